@@ -78,12 +78,20 @@ impl Candidates {
     }
 
     pub fn add_baseline(&mut self, scenario: &Scenario) {
-        let Some(now) = scenario.baseline() else { return };
+        scenario.baseline().inspect(|now| self.set_baseline(now));
+    }
+
+    pub fn set_baseline(&mut self, now: &[f64]) {
         let listed = self.iter().position(|values| values == now);
         self.baseline = listed.or(Some(self.len()));
         if listed.is_none() {
-            self.push(&now, None);
+            self.push(now, None);
         }
+    }
+
+    /// Whether a variable has more than one value among those to be ranked.
+    pub fn differ_in(&self, variable: usize) -> bool {
+        self.iter().take(self.ranked).any(|values| values[variable] != self.values(0)[variable])
     }
 
     /// Those with these numbers.

@@ -7,6 +7,7 @@ mod explanation;
 mod layout;
 mod progress;
 mod results;
+mod steering;
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -14,18 +15,20 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use self::arguments::{Command, Job, Output};
+use self::arguments::{Command, Format, Job, Output};
+use crate::discover::{Discovery, discover};
 use crate::engine::gpu::{device, shader};
 use crate::engine::simd;
 use crate::error::{Error, Result, count};
 use crate::explain::Explanation;
+use crate::fit::Fit;
 use crate::scenario::bundled;
 use crate::study::Study;
 use crate::{Backend, Metric, Options, Ranking, Scenario, trace};
 
 pub fn main() -> ExitCode {
     device::quieten_mesa();
-    let mut out = BufWriter::new(io::stdout().lock());
+    let mut out = BufWriter::new(io::stdout());
     match execute(Command::parse(), &mut out).and_then(|()| Ok(out.flush()?)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.is_closed_pipe() => ExitCode::SUCCESS,
@@ -36,20 +39,25 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn execute(command: Command, out: &mut impl Write) -> Result<()> {
+fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
     match command {
         Command::Run { job, output } => {
             let (scenario, options) =
                 (Scenario::read(&job.job.scenario)?, output.options(job.options()));
-            present(
-                out,
-                &progress::run(warn(Study::of_all(&scenario, &options)?), &options)?,
-                &output,
-            )
+            let study = Study::of_all(&scenario, &options)?;
+            state_fit(out, study.fit.as_ref(), &scenario, output.format)?;
+            present(out, &progress::run(warn(study), &options)?, &output)
         }
         Command::Select { job, output, selecting } => {
             let options = selecting.options(output.options(job.options()));
-            present(out, &progress::select(&Scenario::read(&job.job.scenario)?, &options)?, &output)
+            let scenario = Scenario::read(&job.job.scenario)?;
+            let ranking = progress::select(&scenario, &options)?;
+            state_fit(out, ranking.account.fit.as_ref(), &scenario, output.format)?;
+            present(out, &ranking, &output)
+        }
+        Command::Control { job, format, steering } => {
+            let scenario = Scenario::read(&job.job.scenario)?;
+            steering::write(out, &scenario, &job.options(), steering.settings(), format)
         }
         Command::Trace { job, .. } => {
             let scenario = Scenario::read(&job.scenario)?;
@@ -92,14 +100,41 @@ fn execute(command: Command, out: &mut impl Write) -> Result<()> {
             }
             Ok(out.write_all(wgsl.as_bytes())?)
         }
-        Command::Init { name: Some(name) } => Ok(out.write_all(bundled::text(&name)?.as_bytes())?),
-        Command::Init { name: None } => {
-            let names: Vec<&str> = bundled::BUNDLED.iter().map(|(name, _)| *name).collect();
-            Err(Error::input("name the scenario to print")
-                .help(format!("use one of: {}", names.join(", "))))
-        }
+        Command::Init { name, log } => Ok(out.write_all(init(name, &log.options())?.as_bytes())?),
         Command::Devices => devices(out),
     }
+}
+
+fn init(name: Option<String>, options: &Options) -> Result<String> {
+    match (name, &options.log) {
+        (Some(name), _) => Ok(bundled::text(&name)?.into()),
+        (None, Some(path)) => {
+            let Discovery { text, fit, warnings } = discover(path, options)?;
+            fit.iter().for_each(|fit| tell("note", &fit.sentence("s")));
+            warnings.iter().for_each(|warning| tell("warning", warning));
+            Ok(text)
+        }
+        (None, None) => {
+            let names: Vec<&str> = bundled::BUNDLED.iter().map(|(name, _)| *name).collect();
+            Err(Error::input("name the scenario to print")
+                .help(format!("pass --log FILE, or use one of: {}", names.join(", "))))
+        }
+    }
+}
+
+/// Says how well the baseline rebuilds the log, before anything else.
+fn state_fit(
+    out: &mut impl Write,
+    fit: Option<&Fit>,
+    scenario: &Scenario,
+    format: Format,
+) -> Result<()> {
+    match (fit.map(|fit| fit.sentence(scenario.time_unit)), format) {
+        (Some(sentence), Format::Table) => writeln!(out, "{sentence}")?,
+        (Some(sentence), _) => tell("note", &sentence),
+        (None, _) => {}
+    }
+    Ok(out.flush()?)
 }
 
 fn present(out: &mut impl Write, ranking: &Ranking, output: &Output) -> Result<()> {

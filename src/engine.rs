@@ -27,15 +27,17 @@ use self::packed::marking::Marking;
 use self::packed::max_plus::MaxPlus;
 use self::plan::Plan;
 pub(crate) use self::replay::Engine;
-pub(crate) use self::scalar::marking::Observer;
-use self::scalar::marking::{Path, takers};
-pub(crate) use self::state::State;
+use self::scalar::marking::takers;
+pub(crate) use self::scalar::observer::{Observer, Reallocation};
+use self::scalar::path::Path;
+pub(crate) use self::state::{NEVER, State};
 pub(crate) use self::watch::Watch;
 use crate::candidates::Candidates;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::input::window::{Variants, Window};
 use crate::model::Model;
+use crate::model::content::Content;
 use crate::model::event_graph::EventGraph;
 
 type Describe<'a> = Box<dyn Fn(&[f64]) -> String + Sync + 'a>;
@@ -53,6 +55,8 @@ pub(crate) struct Job<'a> {
     /// Whether each candidate has one path, which goes on from where the last replay left it.
     /// That place is the end of this replay's warm-up.
     pub resumes: bool,
+    /// The parts that paths begin with, as far as they fit, in place of the scenario's.
+    pub opening: Option<&'a Content>,
 }
 
 /// What was measured on a candidate, over all its replications.

@@ -190,7 +190,7 @@ impl Excerpt {
         }
         Self {
             file: place.source.name.clone(),
-            line: all[..at].matches('\n').count(),
+            line: place.source.lines_before + all[..at].matches('\n').count(),
             column,
             text: text + " ",
             marked: start..end,

@@ -5,11 +5,11 @@ pub(crate) mod draw;
 mod law;
 mod log;
 mod recipe;
+mod record;
 mod shape;
 mod wear;
 pub(crate) mod window;
 
-use std::path::Path;
 use std::sync::Mutex;
 
 use self::clock::Clock;
@@ -17,11 +17,13 @@ use self::draw::Format;
 use self::log::Log;
 pub(crate) use self::recipe::Work;
 use self::recipe::{Recipe, Stretch};
+pub(crate) use self::record::{Record, Sequel};
 use crate::candidates::Candidates;
 use crate::error::{Result, quoted};
+use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::model::network::Station;
-use crate::model::stream::Stream;
+use crate::model::stream::{Purpose, Stream};
 use crate::scenario::Scenario;
 use crate::scenario::duration::Family;
 
@@ -34,14 +36,23 @@ pub(crate) struct Input {
     pub format: Format,
     /// If the record is finite.
     pub extent: Option<Extent>,
-    /// The stations whose starts in the log stand in for their arrivals.
-    pub without_arrivals: Vec<usize>,
-    /// The log's draws, by stream.
-    record: Option<Vec<Option<Vec<i32>>>>,
+    /// For each stream, what was observed of it, unless it is drawn.
+    pub records: Vec<Option<Record>>,
+    pub sequel: Sequel,
     unknown_codes: Vec<Option<u32>>,
     /// For a stream with several variants, the random numbers last drawn. The next tile of
     /// candidates often needs the same again.
     kept: Vec<Mutex<Option<Stretch>>>,
+}
+
+/// What a log says beyond its draws.
+pub(crate) struct Logged {
+    /// By stream, the tick at which each service finished, or NaN.
+    pub finishes: Vec<Vec<f64>>,
+    /// The stations whose starts stand in for their arrivals.
+    pub without_arrivals: Vec<usize>,
+    pub rows: u64,
+    pub rows_set_aside: u64,
 }
 
 /// How many parts a finite record is good for.
@@ -95,24 +106,25 @@ impl Input {
     }
 
     /// Replaces every stream with the log's.
-    pub fn logged(subject: Subject<'_>, path: &Path, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn logged(
+        subject: Subject<'_>,
+        seed: u64,
+        visits: Visits,
+        warnings: &mut Vec<String>,
+    ) -> Result<(Self, Logged)> {
         let Subject { scenario, model, candidates, .. } = subject;
         let today = scenario.baseline();
-        let log = Log::read(
-            path,
-            model,
-            today.as_deref().unwrap_or(candidates.values(0)),
-            today.is_some(),
-            warnings,
-        )?;
-        let entries = log.entries()?;
+        let values = today.as_deref().unwrap_or(candidates.values(0));
+        let log = Log::new(visits, model, values, today.is_some(), warnings)?;
+        let mut aside = log.visits.aside.clone();
+        let entries = log.entries(&mut aside)?;
+        warnings.extend(aside.report(&log.visits.source.name));
         log.warn_of_gaps(&entries, warnings);
-        let mut input = Self::new(subject, 0, Log::shortest_mean(&entries), log.origin());
-        let pack = |entries: &Option<Vec<_>>| {
-            entries.as_ref().map(|entries| log.pack(entries, input.clock, input.format)).transpose()
-        };
-        input.record = Some(entries.iter().map(pack).collect::<Result<_>>()?);
-        input.without_arrivals = log.without_arrivals(&entries);
+        let mut input = Self::new(subject, seed, Log::shortest_mean(&entries), log.origin);
+        if scenario.resolution.is_none() {
+            input.clock = input.clock.coarsened(Log::longest(&entries), input.format.longest());
+        }
+        input.records = log.pack(&entries, input.clock, input.format)?;
         input.extent = Some(Extent { likely: Some(input.parts_in_record(model)), most: u64::MAX });
         let timed: Vec<usize> = model.streams.iter().flat_map(Stream::variables).collect();
         for index in (0..scenario.variables.len())
@@ -123,7 +135,41 @@ impl Input {
                 "the log replaces every duration, so {name} has no effect on the plant"
             ));
         }
-        Ok(input)
+        let logged = Logged {
+            finishes: log.finishes(&entries, input.clock),
+            without_arrivals: log.without_arrivals(&entries),
+            rows: log.visits.rows,
+            rows_set_aside: aside.rows,
+        };
+        Ok((input, logged))
+    }
+
+    /// An input that holds nothing until its records are filled. `mean` is the shortest mean
+    /// duration observed, and `origin` the time of tick 0.
+    pub fn growing(subject: Subject<'_>, mean: Option<f64>, origin: f64) -> Self {
+        let streams = subject.model.streams.iter();
+        let record = |stream: &Stream| (stream.purpose != Purpose::Instant).then(Record::default);
+        Self {
+            records: streams.map(record).collect(),
+            extent: Some(Extent { likely: None, most: u64::MAX }),
+            sequel: Sequel::Growth,
+            ..Self::new(subject, 0, mean, origin)
+        }
+    }
+
+    /// From now on, each replication is a fresh sample of the log's whole draws, and has no end.
+    pub fn resample(&mut self, model: &Model) {
+        self.sequel = Sequel::Resampling;
+        let mut has_none = false;
+        for (record, stream) in self.records.iter_mut().zip(&model.streams) {
+            let Some(Record { words, .. }) = record else { continue };
+            words.retain(|&word| {
+                let draw = self.format.unpack(word);
+                draw.ticks.is_some() && stream.can_choose(draw.code)
+            });
+            has_none |= words.is_empty();
+        }
+        self.extent = self.extent.filter(|_| has_none);
     }
 
     fn new(subject: Subject<'_>, seed: u64, logged_mean: Option<f64>, origin: f64) -> Self {
@@ -143,19 +189,15 @@ impl Input {
             clock: Clock::new(tick, origin),
             format: Format::new(stations.iter().map(Station::codes).max().unwrap_or(1)),
             extent: None,
-            without_arrivals: Vec::new(),
-            record: None,
+            records: vec![None; model.streams.len()],
+            sequel: Sequel::Nothing,
             kept: model.streams.iter().map(|_| Mutex::default()).collect(),
             unknown_codes: stations.iter().map(Station::unknown_code).collect(),
         }
     }
 
     pub fn is_logged(&self) -> bool {
-        self.record.is_some()
-    }
-
-    fn recorded(&self, stream: usize) -> Option<&[i32]> {
-        self.record.as_ref()?[stream].as_deref()
+        self.records.iter().any(Option::is_some)
     }
 
     /// The log's counted departures, or failing those its longest stream.
@@ -164,7 +206,7 @@ impl Input {
         for station in &model.network.stations {
             let words = station.starts[..station.scheduled]
                 .iter()
-                .filter_map(|start| self.recorded(start.stream));
+                .filter_map(|start| Some(&self.records[start.stream].as_ref()?.words));
             let is_counted = |word: &&i32| {
                 station
                     .routes

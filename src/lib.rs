@@ -27,17 +27,21 @@ mod options;
 mod scenario;
 
 mod candidates;
+mod log;
 mod model;
 
 mod input;
 
 mod engine;
 
+mod fit;
 mod study;
 
 mod ranking;
 mod runner;
 
+mod control;
+mod discover;
 mod explain;
 mod run;
 mod select;

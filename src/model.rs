@@ -1,6 +1,7 @@
 //! A scenario compiled to counters and streams, checked against every candidate.
 
 mod builder;
+pub(crate) mod content;
 pub(crate) mod event_graph;
 mod flow;
 mod net;

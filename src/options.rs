@@ -47,10 +47,16 @@ pub struct Options {
     pub seed: Option<u64>,
     /// Variables pinned to one value.
     pub set: Vec<(String, f64)>,
-    /// A CSV file that lists the candidates, one column per variable.
+    /// A CSV, TSV or xlsx file that lists the candidates, one column per variable.
     pub candidates: Option<PathBuf>,
-    /// A CSV log that replaces every stream of the input.
+    /// A log, as CSV, TSV or xlsx, that replaces every stream of the input.
     pub log: Option<PathBuf>,
+    /// The titles of the log's columns, where they cannot be guessed: `("station", "Anlage")`.
+    pub columns: Vec<(String, String)>,
+    /// Whether the day comes first in the log's dates, where they leave that open (03/04/2025).
+    pub day_first: Option<bool>,
+    /// The time zone of the log's local times, such as `Europe/Berlin`, for when the clocks change.
+    pub timezone: Option<String>,
     /// Metrics to report besides those that the scenario uses.
     pub metrics: Vec<Metric>,
     /// An expression of the variables. The results are then the best for each of its values.

@@ -11,6 +11,7 @@ pub(crate) use self::estimates::{Estimates, Meter};
 use self::frontier::Frontier;
 pub use self::outcome::{Outcome, Status};
 pub(crate) use self::sample::{Sample, Standing};
+use crate::fit::Fit;
 use crate::{Backend, Metric, Selection};
 
 /// What [`run`](crate::run) or [`select`](crate::select) found.
@@ -31,6 +32,7 @@ pub(crate) struct Account {
     pub metrics: Vec<Metric>,
     pub steps: u64,
     pub seconds: f64,
+    pub fit: Option<Fit>,
     pub warnings: Vec<String>,
 }
 

@@ -76,6 +76,7 @@ impl Runner {
                 metrics,
                 steps: 0,
                 seconds: 0.0,
+                fit: study.fit.clone(),
                 warnings,
             },
         })

@@ -26,6 +26,8 @@ pub(crate) const MAX_PARTS: u32 = 1_000_000_000;
 pub(crate) const MAX_REPLICATIONS: u32 = 10_000_000;
 const MAX_MEGABYTES: u64 = 16;
 const MAX_LISTED: usize = 1_000;
+/// Each with its seconds.
+pub(crate) const TIME_UNITS: [(&str, f64); 3] = [("s", 1.0), ("min", 60.0), ("h", 3_600.0)];
 
 /// The keys of the file itself. Only `name` may also stand in a table.
 const KEYS: &[&str] = &[
@@ -108,7 +110,7 @@ impl Scenario {
         Self::from_source(&Source::new("scenario", text))
     }
 
-    fn from_source(source: &Arc<Source>) -> Result<Self> {
+    pub(crate) fn from_source(source: &Arc<Source>) -> Result<Self> {
         let root = Node::parse(source)?;
         let table = root.table("the scenario", &[KEYS, &["name"]].concat())?;
         let variables = table.optional("variables", Variable::read_all)?.unwrap_or_default();
@@ -126,7 +128,7 @@ impl Scenario {
             .partition(|constraint| Expression::metrics(constraint.sides()).is_empty());
         let mut changes = table.each("change", |node| Change::read(node, scope))?;
         changes.sort_by_key(|change| change.after);
-        let units = ["s", "min", "h"];
+        let units = TIME_UNITS.map(|(name, _)| name);
         Ok(Self {
             name: table.optional("name", Node::text)?.map(String::from),
             constraints,
@@ -179,6 +181,10 @@ impl Scenario {
             .collect()
     }
 
+    pub(crate) fn seconds_in_unit(&self) -> f64 {
+        TIME_UNITS.iter().find(|(name, _)| *name == self.time_unit).map_or(1.0, |unit| unit.1)
+    }
+
     /// Whether the metric means anything in this plant.
     pub(crate) fn can_measure(&self, metric: Metric) -> bool {
         match (metric, &self.plant) {
@@ -211,6 +217,18 @@ impl Scenario {
         let pair = |index: usize| format!("{}={}", self.variables[index].name.text, values[index]);
         variables.into_iter().map(pair).collect::<Vec<_>>().join(" ")
     }
+}
+
+/// Text as a TOML string, on one line.
+pub(crate) fn string(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// Text as a TOML key.
+pub(crate) fn key(text: &str) -> String {
+    let is_bare =
+        !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+    if is_bare { text.into() } else { string(text) }
 }
 
 fn resolution(node: &Node) -> Result<f64> {

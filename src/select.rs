@@ -13,7 +13,7 @@ pub use self::ordinal::Ordinal;
 use self::selector::{Selector, Tolerance};
 use crate::candidates::Candidates;
 use crate::engine::Watch;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, count};
 use crate::model::Model;
 use crate::ranking::frontier::Frontier;
 use crate::ranking::{Ranking, Sample};
@@ -132,12 +132,25 @@ pub(crate) fn select_with(
             (options.warmup.or(scenario.run.warmup).or(Some(0)), Some(1));
     }
     let frontier = Frontier::new(scenario, &options)?;
-    let (study, space) = match procedure {
+    let (mut study, space) = match procedure {
         Procedure::Search => {
             Study::of_some(scenario, &options).map(|(study, space)| (study, Some(space)))?
         }
         _ => (Study::of_all(scenario, &options)?, None),
     };
+    let in_log =
+        study.input.extent.and_then(|extent| extent.likely).filter(|_| study.input.is_logged());
+    // The ordinal procedure needs one long path, and the others need input that is fresh.
+    if let Some(in_log) =
+        in_log.filter(|&parts| procedure != Procedure::Ordinal || parts < study.length.parts)
+    {
+        study.resample(&options);
+        study.warnings.push(format!(
+            "select needs more input than the log's {}, so it resamples the log: its figures and \
+             its confidence hold for a plant that goes on as the log shows",
+            count(in_log, "part")
+        ));
+    }
     in_thread_pool(&options, || {
         let mut selector = Selector {
             study: &study,
@@ -213,23 +226,7 @@ fn choose_and_measure(
     model: &Model,
     candidates: &Candidates,
 ) -> Result<(Choice, Sample)> {
-    let mut groups = selector.frontier.groups(candidates)?;
-    if selector.study.input.is_logged() {
-        let sample = selector.short_sample(model, candidates.clone(), 1)?;
-        selector.close_stage(candidates.ranked, groups.len(), selector.length.parts_in_all());
-        let warning = "a log is one path, so the choice is the best on that path, and no confidence is claimed";
-        selector.runner.account.warnings.push(warning.into());
-        let winners = groups.iter().map(|group| sample.best_of(group)).collect();
-        return Ok((
-            Choice {
-                winners,
-                others: groups.swap_remove(0),
-                is_complete: true,
-                ..Choice::default()
-            },
-            sample,
-        ));
-    }
+    let groups = selector.frontier.groups(candidates)?;
     let least = selector.least_replications();
     let mut choice = guaranteed::choose(selector, model, candidates, groups, least)?;
     if selector.frontier.is_given() {

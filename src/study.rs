@@ -2,16 +2,29 @@
 
 use crate::candidates::Candidates;
 use crate::candidates::space::Space;
-use crate::engine::{Job, Length, Observer, State, Watch};
-use crate::error::{Error, Result, grouped, quoted};
+use crate::engine::{Job, Length, Watch};
+use crate::error::{Error, Result, grouped};
+use crate::fit::Fit;
 use crate::input::{Input, Subject};
+use crate::log::Hints;
+use crate::log::visits::Visits;
 use crate::model::Model;
-use crate::model::network::{Form, Role, Route};
+use crate::model::network::Form;
 use crate::scenario::expression::{Expression, Metric};
 use crate::scenario::{MAX_PARTS, MAX_REPLICATIONS};
 use crate::{Options, Scenario};
 
 const DEFAULT_PARTS: u64 = 10_000;
+const ONE_PATH: &str = "a log is one path, so there is one replication";
+
+/// Where a study's input comes from.
+pub(crate) enum Origin {
+    /// The log that the options name, or else the scenario's distributions.
+    Options,
+    Log(Visits),
+    /// Records that will be filled later.
+    Growth,
+}
 
 pub(crate) struct Study<'a> {
     pub scenario: &'a Scenario,
@@ -21,6 +34,8 @@ pub(crate) struct Study<'a> {
     pub length: Length,
     /// The metrics to report, in order.
     pub metrics: Vec<Metric>,
+    /// If the input is a log, and it is known which candidate made it.
+    pub fit: Option<Fit>,
     pub warnings: Vec<String>,
 }
 
@@ -31,7 +46,7 @@ impl<'a> Study<'a> {
         let candidates =
             Candidates::list(scenario, &options.set, options.candidates.as_deref(), &mut warnings)?;
         let is_whole = options.set.is_empty() && options.candidates.is_none();
-        Self::new(scenario, options, candidates, is_whole, warnings)
+        Self::new(scenario, options, candidates, is_whole, Origin::Options, warnings)
     }
 
     /// Whether [`Self::of_all`] can list them.
@@ -44,28 +59,45 @@ impl<'a> Study<'a> {
         let (space, starts) = Space::new(scenario, &options.set, seed(scenario, options))?;
         let mut candidates = Candidates::of(scenario, starts);
         candidates.add_baseline(scenario);
-        Ok((Self::new(scenario, options, candidates, false, Vec::new())?, space))
+        Ok((Self::new(scenario, options, candidates, false, Origin::Options, Vec::new())?, space))
     }
 
     /// Of the one candidate that `set` and today's values name.
     pub fn of_one(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
         let candidates = Candidates::one(scenario, &options.set, &mut warnings)?;
-        Self::new(scenario, options, candidates, false, warnings)
+        Self::new(scenario, options, candidates, false, Origin::Options, warnings)
     }
 
-    fn new(
+    /// `is_whole` says whether these are all the scenario's candidates.
+    pub fn new(
         scenario: &'a Scenario,
         options: &Options,
         candidates: Candidates,
         is_whole: bool,
+        origin: Origin,
         mut warnings: Vec<String>,
     ) -> Result<Self> {
-        let model = Model::compile(scenario, &candidates, options.log.is_some(), &mut warnings)?;
+        warnings.extend(scenario.place.source.doubt.clone());
+        let is_logged = options.log.is_some() || matches!(origin, Origin::Log(_));
+        let model = Model::compile(scenario, &candidates, is_logged, &mut warnings)?;
         let subject = Subject { scenario, model: &model, candidates: &candidates, is_whole };
-        let input = match &options.log {
-            Some(path) => Input::logged(subject, path, &mut warnings)?,
-            None => Input::drawn(subject, seed(scenario, options), &mut warnings)?,
+        let seed = seed(scenario, options);
+        let origin = match (origin, &options.log) {
+            (Origin::Options, Some(path)) => Origin::Log(Visits::read(
+                path,
+                &Hints::new(options, Some(scenario)),
+                &mut warnings,
+            )?),
+            (origin, _) => origin,
+        };
+        let (input, log) = match origin {
+            Origin::Options => (Input::drawn(subject, seed, &mut warnings)?, None),
+            Origin::Growth => (Input::growing(subject, None, 0.0), None),
+            Origin::Log(visits) => {
+                let (input, log) = Input::logged(subject, seed, visits, &mut warnings)?;
+                (input, Some(log))
+            }
         };
         let length = length(subject, &input, options, &mut warnings)?;
         let mut metrics = [
@@ -83,9 +115,22 @@ impl<'a> Study<'a> {
             return Err(error
                 .help("list their places at the top of the file: wip = [\"work1\", \"done1\"]"));
         }
-        let mut study = Self { scenario, candidates, model, input, length, metrics, warnings };
-        study.warn_of_blocking_in_the_arrivals()?;
-        Ok(study)
+        let today = candidates.baseline.or(scenario.variables.is_empty().then_some(0));
+        let study = Self {
+            scenario,
+            candidates,
+            model,
+            input,
+            length,
+            metrics,
+            fit: None,
+            warnings: Vec::new(),
+        };
+        let log = log.filter(|log| today.is_some() || !log.without_arrivals.is_empty());
+        let fit = log.map(|log| Fit::of(study.job(), today.unwrap_or(0), &log, &mut warnings));
+        let fit = fit.transpose()?.filter(|_| today.is_some());
+        warnings.extend(fit.as_ref().and_then(Fit::warning));
+        Ok(Self { fit, warnings, ..study })
     }
 
     pub fn job(&self) -> Job<'_> {
@@ -98,6 +143,7 @@ impl<'a> Study<'a> {
             describe: Box::new(|values| self.scenario.describe(values)),
             watch: Watch::default(),
             resumes: false,
+            opening: None,
         }
     }
 
@@ -111,43 +157,15 @@ impl<'a> Study<'a> {
         matches!(self.model.network.form, Form::Open | Form::Draining)
     }
 
-    fn warn_of_blocking_in_the_arrivals(&mut self) -> Result<()> {
-        /// Whether each station has had a finished part wait.
-        struct Blocked(Vec<bool>);
-
-        impl Observer for Blocked {
-            const STOPS_AT_DEADLOCK: bool = false;
-
-            fn depart(
-                &mut self,
-                state: &State,
-                station: usize,
-                slot: usize,
-                _: &Route,
-            ) -> Result<()> {
-                self.0[station] |= state.services[station][slot].finish < state.now;
-                Ok(())
-            }
-        }
-
-        if self.input.without_arrivals.is_empty() {
-            return Ok(());
-        }
-        let stations = &self.model.network.stations;
-        let mut blocked = Blocked(vec![false; stations.len()]);
-        self.job().follow(self.candidates.baseline.unwrap_or(0), 0, &mut blocked)?;
-        for &index in &self.input.without_arrivals {
-            let has_store = stations.get(index + 1).is_some_and(|next| next.role == Role::Store);
-            if blocked.0[index + usize::from(has_store)] {
-                self.warnings.push(format!(
-                    "the log has no arrival times, so the starts at station {} stand in for them; but \
-                     that station was blocked at times, so every candidate inherits today's blocking \
-                     and gains look too small: remove its \"arrival\" to see what it could do if always fed",
-                    quoted(&stations[index].name)
-                ));
-            }
-        }
-        Ok(())
+    /// From now on, replications are fresh samples of the log.
+    pub fn resample(&mut self, options: &Options) {
+        self.input.resample(&self.model);
+        let replications = options.replications.or(self.scenario.run.replications);
+        let Length { warmup, parts, .. } = self.length;
+        let is_given = options.parts.or(self.scenario.run.parts).is_some();
+        let parts = if is_given { parts } else { self.length.parts_in_all() };
+        self.length = Length::new(warmup, parts, parts, replications.unwrap_or(1) as u32);
+        self.warnings.retain(|warning| warning != ONE_PATH);
     }
 }
 
@@ -175,7 +193,7 @@ fn length(
     let mut replications =
         within("replications", replications, 1, MAX_REPLICATIONS)?.unwrap_or(1) as u32;
     if input.is_logged() && std::mem::replace(&mut replications, 1) > 1 {
-        warnings.push("a log is one path, so there is one replication".into());
+        warnings.push(ONE_PATH.into());
     }
     let supply = if model.is_endless() {
         None

@@ -1,4 +1,4 @@
-//! Candidates listed in a CSV file, one column per variable.
+//! Candidates listed in a table, one column per variable.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -6,8 +6,7 @@ use std::path::Path;
 use super::{Candidates, MAX_CANDIDATES, check_value, key, position};
 use crate::error::{Error, Result, grouped, quoted, some_of};
 use crate::scenario::Scenario;
-use crate::sheet::Sheet;
-use crate::source::Source;
+use crate::sheet::{self, Sheet};
 
 const MAX_MEGABYTES: u64 = 500;
 
@@ -18,8 +17,11 @@ pub(super) fn read(
     pins: &[Option<f64>],
     warnings: &mut Vec<String>,
 ) -> Result<Candidates> {
-    let source = Source::read(path, MAX_MEGABYTES)?;
-    let mut sheet = Sheet::open(&source, |cell| position(scenario, cell).is_some())?;
+    let known = |cell: &str| position(scenario, cell).is_some();
+    let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
+    let source = sheet::read(path, MAX_MEGABYTES, known, &names)?;
+    let mut sheet = Sheet::open(&source, known)?;
+    warnings.extend(source.doubt.clone());
     let columns = columns(&sheet, scenario, pins, warnings)?;
     let mut candidates = Candidates::none(scenario);
     let mut seen = HashSet::new();
@@ -76,7 +78,9 @@ fn columns(
 ) -> Result<Vec<Option<usize>>> {
     let mut columns = vec![None; pins.len()];
     let mut unused = Vec::new();
-    for (column, title) in sheet.header.iter().enumerate().filter(|(_, title)| !title.is_empty()) {
+    for (column, title) in
+        sheet.header.titles.iter().enumerate().filter(|(_, title)| !title.is_empty())
+    {
         match position(scenario, title) {
             None => unused.push(quoted(title)),
             Some(index) if columns[index].is_none() => columns[index] = Some(column),

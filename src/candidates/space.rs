@@ -64,18 +64,21 @@ impl<'a> Space<'a> {
         Ok((space, starts))
     }
 
+    /// The candidates one move from `centre`: a variable a step up or down, or a step from one to
+    /// another.
+    pub fn one_move(&self, centre: &[f64]) -> Vec<Point> {
+        let holds = |point: &Point| self.scenario.constraints.iter().all(|each| each.holds(point));
+        moves(&self.free).map(|steps| self.stepped(centre, &steps)).filter(holds).collect()
+    }
+
     /// About `most` candidates near `centre`: one variable a step up or down, a step from one to
     /// another, and some leaps.
     pub fn neighbours(&mut self, centre: &[f64], most: usize) -> Vec<Point> {
         let free = &self.free;
-        let singles = free.iter().flat_map(|&variable| [vec![(variable, 1)], vec![(variable, -1)]]);
-        let transfers = free.iter().flat_map(|&to| {
-            free.iter().filter(move |&&from| from != to).map(move |&from| vec![(to, 1), (from, -1)])
-        });
         let steps = most * 7 / 8;
         let share = (steps as f64 / (free.len() * (free.len() + 1)).max(1) as f64).min(1.0);
         let moves: Vec<Vec<(usize, i64)>> =
-            singles.chain(transfers).filter(|_| self.rng.random_bool(share)).collect();
+            moves(free).filter(|_| self.rng.random_bool(share)).collect();
         let mut points: Vec<Point> =
             moves.iter().filter_map(|steps| self.moved(centre, steps)).collect();
         points.extend((steps..most).filter_map(|_| self.leap(centre)));
@@ -122,8 +125,8 @@ impl<'a> Space<'a> {
         self.moved(from, &steps)
     }
 
-    /// `from` with some variables so many values further on, mended to meet the constraints.
-    fn moved(&self, from: &[f64], steps: &[(usize, i64)]) -> Option<Point> {
+    /// `from` with some variables so many values further on.
+    fn stepped(&self, from: &[f64], steps: &[(usize, i64)]) -> Point {
         let mut point = from.to_vec();
         for &(variable, by) in steps {
             let domain = &self.domains[variable];
@@ -132,6 +135,12 @@ impl<'a> Space<'a> {
                     as usize,
             );
         }
+        point
+    }
+
+    /// The same, mended to meet the constraints.
+    fn moved(&self, from: &[f64], steps: &[(usize, i64)]) -> Option<Point> {
+        let point = self.stepped(from, steps);
         match self.scenario.constraints.iter().all(|constraint| constraint.holds(&point)) {
             true => Some(point),
             false => self.nearest(&point, MENDING_EFFORT),
@@ -141,4 +150,13 @@ impl<'a> Space<'a> {
     fn nearest(&self, target: &[f64], effort: u64) -> Option<Point> {
         nearest(&self.domains, &self.scenario.constraints, target, effort)
     }
+}
+
+/// Each step of one variable, and each from one variable to another.
+fn moves(free: &[usize]) -> impl Iterator<Item = Vec<(usize, i64)>> {
+    let singles = free.iter().flat_map(|&variable| [vec![(variable, 1)], vec![(variable, -1)]]);
+    let transfers = free.iter().flat_map(move |&to| {
+        free.iter().filter(move |&&from| from != to).map(move |&from| vec![(to, 1), (from, -1)])
+    });
+    singles.chain(transfers)
 }

@@ -6,6 +6,8 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, ValueEnum};
 
+use crate::control::{Every, Method, Neighbours, Opening, Settings};
+use crate::scenario::TIME_UNITS;
 use crate::{Backend, Metric, Options, Ordinal, Procedure};
 
 /// Tells a factory where to put its buffers and kanbans.
@@ -34,6 +36,16 @@ pub(super) enum Command {
         #[command(flatten)]
         selecting: Selecting,
     },
+    /// Re-allocate period by period, on a simulated plant or from a log
+    #[command(after_help = "Example: manypath control cell.toml --method time-local --period 500")]
+    Control {
+        #[command(flatten)]
+        job: ManyCandidates,
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+        #[command(flatten)]
+        steering: Steering,
+    },
     /// Print one candidate's path as CSV, a row for each visit
     #[command(after_help = "Example: manypath trace cell.toml --set b3=0,b5=4 --parts 20")]
     Trace {
@@ -53,11 +65,16 @@ pub(super) enum Command {
     /// Validate a scenario, and say what was understood
     #[command(after_help = "Example: manypath check cell.toml")]
     Check(ManyCandidates),
-    /// Print a bundled scenario, or list them
-    #[command(after_help = "Example: manypath init cell > cell.toml")]
+    /// Print a bundled scenario, or the one that a log shows
+    #[command(
+        after_help = "Examples: manypath init cell > cell.toml\n          manypath init --log shift.csv > line.toml"
+    )]
     Init {
-        /// Which scenario
+        /// Which bundled scenario
+        #[arg(conflicts_with = "log")]
         name: Option<String>,
+        #[command(flatten)]
+        log: Log,
     },
     /// List the GPU adapters and the CPU's vector instructions
     Devices,
@@ -88,9 +105,6 @@ pub(super) struct Job {
     /// Pin variables, as in b2=1,b3=0
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = pin)]
     set: Vec<(String, f64)>,
-    /// Take every duration and route from a CSV log
-    #[arg(long, value_name = "FILE")]
-    log: Option<PathBuf>,
     /// Parts to measure in each replication
     #[arg(long, value_name = "N", value_parser = whole)]
     parts: Option<u64>,
@@ -112,13 +126,54 @@ pub(super) struct Job {
     /// More metrics to report, as in wip,lead_time
     #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = one_of(Metric::ALL, Metric::name))]
     metrics: Vec<Metric>,
+    #[command(flatten)]
+    log: Log,
+}
+
+#[derive(Args)]
+pub(super) struct Log {
+    /// A plant's log (CSV, TSV or xlsx) to take every duration and route from; - is standard input
+    #[arg(long, value_name = "FILE", help_heading = "Log")]
+    log: Option<PathBuf>,
+    /// Say which column is which, as in station=Anlage,start=Von
+    #[arg(long, value_name = "NAME=TITLE", value_delimiter = ',', value_parser = column, requires = "log", help_heading = "Log")]
+    column: Vec<(String, String)>,
+    /// Whether 03/04/2025 has its day or its month first
+    #[arg(long, value_parser = ["dmy", "mdy"], requires = "log", help_heading = "Log")]
+    dates: Option<String>,
+    /// The zone of local times, for when the clocks change, as in Europe/Berlin
+    #[arg(long, value_name = "ZONE", requires = "log", help_heading = "Log")]
+    timezone: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Control")]
+pub(super) struct Steering {
+    /// So many parts, or a span of time such as 600s, 30min or 8h
+    #[arg(long, value_name = "LENGTH", default_value = "500", value_parser = period)]
+    period: Every,
+    /// How the next period's candidate is chosen
+    #[arg(long, value_enum, default_value_t)]
+    method: Method,
+    /// Which candidates to try [default: all, unless they are too many to list]
+    #[arg(long, value_enum)]
+    neighbours: Option<Neighbours>,
+    /// The state from which each period is reconstructed
+    #[arg(long, value_enum, default_value_t)]
+    start: Opening,
+    /// Leave out candidates that the plant's parts would not fit in, instead of using temporary slots
+    #[arg(long)]
+    must_fit: bool,
+    /// Keep reading the log as it grows
+    #[arg(long, requires = "log")]
+    follow: bool,
 }
 
 #[derive(Args)]
 pub(super) struct ManyCandidates {
     #[command(flatten)]
     pub job: Job,
-    /// Take the candidates from a CSV file, one column per variable
+    /// Take the candidates from a table (CSV, TSV or xlsx), one column per variable
     #[arg(long, value_name = "FILE")]
     candidates: Option<PathBuf>,
 }
@@ -170,7 +225,7 @@ pub(super) struct Selecting {
 impl Job {
     pub fn options(&self) -> Options {
         let Self { parts, warmup, replications, seed, backend, threads, .. } = *self;
-        let (set, log, metrics) = (self.set.clone(), self.log.clone(), self.metrics.clone());
+        let (set, metrics) = (self.set.clone(), self.metrics.clone());
         Options {
             backend,
             threads,
@@ -179,10 +234,28 @@ impl Job {
             replications,
             seed,
             set,
-            log,
             metrics,
+            ..self.log.options()
+        }
+    }
+}
+
+impl Log {
+    pub fn options(&self) -> Options {
+        Options {
+            log: self.log.clone(),
+            columns: self.column.clone(),
+            day_first: self.dates.as_ref().map(|order| order == "dmy"),
+            timezone: self.timezone.clone(),
             ..Options::default()
         }
+    }
+}
+
+impl Steering {
+    pub fn settings(&self) -> Settings {
+        let Self { period, method, neighbours, start, must_fit, follow } = *self;
+        Settings { method, neighbours, opening: start, every: period, must_fit, follows: follow }
     }
 }
 
@@ -242,6 +315,24 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     seconds
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or("write a number of seconds")
+}
+
+fn period(text: &str) -> Result<Every, &'static str> {
+    let span = TIME_UNITS.iter().find_map(|(unit, seconds)| {
+        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds)
+    });
+    match (whole(text), span) {
+        (Ok(parts @ 1..=1_000_000_000), _) => Ok(Every::Parts(parts)),
+        (_, Some(seconds)) if seconds > 0.0 && seconds.is_finite() => Ok(Every::Seconds(seconds)),
+        _ => Err(
+            "write a number of parts from 1 to a billion, or a span of time such as 600s, 30min or 8h",
+        ),
+    }
+}
+
+fn column(text: &str) -> Result<(String, String), &'static str> {
+    let column = text.split_once('=').map(|(name, title)| (name.into(), title.into()));
+    column.ok_or("write what the column holds, = and its title, as in station=Anlage")
 }
 
 fn top(text: &str) -> Result<usize, &'static str> {

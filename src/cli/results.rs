@@ -144,6 +144,9 @@ fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         )?;
         writeln!(out, "  \"stages\": {},", json!(selection.stages))?;
     }
+    if let Some(fit) = &ranking.account.fit {
+        writeln!(out, "  \"fit\": {},", json!(fit))?;
+    }
     write!(
         out,
         "  \"steps\": {}, \"seconds\": {:.6},\n  \"results\": [",

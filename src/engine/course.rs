@@ -2,11 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::lane::Lane;
-use super::packed::{Kernel, Row};
-use super::scalar::marking::Path;
-use super::{Halt, Job};
-use crate::input::window::Window;
+use super::Job;
+use super::lane::{Lane, Stop};
+use super::scalar::path::Path;
 
 /// How many waiting parts a kernel first makes room to keep in order.
 const FIRST_RING: usize = 64;
@@ -28,6 +26,12 @@ impl Course {
         let rings = vec![FIRST_RING; job.model.network.stations.len()];
         Self { dropped: HashSet::new(), paused: HashMap::new(), drifted: HashSet::new(), rings }
     }
+
+    /// The first position of a stream that a path whose record ended has yet to use.
+    pub fn rear(&self, stream: usize) -> u32 {
+        let waiting = self.paused.values().filter(|lane| lane.stop == Some(Stop::RecordEnded));
+        waiting.map(|lane| lane.cursor(stream)).min().unwrap_or(u32::MAX)
+    }
 }
 
 /// What a back end needs, beyond the lane itself, to go on with it.
@@ -36,36 +40,6 @@ pub(super) enum Memory {
     Path(Path),
     /// Each transition's recent departures.
     Rings(Vec<Vec<u64>>),
-    /// Its words, and then its history.
+    /// The words of the packed recursion, and then its history.
     Column(Vec<i32>),
-}
-
-/// Writes a group's words, as the lanes remember them or else as of time 0. Returns its history.
-pub(super) fn unpack(
-    kernel: &impl Kernel,
-    lanes: &mut [Lane],
-    rows: &mut [Row],
-    window: &Window<'_>,
-) -> Result<Vec<Row>, Halt> {
-    if lanes[0].memory.is_none() {
-        return kernel.begin(lanes, rows, window);
-    }
-    let mut history = vec![Row::ZERO; kernel.history()];
-    for (index, lane) in lanes.iter().enumerate() {
-        if let Some(Memory::Column(words)) = lane.memory.as_deref() {
-            rows.iter_mut()
-                .chain(&mut history)
-                .zip(words)
-                .for_each(|(row, &word)| row.0[index] = word);
-        }
-    }
-    Ok(history)
-}
-
-/// Has each lane of a group remember its words and history.
-pub(super) fn pack(lanes: &mut [Lane], rows: &[Row], history: &[Row]) {
-    for (index, lane) in lanes.iter_mut().enumerate() {
-        let words = rows.iter().chain(history).map(|row| row.0[index]).collect();
-        lane.memory = Some(Box::new(Memory::Column(words)));
-    }
 }

@@ -13,7 +13,7 @@ use self::device::Device;
 use self::shader::{Shaded, WORKGROUP};
 use super::lane::Lane;
 use super::packed::{LANES, Row};
-use super::{Halt, Job, course};
+use super::{Halt, Job};
 use crate::error::Result;
 use crate::input::window::Window;
 
@@ -75,9 +75,7 @@ impl<'a, K: Shaded> Replay<'a, K> {
     ) -> Result<(), Halt> {
         let (gpu, kernel) = (self.gpu, self.kernel);
         let histories = match std::mem::replace(&mut self.has_begun, true) {
-            false => {
-                self.each_group(lanes, |lanes, rows| course::unpack(kernel, lanes, rows, window))?
-            }
+            false => self.each_group(lanes, |lanes, rows| kernel.begin(lanes, rows, window))?,
             true => Vec::new(),
         };
         gpu.guard(|| {
@@ -116,9 +114,13 @@ impl<'a, K: Shaded> Replay<'a, K> {
                 })?;
             }
             for (group, (lanes, rows)) in
-                lanes.chunks_mut(LANES).zip(self.rows.chunks(kernel.words())).enumerate()
+                lanes.chunks_mut(LANES).zip(self.rows.chunks_mut(kernel.words())).enumerate()
             {
-                course::pack(lanes, rows, &history[group * kernel.history()..][..kernel.history()]);
+                kernel.remember(
+                    lanes,
+                    rows,
+                    &history[group * kernel.history()..][..kernel.history()],
+                );
             }
         }
         Ok(())

@@ -4,6 +4,7 @@ use std::ops::{AddAssign, Sub};
 
 use super::course::Memory;
 use super::{Job, Length};
+use crate::input::Sequel;
 use crate::input::window::Window;
 
 /// Why a replay ended.
@@ -137,11 +138,17 @@ impl Lane {
         }
     }
 
-    /// Sets a lane that has counted its parts on its way again, with those as its warm-up.
-    pub fn resume(&mut self, length: &Length) {
-        self.stop.take_if(|stop| *stop == Stop::Finished);
+    /// Sets a lane on its way again if it can go on, with the parts that it has as its warm-up.
+    pub fn resume(&mut self, job: &Job<'_>) {
+        let has_more = self.stop == Some(Stop::RecordEnded) && job.input.sequel == Sequel::Growth;
+        let mut memory = self.memory.take();
+        if let (true, Some(Memory::Path(path))) = (has_more, memory.as_deref_mut()) {
+            path.mend(job, self);
+        }
+        self.memory = memory;
+        self.stop.take_if(|stop| *stop == Stop::Finished || has_more);
         self.batches.clear();
-        self.begin_batch(1, length);
+        self.begin_batch(1, &job.length);
     }
 
     fn begin_batch(&mut self, batch: u32, length: &Length) {

@@ -58,7 +58,8 @@ impl<'a> Outlook<'a> {
         let first: Vec<i32> = job.model.counters(job.candidates.values(lane.candidate)).collect();
         // Where the record has ended, the station might have gone on in any way.
         let is_unknown = |station: &Station, services: &[Service]| {
-            state.counters[station.free] + (services.len() as i32) < first[station.free]
+            state.ended
+                && state.counters[station.free] + (services.len() as i32) < first[station.free]
                 || services.iter().any(|service| {
                     service.finish == NEVER || Some(service.code) == station.unknown_code()
                 })

@@ -98,13 +98,17 @@ pub(super) trait Kernel: Serialize + Sync {
     /// How many words of history a lane keeps, which never leave the device.
     fn history(&self) -> usize;
 
-    /// Writes the state at time 0 into zeroed rows. Returns the history, or nothing for zeros.
+    /// Writes into zeroed rows the state that the lanes remember, or else that of time 0. Returns
+    /// the history, or nothing for zeros.
     fn begin(
         &self,
         lanes: &mut [Lane],
         rows: &mut [Row],
         window: &Window<'_>,
     ) -> Result<Vec<Row>, Halt>;
+
+    /// Has each lane remember its state, for a later replay.
+    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]);
 
     /// Points the lanes into the window and gives each its goal. False if none can run.
     fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool;

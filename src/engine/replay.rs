@@ -68,7 +68,10 @@ impl Engine {
                 let tile = Tile::new(job, self.needs(&kernel, true), rest)?;
                 rest = &rest[tile.members.len()..];
                 match self.run(job, &kernel, &tile, course, reference) {
-                    Err(Halt::Drift) => course.drifted.extend(tile.members),
+                    Err(Halt::Drift) => {
+                        course.paused.retain(|candidate, _| !tile.members.contains(candidate));
+                        course.drifted.extend(tile.members);
+                    }
                     tallies => tile
                         .members
                         .iter()
@@ -92,7 +95,6 @@ impl Engine {
             match self.run(job, &kernel, &tile, course, reference) {
                 Err(Halt::Crowded(station)) if course.rings[station] < MAX_QUEUE => {
                     course.rings[station] *= RING_GROWTH;
-                    course.paused.clear();
                 }
                 tallies => {
                     tile.members

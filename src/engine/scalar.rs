@@ -2,3 +2,5 @@
 
 pub(crate) mod marking;
 pub(super) mod max_plus;
+pub(super) mod observer;
+pub(super) mod path;

@@ -12,7 +12,7 @@ use super::lane::Lane;
 use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::packed::{Kernel, Row};
-use super::{Halt, Job, course};
+use super::{Halt, Job};
 use crate::error::{Error, Result, quoted};
 use crate::input::window::Window;
 
@@ -83,14 +83,14 @@ pub(super) fn advance(
     let is_new = rows.is_empty();
     rows.resize(kernel.words(), Row::ZERO);
     if is_new {
-        *history = course::unpack(kernel, lanes, rows, window)?;
+        *history = kernel.begin(lanes, rows, window)?;
     }
     while kernel.aim(lanes, rows, window) {
         kernel.run(level, rows, history, window);
         kernel.settle(lanes, rows, window)?;
     }
-    if job.resumes {
-        course::pack(lanes, rows, history);
+    if job.resumes && lanes.iter().all(|lane| lane.stop.is_some()) {
+        kernel.remember(lanes, rows, history);
     }
     Ok(())
 }

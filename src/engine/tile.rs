@@ -109,13 +109,13 @@ impl<'a> Tile<'a> {
     }
 
     /// The members' lanes where they paused, if every one of them has.
-    fn resumed(&self, course: &mut Course) -> Option<Vec<Lane>> {
-        let paused: Vec<Lane> =
-            self.members.iter().filter_map(|member| course.paused.remove(member)).collect();
+    fn resumed(&self, course: &Course) -> Option<Vec<Lane>> {
+        let paused: Vec<&Lane> =
+            self.members.iter().filter_map(|member| course.paused.get(member)).collect();
         let lane = |index: usize| {
             let mut lane = paused[index % paused.len()].clone();
             (lane.member, lane.is_copy) = (index % paused.len(), index >= paused.len());
-            lane.resume(&self.job.length);
+            lane.resume(self.job);
             lane
         };
         (paused.len() == self.members.len())

@@ -32,13 +32,21 @@ impl Clock {
         power_of_ten(libm::floor(libm::log10(shortest_mean) + 1e-9) - 3.0)
     }
 
+    /// The same with a tick up to a hundred times as long, if that lets `time` fit in `most` ticks.
+    pub fn coarsened(self, time: f64, most: i32) -> Self {
+        let ticks =
+            (0..3).map(|more| power_of_ten(libm::log10(self.tick()).round() + f64::from(more)));
+        let mut fitting = ticks.filter(|tick| time / tick < f64::from(most - 1));
+        fitting.next().map_or(self, |tick| Self::new(tick, self.origin))
+    }
+
     pub fn tick(self) -> f64 {
         1.0 / self.rate
     }
 
-    /// The tick nearest to a time in the log.
+    /// The tick nearest to a time in the log. One midway goes up, however its float was rounded.
     pub fn at(self, time: f64) -> f64 {
-        ((time - self.origin) * self.rate).round()
+        ((time - self.origin) * self.rate + 0.503).floor()
     }
 
     /// The time of a tick, on the log's scale.
@@ -46,7 +54,12 @@ impl Clock {
         self.origin + ticks as f64 / self.rate
     }
 
-    /// The same as text, with no trailing zeros.
+    /// A time without what is left over from subtracting one float from another.
+    pub fn tidy(self, time: f64) -> f64 {
+        format!("{time:.*}", self.decimals.max(6)).parse().unwrap_or(time)
+    }
+
+    /// The time of a tick as text, with no trailing zeros.
     pub fn show(self, ticks: u64) -> String {
         let text = format!("{:.*}", self.decimals, self.time(ticks));
         match self.decimals {

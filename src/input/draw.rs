@@ -44,6 +44,11 @@ impl Format {
         (code << self.tick_bits) as i32
     }
 
+    /// The word of a draw. The error is its ticks, if they are too many.
+    pub fn pack(self, ticks: f64, code: u32) -> Result<i32, f64> {
+        if ticks <= self.longest().into() { Ok(ticks as i32 | self.code(code)) } else { Err(ticks) }
+    }
+
     pub fn unpack(self, word: i32) -> Draw {
         let ticks = word & self.mark();
         Draw {

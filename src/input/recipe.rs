@@ -122,6 +122,7 @@ pub(super) enum Use {
     Choice,
     Uptime,
     Repair,
+    Resampling,
 }
 
 /// The generator for one use of one stream in one replication.

@@ -39,7 +39,7 @@ pub(crate) struct Variants<'a> {
 impl<'a> Variants<'a> {
     pub fn new(input: &Input, streams: &'a [Stream]) -> Self {
         let variables =
-            |stream: &Stream| if input.record.is_some() { Vec::new() } else { stream.variables() };
+            |stream: &Stream| if input.is_logged() { Vec::new() } else { stream.variables() };
         Self {
             streams,
             variables: streams.iter().map(variables).collect(),
@@ -63,7 +63,7 @@ impl<'a> Variants<'a> {
                         variables.iter().map(|&variable| values[variable]).collect();
                     let fresh = self.known[index].len() as u32;
                     let variant = *self.known[index].entry(key(&own)).or_insert(fresh);
-                    if variant == fresh && input.recorded(index).is_none() {
+                    if variant == fresh && input.records[index].is_none() {
                         self.recipes[index].push(Recipe::new(&self.streams[index], values)?);
                     }
                     variant
@@ -190,12 +190,9 @@ impl Block<'_> {
         out: &mut [i32],
     ) -> Result<()> {
         let width = self.replications.len();
-        if let Some(record) = self.input.recorded(self.stream) {
-            for (position, words) in positions.clone().zip(out.chunks_mut(width)) {
-                words.fill(
-                    record.get(position as usize).copied().unwrap_or(self.input.format.mark()),
-                );
-            }
+        if let Some(record) = &self.input.records[self.stream] {
+            let stream = &self.variants.streams[self.stream];
+            record.fill(self.input, stream, positions.clone(), self.replications.clone(), out);
         } else {
             self.wear_to(positions.start, wear, out)?;
             self.fill(positions.clone(), &mut wear.1.clone(), out)?;

@@ -5,6 +5,8 @@
 //! from some and giving to others. Candidates differ only in the counters' first values and in
 //! their streams.
 
+use crate::log::spellings;
+
 /// An index into [`Network::counters`].
 pub(crate) type Counter = usize;
 
@@ -57,6 +59,15 @@ pub(crate) struct Station {
     pub routes: Vec<Route>,
     /// One that the classes share, or one for each. No kernel needs them: they are for reports.
     pub buffers: Vec<Buffer>,
+    /// One for each class that can wait here, for paths that begin with parts in place.
+    pub berths: Vec<Berth>,
+}
+
+/// What a part holds while it waits at a station.
+pub(crate) struct Berth {
+    pub waiting: Counter,
+    pub gates: Vec<Gate>,
+    pub takes: Vec<Counter>,
 }
 
 pub(crate) struct Buffer {
@@ -168,6 +179,17 @@ pub(crate) enum Destination {
     },
 }
 
+impl Network {
+    /// The station that a log means by this name.
+    pub fn logged_as(&self, name: &str) -> Option<usize> {
+        spellings(name).find_map(|name| {
+            self.stations.iter().position(|station| {
+                matches!(station.role, Role::Machine | Role::Immediate) && station.name == name
+            })
+        })
+    }
+}
+
 impl Gate {
     pub fn is_open(&self, counters: &[i32]) -> bool {
         match self {
@@ -223,7 +245,13 @@ impl Station {
             schedule: Schedule::Priority,
             routes: Vec::new(),
             buffers: Vec::new(),
+            berths: Vec::new(),
         }
+    }
+
+    /// Whether each class has a stream of durations of its own.
+    pub fn serves_by_class(&self) -> bool {
+        self.starts.iter().any(|start| start.class > 0)
     }
 
     /// How many route codes its draws can hold.

@@ -34,6 +34,14 @@ impl Queue {
         self.place.filter(|_| matches!(self.gate, Some(Gate::Either(..))))
     }
 
+    pub fn berth(&self, wip_limit: Option<Counter>) -> network::Berth {
+        network::Berth {
+            waiting: self.waiting,
+            gates: self.gate.iter().cloned().chain(wip_limit.map(Gate::Has)).collect(),
+            takes: self.place.into_iter().chain(wip_limit).collect(),
+        }
+    }
+
     fn limit(&mut self, place: Counter, gate: Gate) {
         (self.place, self.gate) = (Some(place), Some(gate));
     }

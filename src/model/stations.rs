@@ -5,7 +5,7 @@ use super::flow::{self, Flow, Node};
 use super::network::{
     Counter, CounterKind, Destination, Form, Gate, Parts, Role, Route, Schedule, Start, Station,
 };
-use super::room::Room;
+use super::room::{Queue, Room};
 use super::stream::{Purpose, Stream};
 use crate::error::{Result, quoted};
 use crate::scenario::Stations;
@@ -90,6 +90,7 @@ impl Plan<'_> {
             classes: node.classes.clone(),
             servers: room.servers,
             buffers: room.buffers(node),
+            berths: room.queues.iter().map(|queue| queue.berth(self.wip_limit)).collect(),
             starts: Vec::new(),
             ..Station::single(&node.name.text, Role::Machine, room.free, Start::default())
         };
@@ -269,8 +270,11 @@ impl Plan<'_> {
                 class as u32,
             );
             stream.add_phase(0, Duration::instant(place), None, &Choice::only("", place));
-            let takes = vec![builder.counter(CounterKind::Waiting, Expression::ZERO)];
-            let stream = builder.stream(stream);
+            let waiting = builder.counter(CounterKind::Waiting, Expression::ZERO);
+            let card = self.rooms[index].vacated.first().copied();
+            let queue = Queue { waiting, gate: card.map(Gate::Has), place: card };
+            store.berths.push(queue.berth(self.wip_limit));
+            let (takes, stream) = (vec![waiting], builder.stream(stream));
             store.starts.push(Start {
                 takes,
                 stream,

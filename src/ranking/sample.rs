@@ -119,12 +119,7 @@ impl Sample {
     }
 
     /// `samples` are the leader's figures without each batch in turn.
-    pub(super) fn gain(
-        &self,
-        leader: usize,
-        samples: &[Option<Figures>],
-        other: usize,
-    ) -> Option<Gain> {
+    pub fn gain(&self, leader: usize, samples: &[Option<Figures>], other: usize) -> Option<Gain> {
         let totals = [self.estimates.figures(leader)?, self.estimates.figures(other)?];
         let gain =
             |[ours, theirs]: [Figures; 2]| self.merit(leader, &ours) - self.merit(other, &theirs);

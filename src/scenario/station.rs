@@ -139,6 +139,12 @@ impl Station {
         self.classes.iter().find(|(name, _)| name.text == class).map(|(_, own)| own)
     }
 
+    /// Its own name, and those of the classes that it lists or brings in.
+    pub fn names(&self) -> impl Iterator<Item = &Name> {
+        let classes = self.classes.iter().map(|(name, _)| name);
+        [&self.name].into_iter().chain(classes).chain(self.mix.iter().flat_map(Choice::names))
+    }
+
     pub fn has_own_buffers(&self) -> bool {
         self.classes.iter().any(|(_, own)| own.buffer.is_some())
     }

@@ -87,7 +87,7 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
         tried.extend(near.candidates.iter().chain(far.candidates.iter()).map(key));
         selector.close_stage(entrants, far.candidates.len(), selector.length.parts_in_all());
 
-        let is_sharp = most_rivals <= FINALISTS || study.input.is_logged();
+        let is_sharp = most_rivals <= FINALISTS;
         let affords = |rounds: f64| selector.effort + rounds * (selector.effort - before) <= EFFORT;
         let is_far_off = niches.len() == 1 && replications == selector.least_replications();
         if niches.iter().any(|niche| niche.has_gained) && (is_far_off || affords(1.0)) {
@@ -96,7 +96,7 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
         if is_sharp && niches.iter().all(|niche| niche.is_settled) || !affords(1.0) {
             break;
         }
-        if affords(2.0) && !study.input.is_logged() {
+        if affords(2.0) {
             replications = selector.more_replications(replications);
         }
     }

@@ -35,7 +35,7 @@ impl Selector<'_> {
     pub fn least_replications(&self) -> u32 {
         let mut replications = self.study.length.replications;
         let batches = |replications| self.study.length.numbered(0..replications).pooled_batches();
-        while batches(replications) < MAX_BATCHES as usize / 2 && !self.study.input.is_logged() {
+        while batches(replications) < MAX_BATCHES as usize / 2 {
             replications *= 2;
         }
         replications
@@ -74,10 +74,7 @@ impl Selector<'_> {
         candidates: Candidates,
         replications: u32,
     ) -> Result<Sample> {
-        self.length = match self.study.input.is_logged() {
-            true => self.study.length,
-            false => self.fresh(replications.min(4 * LINE as u32)).at_most(SHORT_RUN),
-        };
+        self.length = self.fresh(replications.min(4 * LINE as u32)).at_most(SHORT_RUN);
         Ok(self
             .replay(model, candidates, self.monitor.watch.patient())?
             .expect("a patient watch never says stop"))

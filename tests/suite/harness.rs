@@ -108,6 +108,10 @@ impl Output {
         serde_json::from_str(&self.out).unwrap()
     }
 
+    pub fn json_lines(&self) -> Vec<serde_json::Value> {
+        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
     pub fn visits(&self) -> Vec<Visit> {
         csv::Reader::from_reader(self.out.as_bytes()).deserialize().map(Result::unwrap).collect()
     }

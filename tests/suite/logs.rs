@@ -23,7 +23,7 @@ fn replay(scenario: &str, log: impl AsRef<[u8]>) -> crate::harness::Output {
 }
 
 /// A row for each start and each finish, in order of time.
-fn by_event(visits: &[Visit], offset: f64) -> String {
+pub fn by_event(visits: &[Visit], offset: f64) -> String {
     let events =
         visits.iter().flat_map(|visit| [(visit.start, "s", visit), (visit.finish, "f", visit)]);
     let mut events: Vec<_> =
@@ -150,6 +150,18 @@ fn the_fewest_services_are_set_aside_that_make_the_log_possible() {
 fn rows_that_cannot_be_used_are_reported() {
     let log = "time,station,part,event\n0,a,0,f\n1,a,1,s\n2,a,1,f\n2,b,1,s\n3,b,1,f\n\n4,paint,1,s\n5,paint,1,f\n";
     replay(LINE, log).ok().says(&["has no start; set aside line 2", "\"paint\"", "lines 8, 9"]);
+    let expected = replay(LINE, BY_VISIT).ok().out;
+    for (row, matter) in [
+        ("a,9,102.5,101.5\n", "time runs backwards"),
+        (",9,101.5,102.5\n", "no station"),
+        ("a,9,,\n", "no time"),
+        ("a,2,101.5,102.5\n", "repeats"),
+        ("a,9,120,12:", "middle of a line"),
+    ] {
+        let output = replay(LINE, format!("{BY_VISIT}{row}")).ok();
+        output.says(&[matter, "set aside line 8"]);
+        assert_eq!(output.out, expected);
+    }
 }
 
 #[test]
@@ -166,12 +178,13 @@ fn a_gap_that_cuts_the_record_short_is_reported() {
       { name = "b", service = "observed", buffer = 1, servers = 2, next = "exit" },
       { name = "c", service = "observed", buffer = 1, next = "exit" },
     ]"#;
-    assert!(!replay(scenario, &log).ok().err.contains("warning"));
-    replay(scenario, log.replace("b,10,104,108\n", "")).ok().says(&[
-        "line 20:",
-        "went next",
-        "189 later",
-    ]);
+    assert!(!replay(scenario, &log).ok().err.contains("line"));
+    // One missing row costs that part alone. Many leave the routes in doubt.
+    let one = replay(scenario, log.replace("b,10,104,108\n", "")).ok();
+    one.says(&["where a part went; set aside line 20"]);
+    assert!(one.visits().len() > 390);
+    let many: Vec<&str> = log.lines().filter(|row| !row.starts_with("b,1")).collect();
+    replay(scenario, many.join("\n")).ok().says(&["went next", "later services"]);
     replay(scenario, log.replace("b,10,104,108", "b,10,104,"))
         .ok()
         .says(&["line 21:", "ended", "94 later"]);
@@ -181,7 +194,7 @@ fn a_gap_that_cuts_the_record_short_is_reported() {
 fn a_log_that_cannot_be_read_says_where_and_why() {
     for (from, to, pieces) in [
         ("a,2,101.5,102.5", "a,2,101.5,noon", &["log.csv:3", "\"noon\"", "finish"][..]),
-        ("a,2,101.5,102.5", "a,2,102.5,101.5", &["log.csv:3", "backwards"]),
+        ("start,finish", "finish,start", &["log.csv:2", "backwards", "--column"]),
         ("a,2,101.5,102.5", "a,2,101,5,102,5", &["log.csv:3", "more cells"]),
         ("a,2,101.5,102.5", "a,\"2,101.5,102.5", &["log.csv:3", "quote"]),
         ("a,2,101.5,102.5", "a,2,101.5,NaN", &["log.csv:3", "not a number"]),
@@ -195,6 +208,7 @@ fn a_log_that_cannot_be_read_says_where_and_why() {
     }
     replay(LINE, "station,start,finish,next\na,0,1,exit\nb,1,2,exit")
         .refused(&["log.csv:2", "route"]);
-    replay(LINE, b"station,part,start,finish\nS\xe4ge,1,0,1").refused(&["log.csv:2", "UTF-8"]);
+    replay(LINE, b"\x89PNG\r\n\0\0").refused(&["not text"]);
+    replay(LINE, b"PK\x03\x04 and no more").refused(&["workbook"]);
     Folder::with(LINE).run("run plant.toml").refused(&["plant.toml:2", "--log"]);
 }

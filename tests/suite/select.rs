@@ -315,16 +315,24 @@ fn a_seed_gives_the_same_choice_on_every_back_end() {
 }
 
 #[test]
-fn with_a_log_it_chooses_on_that_path_and_claims_nothing() {
+fn a_log_is_resampled_and_that_is_said() {
     let folder = Folder::with(&bundled("cell"));
-    folder.write("log.csv", folder.run("trace plant.toml --parts 2000").ok().out);
-    let [ran, selected] = ["run", "select"].map(|command| {
-        folder.run(&format!("{command} plant.toml --log log.csv --format json")).ok().json()
-    });
-    assert_eq!(
-        (&selected["results"], &selected["confidence"]),
-        (&ran["results"], &serde_json::Value::Null)
-    );
+    folder.write("log.csv", folder.run("trace plant.toml --parts 20000").ok().out);
+    let flags = "plant.toml --log log.csv --format json --tolerance 0.004 --parts 2000";
+    let chosen = folder.run(&format!("select {flags}")).ok();
+    chosen.says(&["resamples the log"]);
+    let results = &chosen.json()["results"];
+    assert!([168, 169].contains(&results[0]["id"].as_u64().unwrap()), "{results}");
+    assert_near(results[0]["throughput"].as_f64().unwrap(), 0.7999, 0.015);
+    assert_eq!(chosen.json()["confidence"], 0.95);
+    for backend in ["scalar", "gpu"] {
+        let other = folder.run(&format!("select {flags} --backend {backend}")).ok();
+        assert_eq!(&other.json()["results"], results);
+    }
+    // The ordinal procedure needs one path, and this one is long enough.
+    let ordinal =
+        folder.run("select plant.toml --log log.csv --procedure ordinal --parts 5000").ok();
+    assert!(!ordinal.err.contains("resamples"));
 }
 
 #[test]

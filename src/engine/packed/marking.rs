@@ -7,8 +7,9 @@ use super::steps::{
     ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, Steps,
 };
 use super::{CLOCK_LIMIT, Kernel, Row, Word};
+use crate::engine::course::Memory;
 use crate::engine::lane::{Lane, Reading, Traffic};
-use crate::engine::scalar::marking::Path;
+use crate::engine::scalar::path::Path;
 use crate::engine::state::{self, Pause, Service, State};
 use crate::engine::{Halt, Job};
 use crate::input::draw::LAST;
@@ -59,10 +60,6 @@ impl<'a> Marking<'a> {
         }
     }
 
-    fn keys(&self) -> impl Iterator<Item = Word> {
-        self.steps.stations.iter().flat_map(|station| &station.keys).copied()
-    }
-
     fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
         let services = self.steps.stations.iter().map(|station| {
             let busy = station.keys.iter().map(|&key| words[key]).take_while(|&key| key != IDLE);
@@ -104,21 +101,27 @@ impl<'a> Marking<'a> {
         }
     }
 
-    /// Moves the origin up to the present. A blocked part's key would fall without bound, and
-    /// only its order matters, so it is replaced by its rank.
-    fn rebase(&self, words: &mut Column<'_>, origin: &mut u64) {
-        let now = std::mem::replace(&mut words[NOW], RESTART);
-        let mut past: Vec<i32> =
-            self.keys().map(|key| words[key]).filter(|&key| key < now).collect();
+    /// Writes the clock and the keys, and gives their origin, which is just before the present. A
+    /// blocked part's key would fall without bound, and only its order matters, so there it is
+    /// replaced by its rank.
+    fn set_clock(&self, words: &mut Column<'_>, state: &State) -> u64 {
+        let origin = state.now.saturating_sub(RESTART as u64);
+        let finishes = state.services.iter().flatten().map(|service| service.finish);
+        let mut past: Vec<u64> =
+            finishes.filter(|&finish| origin > 0 && finish < state.now).collect();
         past.sort_unstable();
-        for key in self.keys() {
-            words[key] = match words[key] {
-                key @ (IDLE | NEVER) => key,
-                key if key < now => past.partition_point(|&earlier| earlier < key) as i32,
-                key => key - now + RESTART,
-            };
+        words[NOW] = (state.now - origin) as i32;
+        for (station, services) in self.steps.stations.iter().zip(&state.services) {
+            for (slot, &key) in station.keys.iter().enumerate() {
+                words[key] = match services.get(slot).map(|service| service.finish) {
+                    None => IDLE,
+                    Some(state::NEVER) => NEVER,
+                    Some(finish) if origin == 0 || finish >= state.now => (finish - origin) as i32,
+                    Some(finish) => past.partition_point(|&earlier| earlier < finish) as i32,
+                };
+            }
         }
-        *origin += (now - RESTART) as u64;
+        origin
     }
 }
 
@@ -139,24 +142,25 @@ impl Kernel for Marking<'_> {
     ) -> Result<Vec<Row>, Halt> {
         let mut history = vec![Row::ZERO; self.steps.history];
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let Path { state, queues, inside, .. } = Path::new(self.job, lane, window, &mut ())?;
+            let Path { state, queues, inside, turns, .. } =
+                match lane.memory.take().map(|memory| *memory) {
+                    Some(Memory::Path(path)) => path,
+                    _ => Path::new(self.job, lane, window, &mut ())?,
+                };
             let mut words = Column { rows, lane: index };
             (words[PENDING], words[ENDED]) = (1, state.ended.into());
-            self.steps
-                .counters
-                .iter()
-                .zip(state.counters)
-                .for_each(|(&word, count)| words[word] = count);
+            let counters = self.steps.counters.iter().zip(&state.counters);
+            counters.for_each(|(&word, &count)| words[word] = count);
             if let Some(meters) = self.steps.meters {
                 words[meters.inside] = inside;
             }
-            self.keys().for_each(|key| words[key] = IDLE);
+            lane.origin = self.set_clock(&mut words, &state);
             for (position, station) in self.steps.stations.iter().enumerate() {
-                for (slot, service) in state.services[position].iter().enumerate() {
-                    words[station.keys[slot]] = service.finish.min(NEVER as u64) as i32;
-                    if let Some(&code) = station.codes.get(slot) {
-                        words[code] = service.code as i32;
-                    }
+                for (&code, service) in station.codes.iter().zip(&state.services[position]) {
+                    words[code] = service.code as i32;
+                }
+                if let Schedule::Cyclic { turn } = station.schedule {
+                    words[turn] = turns[position] as i32;
                 }
                 let Schedule::Fifo { ring } = station.schedule else { continue };
                 if queues[position].len() > ring.mask as usize {
@@ -170,6 +174,29 @@ impl Kernel for Marking<'_> {
             }
         }
         Ok(history)
+    }
+
+    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]) {
+        for (index, lane) in lanes.iter_mut().enumerate() {
+            let words = Column { rows, lane: index };
+            let inside = self.steps.meters.map_or(0, |meters| words[meters.inside]);
+            let mut path = Path::at(self.unpack(&words, lane.origin), inside);
+            for (position, station) in self.steps.stations.iter().enumerate() {
+                match station.schedule {
+                    Schedule::Cyclic { turn } => path.turns[position] = words[turn] as usize,
+                    Schedule::Fifo { ring } => {
+                        let (head, len) =
+                            (words[ring.head], words[ring.tail].wrapping_sub(words[ring.head]));
+                        let rows =
+                            (0..len).map(|at| ring.base + (head.wrapping_add(at) & ring.mask));
+                        path.queues[position]
+                            .extend(rows.map(|row| history[row as usize].0[index] as u32));
+                    }
+                    _ => {}
+                }
+            }
+            lane.memory = Some(Box::new(Memory::Path(path)));
+        }
     }
 
     fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
@@ -203,7 +230,8 @@ impl Kernel for Marking<'_> {
             // A stall may only mean that the next move lies past the clock's limit.
             let rebases = !ended && words[NOW] > if stalled { RESTART } else { CLOCK_LIMIT / 2 };
             if rebases {
-                self.rebase(&mut words, &mut lane.origin);
+                let state = self.unpack(&words, lane.origin);
+                lane.origin = self.set_clock(&mut words, &state);
             }
             let is_full = |station: &super::steps::Servers| matches!(station.schedule, Schedule::Fifo { ring } if words[ring.tail].wrapping_sub(words[ring.head]) >= ring.mask);
             let pause = if words[PAUSED] < 0

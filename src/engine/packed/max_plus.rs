@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::{CLOCK_LIMIT, Kernel, LANES, Row, Word, Words};
+use crate::engine::course::Memory;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::plan::Recursion;
 use crate::engine::{Halt, Job};
@@ -165,6 +166,15 @@ impl Kernel for MaxPlus<'_> {
         rows: &mut [Row],
         _: &Window<'_>,
     ) -> Result<Vec<Row>, Halt> {
+        if lanes[0].memory.is_some() {
+            let mut history = vec![Row::ZERO; self.history];
+            for (index, lane) in lanes.iter().enumerate() {
+                let Some(Memory::Column(words)) = lane.memory.as_deref() else { continue };
+                let rows = rows.iter_mut().chain(&mut history);
+                rows.zip(words).for_each(|(row, &word)| row.0[index] = word);
+            }
+            return Ok(history);
+        }
         let mut first = 0;
         for lanes in lanes.chunk_by(|a, b| a.candidate == b.candidate) {
             let values = self.job.candidates.values(lanes[0].candidate);
@@ -177,6 +187,13 @@ impl Kernel for MaxPlus<'_> {
             first += lanes.len();
         }
         Ok(Vec::new())
+    }
+
+    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]) {
+        for (index, lane) in lanes.iter_mut().enumerate() {
+            let words = rows.iter().chain(history).map(|row| row.0[index]).collect();
+            lane.memory = Some(Box::new(Memory::Column(words)));
+        }
     }
 
     fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {

@@ -1,56 +1,15 @@
 //! The Marking Algorithm (Martinelli, Nicosia and Valigi, 2000) as an ordinary event loop.
 
-use std::collections::VecDeque;
-
+use super::observer::Observer;
+use super::path::Path;
 use crate::engine::Job;
 use crate::engine::course::Memory;
 use crate::engine::lane::{Lane, Reading, Stop};
-use crate::engine::state::{MAX_QUEUE, NEVER, Pause, Service, State, crowded};
+use crate::engine::state::{NEVER, Pause, Service, State};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
 use crate::model::network::{Destination, Network, Parts, Role, Route, Schedule, Start, Station};
-
-/// Is told of everything that happens on a path.
-pub(crate) trait Observer {
-    /// Whether the path must stop at the very tick of a deadlock, and not some time after.
-    const STOPS_AT_DEADLOCK: bool = true;
-
-    /// `state` holds until this later tick.
-    fn elapse(&mut self, _state: &State, _until: u64) {}
-
-    /// The station's newest service has begun, with the draw at this position of its stream.
-    fn start(&mut self, _state: &State, _station: usize, _start: &Start, _position: u32) {}
-
-    /// The part on the station's server number `slot`, in order of start, is about to move.
-    fn depart(
-        &mut self,
-        _state: &State,
-        _station: usize,
-        _slot: usize,
-        _route: &Route,
-    ) -> Result<()> {
-        Ok(())
-    }
-}
-
-impl Observer for () {
-    const STOPS_AT_DEADLOCK: bool = false;
-}
-
-#[derive(Clone)]
-pub(in crate::engine) struct Path {
-    pub state: State,
-    /// At each station that serves in arrival order, the classes of its waiting parts.
-    pub queues: Vec<VecDeque<u32>>,
-    pub inside: i32,
-    /// At each station with a cyclic schedule, the class whose turn it is.
-    turns: Vec<usize>,
-    /// The stations that may be able to start a service.
-    stirred: Vec<usize>,
-    /// Whether the last draw that the window holds of some stream has been used.
-    at_window_end: bool,
-}
 
 /// For each counter, the station whose starts take from it.
 pub(in crate::engine) fn takers(network: &Network) -> Vec<Option<usize>> {
@@ -86,48 +45,6 @@ pub(in crate::engine) fn advance(
 }
 
 impl Path {
-    /// The state at time 0, with the services that are under way and no others.
-    pub fn new(
-        job: &Job<'_>,
-        lane: &mut Lane,
-        window: &Window<'_>,
-        observer: &mut impl Observer,
-    ) -> Result<Self> {
-        let stations = &job.model.network.stations;
-        let values = job.candidates.values(lane.candidate);
-        let counters = job.model.counters(values).collect();
-        let mut path = Self {
-            state: State {
-                now: 0,
-                counters,
-                services: vec![Vec::new(); stations.len()],
-                ended: false,
-            },
-            queues: vec![VecDeque::new(); stations.len()],
-            inside: job.model.inside(values),
-            turns: vec![0; stations.len()],
-            stirred: (0..stations.len()).rev().collect(),
-            at_window_end: false,
-        };
-        lane.cursors = vec![0; job.model.streams.len()];
-        for (index, station) in stations.iter().enumerate() {
-            for start in &station.starts[..station.scheduled] {
-                for _ in 0..start.under_way {
-                    path.begin(job, lane, window, index, start, observer);
-                }
-                if station.schedule == Schedule::Fifo {
-                    path.enqueue(
-                        job,
-                        index,
-                        start.class,
-                        path.state.counters[start.takes[0]] as usize,
-                    )?;
-                }
-            }
-        }
-        Ok(path)
-    }
-
     /// Runs until the lane stops or comes to the end of the window.
     fn advance<O: Observer>(
         &mut self,
@@ -149,23 +66,23 @@ impl Path {
                 }
                 continue;
             }
-            if lane.wanted() == 0 {
-                break Pause::Counted;
+            let next = self.next_move(&job.model.network).filter(|_| lane.wanted() > 0);
+            let finish =
+                next.map_or(0, |(station, slot, _)| self.state.services[station][slot].finish);
+            if let Some(change) = observer.steer(&self.state, finish.max(self.state.now))? {
+                self.wait_until(change.tick, lane, observer);
+                self.reallocate(job, &change)?;
+                continue;
             }
-            let Some((station, slot, route)) = self.next_move(&job.model.network) else {
-                break Pause::Stalled;
+            let Some((station, slot, route)) = next else {
+                break if lane.wanted() == 0 { Pause::Counted } else { Pause::Stalled };
             };
-            let finish = self.state.services[station][slot].finish;
             if finish > self.state.now {
                 if O::STOPS_AT_DEADLOCK && self.deadlocks_before(job, lane, finish) {
                     lane.stop = Some(Stop::Deadlock);
                     return Ok(());
                 }
-                observer.elapse(&self.state, finish);
-                if let Some(gauge) = &mut lane.gauge {
-                    gauge.total.area += self.inside as u128 * u128::from(finish - self.state.now);
-                }
-                self.state.now = finish;
+                self.wait_until(finish, lane, observer);
             }
             observer.depart(&self.state, station, slot, route)?;
             self.depart(job, takers, lane, station, slot, route)?;
@@ -180,6 +97,14 @@ impl Path {
             }
         };
         self.state.judge(job, lane, pause)
+    }
+
+    fn wait_until(&mut self, tick: u64, lane: &mut Lane, observer: &mut impl Observer) {
+        observer.elapse(&self.state, tick);
+        if let Some(gauge) = &mut lane.gauge {
+            gauge.total.area += self.inside.max(0) as u128 * u128::from(tick - self.state.now);
+        }
+        self.state.now = tick;
     }
 
     /// Of the finished parts that can move, the one that finished first. Ties go to the station
@@ -248,15 +173,6 @@ impl Path {
         Ok(())
     }
 
-    fn enqueue(&mut self, job: &Job<'_>, station: usize, class: usize, parts: usize) -> Result<()> {
-        let queue = &mut self.queues[station];
-        if queue.len() + parts >= MAX_QUEUE {
-            return Err(crowded(job, station));
-        }
-        queue.extend(std::iter::repeat_n(class as u32, parts));
-        Ok(())
-    }
-
     /// Starts one service at the station, if one can start.
     fn try_start(
         &mut self,
@@ -270,7 +186,7 @@ impl Path {
         let counters = &self.state.counters;
         let can_start = |start: &&Start| start.takes.iter().all(|&counter| counters[counter] > 0);
         let (scheduled, repeats) = station.starts.split_at(station.scheduled);
-        if counters[station.free] == 0 {
+        if counters[station.free] <= 0 {
             return false;
         }
         let (first, is_known) = match station.schedule {
@@ -304,7 +220,7 @@ impl Path {
         true
     }
 
-    fn begin(
+    pub(super) fn begin(
         &mut self,
         job: &Job<'_>,
         lane: &mut Lane,

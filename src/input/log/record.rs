@@ -1,12 +1,17 @@
 //! The streams that a log holds.
 
 use super::Log;
-use super::rows::Visit;
-use crate::error::{Result, grouped, quoted};
+use crate::error::{Error, Result, grouped, quoted};
+use crate::input::Record;
 use crate::input::clock::Clock;
 use crate::input::draw::Format;
+use crate::log::visits::Visit;
+use crate::log::{Aside, class_among, is_early, shows_no_routes, spellings};
 use crate::model::network::CounterKind;
 use crate::model::stream::{Purpose, Stream};
+
+/// One service in so many may lead where the scenario has no route, and be set aside.
+const STRAYS: usize = 50;
 
 /// A draw as the log has it: from when to when, if that is known, and its code.
 pub(in crate::input) struct Entry<'a> {
@@ -29,8 +34,8 @@ struct Journeys {
 }
 
 impl Log<'_> {
-    pub fn entries(&self) -> Result<Entries<'_>> {
-        let (visits, journeys) = (&self.rows.visits, self.journeys());
+    pub fn entries(&self, aside: &mut Aside) -> Result<Entries<'_>> {
+        let (visits, journeys) = (&self.visits.list, self.journeys());
         let mut services = self.services();
         for (station, services) in self.model.network.stations.iter().zip(&mut services) {
             // One server must have done a service of no length before another with the same start.
@@ -40,11 +45,13 @@ impl Log<'_> {
                 tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
             }
         }
-        let entries = |stream: &Stream| match stream.purpose {
+        let mut entries = |stream: &Stream| match stream.purpose {
             Purpose::Instant => None,
             Purpose::Arrival => Some(self.arrivals(stream, &journeys)),
             Purpose::Schedule => Some(self.choices(stream, &services[stream.station])),
-            Purpose::Service => Some(self.durations(stream, &services[stream.station], &journeys)),
+            Purpose::Service => {
+                Some(self.durations(stream, &services[stream.station], &journeys, aside))
+            }
         };
         self.model.streams.iter().map(|stream| entries(stream).transpose()).collect()
     }
@@ -60,7 +67,7 @@ impl Log<'_> {
         let guessed = streams.filter_map(|(_, entries)| {
             entries.iter().flatten().find(|entry| entry.visit.arrive.is_none())
         });
-        guessed.map(|entry| self.stations[&entry.visit.station]).collect()
+        guessed.map(|entry| self.position(entry.visit)).collect()
     }
 
     /// Warns of each gap that ends the record well before the end of the log.
@@ -72,9 +79,8 @@ impl Log<'_> {
             let is_gap = |entry: &Entry<'_>| entry.span.is_none() || Some(entry.code) == unknown;
             let entries = entries.as_deref().unwrap_or_default();
             let Some(at) = entries.iter().position(is_gap) else { continue };
-            // Near the end there are always some: the parts that were still on their way.
             let later = entries.len() - at - 1;
-            if later > 20 && later > entries.len() / 10 {
+            if is_early(at, entries.len()) {
                 let lacks = if entries[at].span.is_none() {
                     "when this service ended"
                 } else {
@@ -82,10 +88,19 @@ impl Log<'_> {
                 };
                 warnings.push(format!(
                     "{}: line {}: the log does not show {lacks}, so the record ends there, and {} later services at {} are not used; mend or remove that part's rows",
-                    self.rows.source.name, entries[at].visit.lines[0], grouped(later as u64), quoted(&stream.name)
+                    self.visits.source.name, entries[at].visit.lines[0], grouped(later as u64), quoted(&stream.name)
                 ));
             }
         }
+    }
+
+    /// For each stream of services, the ticks at which the log has them finish, or NaN.
+    pub fn finishes(&self, entries: &Entries<'_>, clock: Clock) -> Vec<Vec<f64>> {
+        let finishes = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
+            let services = entries.iter().flatten().filter(|_| stream.purpose == Purpose::Service);
+            services.map(|entry| entry.span.map_or(f64::NAN, |[_, to]| clock.at(to))).collect()
+        };
+        self.model.streams.iter().zip(entries).map(finishes).collect()
     }
 
     pub fn shortest_mean(entries: &Entries<'_>) -> Option<f64> {
@@ -96,41 +111,61 @@ impl Log<'_> {
         entries.iter().flatten().map(mean).filter(|&mean| mean > 0.0).reduce(f64::min)
     }
 
+    pub fn longest(entries: &Entries<'_>) -> f64 {
+        let spans = entries.iter().flatten().flatten().filter_map(|entry| entry.span);
+        spans.map(|[from, to]| to - from).fold(0.0, f64::max)
+    }
+
     /// Rounds the times and not the durations, so that errors do not add up along the log.
-    pub fn pack(&self, entries: &[Entry<'_>], clock: Clock, format: Format) -> Result<Vec<i32>> {
+    pub fn pack(
+        &self,
+        entries: &Entries<'_>,
+        clock: Clock,
+        format: Format,
+    ) -> Result<Vec<Option<Record>>> {
         let word = |entry: &Entry<'_>| {
             let Some([from, to]) = entry.span else { return Ok(format.mark()) };
-            match clock.at(to) - clock.at(from) {
-                ticks if ticks <= format.longest().into() => {
-                    Ok(ticks as i32 | format.code(entry.code))
-                }
-                ticks => Err(format.too_long(ticks, clock, &self.rows.place(entry.visit))),
-            }
+            let word = format.pack(clock.at(to) - clock.at(from), entry.code);
+            word.map_err(|ticks| format.too_long(ticks, clock, &self.visits.place(entry.visit)))
         };
-        entries.iter().map(word).collect()
+        let last_arrival = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
+            let last = entries.as_ref()?.last()?.span?[1];
+            (stream.purpose == Purpose::Arrival).then(|| clock.at(last))
+        };
+        let streams = || self.model.streams.iter().zip(entries);
+        let is_endless = |stream: &Stream| {
+            self.model.network.stations[stream.station].starts[0].takes.is_empty()
+        };
+        let end = streams().filter(|(stream, _)| is_endless(stream)).filter_map(last_arrival);
+        let end = end.fold(0.0, f64::max);
+        let record = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
+            let Some(own) = entries else { return Ok(None) };
+            let mut words: Vec<i32> = own.iter().map(word).collect::<Result<_>>()?;
+            // The record ends with the last arrival of all. Until then, no other is due here.
+            let wait =
+                last_arrival((stream, entries)).map(|last| end - last).filter(|wait| *wait > 0.0);
+            words.extend(wait.and_then(|wait| format.pack(wait + 1.0, 0).ok()));
+            Ok(Some(Record::new(words)))
+        };
+        streams().map(record).collect()
     }
 
     fn journeys(&self) -> Journeys {
-        let visits = &self.rows.visits;
-        let mut order: Vec<usize> =
-            (0..visits.len()).filter(|&index| visits[index].part.is_some()).collect();
-        order.sort_by_key(|&index| visits[index].part);
+        let visits = &self.visits.list;
+        let order = self.visits.journeys();
         let mut following = vec![None; visits.len()];
         let mut is_first = vec![true; visits.len()];
         let mut latest_ready = vec![f64::NEG_INFINITY; self.model.network.stations.len()];
-        for journey in order.chunk_by_mut(|&a, &b| visits[a].part == visits[b].part) {
-            for tied in journey.chunk_by_mut(|&a, &b| visits[a].start == visits[b].start) {
-                tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
-            }
+        for journey in order.chunk_by(|&a, &b| visits[a].part == visits[b].part) {
             for pair in journey.windows(2) {
                 (following[pair[0]], is_first[pair[1]]) = (Some(pair[1]), false);
-                let ready = &mut latest_ready[self.stations[&visits[pair[1]].station]];
+                let ready = &mut latest_ready[self.position(&visits[pair[1]])];
                 *ready = visits[pair[0]].finish.map_or(*ready, |finish| finish.max(*ready));
             }
         }
         let mut backlog = vec![None; latest_ready.len()];
         for visit in visits.iter().filter(|visit| visit.start.is_some() && visit.finish.is_none()) {
-            let station = self.stations[&visit.station];
+            let station = self.position(visit);
             backlog[station] = Some(latest_ready[station]);
         }
         Journeys { following, is_first, backlog }
@@ -138,21 +173,8 @@ impl Log<'_> {
 
     /// The position of a visit's class among `classes`.
     fn class(&self, visit: &Visit, classes: &[String]) -> Result<usize> {
-        let name = visit.class.map_or("", |class| self.rows.text(class));
-        let found = classes.iter().position(|class| class == name);
-        found.or((classes.len() <= 1).then_some(0)).ok_or_else(|| {
-            let message = format!(
-                "station {} has no class {} in the scenario",
-                quoted(&self.station(visit).name),
-                quoted(name)
-            );
-            let error = self.rows.place(visit).error(message);
-            if name.is_empty() {
-                error.help("give the log a \"class\" column")
-            } else {
-                error.suggest(name, classes)
-            }
-        })
+        let name = visit.class.map_or("", |class| self.visits.text(class));
+        class_among(classes, name, &self.station(visit).name, || self.visits.place(visit))
     }
 
     fn durations(
@@ -160,41 +182,63 @@ impl Log<'_> {
         stream: &Stream,
         services: &[usize],
         journeys: &Journeys,
+        aside: &mut Aside,
     ) -> Result<Vec<Entry<'_>>> {
         let station = &self.model.network.stations[stream.station];
-        let by_class = station.starts.iter().any(|start| start.class > 0);
-        let mut entries = Vec::new();
-        for &index in services {
-            let visit = &self.rows.visits[index];
-            if !by_class || station.classes[self.class(visit, &station.classes)?] == stream.class {
-                let span = visit.start.zip(visit.finish).map(Into::into);
-                let code = self.route(stream, index, journeys)?.or(station.unknown_code());
-                entries.push(Entry { span, code: code.unwrap_or(stream.first_code), visit });
+        let by_class = station.serves_by_class();
+        let (mut entries, mut strays) = (Vec::new(), Vec::new());
+        for (at, &index) in services.iter().enumerate() {
+            let visit = &self.visits.list[index];
+            if by_class && station.classes[self.class(visit, &station.classes)?] != stream.class {
+                continue;
+            }
+            // Where a row of a part is missing, it seems to vanish or to take a route that does not exist.
+            let is_few = strays.len() < services.len() / STRAYS && visit.next.is_none();
+            match self.route(stream, index, journeys) {
+                Ok(None) if is_few && visit.finish.is_some() && is_early(at, services.len()) => {
+                    strays.push((Aside::LOST_SIGHT, visit.lines));
+                }
+                Ok(code) => entries.push(Entry {
+                    span: visit.start.zip(visit.finish).map(Into::into),
+                    code: code.or(station.unknown_code()).unwrap_or(stream.first_code),
+                    visit,
+                }),
+                Err(_) if is_few => strays.push((Aside::STRAY, visit.lines)),
+                Err(name) => return Err(self.refuse_route(stream, visit, name)),
             }
         }
+        strays.into_iter().for_each(|(matter, lines)| aside.add(matter, lines));
         Ok(entries)
     }
 
-    /// The code of the route that a visit's part took, unless the log does not show it.
-    fn route(&self, stream: &Stream, index: usize, journeys: &Journeys) -> Result<Option<u32>> {
-        let visit = &self.rows.visits[index];
+    fn refuse_route(&self, stream: &Stream, visit: &Visit, name: Option<&str>) -> Error {
+        let (place, from) = (self.visits.place(visit), quoted(&stream.name));
+        match name.map(quoted) {
+            Some(to) => place
+                .error(format!(
+                    "this part goes from {from} to {to}, a route that the scenario does not have"
+                ))
+                .help(format!("add {to} to the \"next\" of {from}")),
+            None => shows_no_routes(&place, &stream.name),
+        }
+    }
+
+    /// The code of the route that a visit's part took, unless the log does not show it. The error
+    /// is where it went instead, if the log can say that of any part.
+    fn route(
+        &self,
+        stream: &Stream,
+        index: usize,
+        journeys: &Journeys,
+    ) -> Result<Option<u32>, Option<&str>> {
+        let visit = &self.visits.list[index];
         let certain = stream.options.len() == 1;
         let name = match (visit.next, journeys.following[index]) {
-            (Some(next), _) if !stream.options[0].is_empty() => self.rows.text(next),
+            (Some(next), _) if !stream.options[0].is_empty() => self.visits.text(next),
             _ if certain => return Ok(Some(stream.first_code)),
-            (_, Some(following)) => &self.station(&self.rows.visits[following]).name,
-            _ if self.rows.has_next => return Ok(None),
-            _ if visit.part.is_none() => {
-                let message = format!(
-                    "the log does not show where parts go from station {}",
-                    quoted(&stream.name)
-                );
-                return Err(self
-                    .rows
-                    .place(visit)
-                    .error(message)
-                    .help("give it a \"part\" or a \"next\" column"));
-            }
+            (_, Some(following)) => &self.station(&self.visits.list[following]).name,
+            _ if self.visits.has_next => return Ok(None),
+            _ if visit.part.is_none() => return Err(None),
             _ => {
                 let mut onward = self.model.network.stations.iter().zip(&journeys.backlog);
                 let may_wait = onward.any(|(station, backlog)| {
@@ -204,18 +248,7 @@ impl Log<'_> {
                 return Ok(stream.code("exit").filter(|_| !may_wait));
             }
         };
-        stream.code(name).or_else(|| stream.code(name.strip_suffix(".0")?)).map(Some).ok_or_else(
-            || {
-                let (from, to) = (quoted(&stream.name), quoted(name));
-                let message = format!(
-                    "this part goes from {from} to {to}, a route that the scenario does not have"
-                );
-                self.rows
-                    .place(visit)
-                    .error(message)
-                    .help(format!("add {to} to the \"next\" of {from}"))
-            },
-        )
+        spellings(name).find_map(|name| stream.code(name)).map(Some).ok_or(Some(name))
     }
 
     /// In a log, the schedule's draw is the class that was served.
@@ -223,7 +256,7 @@ impl Log<'_> {
         let station = &self.model.network.stations[stream.station];
         let under_way = station.starts.iter().map(|start| start.under_way).sum();
         let entry = |&index: &usize| {
-            let visit = &self.rows.visits[index];
+            let visit = &self.visits.list[index];
             let code = stream.code(&station.classes[self.class(visit, &station.classes)?]);
             Ok(Entry { span: Some([0.0; 2]), code: code.unwrap_or(0), visit })
         };
@@ -235,9 +268,9 @@ impl Log<'_> {
             (*is_first && self.station(visit).name == stream.name).then_some(visit)
         };
         let mut visits: Vec<&Visit> =
-            self.rows.visits.iter().zip(&journeys.is_first).filter_map(first_here).collect();
+            self.visits.list.iter().zip(&journeys.is_first).filter_map(first_here).collect();
         // Numbered parts that came at one instant came in the order of their numbers.
-        let number = |visit: &Visit| self.rows.text(visit.part?).parse::<u64>().ok();
+        let number = |visit: &Visit| self.visits.text(visit.part?).parse::<u64>().ok();
         visits
             .sort_by(|a, b| a.seen().total_cmp(&b.seen()).then_with(|| number(a).cmp(&number(b))));
         let kinds = &self.model.network.counters;
@@ -250,7 +283,7 @@ impl Log<'_> {
             matches!(kinds[counter], CounterKind::Waiting | CounterKind::Supply)
         });
         let initial = queues.map(|&counter| self.counters[counter] as usize).sum();
-        let mut previous = self.origin();
+        let mut previous = self.origin;
         let entry = |visit| {
             let code = self.class(visit, &stream.options)? as u32;
             Ok(Entry {

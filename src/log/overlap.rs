@@ -2,12 +2,20 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::rows::Visit;
+use super::visits::Visit;
 
-/// The services to set aside, among `services` in order of start and then finish.
+/// The services to set aside, among those of `visits` with these `indices`, in order of start.
 ///
 /// Where there is a choice, a part's repeated visit goes rather than the service that it overlaps.
-pub(super) fn excess(services: &[&Visit], servers: usize) -> HashSet<usize> {
+pub(crate) fn excess(visits: &[Visit], mut indices: Vec<usize>, servers: usize) -> Vec<usize> {
+    for tied in indices.chunk_by_mut(|&a, &b| visits[a].start == visits[b].start) {
+        tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
+    }
+    let services: Vec<&Visit> = indices.iter().map(|&index| &visits[index]).collect();
+    least(&services, servers).into_iter().map(|at| indices[at]).collect()
+}
+
+fn least(services: &[&Visit], servers: usize) -> HashSet<usize> {
     let (fewest, crowded) = sweep(services, servers, &HashSet::new());
     if fewest.is_empty() {
         return fewest;

@@ -1,0 +1,132 @@
+//! What a plant records in one period. It is all that the controller ever sees.
+
+use crate::error::{Error, Result, grouped};
+use crate::model::Model;
+use crate::model::content::Content;
+use crate::model::network::Schedule;
+
+const MAX_IDLE_PERIODS: u64 = 100_000;
+
+/// How long a period is.
+#[derive(Clone, Copy)]
+pub(crate) enum Every {
+    Parts(u64),
+    Seconds(f64),
+}
+
+/// A service, a wait for an arrival, or a choice of class.
+#[derive(Clone, Copy)]
+pub(super) struct Observation {
+    pub start: f64,
+    pub finish: f64,
+    /// When it was over: for a service, when its part left.
+    pub done: f64,
+    pub code: u32,
+}
+
+pub(super) struct Period {
+    pub begin: f64,
+    pub end: f64,
+    pub parts: u64,
+    /// By stream, in order of start.
+    pub observations: Vec<Vec<Observation>>,
+    /// The parts in the plant as it began, and as it ended.
+    pub opening: Content,
+    pub closing: Content,
+}
+
+/// The period that is under way.
+pub(super) struct Ledger<'a> {
+    model: &'a Model,
+    every: Every,
+    unit: f64,
+    origin: f64,
+    closed: u64,
+    idle: u64,
+    pub begin: f64,
+    /// Below zero if parts that were counted earlier have turned out not to have left.
+    pub parts: i64,
+    pub opening: Content,
+    observations: Vec<Vec<Observation>>,
+}
+
+impl<'a> Ledger<'a> {
+    /// `unit` is the seconds in a unit of time.
+    pub fn new(model: &'a Model, every: Every, unit: f64, origin: f64) -> Self {
+        Self {
+            model,
+            every,
+            unit,
+            origin,
+            closed: 0,
+            idle: 0,
+            begin: origin,
+            parts: 0,
+            opening: Content::empty(&model.network),
+            observations: vec![Vec::new(); model.streams.len()],
+        }
+    }
+
+    /// Moves the beginning back to a time, if that is earlier and no period has closed.
+    pub fn begin_by(&mut self, time: f64) {
+        if self.closed == 0 && time < self.origin {
+            (self.origin, self.begin) = (time, time);
+        }
+    }
+
+    pub fn observe(&mut self, stream: usize, observation: Observation) {
+        self.observations[stream].push(observation);
+    }
+
+    /// Where the class to serve is drawn, what is seen of that draw is the class that was served.
+    pub fn observe_choice(&mut self, station: usize, class: usize, service: Observation) {
+        let station = &self.model.network.stations[station];
+        if let Schedule::Random { stream } = station.schedule {
+            let code = self.model.streams[stream].code(&station.classes[class]).unwrap_or(0);
+            self.observe(stream, Observation { finish: service.start, code, ..service });
+        }
+    }
+
+    /// When the period ends, if it does so between `now` and the `next` event.
+    pub fn due(&self, now: f64, next: f64) -> Option<f64> {
+        match self.every {
+            Every::Parts(parts) => (self.parts >= parts as i64).then_some(now),
+            Every::Seconds(seconds) => {
+                let end = self.origin + (self.closed + 1) as f64 * seconds / self.unit;
+                (next > end).then_some(end)
+            }
+        }
+    }
+
+    pub fn close(&mut self, end: f64, closing: Content) -> Result<Period> {
+        let mut observations: Vec<_> = self.observations.iter_mut().map(std::mem::take).collect();
+        for observations in &mut observations {
+            observations.sort_by(|a, b| a.start.total_cmp(&b.start));
+        }
+        self.closed += 1;
+        self.idle = if observations.iter().all(Vec::is_empty) { self.idle + 1 } else { 0 };
+        if self.idle > MAX_IDLE_PERIODS {
+            let message =
+                format!("nothing happened in {} periods in a row", grouped(MAX_IDLE_PERIODS));
+            return Err(Error::input(message)
+                .help("make --period longer, or look for a time that is far off"));
+        }
+        Ok(Period {
+            begin: std::mem::replace(&mut self.begin, end),
+            end,
+            parts: std::mem::take(&mut self.parts).max(0) as u64,
+            observations,
+            opening: std::mem::replace(&mut self.opening, Content::empty(&self.model.network)),
+            closing,
+        })
+    }
+}
+
+impl Period {
+    pub fn shortest_mean(&self) -> Option<f64> {
+        let mean = |all: &Vec<Observation>| {
+            all.iter().map(|each| each.finish - each.start).sum::<f64>() / all.len() as f64
+        };
+        self.observations.iter().map(mean).filter(|&mean| mean > 0.0).reduce(f64::min)
+    }
+}

@@ -1,0 +1,281 @@
+//! Turns a log's visits, in the order that they were over, into observations of the streams.
+
+use std::cmp::Ordering;
+
+use foldhash::HashMap;
+
+use super::period::{Ledger, Observation, Period};
+use crate::error::Result;
+use crate::log::Aside;
+use crate::model::Model;
+use crate::model::content::Content;
+use crate::model::network::{Destination, Parts, Role, Route, Station};
+use crate::model::stream::{Purpose, Stream};
+
+/// A row of the log in the model's terms: a visit, or its start or its finish alone.
+#[derive(Clone, Copy)]
+pub(super) struct Visit {
+    /// The last of its times.
+    pub done: f64,
+    pub station: usize,
+    /// A hash of its name.
+    pub part: Option<u64>,
+    pub class: Option<usize>,
+    pub next: Next,
+    pub arrive: Option<f64>,
+    pub start: Option<f64>,
+    pub finish: Option<f64>,
+    pub lines: [usize; 2],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Next {
+    Unknown,
+    Station(usize),
+    Exit,
+    Lost,
+}
+
+impl Visit {
+    /// Services of no length, and those of unnamed parts, can be alike and still be two.
+    pub fn repeats(&self, other: &Self) -> bool {
+        let gist = |visit: &Self| (visit.station, visit.part, visit.start, visit.finish);
+        self.part.is_some() && self.start != self.finish && gist(self) == gist(other)
+    }
+}
+
+/// By when they were over. Ties go by what the rows say, so that the order of rows does not matter.
+impl Ord for Visit {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let start = |visit: &Self| visit.start.unwrap_or(f64::NEG_INFINITY);
+        let rest = |visit: &Self| (visit.station, visit.part, visit.lines);
+        let times =
+            self.done.total_cmp(&other.done).then_with(|| start(self).total_cmp(&start(other)));
+        times.then_with(|| rest(self).cmp(&rest(other)))
+    }
+}
+
+impl PartialOrd for Visit {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Visit {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Visit {}
+
+pub(super) struct Recorder<'a> {
+    model: &'a Model,
+    pub ledger: Ledger<'a>,
+    /// By station: when each server that has been seen last finished.
+    servers: Vec<Vec<f64>>,
+    /// The parts that may be seen again, by their last service.
+    parts: HashMap<u64, Trail>,
+    /// The longest that a part has taken from one visit to the next, in this period and the last.
+    patience: [f64; 2],
+    /// By station, if parts arrive there.
+    gates: Vec<Option<Arrivals>>,
+}
+
+struct Trail {
+    stream: usize,
+    service: Observation,
+    /// If not, its code is that of the exit for now, where there is one.
+    is_routed: bool,
+    lines: [usize; 2],
+}
+
+/// An arrival is seen when its part has been served, or at once if it is lost.
+struct Arrivals {
+    stream: usize,
+    /// Each one's time and code, until they can be put in order.
+    seen: Vec<(f64, u32)>,
+    latest_served: f64,
+    latest_observed: Option<f64>,
+    /// How many of the parts still to be seen were here from the start.
+    initial: i32,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(model: &'a Model, ledger: Ledger<'a>, today: &[f64]) -> Self {
+        let stations = &model.network.stations;
+        let gate = |station: &Station| {
+            let is_here =
+                |stream: &Stream| stream.purpose == Purpose::Arrival && stream.name == station.name;
+            Some(Arrivals {
+                stream: model
+                    .streams
+                    .iter()
+                    .position(is_here)
+                    .filter(|_| station.role == Role::Machine)?,
+                seen: Vec::new(),
+                latest_served: f64::NEG_INFINITY,
+                latest_observed: None,
+                initial: station
+                    .berths
+                    .iter()
+                    .map(|berth| model.counter(berth.waiting, today))
+                    .sum(),
+            })
+        };
+        Self {
+            model,
+            ledger,
+            servers: vec![Vec::new(); stations.len()],
+            parts: HashMap::default(),
+            patience: [0.0; 2],
+            gates: stations.iter().map(gate).collect(),
+        }
+    }
+
+    pub fn add(&mut self, visit: &Visit, aside: &mut Aside) {
+        let (station, class) =
+            (&self.model.network.stations[visit.station], visit.class.unwrap_or(0));
+        let Some((start, finish)) = visit.start.zip(visit.finish) else {
+            return self.arrive(visit);
+        };
+        let is_joined = station.starts[0].parts == Parts::Joined && class > 0;
+        if !is_joined && !self.occupy(visit.station, start, finish) {
+            return aside.add(&Aside::crowded(&station.name, station.servers), visit.lines);
+        }
+        let trail = visit.part.and_then(|part| self.parts.remove(&part));
+        let ready =
+            visit.arrive.or(trail.as_ref().map(|trail| trail.service.done)).unwrap_or(start);
+        if ready <= self.ledger.begin {
+            self.ledger.opening.add(visit.station, class);
+        }
+        match trail {
+            Some(trail) => {
+                self.patience[0] = self.patience[0].max(visit.done - trail.service.done);
+                self.route(trail, &station.name, aside);
+            }
+            None => self.arrive(visit),
+        }
+        if is_joined {
+            return;
+        }
+        let way =
+            station.starts.iter().find(|start| start.class == class).unwrap_or(&station.starts[0]);
+        let stream = &self.model.streams[way.stream];
+        let known = match visit.next {
+            _ if stream.options.len() == 1 => Some(stream.first_code),
+            Next::Station(to) => stream.code(&self.model.network.stations[to].name),
+            Next::Exit => stream.code("exit"),
+            Next::Unknown | Next::Lost => None,
+        };
+        let code = known.or(stream.code("exit")).unwrap_or(stream.first_code);
+        let service = Observation { start, finish, done: visit.done, code };
+        let trail =
+            Trail { stream: way.stream, service, is_routed: known.is_some(), lines: visit.lines };
+        self.ledger.observe_choice(visit.station, class, service);
+        self.ledger.parts += i64::from(self.is_counted(&trail));
+        if trail.is_routed {
+            self.ledger.observe(way.stream, service);
+        }
+        match visit.part {
+            Some(_) if trail.is_routed && stream.code("exit") == known => {}
+            Some(part) => drop(self.parts.insert(part, trail)),
+            None if trail.is_routed => {}
+            None => aside.add(Aside::LOST_SIGHT, visit.lines),
+        }
+    }
+
+    /// Puts a service on the server that came free last before it. False if all were busy.
+    fn occupy(&mut self, station: usize, start: f64, finish: f64) -> bool {
+        let servers = &mut self.servers[station];
+        let has_more = servers.len() < self.model.network.stations[station].servers;
+        match servers.iter_mut().filter(|free| **free <= start).max_by(|a, b| a.total_cmp(b)) {
+            Some(server) => *server = finish,
+            None if has_more => servers.push(finish),
+            None => return false,
+        }
+        true
+    }
+
+    fn arrive(&mut self, visit: &Visit) {
+        let Some(gate) = &mut self.gates[visit.station] else { return };
+        let time = visit.arrive.or(visit.start).unwrap_or(visit.done);
+        let class = &self.model.network.stations[visit.station].classes[visit.class.unwrap_or(0)];
+        if visit.start.is_some() {
+            (gate.latest_served, gate.initial) =
+                (gate.latest_served.max(time), (gate.initial - 1).max(-1));
+        }
+        if visit.start.is_none() || gate.initial < 0 {
+            gate.seen.push((time, self.model.streams[gate.stream].code(class).unwrap_or(0)));
+        }
+    }
+
+    /// Learns where a part went, if that was not known.
+    fn route(&mut self, mut trail: Trail, to: &str, aside: &mut Aside) {
+        match self.model.streams[trail.stream].code(to) {
+            _ if trail.is_routed => {}
+            Some(code) => {
+                self.ledger.parts -= i64::from(self.is_counted(&trail));
+                trail.service.code = code;
+                self.ledger.parts += i64::from(self.is_counted(&trail));
+                self.ledger.observe(trail.stream, trail.service);
+            }
+            None => {
+                aside.add(if to == "exit" { Aside::LOST_SIGHT } else { Aside::STRAY }, trail.lines)
+            }
+        }
+    }
+
+    /// The move by which a part goes on from a service, through the stage's store if it has one.
+    fn departure(&self, trail: &Trail) -> Option<&'a Route> {
+        let stations = &self.model.network.stations;
+        let routes = &stations[self.model.streams[trail.stream].station].routes;
+        let route = routes.iter().find(|route| route.code == trail.service.code)?;
+        match route.to {
+            Destination::Queue { station, class } if stations[station].role == Role::Store => {
+                stations[station].routes.get(class)
+            }
+            _ => Some(route),
+        }
+    }
+
+    fn is_counted(&self, trail: &Trail) -> bool {
+        self.departure(trail).is_some_and(|route| route.counted)
+    }
+
+    pub fn close(&mut self, end: f64, aside: &mut Aside) -> Result<Period> {
+        // A part that has not been seen for longer than any other took has left, if it could.
+        let (patience, begin) = (self.patience[0].max(self.patience[1]), self.ledger.begin);
+        self.patience = [0.0, self.patience[0]];
+        let is_gone = |trail: &Trail| {
+            let could_exit =
+                !trail.is_routed && self.model.streams[trail.stream].code("exit").is_some();
+            trail.service.done < if could_exit { end } else { begin } - patience
+        };
+        let mut gone: Vec<_> = self.parts.extract_if(|_, trail| is_gone(trail)).collect();
+        gone.sort_by(|a, b| a.1.service.done.total_cmp(&b.1.service.done).then(a.0.cmp(&b.0)));
+        gone.into_iter().for_each(|(_, trail)| self.route(trail, "exit", aside));
+
+        for gate in self.gates.iter_mut().flatten() {
+            gate.seen.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let settled = gate.seen.partition_point(|(time, _)| *time <= gate.latest_served);
+            for (time, code) in gate.seen.drain(..settled) {
+                let start = gate.latest_observed.unwrap_or(begin);
+                let finish = *gate.latest_observed.insert(time.max(start));
+                self.ledger.observe(gate.stream, Observation { start, finish, done: finish, code });
+            }
+        }
+        let mut closing = Content::empty(&self.model.network);
+        for route in self
+            .parts
+            .values()
+            .filter(|trail| trail.is_routed)
+            .filter_map(|trail| self.departure(trail))
+        {
+            if let Destination::Queue { station, class } = route.to {
+                closing.add(station, class);
+            }
+        }
+        self.ledger.close(end, closing)
+    }
+}

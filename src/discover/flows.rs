@@ -1,0 +1,166 @@
+//! Where a log's parts come from, and where they go.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use super::survey::{Counts, Entry, Link, SLIPS, Station, Survey};
+use crate::log::visits::Visit;
+use crate::log::{is_early, spellings};
+
+impl Survey {
+    /// When the latest part that may still be on its way at the end of the log was last seen.
+    fn horizon(&self) -> f64 {
+        let waits = self.links.iter().enumerate().filter_map(|(index, link)| {
+            Some(self.visit(link.after?).start? - self.visit(index).finish?)
+        });
+        let end = self.visits.list.iter().filter_map(|visit| visit.finish).fold(f64::MIN, f64::max);
+        end - 2.0 * waits.fold(0.0, f64::max)
+    }
+
+    pub(super) fn find_routes(&mut self) {
+        let horizon = self.horizon();
+        let named: HashMap<String, usize> =
+            self.stations.iter().map(|station| station.name.clone()).zip(0..).collect();
+        for index in 0..self.stations.len() {
+            let (mut routes, mut becomes) =
+                (BTreeMap::<_, Counts<_>>::new(), BTreeMap::<_, Counts<_>>::new());
+            let services: Vec<usize> = self.services(&self.stations[index]).collect();
+            let last_onward =
+                services.iter().rposition(|&service| self.links[service].after.is_some());
+            for (at, &service) in services.iter().enumerate() {
+                let is_overtaken = Some(at) < last_onward && is_early(at, services.len());
+                let (visit, Link { class, after, .. }) = (self.visit(service), self.links[service]);
+                let after = after.map(|after| self.links[after]);
+                let to = match (visit.next.map(|next| self.visits.text(next)), after) {
+                    (Some(name), _) => {
+                        Some(spellings(name).find_map(|name| named.get(name)).copied())
+                    }
+                    (None, Some(after)) => Some(Some(after.station)),
+                    (None, None) => (!self.visits.has_next
+                        && (visit.end() < horizon || is_overtaken))
+                        .then_some(None),
+                };
+                let counts = routes.entry(class).or_default();
+                to.into_iter().for_each(|to| *counts.entry(to).or_default() += 1);
+                after.into_iter().for_each(|after| {
+                    *becomes.entry(class).or_default().entry(after.class).or_default() += 1
+                });
+            }
+            for counts in routes.values_mut() {
+                let all: usize = counts.values().sum();
+                let usual = counts
+                    .iter()
+                    .find(|(_, count)| all - **count <= all / SLIPS)
+                    .map(|(to, _)| *to);
+                if all == 0 || usual.is_some() {
+                    *counts = Counts::from([(usual.flatten(), all.max(1))]);
+                }
+            }
+            (self.stations[index].routes, self.stations[index].becomes) = (routes, becomes);
+        }
+        for from in 0..self.stations.len() {
+            let onward: Vec<usize> = self.stations[from]
+                .routes
+                .values()
+                .flat_map(Counts::keys)
+                .flatten()
+                .copied()
+                .collect();
+            onward
+                .into_iter()
+                .filter(|&to| to != from)
+                .for_each(|to| self.stations[to].is_fed = true);
+        }
+    }
+
+    pub(super) fn find_entries(&mut self) {
+        let times = self.visits.list.iter().flat_map(|visit| [visit.start, visit.finish]);
+        let mut events: Vec<f64> = times.flatten().collect();
+        events.par_sort_unstable_by(f64::total_cmp);
+        let mut firsts = vec![Vec::new(); self.stations.len()];
+        let has_parts = self.links.iter().any(|link| link.before.is_some());
+        for (index, link) in self.links.iter().enumerate().filter(|(_, link)| link.before.is_none())
+        {
+            firsts[link.station].push(index);
+        }
+        let all_firsts: usize = firsts.iter().map(Vec::len).sum();
+        for (index, firsts) in firsts.into_iter().enumerate() {
+            let station = &self.stations[index];
+            let is_first_fed = |&&visit: &&usize| self.links[visit].before.is_some();
+            let first_fed = |class| {
+                let mut fed = station
+                    .visits
+                    .iter()
+                    .filter(is_first_fed)
+                    .filter(|&&visit| self.links[visit].class == class);
+                fed.next().map_or(f64::INFINITY, |&visit| self.visit(visit).seen())
+            };
+            let first_fed: Vec<f64> = (0..self.classes.len()).map(first_fed).collect();
+            let is_initial =
+                |&visit: &usize| self.visit(visit).seen() <= first_fed[self.links[visit].class];
+            let (early, later): (Vec<usize>, Vec<usize>) =
+                firsts.iter().partition(|visit| is_initial(visit));
+            let is_lost = |&visit: &usize| {
+                self.visit(visit).next.is_some_and(|next| self.visits.text(next) == "lost")
+            };
+            let arrivals = Entry::Arrivals { are_lost: firsts.iter().any(is_lost) };
+            let (entry, entering) = match station.is_fed {
+                true if !has_parts => (Entry::None, Vec::new()),
+                true if later.len() > station.visits.len() / SLIPS => (arrivals, firsts),
+                true if early.is_empty() => (Entry::None, early),
+                true => (Entry::Initial, early),
+                false
+                    if 10 * firsts.len() >= all_firsts
+                        && self.is_source(station, &firsts, &events) =>
+                {
+                    (Entry::Source, firsts)
+                }
+                false => (arrivals, firsts),
+            };
+            let station = &mut self.stations[index];
+            station.entry = entry;
+            entering.into_iter().for_each(|visit| {
+                *station.entering.entry(self.links[visit].class).or_default() += 1
+            });
+        }
+    }
+
+    /// Whether a station that nothing feeds is best seen as never short of parts: it never stood
+    /// idle, or it was blocked at times, so that its starts say little about its arrivals.
+    /// `events` are all the log's starts and finishes, in order.
+    fn is_source(&self, station: &Station, firsts: &[usize], events: &[f64]) -> bool {
+        if firsts.iter().any(|&first| self.visit(first).seen() < self.visit(first).beginning()) {
+            return false;
+        }
+        let visits = || station.visits.iter().map(|&index| self.visit(index));
+        let mut own: Vec<f64> =
+            visits().flat_map(|visit| [visit.start, visit.finish]).flatten().collect();
+        own.par_sort_unstable_by(f64::total_cmp);
+        let at = |times: &[f64], time: f64| {
+            times.partition_point(|&t| t <= time) - times.partition_point(|&t| t < time)
+        };
+        let pauses = visits()
+            .skip(station.servers)
+            .map(Visit::beginning)
+            .filter(|&start| at(&own, start) == 1);
+        let mut pauses = pauses.peekable();
+        pauses.peek().is_none()
+            || visits().any(|visit| {
+                visit.leave.is_some()
+                    && visit.leave > visit.finish
+                    && at(&own, visit.leave.unwrap_or(0.0)) > 0
+            })
+            || pauses.any(|start| at(events, start) > 1)
+    }
+
+    /// Whether a station starts its parts in the order in which they were ready for it.
+    pub fn serves_in_order(&self, station: &Station) -> bool {
+        let ready = |&index: &usize| {
+            self.visit(index).arrive.or(self.visit(self.links[index].before?).finish)
+        };
+        let ready: Vec<f64> = station.visits.iter().filter_map(ready).collect();
+        ready.windows(2).filter(|pair| pair[1] < pair[0]).count() <= ready.len() / SLIPS
+    }
+}

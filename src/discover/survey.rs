@@ -1,0 +1,242 @@
+//! The stations, servers, routes and classes that a log shows.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use crate::error::Result;
+use crate::log::visits::{Visit, Visits};
+use crate::log::{Aside, overlap, spellings};
+
+const MAX_STATIONS: usize = 1_000;
+const MAX_SERVERS: usize = 256;
+const MAX_CLASSES: usize = 100;
+/// What happens in one service in so many, or less often, is taken for a slip in the log.
+pub(super) const SLIPS: usize = 200;
+
+pub(super) struct Survey {
+    pub visits: Visits,
+    /// In the order in which parts come to them.
+    pub stations: Vec<Station>,
+    /// One with no name if the log shows fewer than two.
+    pub classes: Vec<String>,
+    /// For each visit: its station, its class, and the same part's visits before and after it.
+    pub links: Vec<Link>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Link {
+    pub station: usize,
+    pub class: usize,
+    pub before: Option<usize>,
+    pub after: Option<usize>,
+}
+
+/// How often each of some things happened.
+pub(super) type Counts<T> = BTreeMap<T, usize>;
+
+#[derive(Default)]
+pub(super) struct Station {
+    pub name: String,
+    /// Its visits that began, in order of start.
+    pub visits: Vec<usize>,
+    pub servers: usize,
+    /// The classes that it joins, first the one that goes on.
+    pub assembles: Vec<usize>,
+    /// By class: where its parts go, with `None` for the exit, and the class that they go on as.
+    pub routes: BTreeMap<usize, Counts<Option<usize>>>,
+    pub becomes: BTreeMap<usize, Counts<usize>>,
+    pub entry: Entry,
+    /// By class, the parts first seen here.
+    pub entering: Counts<usize>,
+    pub is_fed: bool,
+}
+
+/// What the parts first seen at a station stand for.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Entry {
+    #[default]
+    None,
+    Source,
+    Arrivals {
+        are_lost: bool,
+    },
+    Initial,
+}
+
+impl Survey {
+    pub fn of(visits: Visits) -> Result<Self> {
+        let mut survey =
+            Self { visits, stations: Vec::new(), classes: Vec::new(), links: Vec::new() };
+        survey.sort_out()?;
+        let mut excess = Vec::new();
+        for index in 0..survey.stations.len() {
+            survey.stations[index].assembles = survey.assembly(index);
+            let (servers, too_many) = survey.servers(&survey.stations[index]);
+            survey.stations[index].servers = servers;
+            excess.extend(too_many);
+        }
+        if !excess.is_empty() {
+            survey.visits.set_aside(excess.into_iter().map(|index| (index, Aside::REPEATED)));
+            survey.sort_out()?;
+        }
+        survey.find_routes();
+        survey.find_entries();
+        Ok(survey)
+    }
+
+    pub fn visit(&self, index: usize) -> &Visit {
+        &self.visits.list[index]
+    }
+
+    /// The visits to a station that take a server. Parts joined to another share that one's.
+    pub fn services<'a>(
+        &'a self,
+        station: &'a Station,
+    ) -> impl Iterator<Item = usize> + Clone + 'a {
+        let is_served = |&index: &usize| {
+            station.assembles.first().is_none_or(|&first| first == self.links[index].class)
+        };
+        station.visits.iter().copied().filter(is_served)
+    }
+
+    /// Whether parts enter at the first station, and pass through each in turn.
+    pub fn is_line(&self) -> bool {
+        self.stations.iter().enumerate().all(|(index, station)| {
+            let next = Some(index + 1).filter(|&next| next < self.stations.len());
+            station.routes.values().flat_map(Counts::keys).all(|to| *to == next)
+                && station.assembles.is_empty()
+                && (index == 0 || matches!(station.entry, Entry::None | Entry::Initial))
+        })
+    }
+
+    /// Numbers the stations and classes, and links each part's visits.
+    fn sort_out(&mut self) -> Result<()> {
+        let Self { visits, stations, classes, links } = self;
+        let name = |word| spellings(visits.text(word)).last().unwrap_or_default();
+        let mut station_of: HashMap<_, usize> = HashMap::default();
+        let mut class_of: HashMap<_, usize> = HashMap::default();
+        stations.iter_mut().for_each(|station| station.visits.clear());
+        links.clear();
+        for (index, visit) in visits.list.iter().enumerate() {
+            let station = *station_of.entry(visit.station).or_insert_with(|| {
+                let name = name(visit.station);
+                stations.iter().position(|known| known.name == name).unwrap_or_else(|| {
+                    stations.push(Station { name: name.into(), ..Station::default() });
+                    stations.len() - 1
+                })
+            });
+            let class = *class_of.entry(visit.class).or_insert_with(|| {
+                let name = visit.class.map_or("", name);
+                classes.iter().position(|known| known == name).unwrap_or_else(|| {
+                    classes.push(name.into());
+                    classes.len() - 1
+                })
+            });
+            for (count, limit, what, key) in [
+                (stations.len(), MAX_STATIONS, "stations", "station"),
+                (classes.len(), MAX_CLASSES, "classes", "class"),
+            ] {
+                if count > limit {
+                    let error = visits
+                        .place(visit)
+                        .error(format!("the log has more {what} than the limit of {limit}"));
+                    return Err(error.help(format!(
+                        "name another column with --column {key}=TITLE, or rename this one"
+                    )));
+                }
+            }
+            stations[station].visits.extend(visit.start.map(|_| index));
+            links.push(Link { station, class, ..Link::default() });
+        }
+        if let [only] = &mut classes[..] {
+            only.clear();
+        }
+        if visits.list.iter().all(|visit| visit.finish.is_none()) {
+            return Err(visits.holds_no_service());
+        }
+        let journeys = visits.journeys();
+        let same_part = journeys
+            .windows(2)
+            .filter(|pair| visits.list[pair[0]].part == visits.list[pair[1]].part);
+        let mut pairs: Vec<(usize, usize)> = same_part.map(|pair| (pair[0], pair[1])).collect();
+        // With no parts named and no routes, the stations are taken for a line.
+        if journeys.is_empty() && !visits.has_next {
+            for neighbours in stations.windows(2) {
+                pairs.extend(
+                    neighbours[0].visits.iter().copied().zip(neighbours[1].visits.iter().copied()),
+                );
+            }
+        }
+        for (before, after) in pairs {
+            (links[before].after, links[after].before) = (Some(after), Some(before));
+        }
+        self.put_in_order();
+        Ok(())
+    }
+
+    /// Sorts the stations by how many visits parts have made, on average, when they get there.
+    fn put_in_order(&mut self) {
+        let Self { stations, links, visits, .. } = self;
+        let mut depths = vec![[0.0; 2]; stations.len()];
+        for first in (0..links.len()).filter(|&index| links[index].before.is_none()) {
+            let journey = std::iter::successors(Some(first), |&index| links[index].after);
+            for (depth, index) in journey.enumerate() {
+                let [sum, count] = &mut depths[links[index].station];
+                (*sum, *count) = (*sum + depth as f64, *count + 1.0);
+            }
+        }
+        let first_start = |station: &Station| {
+            station.visits.first().map_or(f64::INFINITY, |&at| visits.list[at].beginning())
+        };
+        let mut order: Vec<(usize, Station)> = stations.drain(..).enumerate().collect();
+        order.sort_by(|(a, one), (b, other)| {
+            let depth = |at: &usize| depths[*at][0] / depths[*at][1];
+            let starts = first_start(one).total_cmp(&first_start(other));
+            depth(a).total_cmp(&depth(b)).then(starts).then(one.name.cmp(&other.name))
+        });
+        let mut numbers = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(new, (old, _))| numbers[*old] = new);
+        links.iter_mut().for_each(|link| link.station = numbers[link.station]);
+        stations.extend(order.into_iter().map(|(_, station)| station));
+    }
+
+    /// The classes that a station joins, if it nearly always serves one part of each together.
+    fn assembly(&self, station: usize) -> Vec<usize> {
+        let visits = &self.stations[station].visits;
+        let mut onward = Counts::new();
+        for link in visits.iter().map(|&index| self.links[index]) {
+            *onward.entry(link.class).or_default() += usize::from(link.after.is_some());
+        }
+        let span = |index: usize| (self.visit(index).start, self.visit(index).finish);
+        let is_whole = |set: &&[usize]| {
+            onward.keys().all(|&class| set.iter().any(|&index| self.links[index].class == class))
+        };
+        let sets: Vec<&[usize]> =
+            visits.chunk_by(|&a, &b| span(a) == span(b)).filter(is_whole).collect();
+        if onward.len() < 2 || sets.len() * onward.len() * 10 < visits.len() * 9 {
+            return Vec::new();
+        }
+        let mut classes: Vec<usize> =
+            sets[0].iter().map(|&index| self.links[index].class).collect();
+        classes.sort_by_key(|class| std::cmp::Reverse(onward[class]));
+        classes
+    }
+
+    /// The fewest servers with which no more than slips are left over, and the services that are.
+    fn servers(&self, station: &Station) -> (usize, Vec<usize>) {
+        let (list, all) = (&self.visits.list, self.services(station));
+        let finished: Vec<usize> =
+            all.clone().filter(|&index| list[index].finish.is_some()).collect();
+        let are_too_few = |servers| {
+            overlap::excess(list, finished.clone(), servers).len() > finished.len() / SLIPS
+        };
+        let mut enough = 1;
+        while enough < MAX_SERVERS && are_too_few(enough) {
+            enough *= 2;
+        }
+        let between: Vec<usize> = (enough / 2 + 1..enough).collect();
+        let servers = enough / 2 + 1 + between.partition_point(|&servers| are_too_few(servers));
+        (servers, overlap::excess(list, all.collect(), servers))
+    }
+}

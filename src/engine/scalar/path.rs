@@ -1,0 +1,133 @@
+//! The whole state of one path, and the ways in which it begins, is changed and goes on.
+
+use std::collections::VecDeque;
+
+use super::observer::{Observer, Reallocation};
+use crate::engine::Job;
+use crate::engine::lane::Lane;
+use crate::engine::state::{MAX_QUEUE, NEVER, State, crowded};
+use crate::error::Result;
+use crate::input::window::Window;
+use crate::model::network::Schedule;
+
+#[derive(Clone)]
+pub(in crate::engine) struct Path {
+    pub state: State,
+    /// At each station that serves in arrival order, the classes of its waiting parts.
+    pub queues: Vec<VecDeque<u32>>,
+    pub inside: i32,
+    /// At each station with a cyclic schedule, the class whose turn it is.
+    pub turns: Vec<usize>,
+    /// The stations that may be able to start a service.
+    pub(super) stirred: Vec<usize>,
+    /// Whether the last draw that the window holds of some stream has been used.
+    pub(super) at_window_end: bool,
+}
+
+impl Path {
+    /// A path in this state, with no part in any queue's order yet.
+    pub fn at(state: State, inside: i32) -> Self {
+        let stations = state.services.len();
+        Self {
+            state,
+            queues: vec![VecDeque::new(); stations],
+            inside,
+            turns: vec![0; stations],
+            stirred: (0..stations).rev().collect(),
+            at_window_end: false,
+        }
+    }
+
+    /// The state at time 0, with the services that are under way and no others.
+    pub fn new(
+        job: &Job<'_>,
+        lane: &mut Lane,
+        window: &Window<'_>,
+        observer: &mut impl Observer,
+    ) -> Result<Self> {
+        let stations = &job.model.network.stations;
+        let values = job.candidates.values(lane.candidate);
+        let (counters, inside) = match job.opening.map(|content| job.model.fill(values, content)) {
+            Some((counters, fitted)) => (counters, fitted.parts()),
+            None => (job.model.counters(values).collect(), job.model.inside(values)),
+        };
+        let services = vec![Vec::new(); stations.len()];
+        let mut path = Self::at(State { now: 0, counters, services, ended: false }, inside);
+        lane.cursors = vec![0; job.model.streams.len()];
+        for (index, station) in stations.iter().enumerate() {
+            for start in &station.starts[..station.scheduled] {
+                for _ in (0..start.under_way).filter(|_| job.opening.is_none()) {
+                    path.begin(job, lane, window, index, start, observer);
+                }
+                if station.schedule == Schedule::Fifo {
+                    let waiting = path.state.counters[start.takes[0]];
+                    path.enqueue(job, index, start.class, waiting as usize)?;
+                }
+            }
+        }
+        Ok(path)
+    }
+
+    pub(super) fn enqueue(
+        &mut self,
+        job: &Job<'_>,
+        station: usize,
+        class: usize,
+        parts: usize,
+    ) -> Result<()> {
+        let queue = &mut self.queues[station];
+        if queue.len() + parts >= MAX_QUEUE {
+            return Err(crowded(job, station));
+        }
+        queue.extend(std::iter::repeat_n(class as u32, parts));
+        Ok(())
+    }
+
+    /// Gives each counter the difference between its first values in the two candidates. One that
+    /// falls below zero is a debt: a buffer keeps its parts in temporary slots and admits none, and
+    /// a card or server is withdrawn when it next comes free.
+    pub(super) fn reallocate(&mut self, job: &Job<'_>, change: &Reallocation) -> Result<()> {
+        let (model, Reallocation { from, to, .. }) = (job.model, change);
+        let added: Vec<i32> =
+            model.counters(to).zip(model.counters(from)).map(|(a, b)| a - b).collect();
+        self.state.counters.iter_mut().zip(&added).for_each(|(count, added)| *count += added);
+        self.inside += model.inside(to) - model.inside(from);
+        let stations = model.network.stations.iter().enumerate();
+        for (index, station) in stations.filter(|(_, station)| station.schedule == Schedule::Fifo) {
+            for (class, berth) in station.berths.iter().enumerate() {
+                self.enqueue(job, index, class, added[berth.waiting].max(0) as usize)?;
+            }
+        }
+        self.stirred = (0..self.queues.len()).rev().collect();
+        Ok(())
+    }
+
+    /// Lets a path whose record ended go on, now that the record has grown. Time has stood still
+    /// since it ended, so each service that lacked its draw began at the present tick.
+    pub fn mend(&mut self, job: &Job<'_>, lane: &Lane) {
+        let State { now, counters, services, ended } = &mut self.state;
+        *ended = false;
+        for (station, services) in job.model.network.stations.iter().zip(services) {
+            let servers = job.model.counter(station.free, job.candidates.values(lane.candidate));
+            counters[station.free] = servers - services.len() as i32;
+            let mut cursors = lane.cursors.clone();
+            for service in services.iter_mut().rev().filter(|service| service.finish == NEVER) {
+                let mut streams = station.starts.iter().map(|start| start.stream);
+                let stream =
+                    streams.find(|&stream| job.model.streams[stream].can_choose(service.code));
+                let draw = stream.and_then(|stream| {
+                    cursors[stream] -= 1;
+                    let word = job.input.records[stream].as_ref()?.get(cursors[stream])?;
+                    Some(job.input.format.unpack(word))
+                });
+                match draw.and_then(|draw| Some((draw.ticks?, draw.code))) {
+                    Some((ticks, code)) => {
+                        (service.finish, service.code) = (*now + u64::from(ticks), code)
+                    }
+                    None => *ended = true,
+                }
+            }
+        }
+        self.stirred = (0..self.queues.len()).rev().collect();
+    }
+}

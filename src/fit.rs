@@ -1,0 +1,150 @@
+//! How well today's candidate rebuilds the log that it is said to have made.
+
+use crate::engine::{Job, Length, NEVER, Observer, State, Stop};
+use crate::error::{Result, grouped, quoted};
+use crate::input::Logged;
+use crate::model::network::{Role, Route, Start};
+use crate::scenario::MAX_PARTS;
+
+/// A fit is poor past these shares: of the log's pace, of its span in the mean error, and of its
+/// services or rows left out.
+const PACE: f64 = 0.02;
+const DRIFT: f64 = 0.02;
+const LEFT_OUT: f64 = 0.2;
+/// The record always ends with some parts on their way.
+const FEW: f64 = 50.0;
+
+#[derive(Clone, Debug, serde::Serialize)]
+pub(crate) struct Fit {
+    /// `exact`, `close` or `poor`.
+    pub verdict: &'static str,
+    /// The finished services in the log, and those that the replay reaches before the record ends.
+    pub services: u64,
+    pub rebuilt: u64,
+    /// Between their finish times in the replay and in the log, in the scenario's unit.
+    pub mean_error: f64,
+    /// The time that the log takes over them, divided by the time that the replay takes.
+    pub pace: f64,
+    pub rows_set_aside: u64,
+    #[serde(skip)]
+    deadlocks: bool,
+}
+
+struct Comparison<'a> {
+    logged: &'a [Vec<f64>],
+    rebuilt: u64,
+    /// In ticks: the sum of the errors, the worst, and the latest finish of each path.
+    errors: f64,
+    worst: f64,
+    latest: [f64; 2],
+    /// Whether each station has had a finished part wait.
+    blocked: Vec<bool>,
+}
+
+impl Observer for Comparison<'_> {
+    const STOPS_AT_DEADLOCK: bool = false;
+
+    fn start(&mut self, state: &State, station: usize, start: &Start, position: u32) {
+        let finish = state.services[station].last().map_or(NEVER, |service| service.finish);
+        if let Some(&logged) = self.logged[start.stream].get(position as usize)
+            && finish != NEVER
+        {
+            let error = (finish as f64 - logged).abs();
+            (self.rebuilt, self.errors) = (self.rebuilt + 1, self.errors + error);
+            self.worst = self.worst.max(error);
+            self.latest = [self.latest[0].max(finish as f64), self.latest[1].max(logged)];
+        }
+    }
+
+    fn depart(&mut self, state: &State, station: usize, slot: usize, _: &Route) -> Result<()> {
+        self.blocked[station] |= state.services[station][slot].finish < state.now;
+        Ok(())
+    }
+}
+
+impl Fit {
+    /// Replays the whole log through a candidate. Warns if blocking hides in its arrivals.
+    pub fn of(
+        job: Job<'_>,
+        candidate: usize,
+        log: &Logged,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let stations = &job.model.network.stations;
+        let mut seen = Comparison {
+            logged: &log.finishes,
+            rebuilt: 0,
+            errors: 0.0,
+            worst: 0.0,
+            latest: [0.0; 2],
+            blocked: vec![false; stations.len()],
+        };
+        let length = Length::new(0, MAX_PARTS.into(), job.length.expected(), 1);
+        let tick = job.input.clock.tick();
+        let ending = Job { length, ..job }.follow(candidate, 0, &mut seen)?;
+        let was_blocked = |&&index: &&usize| {
+            let has_store = stations.get(index + 1).is_some_and(|next| next.role == Role::Store);
+            seen.blocked[index + usize::from(has_store)]
+        };
+        warnings.extend(log.without_arrivals.iter().find(was_blocked).map(|&index| format!(
+            "the log has no arrival times, so the starts at station {} stand in for them; but that \
+             station was blocked at times, so every candidate inherits today's blocking and gains \
+             look too small: remove its \"arrival\" to see what it could do if always fed",
+            quoted(&stations[index].name)
+        )));
+
+        let services =
+            log.finishes.iter().flatten().filter(|finish| !finish.is_nan()).count() as u64;
+        let [replayed, logged] = seen.latest.map(|ticks| ticks.max(1.0));
+        let (mean_error, pace) = (seen.errors / seen.rebuilt.max(1) as f64, logged / replayed);
+        let is_much = |some: u64, all: u64| some as f64 > FEW.max(LEFT_OUT * all as f64);
+        let deadlocks = ending.stop == Stop::Deadlock;
+        let is_poor = deadlocks
+            || (pace - 1.0).abs() > PACE
+            || mean_error > DRIFT * logged
+            || is_much(services - seen.rebuilt, services)
+            || is_much(log.rows_set_aside, log.rows);
+        Ok(Self {
+            // Two ticks allow for times that were rounded apart.
+            verdict: [["close", "exact"][usize::from(seen.worst <= 2.0)], "poor"]
+                [usize::from(is_poor)],
+            services,
+            rebuilt: seen.rebuilt,
+            mean_error: mean_error * tick,
+            pace,
+            rows_set_aside: log.rows_set_aside,
+            deadlocks,
+        })
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.verdict == "exact"
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let warning = "the model does not fit the log, so its figures and its ranking may not hold \
+                       for the plant; look for what the scenario lacks, such as shifts, transport \
+                       times, shared operators or the right buffers and servers";
+        (self.verdict == "poor").then(|| warning.into())
+    }
+
+    pub fn sentence(&self, unit: &str) -> String {
+        let (rebuilt, services) = (grouped(self.rebuilt), grouped(self.services));
+        let end = if self.deadlocks { "it deadlocks" } else { "the record ends" };
+        let reach = match self.rebuilt < self.services {
+            true => format!("{rebuilt} of the log's {services} services before {end}"),
+            false => format!("all the log's {services} services"),
+        };
+        let accuracy = match self.is_exact() {
+            true => "every finish time is the log's".into(),
+            false => format!(
+                "finish times are off by {:.*} {unit} on average, and it runs {:.1}% {} than the plant did",
+                (2.0 - self.mean_error.max(1e-9).log10().floor()).max(0.0) as usize,
+                self.mean_error,
+                100.0 * (self.pace - 1.0).abs(),
+                if self.pace < 1.0 { "slower" } else { "faster" }
+            ),
+        };
+        format!("Fit to the log: {}. The baseline rebuilds {reach}; {accuracy}.", self.verdict)
+    }
+}

@@ -1,0 +1,157 @@
+//! From local dates and times to instants, across changes of the clocks.
+
+use std::collections::BTreeMap;
+
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use jiff::{Timestamp, civil};
+
+use super::stamp::{Date, Order};
+use crate::Options;
+use crate::error::{Error, Result, quoted};
+
+pub(super) const HOUR: f64 = 3_600.0;
+pub(super) const DAY: f64 = 24.0 * HOUR;
+
+/// Between them, they change their clocks at every hour at which many plants do.
+const ZONES: [&str; 5] =
+    ["Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney"];
+
+pub(super) struct Calendar {
+    pub day_first: Option<bool>,
+    /// Whether it has had to refuse a date for want of that.
+    pub is_unsure: bool,
+    zone: Option<TimeZone>,
+    /// The Unix time of the first date's midnight. Times count from it, to keep their precision.
+    base: Option<i64>,
+    /// With no zone: how many times lie in each of the small hours of a Sunday, by Unix hour.
+    sunday_hours: BTreeMap<i64, u32>,
+    /// How many times in a repeated hour were too far from the time before them to be placed.
+    unplaced: u64,
+}
+
+/// What is wrong with a time, and the mend.
+pub(super) type Fault = (&'static str, &'static str);
+
+impl Calendar {
+    pub fn new(options: &Options) -> Result<Self> {
+        let zone = options.timezone.as_ref().map(|name| {
+            TimeZone::get(name).map_err(|_| {
+                Error::input(format!("--timezone: no time zone is named {}", quoted(name)))
+                    .help("write it as in Europe/Berlin or America/Chicago, or write UTC")
+            })
+        });
+        Ok(Self {
+            day_first: options.day_first,
+            is_unsure: false,
+            zone: zone.transpose()?,
+            base: None,
+            sunday_hours: BTreeMap::new(),
+            unplaced: 0,
+        })
+    }
+
+    /// The seconds from the first date's midnight to this one's, by the wall clock.
+    pub fn midnight(&mut self, date: Date) -> Result<f64, Fault> {
+        let [first, second] = date.numbers;
+        self.day_first = self.day_first.or(date.shows_day_first());
+        let day_first = match (date.order, self.day_first) {
+            (Order::Fixed { day_first }, _) | (_, Some(day_first)) => day_first,
+            _ if first == second => true,
+            _ => {
+                self.is_unsure = true;
+                let mend =
+                    "pass --dates dmy if the day comes first, or --dates mdy if the month does";
+                return Err(("could have its day or its month first", mend));
+            }
+        };
+        let (month, day) = if day_first { (second, first) } else { (first, second) };
+        let midnight = civil::Date::new(date.year, month, day)
+            .and_then(|date| Offset::UTC.to_timestamp(date.into()))
+            .map_err(|_| ("is not a date", "correct it, or check --dates"))?
+            .as_second();
+        Ok((midnight - *self.base.get_or_insert(midnight)) as f64)
+    }
+
+    /// The instant of a wall-clock time. In an hour that is repeated, it is the one nearest to the
+    /// time read `before`, and not earlier than the row's `least`.
+    pub fn instant(&mut self, wall: f64, before: f64, least: f64) -> Result<f64, Fault> {
+        let unix = self.base.unwrap_or(0).saturating_add(wall as i64);
+        let Some(zone) = &self.zone else {
+            // The Unix epoch was a Thursday.
+            if (unix / 3_600).rem_euclid(7 * 24) / 6 == 3 * 4 {
+                *self.sunday_hours.entry(unix / 3_600).or_default() += 1;
+            }
+            return Ok(wall);
+        };
+        let missing = ("does not exist in that time zone", "check --timezone");
+        let local = Offset::UTC.to_datetime(Timestamp::from_second(unix).map_err(|_| missing)?);
+        let at = |offset: Offset| wall - f64::from(offset.seconds());
+        match zone.to_ambiguous_timestamp(local).offset() {
+            AmbiguousOffset::Unambiguous { offset } => Ok(at(offset)),
+            AmbiguousOffset::Gap { .. } => Err(missing),
+            AmbiguousOffset::Fold { before: summer, after: winter } => {
+                let [early, late] = [at(summer), at(winter)];
+                let is_late = early < least || (late - before).abs() < (early - before).abs();
+                let instant = if is_late { late } else { early };
+                self.unplaced +=
+                    u64::from(least.is_infinite() && (instant - before).abs() > HOUR / 2.0);
+                Ok(instant)
+            }
+        }
+    }
+
+    /// Speaks up if the times so far run across a change of the clocks that cannot be undone.
+    pub fn check(&self, file: &str, warnings: &mut Vec<String>) -> Result<()> {
+        if self.unplaced > 0 {
+            warnings.push(format!(
+                "{file}: the clocks went back, and the order of the rows does not show on which side \
+                 some times of the repeated hour lie; export the log in order of time, or with offsets"
+            ));
+        }
+        let count = |hour: i64| self.sunday_hours.get(&hour).copied().unwrap_or(0);
+        let (Some((&first, _)), Some((&last, _))) =
+            (self.sunday_hours.first_key_value(), self.sunday_hours.last_key_value())
+        else {
+            return Ok(());
+        };
+        let mend = "pass the plant's time zone, as in --timezone Europe/Berlin, or --timezone UTC if its clocks never change";
+        let mut suspicion = None;
+        for (hour, goes_back) in changes(first, last) {
+            let [before, during, after] = [hour - 1, hour, hour + 1].map(count);
+            let (is_possible, is_plain) = match goes_back {
+                true => (during > 0, during >= 8 && 5 * during > 7 * before.max(after)),
+                false => (during == 0 && before.min(after) > 0, before.min(after) >= 8),
+            };
+            let Ok(time) = Timestamp::from_second(3_600 * hour) else { continue };
+            let matter = format!(
+                "{file} has local times, and the clocks may have changed at {}",
+                time.strftime("%H:%M on %Y-%m-%d")
+            );
+            match (is_possible, is_plain) {
+                (true, true) => return Err(Error::input(matter).help(mend)),
+                (true, false) => suspicion = suspicion.or(Some(format!("{matter}; {mend}"))),
+                (false, _) => {}
+            }
+        }
+        warnings.extend(suspicion);
+        Ok(())
+    }
+}
+
+/// The wall-clock hours that some zone skips or repeats, and whether it repeats them.
+fn changes(first_hour: i64, last_hour: i64) -> Vec<(i64, bool)> {
+    let mut changes = Vec::new();
+    let Ok(from) = Timestamp::from_second(3_600 * (first_hour - 24)) else { return changes };
+    for zone in ZONES.iter().filter_map(|name| TimeZone::get(name).ok()) {
+        let mut offset = zone.to_offset(from).seconds();
+        for change in zone.following(from) {
+            let before = std::mem::replace(&mut offset, change.offset().seconds());
+            let hour = (change.timestamp().as_second() + i64::from(before.min(offset))) / 3_600;
+            if hour > last_hour {
+                break;
+            }
+            changes.push((hour, offset < before));
+        }
+    }
+    changes
+}

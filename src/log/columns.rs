@@ -1,0 +1,195 @@
+//! Which column of a log holds what.
+
+use super::{Hints, spellings};
+use crate::error::{Error, Result, quoted};
+use crate::sheet::Sheet;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Column {
+    Station,
+    Part,
+    Class,
+    Arrive,
+    Start,
+    Finish,
+    Leave,
+    Next,
+    Time,
+    Event,
+    Date,
+    FinishDate,
+}
+
+/// The titles that each column may have, less case, spaces and punctuation. The first is its name.
+/// Of two that are present, the one listed earlier is taken.
+const TITLES: [&str; 12] = [
+    "station machine workstation workcenter workcentre equipment activity conceptname resource \
+     orgresource operation task step",
+    "part case caseconceptname serial item job workpiece order lot id",
+    "class parttype producttype product family",
+    "arrive arrival arrived enabled",
+    "start started begin",
+    "finish finished end ended complete completed completion stop",
+    "leave left departure",
+    "next nextstation",
+    "time timestamp ts datetime eventtime timetimestamp",
+    "event lifecycle lifecycletransition eventtype transition tag status action type",
+    "date day startdate",
+    "finishdate enddate completedate",
+];
+
+/// What may follow a title, as in `part_id` and `start time`.
+const ENDINGS: [&str; 9] =
+    ["", "name", "id", "no", "number", "time", "timestamp", "datetime", "at"];
+
+fn titles(column: usize) -> impl Iterator<Item = &'static str> {
+    TITLES[column].split(' ')
+}
+
+fn name(column: usize) -> &'static str {
+    titles(column).next().unwrap_or_default()
+}
+
+/// Also drops a unit in brackets.
+fn plain(title: &str) -> String {
+    let title = title.split(['(', '[']).next().unwrap_or_default();
+    title.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
+}
+
+/// How well a title suits a column: the less, the better.
+fn rank(column: usize, title: &str) -> Option<(usize, usize)> {
+    let title = plain(title);
+    let is_time = (Column::Arrive as usize..=Column::Leave as usize).contains(&column);
+    let endings = match column {
+        _ if is_time => [&ENDINGS[..1], &ENDINGS[5..]].concat(),
+        0..=2 => ENDINGS[..5].to_vec(),
+        _ => ENDINGS[..2].to_vec(),
+    };
+    titles(column).enumerate().find_map(|(rank, stem)| {
+        let ending = title.strip_prefix(stem)?;
+        Some((rank, endings.iter().position(|known| *known == ending)?))
+    })
+}
+
+impl Hints<'_> {
+    /// Whether a cell looks like the title of a column.
+    pub(super) fn knows(&self, title: &str) -> bool {
+        (0..TITLES.len()).any(|column| rank(column, title).is_some())
+            || self.options.columns.iter().any(|(_, given)| is_title(title, given))
+    }
+}
+
+fn is_title(title: &str, given: &str) -> bool {
+    title.to_lowercase() == given.trim().to_lowercase()
+}
+
+#[derive(Clone)]
+pub(super) struct Columns([Option<usize>; TITLES.len()]);
+
+impl Columns {
+    /// `rows` is a second reading of the sheet, to look into where two columns fit.
+    pub fn find(
+        rows: &mut Sheet<'_>,
+        hints: &Hints<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let (header, top) = (rows.header.titles.clone(), rows.place());
+        let given = Self::given(&header, hints, &|message| top.error(message))?;
+        let mut columns = given.clone();
+        for column in (0..TITLES.len()).filter(|&column| given.0[column].is_none()) {
+            let free = (0..header.len()).filter(|&at| !columns.0.contains(&Some(at)));
+            let mut fits: Vec<_> =
+                free.filter_map(|at| Some((rank(column, &header[at])?, at))).collect();
+            fits.sort_unstable();
+            if column == Column::Station as usize && fits.len() > 1 && rows.advance().is_ok() {
+                let is_known = |name: &str| hints.names.iter().any(|known| known == name);
+                let named = |&(_, at): &(_, usize)| spellings(rows.cell(at)).any(is_known);
+                if fits.iter().any(named) {
+                    fits.retain(named);
+                }
+            }
+            columns.0[column] = fits.first().map(|&(_, at)| at);
+            let [(best, first), (second_best, second), ..] = fits[..] else { continue };
+            let (first, second, name) = (&header[first], &header[second], name(column));
+            let doubt =
+                format!("both {} and {} could be the {name} column", quoted(first), quoted(second));
+            if best == second_best {
+                let mend = format!("rename one, or pass --column {name}=TITLE");
+                return Err(top.error(doubt).help(mend));
+            }
+            if best != (0, 0) {
+                warnings.push(format!(
+                    "{}: {doubt}; the first was taken: for the other, pass --column {name}={second:?}",
+                    top.source.name
+                ));
+            }
+        }
+        columns.use_dates_as_times();
+        let lacking = match columns.has_spans() || columns.has(Column::Time) {
+            false => "start and finish",
+            true if !columns.has_spans() && !columns.has(Column::Event) => "event",
+            true if !columns.has(Column::Station) => "station",
+            true => return Ok(columns),
+        };
+        Err(top.error(format!("the log has no column for the {lacking}")).help(
+            "say which is which, as in --column station=TITLE,start=TITLE,finish=TITLE; with a row \
+             for each start and each finish, name the time and the event instead",
+        ))
+    }
+
+    /// Those that the user has named.
+    fn given(
+        header: &[String],
+        hints: &Hints<'_>,
+        error: &dyn Fn(String) -> Error,
+    ) -> Result<Self> {
+        let mut columns = Self([None; TITLES.len()]);
+        for (key, title) in &hints.options.columns {
+            let column = (0..TITLES.len()).find(|&column| name(column) == plain(key));
+            let column = column.ok_or_else(|| {
+                Error::input(format!("--column: a log has no use for {}", quoted(key)))
+                    .suggest(key, (0..TITLES.len()).map(name))
+            })?;
+            let exact = header.iter().position(|known| known == title);
+            let at = exact.or(header.iter().position(|known| is_title(known, title)));
+            columns.0[column] = Some(at.ok_or_else(|| {
+                error(format!("--column: no column is titled {}", quoted(title)))
+                    .suggest(title, header)
+            })?);
+        }
+        Ok(columns)
+    }
+
+    /// With no column of times beside it, a column of dates holds the times as well.
+    fn use_dates_as_times(&mut self) {
+        let by_event = self.has(Column::Event) && !self.has(Column::Finish);
+        let by_event = by_event && !self.has(Column::FinishDate);
+        let first = if by_event { Column::Time } else { Column::Start };
+        for (time, date) in [(first, Column::Date), (Column::Finish, Column::FinishDate)] {
+            if !self.has(time) {
+                self.0.swap(time as usize, date as usize);
+            }
+        }
+    }
+
+    pub fn get(&self, column: Column) -> Option<usize> {
+        self.0[column as usize]
+    }
+
+    pub fn has(&self, column: Column) -> bool {
+        self.get(column).is_some()
+    }
+
+    /// Whether there is a row for each visit, and not one for each start and each finish.
+    pub fn has_spans(&self) -> bool {
+        self.has(Column::Start) && self.has(Column::Finish)
+    }
+
+    /// The columns that hold a row's times, in the order of those times.
+    pub fn times(&self) -> &'static [Column] {
+        match self.has_spans() {
+            true => &[Column::Arrive, Column::Start, Column::Finish, Column::Leave],
+            false => &[Column::Time],
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! A date, a time of day or both, as people and programs write them.
+
+const MONTHS: [&str; 12] =
+    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+
+#[derive(Clone, Copy)]
+pub(super) struct Stamp {
+    pub date: Option<Date>,
+    /// The seconds since midnight.
+    pub clock: Option<f64>,
+    /// The seconds by which it is ahead of UTC.
+    pub offset: Option<i32>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Date {
+    pub year: i16,
+    /// The day and the month, in the order written.
+    pub numbers: [i8; 2],
+    pub order: Order,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    /// The way that it is written leaves no choice.
+    Fixed { day_first: bool },
+    /// It follows the custom of the file's author.
+    Local,
+}
+
+impl Stamp {
+    pub fn read(text: &str) -> Option<Self> {
+        let Some(colon) = text.find(':') else {
+            return Some(Self { date: Some(Date::read(text)?), clock: None, offset: None });
+        };
+        let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+        let is_clock = |c: char| c.is_ascii_digit() || matches!(c, ':' | '.' | ',');
+        let rest = text[date.len()..].trim_start_matches(is_clock);
+        let mut clock = clock(&text[date.len()..text.len() - rest.len()])?;
+        let mut rest = rest.trim_start();
+        for (half, hours) in [("am", 0.0), ("pm", 12.0)] {
+            if rest.get(..2).is_some_and(|word| word.eq_ignore_ascii_case(half)) {
+                (clock, rest) = (clock % 43_200.0 + 3_600.0 * hours, rest[2..].trim_start());
+            }
+        }
+        let date = date.trim_end_matches(['T', ' ', ',', '_']);
+        Some(Self {
+            date: if date.is_empty() { None } else { Some(Date::read(date)?) },
+            clock: Some(clock),
+            offset: if rest.is_empty() { None } else { Some(offset(rest)?) },
+        })
+    }
+}
+
+/// Of `8:15` or `08:15:30.25`. A spreadsheet's `15:30.2` has lost its hours, and is refused.
+fn clock(text: &str) -> Option<f64> {
+    let mut fields = text.splitn(3, ':');
+    let (hours, minutes): (u32, u8) = (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
+    let read = |text: &str| text.parse().or_else(|_| text.replace(',', ".").parse()).ok();
+    let seconds: f64 = fields.next().map_or(Some(0.0), read)?;
+    (minutes < 60 && seconds < 61.0)
+        .then(|| 3_600.0 * f64::from(hours) + 60.0 * f64::from(minutes) + seconds)
+}
+
+/// Of `Z`, `UTC`, `+02`, `-0530` or `GMT+2:00`, perhaps with a zone's name in brackets after it.
+fn offset(text: &str) -> Option<i32> {
+    let text = text.split(['[', '(']).next()?.trim_end();
+    let signed = ["Z", "z", "UTC", "GMT"].iter().find_map(|name| text.strip_prefix(name));
+    if signed == Some("") {
+        return Some(0);
+    }
+    let (sign, digits) = signed.unwrap_or(text).split_at_checked(1)?;
+    let sign = [("+", 1), ("-", -1)].into_iter().find(|(known, _)| *known == sign)?.1;
+    let (hours, minutes) = match (digits.split_once(':'), digits.len()) {
+        (Some(fields), _) => fields,
+        (None, 4) => digits.split_at_checked(2)?,
+        (None, _) => (digits, "0"),
+    };
+    let (hours, minutes): (u8, u8) = (hours.parse().ok()?, minutes.parse().ok()?);
+    (hours < 24 && minutes < 60).then(|| sign * 60 * (60 * i32::from(hours) + i32::from(minutes)))
+}
+
+impl Date {
+    fn read(text: &str) -> Option<Self> {
+        let month = |word: &str| {
+            let stem = word.get(..3)?;
+            MONTHS.iter().position(|month| month.eq_ignore_ascii_case(stem)).map(|at| at as i8 + 1)
+        };
+        let is_weekday =
+            |word: &&str| word.starts_with(char::is_alphabetic) && month(word).is_none();
+        let words = text.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty());
+        let mut words = words.skip_while(is_weekday);
+        let [a, b, c] = [words.next()?, words.next()?, words.next()?];
+        let (year, [first, second], order) = match (month(a), month(b)) {
+            _ if words.next().is_some() => return None,
+            (None, _) if a.len() == 4 => (a, [b, c], Order::Fixed { day_first: false }),
+            (Some(_), None) => (c, [a, b], Order::Fixed { day_first: false }),
+            (None, None) if !text.contains('.') => (c, [a, b], Order::Local),
+            _ => (c, [a, b], Order::Fixed { day_first: true }),
+        };
+        let number = |word: &str| word.parse().ok().or_else(|| month(word));
+        let year = match (year.len(), year.parse().ok()?) {
+            (2, year) => year + if year < 70 { 2_000 } else { 1_900 },
+            (4, year) => year,
+            _ => return None,
+        };
+        Some(Self { year, numbers: [number(first)?, number(second)?], order })
+    }
+
+    /// Whether the day comes first, if its numbers show that.
+    pub fn shows_day_first(self) -> Option<bool> {
+        let [first, second] = self.numbers.map(|number| number > 12);
+        (self.order == Order::Local && first != second).then_some(first)
+    }
+}

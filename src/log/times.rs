@@ -1,0 +1,229 @@
+//! A log's times, however they are written, as numbers in the scenario's unit.
+
+use foldhash::HashSet;
+
+use super::Hints;
+use super::calendar::{Calendar, DAY, Fault, HOUR};
+use super::columns::{Column, Columns};
+use super::stamp::{Date, Order, Stamp};
+use crate::error::Result;
+use crate::sheet::{Mark, Sheet};
+
+/// The Unix times of 1989 and of 2099. A first time between them is taken to be one.
+const UNIX: std::ops::Range<f64> = 6e8..4.1e9;
+const BLANKS: [&str; 8] = ["", "-", "na", "n/a", "#n/a", "nat", "null", "none"];
+
+pub(super) struct Times {
+    unit: f64,
+    /// Until a number shows which it is, a lone point or comma sets off decimals.
+    mark: Option<Mark>,
+    pub calendar: Calendar,
+    days: Days,
+    /// Of the first time read. The others must be like it.
+    form: Option<Form>,
+    /// The last time read, in seconds.
+    before: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    /// So many to the scenario's unit.
+    Number(f64),
+    Clock {
+        has_date: bool,
+        has_offset: bool,
+    },
+}
+
+/// How a time of day with no date finds its day.
+#[derive(Clone, Copy)]
+enum Days {
+    /// Each time follows the one before it, or comes at most an hour earlier.
+    InOrder,
+    /// All lie within a day of this time.
+    From(f64),
+}
+
+impl Times {
+    pub fn new(hints: &Hints<'_>) -> Result<Self> {
+        Ok(Self {
+            unit: hints.unit,
+            mark: None,
+            calendar: Calendar::new(hints.options)?,
+            days: Days::InOrder,
+            form: None,
+            before: None,
+        })
+    }
+
+    /// Whether its times have no scale of their own, and so count from the first.
+    pub fn are_clock_times(&self) -> bool {
+        matches!(self.form, Some(Form::Clock { .. }))
+    }
+
+    /// Looks through a whole log for what one row may leave open: the decimal mark, the order of
+    /// day and month, and where its days begin.
+    pub fn survey(&mut self, mut rows: Sheet<'_>, columns: &Columns) -> Result<()> {
+        let timed = columns.times().iter().chain(&[Column::Date]);
+        let timed: Vec<usize> = timed.filter_map(|&column| columns.get(column)).collect();
+        let (top, mut dates) = (rows.place(), Vec::<Date>::new());
+        let mut clocks = ClockTimes::default();
+        // A row that cannot be read has its say later.
+        while rows.advance().unwrap_or(false) {
+            let mut is_first = true;
+            for cell in timed.iter().map(|&at| rows.cell(at)) {
+                match (self.number_in(cell), self.mark) {
+                    (Some(_), Some(_)) => return Ok(()),
+                    (Some(_), None) => continue,
+                    (None, _) => {}
+                }
+                match Stamp::read(cell) {
+                    Some(Stamp { date: Some(date), .. }) => {
+                        let day_first = &mut self.calendar.day_first;
+                        *day_first = day_first.or(date.shows_day_first());
+                        if day_first.is_some() || date.order != Order::Local {
+                            return Ok(());
+                        }
+                        dates.extend((dates.len() < 2 && !dates.contains(&date)).then_some(date));
+                    }
+                    Some(Stamp { clock: Some(clock), .. }) => {
+                        let station = columns.get(Column::Station).map_or("", |at| rows.cell(at));
+                        clocks.add(clock, std::mem::take(&mut is_first).then_some(station));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        // Within one day, it makes no difference which day that is.
+        self.calendar.day_first = (dates.len() == 1).then_some(true).or(self.calendar.day_first);
+        self.days =
+            clocks.days().or((!dates.is_empty()).then_some(Days::InOrder)).ok_or_else(|| {
+                top.error("the times have no dates, go round the clock and are not in order")
+                    .help("add a \"date\" column, or put the rows in order of time")
+            })?;
+        Ok(())
+    }
+
+    /// The times of the current row, in the order of [`Columns::times`].
+    pub fn read(&mut self, sheet: &Sheet<'_>, columns: &Columns) -> Result<[Option<f64>; 4]> {
+        let (mut times, mut least) = ([None; 4], f64::NEG_INFINITY);
+        for (time, &column) in times.iter_mut().zip(columns.times()) {
+            let Some(at) = columns.get(column) else { continue };
+            let cell = sheet.cell(at);
+            let date = |column| Stamp::read(sheet.cell(columns.get(column)?))?.date;
+            let read = match self.number_in(cell) {
+                Some(number) => self.number(number),
+                None if BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(cell)) => continue,
+                None => Stamp::read(cell).ok_or(UNREADABLE).and_then(|stamp| {
+                    let is_late = matches!(column, Column::Finish | Column::Leave);
+                    let own = stamp.date.or_else(|| date(Column::FinishDate).filter(|_| is_late));
+                    let date = own.or_else(|| date(Column::Date));
+                    least = self.seconds(Stamp { date, ..stamp }, own.is_some(), least)?;
+                    Ok(least / self.unit)
+                }),
+            };
+            *time = Some(read.map_err(|(what, mend)| sheet.refuse(at, what).help(mend))?);
+        }
+        Ok(times)
+    }
+
+    fn number_in(&mut self, cell: &str) -> Option<f64> {
+        let own = || if cell.contains(',') { Mark::Comma } else { Mark::Point };
+        let number = self.mark.unwrap_or_else(own).read(cell)?;
+        self.mark = self.mark.or_else(|| Mark::shown_by(cell));
+        Some(number)
+    }
+
+    fn number(&mut self, number: f64) -> Result<f64, Fault> {
+        // In seconds, or in thousandths of the unit before.
+        let unix =
+            || [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| UNIX.contains(&(number / scale)));
+        let unit = self.unit;
+        match self
+            .form
+            .get_or_insert_with(|| Form::Number(unix().map_or(1.0, |scale| scale * unit)))
+        {
+            Form::Number(scale) => Ok(number / *scale),
+            Form::Clock { .. } => Err(UNLIKE),
+        }
+    }
+
+    /// `least` is the row's latest time so far. A time without its own date is not before that.
+    fn seconds(&mut self, stamp: Stamp, has_own_date: bool, least: f64) -> Result<f64, Fault> {
+        let Stamp { date, clock, offset } = stamp;
+        let form = Form::Clock { has_date: date.is_some(), has_offset: offset.is_some() };
+        if *self.form.get_or_insert(form) != form {
+            return Err(UNLIKE);
+        }
+        let clock = clock.unwrap_or(0.0) - f64::from(offset.unwrap_or(0));
+        let next_after = |from: f64| clock + DAY * ((from - clock) / DAY).ceil();
+        let seconds = match (date, self.days) {
+            (None, _) if least.is_finite() => next_after(least - HOUR).max(clock),
+            (None, Days::InOrder) => self.before.map_or(clock, |before| next_after(before - HOUR)),
+            (None, Days::From(first)) => next_after(first).max(clock),
+            (Some(date), _) => {
+                let wall = self.calendar.midnight(date)? + clock;
+                let wall = wall + if !has_own_date && wall < least - DAY / 2.0 { DAY } else { 0.0 };
+                match offset {
+                    Some(_) => wall,
+                    None => self.calendar.instant(wall, self.before.unwrap_or(wall), least)?,
+                }
+            }
+        };
+        if least.is_infinite() || date.is_some() {
+            self.before = Some(seconds);
+        }
+        Ok(seconds)
+    }
+}
+
+const UNREADABLE: Fault =
+    ("is not a number or a time", "write it as in 1234.5, 08:15:30 or 2025-04-03 08:15:30");
+const UNLIKE: Fault = (
+    "is not written like the log's first time",
+    "write all the times as numbers, or all with dates, and all with offsets or all without",
+);
+
+/// What the times of day with no date show, in the order of their rows.
+#[derive(Default)]
+struct ClockTimes {
+    minutes: HashSet<u32>,
+    stations: HashSet<String>,
+    before: Option<f64>,
+    rows: u64,
+    /// The rows that would have to come more than half a day after the one before.
+    leaps: u64,
+    /// Whether time starts again with a new station, as when the rows are sorted by station.
+    restarts: bool,
+}
+
+impl ClockTimes {
+    /// `station` is given with the first time of a row.
+    fn add(&mut self, clock: f64, station: Option<&str>) {
+        self.minutes.insert((clock / 60.0) as u32);
+        let Some(station) = station else { return };
+        let step =
+            self.before.replace(clock).map_or(0.0, |before| (clock - before).rem_euclid(DAY));
+        let leaps = (DAY / 2.0..DAY - HOUR).contains(&step);
+        let is_new = !self.stations.contains(station) && self.stations.insert(station.into());
+        (self.rows, self.leaps) = (self.rows + 1, self.leaps + u64::from(leaps));
+        self.restarts |= is_new && (HOUR..DAY - HOUR).contains(&step);
+    }
+
+    /// Out of order, the log is taken to begin after its longest pause, if that is an hour or more.
+    fn days(&self) -> Option<Days> {
+        let mut minutes: Vec<u32> = self.minutes.iter().copied().collect();
+        minutes.sort_unstable();
+        // Past 24 hours they are times since some start.
+        if minutes.last().is_some_and(|&last| last > 24 * 60) {
+            return Some(Days::From(0.0));
+        }
+        if !self.restarts && self.leaps <= self.rows / 50 {
+            return Some(Days::InOrder);
+        }
+        let next = minutes.iter().cycle().skip(1);
+        let pauses = minutes.iter().zip(next).map(|(from, &to)| ((to + 1_439 - from) % 1_440, to));
+        let (_, first) = pauses.max().filter(|(pause, _)| *pause >= 60)?;
+        Some(Days::From(60.0 * f64::from(first)))
+    }
+}

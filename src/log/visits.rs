@@ -1,0 +1,190 @@
+//! A whole log as visits in order of start, less the rows that are repeated or have no partner.
+
+use std::cmp::Ordering;
+use std::path::Path;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use super::{Aside, Hints, Reader};
+use crate::error::{Error, Place, Result};
+use crate::source::Source;
+
+/// An index into [`Visits::words`].
+pub(crate) type Word = u32;
+
+/// A part's stay at a station. What had not happened by the end of the log is `None`.
+#[derive(Clone)]
+pub(crate) struct Visit {
+    pub station: Word,
+    pub part: Option<Word>,
+    pub class: Option<Word>,
+    pub next: Option<Word>,
+    pub arrive: Option<f64>,
+    pub start: Option<f64>,
+    pub finish: Option<f64>,
+    pub leave: Option<f64>,
+    /// Of its row, or of its start's and its finish's.
+    pub lines: [usize; 2],
+}
+
+impl Visit {
+    /// When the part is first seen here.
+    pub fn seen(&self) -> f64 {
+        self.arrive.or(self.start).unwrap_or(f64::INFINITY)
+    }
+
+    /// When its work began, if ever.
+    pub fn beginning(&self) -> f64 {
+        self.start.unwrap_or(f64::INFINITY)
+    }
+
+    /// When its server was free of work again, if ever.
+    pub fn end(&self) -> f64 {
+        self.finish.unwrap_or(f64::INFINITY)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Visits {
+    pub source: Arc<Source>,
+    /// In order of start, those never started last.
+    pub list: Vec<Visit>,
+    /// Every distinct text in a cell.
+    pub words: Arc<[String]>,
+    pub has_next: bool,
+    /// How many rows the log has, and those that are not in the list.
+    pub rows: u64,
+    pub aside: Aside,
+}
+
+impl Visits {
+    pub fn read(path: &Path, hints: &Hints<'_>, warnings: &mut Vec<String>) -> Result<Self> {
+        let source = hints.read(path)?;
+        let (mut list, mut known) = (Vec::new(), HashMap::<String, Word>::default());
+        let reader = Reader::read_all(&source, hints, warnings, |_, row| {
+            let mut word = |text: &str| {
+                let fresh = known.len() as Word;
+                known
+                    .get(text)
+                    .copied()
+                    .unwrap_or_else(|| *known.entry(text.into()).or_insert(fresh))
+            };
+            list.push(Visit {
+                station: word(row.station),
+                part: row.part.map(&mut word),
+                class: row.class.map(&mut word),
+                next: row.next.map(&mut word),
+                arrive: row.arrive,
+                start: row.start,
+                finish: row.finish,
+                leave: row.leave,
+                lines: [row.line; 2],
+            });
+            Ok(())
+        })?;
+        let mut words = vec![String::new(); known.len()];
+        known.into_iter().for_each(|(text, word)| words[word as usize] = text);
+        let (has_next, by_event, shifts) =
+            (reader.has_next(), reader.is_by_event(), reader.has_clock_times());
+        let Reader { rows, aside, .. } = reader;
+        let mut visits = Self { source, list, words: words.into(), has_next, rows, aside };
+        visits.pair(by_event);
+        visits.list.par_sort_unstable_by(|a, b| {
+            a.beginning().total_cmp(&b.beginning()).then(a.lines.cmp(&b.lines))
+        });
+        if shifts {
+            visits.count_from(visits.origin());
+        }
+        Ok(visits)
+    }
+
+    /// The log's first time.
+    pub fn origin(&self) -> f64 {
+        self.list.iter().map(Visit::seen).fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn text(&self, word: Word) -> &str {
+        &self.words[word as usize]
+    }
+
+    pub fn place(&self, visit: &Visit) -> Place {
+        self.source.line(visit.lines[0])
+    }
+
+    pub fn holds_no_service(&self) -> Error {
+        let error = self.source.place(0..0).error(format!("{} holds no service", self.source.name));
+        error.help("give it a start and a finish for each, below the header")
+    }
+
+    /// The visits of each part that is named, in the order that it made them, as indices.
+    pub fn journeys(&self) -> Vec<usize> {
+        let list = &self.list;
+        let mut order: Vec<(Word, usize)> =
+            (0..list.len()).filter_map(|index| Some((list[index].part?, index))).collect();
+        order.par_sort_unstable();
+        for tied in order.chunk_by_mut(|a, b| a.0 == b.0 && list[a.1].start == list[b.1].start) {
+            tied.sort_by(|a, b| list[a.1].end().total_cmp(&list[b.1].end()));
+        }
+        order.into_iter().map(|(_, index)| index).collect()
+    }
+
+    /// Sets aside the visits with these indices, each for its reason.
+    pub fn set_aside<'a>(&mut self, visits: impl IntoIterator<Item = (usize, &'a str)>) {
+        let mut kept = vec![true; self.list.len()];
+        for (index, matter) in visits {
+            self.aside.add(matter, self.list[index].lines);
+            kept[index] = false;
+        }
+        let mut kept = kept.into_iter();
+        self.list.retain(|_| kept.next() == Some(true));
+    }
+
+    fn count_from(&mut self, origin: f64) {
+        for Visit { arrive, start, finish, leave, .. } in &mut self.list {
+            [arrive, start, finish, leave].into_iter().flatten().for_each(|time| *time -= origin);
+        }
+    }
+
+    /// Gives each start the finish that follows it for the same part and station, unless another
+    /// start comes between.
+    fn pair(&mut self, by_event: bool) {
+        let Self { list, aside, .. } = self;
+        let whose = |visit: &Visit| (visit.part, visit.station);
+        let time = |visit: &Visit| visit.start.unwrap_or(visit.end());
+        let order =
+            |a: &Visit, b: &Visit| whose(a).cmp(&whose(b)).then(time(a).total_cmp(&time(b)));
+        let times = |visit: &Visit| [visit.start, visit.finish, visit.arrive];
+        list.par_sort_unstable_by(|a, b| {
+            let tie = || times(a).partial_cmp(&times(b)).unwrap_or(Ordering::Equal);
+            order(a, b).then_with(tie).then(a.lines.cmp(&b.lines))
+        });
+        // Services of no length, and those of unnamed parts, can be alike and still be two.
+        list.dedup_by(|later, earlier| {
+            let is_repeat = later.part.is_some()
+                && (whose(later), times(later)) == (whose(earlier), times(earlier))
+                && later.start != later.finish;
+            is_repeat.then(|| aside.add(Aside::REPEATED, later.lines)).is_some()
+        });
+        let is_finish = |visit: &mut Visit| visit.start.is_none() && visit.finish.is_some();
+        let finishes: Vec<Visit> = list.extract_if(.., is_finish).collect();
+        let mut finishes = finishes.into_iter().peekable();
+        for index in (0..list.len()).filter(|_| by_event) {
+            while let Some(early) = finishes.next_if(|finish| order(finish, &list[index]).is_lt()) {
+                aside.add(Aside::NO_START, early.lines);
+            }
+            let is_its_own = |finish: &Visit| {
+                whose(finish) == whose(&list[index])
+                    && list.get(index + 1).is_none_or(|next| order(finish, next).is_le())
+            };
+            if let Some(finish) = finishes.next_if(is_its_own) {
+                let start = &mut list[index];
+                (start.finish, start.lines[1]) = (finish.finish, finish.lines[0]);
+                (start.class, start.next) =
+                    (start.class.or(finish.class), finish.next.or(start.next));
+            }
+        }
+        finishes.for_each(|finish| aside.add(Aside::NO_START, finish.lines));
+    }
+}

@@ -1,0 +1,66 @@
+//! The parts in a plant at some moment, and how many of them a candidate has room for.
+
+use super::Model;
+use super::network::{Berth, Gate, Network, Station};
+
+/// By station and class: the parts that wait or are on a server.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Content(pub Vec<Vec<i32>>);
+
+impl Content {
+    pub fn empty(network: &Network) -> Self {
+        Self(network.stations.iter().map(|station| vec![0; station.berths.len()]).collect())
+    }
+
+    /// Adds a part, unless the station is one where none can wait.
+    pub fn add(&mut self, station: usize, class: usize) {
+        self.0[station].get_mut(class).into_iter().for_each(|parts| *parts += 1);
+    }
+
+    pub fn parts(&self) -> i32 {
+        self.0.iter().flatten().sum()
+    }
+}
+
+impl Model {
+    /// A candidate's counters with as much of `content` waiting as fits, and how much that is.
+    /// Where cards are short, the parts nearest the exit get them.
+    pub fn fill(&self, values: &[f64], content: &Content) -> (Vec<i32>, Content) {
+        let stations = &self.network.stations;
+        let mut counters: Vec<i32> = self.counters(values).collect();
+        for berth in stations.iter().flat_map(|station| &station.berths) {
+            berth.place(-counters[berth.waiting], &mut counters);
+        }
+        let mut fitted = content.clone();
+        for (station, parts) in stations.iter().zip(&mut fitted.0).rev() {
+            for (berth, parts) in station.berths.iter().zip(parts) {
+                let room = berth.gates.iter().map(|gate| room(gate, station, &counters));
+                *parts = room.fold(*parts, i32::min);
+                berth.place(*parts, &mut counters);
+            }
+        }
+        (counters, fitted)
+    }
+}
+
+impl Berth {
+    fn place(&self, parts: i32, counters: &mut [i32]) {
+        counters[self.waiting] += parts;
+        self.takes.iter().for_each(|&counter| counters[counter] -= parts);
+    }
+}
+
+/// How many more parts a gate would let in, were every free server to take one.
+fn room(gate: &Gate, station: &Station, counters: &[i32]) -> i32 {
+    let overflow = |counter: &usize| counters[*counter].min(0);
+    match gate {
+        Gate::Has(counter) => counters[*counter],
+        Gate::Either(own, free) => {
+            let buffers = station.berths.iter().flat_map(|berth| &berth.takes);
+            counters[*own].max(0) + counters[*free] + buffers.map(overflow).sum::<i32>()
+        }
+        Gate::Seat { seat, seats, buffer } => {
+            counters[*seat].max(0) + counters[*buffer] + seats.iter().map(overflow).sum::<i32>()
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! Numbers with a decimal point or comma, and with or without their thousands set off.
+
+/// What sets off the decimals.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mark {
+    Point,
+    Comma,
+}
+
+impl Mark {
+    /// Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
+    pub fn usual(delimiter: u8) -> Self {
+        if delimiter == b';' { Self::Comma } else { Self::Point }
+    }
+
+    /// The mark that a number shows beyond doubt, which 1,234 and 1.234 do not.
+    pub fn shown_by(cell: &str) -> Option<Self> {
+        let last = cell.rfind(['.', ','])?;
+        let (mark, other) = match cell.as_bytes()[last] {
+            b'.' => (Self::Point, Self::Comma),
+            _ => (Self::Comma, Self::Point),
+        };
+        let (whole, decimals) = (cell[..last].trim_start_matches('-'), &cell[last + 1..]);
+        if whole.contains(&cell[last..=last]) {
+            return Some(other);
+        }
+        let could_be_thousands =
+            decimals.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
+        (!could_be_thousands).then_some(mark)
+    }
+
+    /// Reads a number by the mark that it shows, or else by this one.
+    pub fn read(self, cell: &str) -> Option<f64> {
+        let plain = cell.parse().ok().filter(|_| self == Self::Point);
+        let spelled = || {
+            // Saves a log of dates the work of finding that each is no number.
+            if cell.contains(':') {
+                return None;
+            }
+            let (mark, grouping) = match Self::shown_by(cell).unwrap_or(self) {
+                Self::Point => ('.', ','),
+                Self::Comma => (',', '.'),
+            };
+            let (whole, decimals) = cell.split_once(mark).unwrap_or((cell, ""));
+            let groups = whole.split([grouping, ' ', '\'', '’', '\u{a0}', '\u{202f}']);
+            let digits: String = groups.clone().collect();
+            let text = if decimals.is_empty() { digits } else { format!("{digits}.{decimals}") };
+            text.parse().ok().filter(|_| groups.skip(1).all(|group| group.len() == 3))
+        };
+        plain.or_else(spelled).filter(|number: &f64| number.is_finite())
+    }
+}
