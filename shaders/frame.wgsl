@@ -1,4 +1,4 @@
-## What both kernels share. Lines that start with # are MiniJinja statements, which unroll a kernel
+## What all the kernels share. Lines that start with # are MiniJinja statements, which unroll a kernel
 ## for one network so that its state is plain variables and stays in registers. No name of the
 ## user's ever appears here.
 // One invocation is one lane: a candidate in a replication.

@@ -63,7 +63,14 @@ impl Candidates {
 
     /// These candidates, each once, with no ids and no baseline.
     pub fn of(scenario: &Scenario, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
-        let (mut candidates, mut seen) = (Self::none(scenario), HashSet::new());
+        Self::with_columns(scenario.variables.len(), points)
+    }
+
+    /// The same, where each has so many values.
+    pub fn with_columns(variables: usize, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
+        let none =
+            Self { variables, values: Vec::new(), ids: Vec::new(), baseline: None, ranked: 0 };
+        let (mut candidates, mut seen) = (none, HashSet::new());
         for values in points.into_iter().filter(|values| seen.insert(key(values))) {
             candidates.push(&values, None);
         }
@@ -164,8 +171,7 @@ impl Candidates {
     }
 
     fn none(scenario: &Scenario) -> Self {
-        let variables = scenario.variables.len();
-        Self { variables, values: Vec::new(), ids: Vec::new(), baseline: None, ranked: 0 }
+        Self::of(scenario, [])
     }
 
     fn push(&mut self, values: &[f64], id: Option<u32>) {

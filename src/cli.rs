@@ -1,10 +1,12 @@
 //! The command line. This module is how the `manypath` program starts, and not for other callers.
 
+mod advice;
 mod answer;
 mod arguments;
 mod check;
 mod explanation;
 mod layout;
+mod logic;
 mod progress;
 mod results;
 mod steering;
@@ -22,9 +24,10 @@ use crate::engine::simd;
 use crate::error::{Error, Result, count};
 use crate::explain::Explanation;
 use crate::fit::Fit;
+use crate::reachable::explore;
 use crate::scenario::bundled;
 use crate::study::Study;
-use crate::{Backend, Metric, Options, Ranking, Scenario, trace};
+use crate::{Backend, Metric, Options, Ranking, Scenario, pnml, trace};
 
 pub fn main() -> ExitCode {
     device::quieten_mesa();
@@ -63,19 +66,26 @@ fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
             let scenario = Scenario::read(&job.scenario)?;
             let study = warn(Study::of_one(&scenario, &on_the_reference(&job))?);
             let ending = trace::write(&study, out)?;
-            let kind = if ending.deadlock.is_some() { "warning" } else { "note" };
+            let kind = if ending.stop.fault().is_some() { "warning" } else { "note" };
             trace::note(&study, &ending).iter().for_each(|note| tell(kind, note));
             Ok(())
         }
-        Command::Explain { job, format } => {
+        Command::Explain { job, format, matrix } => {
             let (scenario, mut options) = (Scenario::read(&job.scenario)?, on_the_reference(&job));
             options
                 .metrics
                 .extend(Metric::ALL.into_iter().filter(|&metric| scenario.can_measure(metric)));
             let study = warn(Study::of_one(&scenario, &options)?);
-            explanation::write(out, &study, &Explanation::of(&study)?, format)
+            explanation::write(out, &study, &Explanation::of(&study, &options, matrix)?, format)
         }
-        Command::Check(job) => {
+        Command::Check { job, reachable: true, max_states } => {
+            let (scenario, limit) = (Scenario::read(&job.job.scenario)?, max_states as usize);
+            logic::write(
+                out,
+                &warned(|warnings| explore(&scenario, &job.options(), limit, warnings))?,
+            )
+        }
+        Command::Check { job, .. } => {
             let scenario = Scenario::read(&job.job.scenario)?;
             let options = job.options();
             let is_listed = Study::can_list(&scenario, &options)?;
@@ -100,7 +110,12 @@ fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
             }
             Ok(out.write_all(wgsl.as_bytes())?)
         }
-        Command::Init { name, log } => Ok(out.write_all(init(name, &log.options())?.as_bytes())?),
+        Command::Init { pnml: Some(path), .. } => {
+            Ok(out.write_all(warned(|warnings| pnml::import(&path, warnings))?.as_bytes())?)
+        }
+        Command::Init { name, log, .. } => {
+            Ok(out.write_all(init(name, &log.options())?.as_bytes())?)
+        }
         Command::Devices => devices(out),
     }
 }
@@ -116,8 +131,10 @@ fn init(name: Option<String>, options: &Options) -> Result<String> {
         }
         (None, None) => {
             let names: Vec<&str> = bundled::BUNDLED.iter().map(|(name, _)| *name).collect();
-            Err(Error::input("name the scenario to print")
-                .help(format!("pass --log FILE, or use one of: {}", names.join(", "))))
+            Err(Error::input("name the scenario to print").help(format!(
+                "pass --log FILE or --pnml FILE, or use one of: {}",
+                names.join(", ")
+            )))
         }
     }
 }
@@ -151,6 +168,14 @@ fn tell(kind: &str, matter: &impl std::fmt::Display) {
 fn warn(mut study: Study<'_>) -> Study<'_> {
     study.warnings.drain(..).for_each(|warning| tell("warning", &warning));
     study
+}
+
+/// Does some work, and gives its warnings.
+fn warned<T>(work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
+    let mut warnings = Vec::new();
+    let outcome = work(&mut warnings);
+    warnings.iter().for_each(|warning| tell("warning", warning));
+    outcome
 }
 
 fn on_the_reference(job: &Job) -> Options {

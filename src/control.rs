@@ -2,6 +2,7 @@
 
 mod controller;
 mod drift;
+mod halves;
 mod logged;
 mod period;
 mod plant;
@@ -16,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::model::network::Form;
 use crate::ranking::Account;
 use crate::runner::in_thread_pool;
+use crate::source::is_piped;
 use crate::study::{Origin, Study};
 use crate::{Options, Scenario};
 
@@ -133,6 +135,14 @@ pub(crate) fn control(
     check(&recorded, settings, neighbours)?;
     let plant = options.log.is_none().then(|| study(Origin::Options)).transpose()?;
     warnings.extend(plant.as_ref().unwrap_or(&recorded).warnings.clone());
+    // Whatever is amiss with a whole log is said as it is read for control. This is for its fit.
+    if options
+        .log
+        .as_deref()
+        .is_some_and(|path| !settings.follows && !is_piped(path) && path.is_file())
+    {
+        warnings.extend(study(Origin::Options).ok().and_then(|study| study.fit?.warning()));
+    }
     warnings.into_iter().for_each(|warning| listener.warn(warning));
     in_thread_pool(options, || {
         let space = (neighbours == Neighbours::OneMove).then_some(space);

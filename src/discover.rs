@@ -11,7 +11,7 @@ use std::path::Path;
 use self::room::Layout;
 use self::survey::Survey;
 use crate::candidates::Candidates;
-use crate::error::Result;
+use crate::error::{Result, count};
 use crate::fit::Fit;
 use crate::log::Hints;
 use crate::log::visits::Visits;
@@ -31,6 +31,13 @@ pub(crate) fn discover(path: &Path, options: &Options) -> Result<Discovery> {
     let mut warnings = Vec::new();
     let visits = Visits::read(path, &Hints::new(options, None), &mut warnings)?;
     let survey = Survey::of(visits.clone())?;
+    if survey.strays > 0 {
+        warnings.push(format!(
+            "{} a part skips a station, vanishes or comes from nowhere; that was taken for missing \
+             rows: if it is scrap or a real route, add it to \"next\"",
+            count(survey.strays as u64, "time")
+        ));
+    }
     let attempt = |layout: &Layout| -> Result<Discovery> {
         let text = text::write(&survey, layout);
         let scenario = Scenario::from_source(&Source::new("the scenario found", &text))?;

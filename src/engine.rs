@@ -1,6 +1,7 @@
 //! Replays the input through candidates, and returns what it measured on each.
 
 mod course;
+mod fault;
 pub(crate) mod gpu;
 mod lane;
 mod length;
@@ -17,12 +18,14 @@ mod watch;
 
 pub(crate) use self::course::Course;
 use self::course::Memory;
+pub(crate) use self::fault::PATIENCE;
 use self::gpu::shader::Shaded;
 use self::lane::Lane;
-pub(crate) use self::lane::{Stop, Sums};
+pub(crate) use self::lane::{Fault, Stop, Sums};
 pub(crate) use self::length::{Length, MAX_BATCHES};
 pub(crate) use self::outlook::Deadlock;
 use self::outlook::Outlook;
+use self::packed::clocks::Clocks;
 use self::packed::marking::Marking;
 use self::packed::max_plus::MaxPlus;
 use self::plan::Plan;
@@ -62,7 +65,8 @@ pub(crate) struct Job<'a> {
 /// What was measured on a candidate, over all its replications.
 #[derive(Clone, Default)]
 pub(crate) struct Tally {
-    pub deadlocked: bool,
+    /// The gravest in any replication.
+    pub fault: Option<Fault>,
     pub steps: u64,
     pub batches: Vec<Sums>,
 }
@@ -98,7 +102,7 @@ impl Job<'_> {
     /// The network as an event graph, if the recursion can do this job. It would run past the end
     /// of a record, and it does not see what is inside between departures.
     fn graph(&self) -> Option<EventGraph> {
-        EventGraph::of(&self.model.network)
+        EventGraph::connected(&self.model.network)
             .filter(|_| self.input.extent.is_none() && !self.measures_traffic)
     }
 
@@ -135,7 +139,10 @@ impl Job<'_> {
             .max_by_key(|(_, members)| members.len())
         {
             Some((recursion, _)) => MaxPlus::new(self, recursion).wgsl(),
-            None => Marking::new(self, &Course::new(self).rings).wgsl(),
+            None => match &self.model.network.events {
+                Some(events) => Clocks::new(self, events).wgsl(),
+                None => Marking::new(self, &Course::new(self).rings).wgsl(),
+            },
         }
     }
 
@@ -163,7 +170,7 @@ impl Job<'_> {
             unreachable!("the reference keeps its path in the lane")
         };
         let stop = lane.stop.unwrap_or(Stop::Finished);
-        let deadlock = (stop == Stop::Deadlock)
+        let deadlock = (stop == Stop::Fault(Fault::Deadlock))
             .then(|| Outlook::ever_supplied(self, &lane, &state).deadlock());
         let mut measured = Sums::default();
         lane.batches().for_each(|batch| measured += batch);

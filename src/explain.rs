@@ -1,9 +1,15 @@
 //! Where one candidate's time goes.
 
+mod algebra;
+mod derivatives;
+
 use std::ops::Range;
 
+pub(crate) use self::algebra::Algebra;
+pub(crate) use self::derivatives::{Derivative, Derivatives};
+use crate::Options;
 use crate::engine::{Ending, Observer, State, Sums};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Work;
 use crate::model::network::{Buffer, CounterKind, Network, Role, Start, Station};
 use crate::ranking::Meter;
@@ -16,6 +22,10 @@ pub(crate) struct Explanation<'a> {
     pub measured: Option<(u64, Figures)>,
     /// Of the last replication that was followed. One that deadlocks is the last.
     pub ending: Ending,
+    /// If it has figures.
+    pub derivatives: Option<Derivatives<'a>>,
+    /// If it is an event graph.
+    pub algebra: Option<Algebra>,
 }
 
 pub(crate) struct StationTime<'a> {
@@ -42,7 +52,12 @@ pub(crate) struct BufferUse<'a> {
 
 impl<'a> Explanation<'a> {
     /// Covers the same span as throughput, in every replication; or all the time up to a deadlock.
-    pub fn of(study: &'a Study<'_>) -> Result<Self> {
+    pub fn of(study: &'a Study<'_>, options: &Options, with_matrix: bool) -> Result<Self> {
+        let algebra = Algebra::of(study, with_matrix)?;
+        if with_matrix && algebra.is_none() {
+            return Err(Error::input("only an event graph that does not deadlock has a max-plus matrix")
+                .help("leave out --matrix, or use single servers, one class, one route each and no lost arrivals"));
+        }
         let (job, network) = (study.job(), &study.model.network);
         let mut watch = Stopwatch::new(
             network,
@@ -61,13 +76,14 @@ impl<'a> Explanation<'a> {
             total += ending.measured;
             watch.ticks += (watch.span.end - watch.span.start) as f64;
             (watch.replication, watch.reached) = (watch.replication + 1, 0);
-            if ending.deadlock.is_some() || watch.replication == study.length.replications {
+            if ending.stop.fault().is_some() || watch.replication == study.length.replications {
                 break ending;
             }
         };
-        let has_figures = ending.deadlock.is_none() && total.parts > 0.0 && total.ticks > 0.0;
+        let has_figures = ending.stop.fault().is_none() && total.parts > 0.0 && total.ticks > 0.0;
         let measured = has_figures.then(|| (total.parts as u64, Meter::new(study).figures(total)));
-        Ok(Self { stations: watch.shares(), measured, ending })
+        let derivatives = has_figures.then(|| Derivatives::of(study, options)).transpose()?;
+        Ok(Self { stations: watch.shares(), measured, ending, derivatives, algebra })
     }
 
     /// The station that is busy or down for the greatest share of its time.
@@ -140,8 +156,11 @@ impl<'a> Stopwatch<'a> {
                 self.activities[index][BUSY] += working;
                 self.activities[index][BLOCKED] += ticks - working;
             }
-            let free = state.counters[station.free];
-            let held_up = free.min(self.ready(state, station));
+            // An event's clock is running or it is not: nothing holds it up.
+            let is_event = self.network.events.is_some();
+            let free = state.counters[station.free]
+                - i32::from(is_event && !state.services[index].is_empty());
+            let held_up = if is_event { 0 } else { free.min(self.ready(state, station)) };
             self.activities[index][BLOCKED] += f64::from(held_up) * ticks;
             self.activities[index][STARVED] += f64::from(free - held_up) * ticks;
             for (buffer, [level, full]) in station.buffers.iter().zip(&mut self.buffers[index]) {

@@ -1,6 +1,6 @@
 //! How well today's candidate rebuilds the log that it is said to have made.
 
-use crate::engine::{Job, Length, NEVER, Observer, State, Stop};
+use crate::engine::{Job, Length, NEVER, Observer, State};
 use crate::error::{Result, grouped, quoted};
 use crate::input::Logged;
 use crate::model::network::{Role, Route, Start};
@@ -98,7 +98,7 @@ impl Fit {
         let [replayed, logged] = seen.latest.map(|ticks| ticks.max(1.0));
         let (mean_error, pace) = (seen.errors / seen.rebuilt.max(1) as f64, logged / replayed);
         let is_much = |some: u64, all: u64| some as f64 > FEW.max(LEFT_OUT * all as f64);
-        let deadlocks = ending.stop == Stop::Deadlock;
+        let deadlocks = ending.stop.fault().is_some();
         let is_poor = deadlocks
             || (pace - 1.0).abs() > PACE
             || mean_error > DRIFT * logged
@@ -123,7 +123,7 @@ impl Fit {
 
     pub fn warning(&self) -> Option<String> {
         let warning = "the model does not fit the log, so its figures and its ranking may not hold \
-                       for the plant; look for what the scenario lacks, such as shifts, transport \
+                       for the plant; look for what the scenario lacks, such as arrivals, shifts, transport \
                        times, shared operators or the right buffers and servers";
         (self.verdict == "poor").then(|| warning.into())
     }

@@ -16,14 +16,14 @@ use self::clock::Clock;
 use self::draw::Format;
 use self::log::Log;
 pub(crate) use self::recipe::Work;
-use self::recipe::{Recipe, Stretch};
+use self::recipe::{Means, Recipe, Stretch};
 pub(crate) use self::record::{Record, Sequel};
 use crate::candidates::Candidates;
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::model::network::Station;
-use crate::model::stream::{Purpose, Stream};
+use crate::model::stream::Stream;
 use crate::scenario::Scenario;
 use crate::scenario::duration::Family;
 
@@ -148,7 +148,7 @@ impl Input {
     /// duration observed, and `origin` the time of tick 0.
     pub fn growing(subject: Subject<'_>, mean: Option<f64>, origin: f64) -> Self {
         let streams = subject.model.streams.iter();
-        let record = |stream: &Stream| (stream.purpose != Purpose::Instant).then(Record::default);
+        let record = |stream: &Stream| stream.is_observable().then(Record::default);
         Self {
             records: streams.map(record).collect(),
             extent: Some(Extent { likely: None, most: u64::MAX }),
@@ -194,6 +194,17 @@ impl Input {
             kept: model.streams.iter().map(|_| Mutex::default()).collect(),
             unknown_codes: stations.iter().map(Station::unknown_code).collect(),
         }
+    }
+
+    /// A stream's means in the log, or else in the scenario before any change.
+    pub fn means(&self, model: &Model, stream: usize, values: &[f64]) -> Result<Means> {
+        let (record, stream) = (&self.records[stream], &model.streams[stream]);
+        let Some(record) = record else {
+            return Ok(Recipe::new(stream, values)?.means(stream.remaining.len()));
+        };
+        let ticks = || record.words.iter().filter_map(|&word| self.format.unpack(word).ticks);
+        let mean = ticks().map(f64::from).sum::<f64>() / ticks().count().max(1) as f64;
+        Ok(Means([mean * self.clock.tick(), 0.0, 0.0]))
     }
 
     pub fn is_logged(&self) -> bool {

@@ -43,6 +43,8 @@ mod runner;
 mod control;
 mod discover;
 mod explain;
+mod pnml;
+mod reachable;
 mod run;
 mod select;
 mod trace;

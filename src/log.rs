@@ -5,6 +5,7 @@ mod calendar;
 mod columns;
 pub(crate) mod overlap;
 mod reader;
+mod span;
 mod stamp;
 pub(crate) mod tail;
 mod times;

@@ -3,9 +3,11 @@
 mod builder;
 pub(crate) mod content;
 pub(crate) mod event_graph;
+pub(crate) mod events;
 mod flow;
 mod net;
 pub(crate) mod network;
+mod places;
 mod room;
 mod stations;
 pub(crate) mod stream;
@@ -41,8 +43,13 @@ impl Model {
         let (kinds, initial, streams) = (Vec::new(), Vec::new(), Vec::new());
         let mut builder =
             Builder { scenario, candidates, logged, warnings, kinds, initial, streams };
+        let mut events = None;
         let ((stations, form), inside) = match &scenario.plant {
-            Plant::Net(net) => ((net::compile(&mut builder, net)?, Form::Net), net::inside(net)),
+            Plant::Net(net) => {
+                let (stations, compiled) = net::compile(&mut builder, net)?;
+                let inside = builder.initial[events.insert(compiled).inside].clone();
+                ((stations, Form::Net), vec![inside])
+            }
             Plant::Stations(plant) => {
                 let keys = plant.list.iter().flat_map(|station| station.all_keys());
                 let initial =
@@ -65,7 +72,7 @@ impl Model {
         let can_deadlock = form == Form::Net
             || builder.kinds.contains(&CounterKind::Cards)
             || can_wait_in_a_circle(&stations);
-        let network = Network { stations, counters: builder.kinds, form, can_deadlock };
+        let network = Network { stations, counters: builder.kinds, form, can_deadlock, events };
         Ok(Self { network, streams: builder.streams, initial: builder.initial, inside })
     }
 

@@ -11,6 +11,7 @@ pub(crate) use self::estimates::{Estimates, Meter};
 use self::frontier::Frontier;
 pub use self::outcome::{Outcome, Status};
 pub(crate) use self::sample::{Sample, Standing};
+use crate::engine::Fault;
 use crate::fit::Fit;
 use crate::{Backend, Metric, Selection};
 
@@ -176,6 +177,7 @@ impl Ranking {
             values: scenario.named(values),
             frontier: self.frontier.value(values),
             status: self.sample.status(candidate),
+            cause: estimates.fault(candidate).and_then(Fault::cause),
             parts: estimates.parts(candidate),
             objective: self.sample.objective(candidate),
             interval: estimates

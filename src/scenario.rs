@@ -1,6 +1,8 @@
 //! A scenario file, read and checked key by key.
 
+mod automaton;
 pub(crate) mod bundled;
+pub(crate) mod condition;
 pub(crate) mod duration;
 pub(crate) mod expression;
 pub(crate) mod net;
@@ -46,6 +48,11 @@ const KEYS: &[&str] = &[
     "transition",
     "tokens",
     "wip",
+    "marked",
+    "event",
+    "states",
+    "start",
+    "counters",
 ];
 
 /// A plant, the choices open in it, and what makes one choice better than another.
@@ -116,7 +123,7 @@ impl Scenario {
         let variables = table.optional("variables", Variable::read_all)?.unwrap_or_default();
         let scope = Scope { variables: &variables, metrics: false };
         let judging = Scope { metrics: true, ..scope };
-        for key in ["station", "transition", "change", "constraints"] {
+        for key in ["station", "transition", "event", "states", "marked", "change", "constraints"] {
             if let Some(extra) = table.each(key, |node| Ok(node.place.clone()))?.get(MAX_LISTED) {
                 let message = format!("\"{key}\" has more entries than the limit of {MAX_LISTED}");
                 return Err(extra.error(message).help("model the plant in parts"));
@@ -189,7 +196,8 @@ impl Scenario {
     pub(crate) fn can_measure(&self, metric: Metric) -> bool {
         match (metric, &self.plant) {
             (Metric::Wip | Metric::LeadTime, Plant::Net(net)) => !net.wip.is_empty(),
-            (Metric::Loss, Plant::Net(_)) => false,
+            (Metric::Marked, Plant::Net(net)) => !net.marked.is_empty(),
+            (Metric::Loss, Plant::Net(_)) | (Metric::Marked, Plant::Stations(_)) => false,
             (Metric::Loss, Plant::Stations(plant)) => {
                 plant.list.iter().any(|station| station.arrival.is_some())
             }
@@ -240,15 +248,21 @@ fn resolution(node: &Node) -> Result<f64> {
 
 impl Plant {
     fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
-        table.exclusive("station", &["transition", "tokens", "wip"])?;
-        table.exclusive("transition", &["blocking", "wip_limit"])?;
-        let net = Net::read(table, scope)?;
+        let (stations, nets) = (["station", "blocking", "wip_limit"], ["transition", "tokens"]);
+        let automata = ["event", "states", "start", "counters"];
+        table.exclusive("station", &[&nets[..], &automata, &["wip", "marked"]].concat())?;
+        table.exclusive("transition", &[&stations[..], &automata].concat())?;
+        table.exclusive("event", &[&stations[..], &nets].concat())?;
+        let net = match table.get("event") {
+            Some(_) => automaton::read(table, scope)?,
+            None => Net::read(table, scope)?,
+        };
         if !net.transitions.is_empty() {
             return Ok(Self::Net(net));
         }
         let list = table.each("station", |node| Station::read(node, scope))?;
         if list.is_empty() {
-            return Err(top.error("the scenario has no station and no transition").help(
+            return Err(top.error("the scenario has no station, no transition and no event").help(
                 "add a [[station]] with a name and a service; `manypath init cell` prints an example",
             ));
         }

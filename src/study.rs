@@ -36,6 +36,7 @@ pub(crate) struct Study<'a> {
     pub metrics: Vec<Metric>,
     /// If the input is a log, and it is known which candidate made it.
     pub fit: Option<Fit>,
+    has_log: bool,
     pub warnings: Vec<String>,
 }
 
@@ -79,8 +80,8 @@ impl<'a> Study<'a> {
         mut warnings: Vec<String>,
     ) -> Result<Self> {
         warnings.extend(scenario.place.source.doubt.clone());
-        let is_logged = options.log.is_some() || matches!(origin, Origin::Log(_));
-        let model = Model::compile(scenario, &candidates, is_logged, &mut warnings)?;
+        let has_log = options.log.is_some() || matches!(origin, Origin::Log(_));
+        let model = Model::compile(scenario, &candidates, has_log, &mut warnings)?;
         let subject = Subject { scenario, model: &model, candidates: &candidates, is_whole };
         let seed = seed(scenario, options);
         let origin = match (origin, &options.log) {
@@ -108,12 +109,20 @@ impl<'a> Study<'a> {
         .concat();
         metrics.sort_unstable();
         metrics.dedup();
-        if metrics.iter().any(|&metric| metric != Metric::Loss && !scenario.can_measure(metric)) {
-            let error = scenario
-                .place
-                .error("wip and lead_time need to know which tokens of the net are parts");
-            return Err(error
-                .help("list their places at the top of the file: wip = [\"work1\", \"done1\"]"));
+        let is_unknown =
+            |metric: &&Metric| **metric != Metric::Loss && !scenario.can_measure(**metric);
+        if let Some(&metric) = metrics.iter().find(is_unknown) {
+            let (matter, mend) = match metric {
+                Metric::Marked => (
+                    "the metric marked needs a net or an automaton that has marked states",
+                    "list them at the top of the file: marked = [\"down\", \"n >= 5\"]",
+                ),
+                _ => (
+                    "wip and lead_time need to know which tokens or counters are parts",
+                    "list them at the top of the file: wip = [\"work1\", \"done1\"]",
+                ),
+            };
+            return Err(scenario.place.error(matter).help(mend));
         }
         let today = candidates.baseline.or(scenario.variables.is_empty().then_some(0));
         let study = Self {
@@ -124,6 +133,7 @@ impl<'a> Study<'a> {
             length,
             metrics,
             fit: None,
+            has_log,
             warnings: Vec::new(),
         };
         let log = log.filter(|log| today.is_some() || !log.without_arrivals.is_empty());
@@ -149,7 +159,7 @@ impl<'a> Study<'a> {
 
     /// The model for other candidates of the same scenario, which can replay the same input.
     pub fn model_for(&self, candidates: &Candidates) -> Result<Model> {
-        Model::compile(self.scenario, candidates, self.input.is_logged(), &mut Vec::new())
+        Model::compile(self.scenario, candidates, self.has_log, &mut Vec::new())
     }
 
     /// Whether parts leave, so that lead time goes by their exits and not by the count.

@@ -1,13 +1,17 @@
 //! One candidate's path as a log: a row for each visit of a part to a station.
 
+mod ending;
+mod firings;
+
 use std::collections::VecDeque;
 use std::io::Write;
 use std::ops::Range;
 
-use crate::engine::{Ending, Observer, State, Stop};
-use crate::error::{Result, quoted, unwritten};
+pub(crate) use self::ending::note;
+use crate::engine::{Ending, Observer, State};
+use crate::error::{Result, unwritten};
 use crate::input::clock::Clock;
-use crate::model::network::{CounterKind, Destination, Form, Parts, Role, Route, Start, Station};
+use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
 use crate::study::Study;
 
 const HEADER: [&str; 8] =
@@ -15,15 +19,19 @@ const HEADER: [&str; 8] =
 
 /// Writes the rows in order of start, and then those of the parts still waiting.
 pub(crate) fn write(study: &Study<'_>, out: impl Write) -> Result<Ending> {
+    let mut out = csv::Writer::from_writer(out);
+    out.write_record(HEADER).map_err(unwritten)?;
+    if let Some(events) = &study.model.network.events {
+        return firings::write(study, events, out);
+    }
     let stations = &study.model.network.stations;
     let mut tracer = Tracer {
         stations,
         clock: study.input.clock,
-        out: csv::Writer::from_writer(out),
+        out,
         rows: VecDeque::new(),
         written: 0,
         parts: 0,
-        firings: vec![0; stations.len()],
         queues: Vec::new(),
         servers: vec![Vec::new(); stations.len()],
         again: None,
@@ -39,40 +47,9 @@ pub(crate) fn write(study: &Study<'_>, out: impl Write) -> Result<Ending> {
         }
         tracer.queues.push(queues);
     }
-    tracer.out.write_record(HEADER).map_err(unwritten)?;
     let ending = study.job().follow(0, 0, &mut tracer)?;
-    tracer.finish(ending.state.now, study.model.network.form)?;
+    tracer.finish(ending.state.now)?;
     Ok(ending)
-}
-
-/// What there is to say about a path that did not count all its parts.
-pub(crate) fn note(study: &Study<'_>, ending: &Ending) -> Option<String> {
-    let clock = study.input.clock;
-    if let Some(deadlock) = &ending.deadlock {
-        let names: Vec<String> =
-            deadlock.names(&study.model.network).into_iter().map(quoted).collect();
-        let waits = match &names[..] {
-            [only] => format!("{only} waits for what can never come"),
-            _ => format!(
-                "{} waits for {}, which waits for {}",
-                names[0],
-                names[1..].join(", which waits for "),
-                names[0]
-            ),
-        };
-        let values = study.candidates.values(0);
-        let mut counters = study.model.network.counters.iter().zip(study.model.counters(values));
-        let cause = match (study.model.inside(values), study.model.network.form) {
-            (0, Form::Closed) => ", since there are no parts",
-            (0, _) if counters.any(|(kind, count)| *kind == CounterKind::Cards && count == 0) => {
-                ", since there are no cards"
-            }
-            _ => "",
-        };
-        return Some(format!("deadlock at time {}: {waits}{cause}", clock.show(deadlock.since)));
-    }
-    (ending.stop == Stop::RecordEnded)
-        .then(|| format!("the record ends at time {}", clock.show(ending.state.now)))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -112,7 +89,6 @@ struct Tracer<'a, W: Write> {
     rows: VecDeque<Row<'a>>,
     written: u64,
     parts: u64,
-    firings: Vec<u64>,
     /// By station and class.
     queues: Vec<Vec<Queue>>,
     /// For each service under way, the numbers of its rows: one for each part that it joins.
@@ -149,11 +125,9 @@ impl<'a, W: Write> Tracer<'a, W> {
         self.out.write_record(cells).map_err(unwritten)
     }
 
-    fn finish(mut self, now: u64, form: Form) -> Result<()> {
+    fn finish(mut self, now: u64) -> Result<()> {
         for row in std::mem::take(&mut self.rows) {
-            if form != Form::Net || row.leave.is_some() {
-                self.write(Row { finish: row.finish.filter(|&finish| finish <= now), ..row })?;
-            }
+            self.write(Row { finish: row.finish.filter(|&finish| finish <= now), ..row })?;
         }
         let queues = std::mem::take(&mut self.queues).into_iter().enumerate();
         for (station, queues) in
@@ -186,10 +160,7 @@ impl<W: Write> Observer for Tracer<'_, W> {
                 Parts::Queued | Parts::Joined => self.queues[index][class].next(),
                 Parts::Again => self.again.take().map(|part| (part, state.now)),
                 Parts::New => Some((self.new_part(), state.now)),
-                Parts::None => {
-                    self.firings[index] += 1;
-                    Some((self.firings[index], state.now))
-                }
+                Parts::None => None,
             };
             let (part, arrive) = found.expect("a service starts only on a part that is there");
             let finish = state.services[index].last().map(|service| service.finish);

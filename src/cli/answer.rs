@@ -47,8 +47,8 @@ pub(super) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
     }
     for (status, matter) in [
         (Status::Infeasible, "Infeasible"),
-        (Status::Deadlock, "Deadlocked (`manypath explain` with --set names the cycle)"),
-        (Status::NoOutput, "Measured no part, or no time"),
+        (Status::Deadlock, "Deadlocked (`manypath explain` with --set says how)"),
+        (Status::NoOutput, "Measured no part or no time, or ran away"),
     ] {
         if let number @ 1.. = ranking.count(status) {
             writeln!(out, "{matter}: {}.", count(number as u64, "candidate"))?;

@@ -7,6 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, ValueEnum};
 
 use crate::control::{Every, Method, Neighbours, Opening, Settings};
+use crate::reachable::DEFAULT_STATES;
 use crate::scenario::TIME_UNITS;
 use crate::{Backend, Metric, Options, Ordinal, Procedure};
 
@@ -54,25 +55,40 @@ pub(super) enum Command {
         #[arg(long, hide = true, value_parser = ["csv"])]
         format: Option<String>,
     },
-    /// Say where one candidate's time goes, and name the bottleneck
+    /// Say where one candidate's time goes, and what to speed up
     #[command(after_help = "Example: manypath explain cell.toml --set b3=0,b5=4")]
     Explain {
         #[command(flatten)]
         job: Job,
         #[arg(long, value_enum, default_value_t)]
         format: Format,
+        /// For an event graph or a line: print the matrix A of x(k+1) = A ⊗ x(k)
+        #[arg(long)]
+        matrix: bool,
     },
     /// Validate a scenario, and say what was understood
     #[command(after_help = "Example: manypath check cell.toml")]
-    Check(ManyCandidates),
-    /// Print a bundled scenario, or the one that a log shows
+    Check {
+        #[command(flatten)]
+        job: ManyCandidates,
+        /// Explore one candidate's untimed states for deadlocks, and for ways to the marked states
+        #[arg(long, conflicts_with_all = ["log", "candidates"])]
+        reachable: bool,
+        /// How many states to explore
+        #[arg(long, value_name = "N", value_parser = whole, default_value_t = DEFAULT_STATES as u64, requires = "reachable")]
+        max_states: u64,
+    },
+    /// Print a bundled scenario, or the one that a log or a PNML file shows
     #[command(
         after_help = "Examples: manypath init cell > cell.toml\n          manypath init --log shift.csv > line.toml"
     )]
     Init {
         /// Which bundled scenario
-        #[arg(conflicts_with = "log")]
+        #[arg(conflicts_with_all = ["log", "pnml"])]
         name: Option<String>,
+        /// A place/transition net in PNML
+        #[arg(long, value_name = "FILE", conflicts_with = "log")]
+        pnml: Option<PathBuf>,
         #[command(flatten)]
         log: Log,
     },

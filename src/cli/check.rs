@@ -5,7 +5,8 @@ use std::io::Write;
 use super::layout;
 use crate::error::{Result, count, grouped, some_of};
 use crate::model::network::{Destination, Form, Parts, Role, Station};
-use crate::scenario::MAX_PARTS;
+use crate::scenario::net::Net;
+use crate::scenario::{MAX_PARTS, Plant};
 use crate::study::Study;
 
 pub(super) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) -> Result<()> {
@@ -88,10 +89,14 @@ fn model(study: &Study<'_>) -> String {
                 .stations
                 .iter()
                 .find(|station| station.routes.iter().any(|route| route.counted));
-            format!("departures from {}", counted.map_or("", |station| &station.name))
+            let what = if network.form == Form::Net { "firings of" } else { "departures from" };
+            format!("{what} {}", counted.map_or("", |station| &station.name))
         }
     };
     match network.form {
+        Form::Net if matches!(&study.scenario.plant, Plant::Net(Net { states: Some(_), .. })) => {
+            format!("an automaton of {}, counting {output}", count(size, "event"))
+        }
         Form::Net => format!("a net of {}, counting {output}", count(size, "transition")),
         Form::Closed => {
             format!("a closed network of {}, counting {output}", count(size, "station"))
@@ -160,11 +165,15 @@ fn run(study: &Study<'_>) -> String {
 }
 
 fn kernel(study: &Study<'_>) -> String {
+    let marking = match study.model.network.events {
+        Some(_) => "general Marking Algorithm, on event clocks",
+        None => "Marking Algorithm",
+    };
     match study.job().max_plus_candidates() {
-        0 => "Marking Algorithm".into(),
+        0 => marking.into(),
         all if all == study.candidates.len() => "max-plus recursion".into(),
         some => format!(
-            "max-plus recursion for {}, Marking Algorithm for the others",
+            "max-plus recursion for {}; for the others, {marking}",
             count(some as u64, "candidate")
         ),
     }

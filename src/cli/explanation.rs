@@ -4,13 +4,15 @@ use std::io::Write;
 
 use serde_json::{Map, Value, json};
 
+use super::advice;
 use super::arguments::Format;
 use super::layout::{self, decimals, plain};
+use crate::engine::Fault;
 use crate::error::{Result, count, unwritten};
 use crate::explain::{ACTIVITIES, BufferUse, Explanation, StationTime};
 use crate::ranking::outcome::Values;
 use crate::study::Study;
-use crate::{Status, trace};
+use crate::{Metric, Status, trace};
 
 pub(super) fn write(
     out: &mut impl Write,
@@ -61,12 +63,19 @@ fn rows<'a>(
 
 fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>) -> Result<()> {
     let percent = |share: f64| format!("{:.1}%", 100.0 * share);
-    if let Some((name, load)) = explanation.bottleneck() {
+    if let (Some((name, load)), None) = (explanation.bottleneck(), &study.model.network.events) {
         writeln!(out, "Bottleneck: {name}, busy or down {} of the time.", percent(load))?;
+    }
+    let cycle_time = explanation.measured.map(|(_, figures)| figures[Metric::CycleTime as usize]);
+    let derivatives = explanation.derivatives.as_ref().zip(cycle_time);
+    if let Some(headline) =
+        derivatives.and_then(|(all, cycle_time)| advice::headline(all, cycle_time))
+    {
+        writeln!(out, "{headline}")?;
     }
     match (&explanation.measured, trace::note(study, &explanation.ending)) {
         (Some((parts, figures)), _) => {
-            let figure = |&metric: &crate::Metric| {
+            let figure = |&metric: &Metric| {
                 let value = figures[metric as usize];
                 format!(
                     "{} {}",
@@ -92,26 +101,38 @@ fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>)
     if explanation.stations.is_empty() {
         return Ok(());
     }
-    let has_classes = explanation.stations.iter().any(|station| station.buffers.len() > 1);
-    let level = |level: f64| format!("{level:.2}");
-    let without_classes =
-        |row: Vec<String>| if has_classes { row } else { [&row[..1], &row[2..]].concat() };
     writeln!(out)?;
-    layout::table(out, 1 + usize::from(has_classes), || {
-        rows(explanation, &percent, &level).map(without_classes)
-    })?;
-    Ok(writeln!(
-        out,
-        "\nLevel: parts waiting in the buffer, on average. Full: time with no room for another."
-    )?)
+    if study.model.network.events.is_some() {
+        let row = |event: &StationTime<'_>| vec![event.name.into(), percent(event.shares[0])];
+        let header = || vec!["event".into(), "enabled".into()];
+        layout::table(out, 1, || {
+            [header()].into_iter().chain(explanation.stations.iter().map(row))
+        })?;
+    } else {
+        let has_classes = explanation.stations.iter().any(|station| station.buffers.len() > 1);
+        let level = |level: f64| format!("{level:.2}");
+        let without_classes =
+            |row: Vec<String>| if has_classes { row } else { [&row[..1], &row[2..]].concat() };
+        layout::table(out, 1 + usize::from(has_classes), || {
+            rows(explanation, &percent, &level).map(without_classes)
+        })?;
+        writeln!(
+            out,
+            "\nLevel: parts waiting in the buffer, on average. Full: time with no room for another."
+        )?;
+    }
+    derivatives
+        .iter()
+        .try_for_each(|&(all, cycle_time)| advice::write_derivatives(out, all, cycle_time))?;
+    Ok(explanation.algebra.iter().try_for_each(|algebra| advice::write_algebra(out, algebra))?)
 }
 
 fn json(study: &Study<'_>, explanation: &Explanation<'_>) -> Value {
-    let Explanation { stations, measured, ending } = explanation;
+    let Explanation { stations, measured, ending, derivatives, algebra } = explanation;
     let values = study.scenario.named(study.candidates.values(0));
-    let status = match (measured, &ending.deadlock) {
+    let status = match (measured, ending.stop.fault()) {
         (Some(_), _) => Status::Ok,
-        (None, Some(_)) => Status::Deadlock,
+        (None, Some(fault)) => fault.status(),
         (None, None) => Status::NoOutput,
     };
     let station = |station: &StationTime<'_>| {
@@ -135,11 +156,17 @@ fn json(study: &Study<'_>, explanation: &Explanation<'_>) -> Value {
     let metrics = study.metrics.iter().map(|&metric| {
         (metric.name(), measured.map(|(_, figures)| figures[metric as usize]).into())
     });
-    object(head.into_iter().chain(metrics).chain([
-        ("bottleneck", explanation.bottleneck().map(|(name, _)| name).into()),
-        ("deadlock", deadlock.into()),
-        ("stations", stations.iter().map(station).collect()),
-    ]))
+    object(
+        head.into_iter()
+            .chain(metrics)
+            .chain([
+                ("bottleneck", explanation.bottleneck().map(|(name, _)| name).into()),
+                ("deadlock", deadlock.into()),
+                ("cause", ending.stop.fault().and_then(Fault::cause).into()),
+                ("stations", stations.iter().map(station).collect()),
+            ])
+            .chain(advice::json(derivatives.as_ref(), algebra.as_ref())),
+    )
 }
 
 fn object<'a>(entries: impl Iterator<Item = (&'a str, Value)>) -> Value {

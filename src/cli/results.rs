@@ -69,12 +69,13 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
             let four_digits = decimals(best.metric(metric).unwrap_or(0.0), None).checked_sub(1);
             figure(
                 outcome.metric(metric),
-                if metric == Metric::Loss { 4 } else { four_digits.unwrap_or(0) },
+                if metric >= Metric::Loss { 4 } else { four_digits.unwrap_or(0) },
             )
         }));
         let is_today = today.as_ref().is_some_and(|today| today.rank == outcome.rank);
         let notes = [
             (outcome.status != Status::Ok).then(|| outcome.status.name()),
+            outcome.cause,
             is_today.then_some("today"),
         ];
         cells.push(notes.into_iter().flatten().collect::<Vec<_>>().join(", "));

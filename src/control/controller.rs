@@ -38,6 +38,7 @@ pub(super) struct Controller<'a> {
     id: Option<u32>,
     periods: u64,
     moves: u64,
+    has_been_at_a_loss: bool,
     /// Whether the tick is still to be chosen from what is observed.
     pub lacks_clock: bool,
     /// What is subtracted from the times that are reported.
@@ -82,6 +83,7 @@ impl<'a> Controller<'a> {
             id: all.id(today),
             periods: 0,
             moves: 0,
+            has_been_at_a_loss: false,
             lacks_clock: true,
             epoch: 0.0,
             evidence: Evidence::new(&study, all.subset(&ranked))?,
@@ -106,6 +108,12 @@ impl<'a> Controller<'a> {
                 let candidates = &self.evidence.candidates;
                 is_move = self.present != candidates.values(choice);
                 (self.present, self.id) = (candidates.values(choice).into(), candidates.id(choice));
+            } else if !std::mem::replace(&mut self.has_been_at_a_loss, true) {
+                self.listener.warn(format!(
+                    "no candidate makes a part on the record of period {}, so nothing moves; make --period \
+                     longer, and see that a log has every station's rows in order of time",
+                    self.periods + 1
+                ));
             }
         }
         (self.periods, self.moves) = (self.periods + 1, self.moves + u64::from(is_move));
@@ -205,7 +213,7 @@ impl<'a> Controller<'a> {
         let course = course.get_or_insert_with(|| Course::new(&job));
         self.runner.replay(&job, course, |candidate, new| {
             let tally = &mut tallies[candidate];
-            tally.deadlocked |= new.deadlocked;
+            tally.fault = tally.fault.max(new.fault);
             for sums in tally.batches.iter_mut().filter(|_| method == Method::Adaptive) {
                 *sums = Sums::from_array(sums.to_array().map(|sum| FADING * sum));
             }

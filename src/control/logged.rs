@@ -4,24 +4,24 @@
 //! whether the log is read whole or as it grows.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap};
+use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::controller::Controller;
+use super::halves::Halves;
 use super::period::Ledger;
 use super::recorder::{Next, Recorder, Visit};
 use crate::Options;
-use crate::error::{Result, count};
+use crate::error::{Error, Result, count, quoted};
 use crate::log::tail::{self, Follower};
 use crate::log::{Aside, Hints, Reader, Row, class_among, shows_no_routes, spellings};
 use crate::model::Model;
+use crate::model::network::Role;
 use crate::source::{self, Source};
 
-/// How many starts may wait for their finishes before the older half is given up.
-const MAX_OPEN: usize = 100_000;
-/// If the rows for periods that have closed outnumber the others by this, the log is in some other order.
+/// If the rows that come too late outnumber the others by this, the log is in some other order.
 const MAX_LATE: u64 = 300;
 
 pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_>) -> Result<()> {
@@ -41,8 +41,13 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
         is_growing,
         waiting: BinaryHeap::new(),
         known_until: f64::NEG_INFINITY,
+        last_start: f64::NEG_INFINITY,
+        is_catching_up: false,
+        is_seen: vec![false; model.network.stations.len()],
+        strangers: (0, None),
+        clock_warnings: Vec::new(),
         last: None,
-        open: HashMap::new(),
+        halves: Halves::default(),
         late: 0,
         periods: 0,
     };
@@ -59,6 +64,7 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
     };
     feed.known_until = f64::INFINITY;
     feed.release(&mut reader)?;
+    feed.check_names(&reader)?;
     feed.report(&mut reader.aside);
     if feed.periods == 0 {
         let parts = count(feed.recorder.ledger.parts.max(0) as u64, "part");
@@ -79,10 +85,16 @@ struct Feed<'a, 'c> {
     /// The latest start so far. Whether rows are written in order of start or of finish, all that
     /// were over before it have come.
     known_until: f64,
+    last_start: f64,
+    /// Whether a new file has yet to get past that.
+    is_catching_up: bool,
+    /// The stations that have had a row; and the rows of others, with the first one's name.
+    is_seen: Vec<bool>,
+    strangers: (u64, Option<String>),
+    clock_warnings: Vec<String>,
     /// The row last taken in order.
     last: Option<Visit>,
-    /// The starts that have no finish yet, by station and part.
-    open: HashMap<(usize, Option<u64>), Visit>,
+    halves: Halves,
     late: u64,
     periods: u64,
 }
@@ -90,24 +102,36 @@ struct Feed<'a, 'c> {
 impl Follower for Feed<'_, '_> {
     fn row(&mut self, reader: &mut Reader, source: &Arc<Source>, row: Row<'_>) -> Result<()> {
         let Some(visit) = self.visit(reader, source, &row)? else { return Ok(()) };
+        let is_behind = self.last.is_some_and(|last| visit.done < last.done);
+        if self.is_catching_up && visit.done < self.known_until {
+            reader.aside.add(Aside::REPEATED, visit.lines);
+            return Ok(());
+        }
+        self.late = if is_behind { self.late + 1 } else { self.late.saturating_sub(1) };
+        if self.late > MAX_LATE {
+            let error = source
+                .line(row.line)
+                .error("the log is not in order of time, so it cannot be read as it grows");
+            return Err(error.help("sort it, or pass it as --log FILE without --follow"));
+        }
         if self.periods > 0 && visit.done < self.recorder.ledger.begin {
             reader.aside.add("a row came after its period had closed", visit.lines);
-            self.late += 1;
-            return match self.late > MAX_LATE {
-                true => Err(source
-                    .line(row.line)
-                    .error("the log is not in order of time, so it cannot be read as it grows")
-                    .help("sort it, or pass it as --log FILE without --follow")),
-                false => Ok(()),
-            };
+            return Ok(());
         }
-        self.late = self.late.saturating_sub(1);
         self.waiting.push(Reverse(visit));
         if self.is_growing {
-            self.known_until = self.known_until.max(visit.start.unwrap_or(visit.done));
+            // It takes two rows to move on, so that one mistyped time cannot.
+            let start = visit.start.unwrap_or(visit.done);
+            let both = start.min(std::mem::replace(&mut self.last_start, start));
+            self.is_catching_up &= both <= self.known_until;
+            self.known_until = self.known_until.max(both);
             self.release(reader)?;
         }
         Ok(())
+    }
+
+    fn rotate(&mut self) {
+        self.is_catching_up = true;
     }
 
     fn warn(&mut self, warning: String) {
@@ -118,7 +142,7 @@ impl Follower for Feed<'_, '_> {
 impl Feed<'_, '_> {
     /// A row in the model's terms, unless it is set aside.
     fn visit(
-        &self,
+        &mut self,
         reader: &mut Reader,
         source: &Arc<Source>,
         row: &Row<'_>,
@@ -136,12 +160,15 @@ impl Feed<'_, '_> {
             (false, Next::Lost) => arrive,
             (false, _) => start.and(finish).and(leave.or(finish)),
         };
-        let (Some(position), Some(done)) = (network.logged_as(row.station), done) else {
-            let matter = done.map_or(
-                "a visit lacks its start or its finish",
-                |_| "the station is not in the scenario",
-            );
-            reader.aside.add(matter, [line; 2]);
+        let Some(position) = network.logged_as(row.station) else {
+            self.strangers.0 += 1;
+            let first = self.strangers.1.get_or_insert_with(|| quoted(row.station));
+            reader.aside.add(&Aside::stranger(first), [line; 2]);
+            return Ok(None);
+        };
+        self.is_seen[position] = true;
+        let Some(done) = done else {
+            reader.aside.add("a visit is not over, or lacks its start", [line; 2]);
             return Ok(None);
         };
         let station = &network.stations[position];
@@ -176,7 +203,13 @@ impl Feed<'_, '_> {
                     self.controller.epoch = period.begin;
                 }
                 self.periods += 1;
+                self.check_names(reader)?;
                 if self.is_growing {
+                    let warnings = reader.clock_warnings(&self.file)?;
+                    if warnings != self.clock_warnings {
+                        warnings.iter().for_each(|warning| self.warn(warning.clone()));
+                        self.clock_warnings = warnings;
+                    }
                     self.report(&mut reader.aside);
                 }
                 self.controller.decide(period)?;
@@ -189,64 +222,37 @@ impl Feed<'_, '_> {
         }
     }
 
-    fn take(&mut self, mut visit: Visit, aside: &mut Aside) {
+    /// Many rows of an unknown station and none of a known one are a slip in a name.
+    fn check_names(&self, reader: &Reader) -> Result<()> {
+        let mut stations = self.model.network.stations.iter().zip(&self.is_seen);
+        match (
+            &self.strangers,
+            stations.find(|(station, seen)| station.role == Role::Machine && !**seen),
+        ) {
+            ((rows, Some(name)), Some((lacking, _))) if 50 * rows > reader.rows => {
+                let message = format!(
+                    "the scenario has no station {name}, and {} has no {}",
+                    self.file,
+                    quoted(&lacking.name)
+                );
+                Err(Error::input(message).help("give each station the same name in both"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn take(&mut self, visit: Visit, aside: &mut Aside) {
         if self.last.replace(visit).is_some_and(|last| visit.repeats(&last)) {
             return aside.add(Aside::REPEATED, visit.lines);
         }
         self.recorder.ledger.begin_by(visit.arrive.or(visit.start).unwrap_or(f64::INFINITY));
-        let whose = (visit.station, visit.part);
-        match (visit.start, visit.finish) {
-            (Some(_), None) => {
-                let earlier = self.open.insert(whose, visit);
-                // A finish comes before a start of the same moment, unless it is that start's own.
-                match earlier {
-                    Some(finish) if finish.start.is_none() && finish.done == visit.done => {
-                        self.last = None;
-                        return self.take(finish, aside);
-                    }
-                    Some(earlier) => set_aside(&earlier, aside),
-                    None => {}
-                }
-                return self.forget_the_oldest(aside);
-            }
-            (None, Some(_)) => match self.open.remove(&whose) {
-                Some(start) if start.start.is_some() => {
-                    (visit.start, visit.class, visit.lines[0]) =
-                        (start.start, start.class, start.lines[0]);
-                }
-                other => {
-                    other.inspect(|other| set_aside(other, aside));
-                    self.open.insert(whose, visit);
-                    return self.forget_the_oldest(aside);
-                }
-            },
-            _ => {}
-        }
-        self.recorder.add(&visit, aside);
-    }
-
-    fn forget_the_oldest(&mut self, aside: &mut Aside) {
-        if self.open.len() > MAX_OPEN {
-            let mut times: Vec<f64> = self.open.values().map(|open| open.done).collect();
-            let median = *times.select_nth_unstable_by(MAX_OPEN / 2, f64::total_cmp).1;
-            self.open
-                .extract_if(|_, open| open.done <= median)
-                .for_each(|(_, open)| set_aside(&open, aside));
-        }
+        self.halves.join(visit, aside).inspect(|whole| self.recorder.add(whole, aside));
     }
 
     /// Gives the warnings so far.
     fn report(&mut self, aside: &mut Aside) {
-        let now = self.last.map_or(f64::INFINITY, |last| last.done);
-        let has_ended = self.known_until.is_infinite();
-        let is_stale = |open: &Visit| has_ended || open.start.is_none() && open.done < now;
-        self.open
-            .extract_if(|_, open| is_stale(open))
-            .for_each(|(_, open)| set_aside(&open, aside));
+        let now = self.last.map(|last| last.done).filter(|_| self.known_until != f64::INFINITY);
+        self.halves.give_up(now, aside);
         aside.report(&self.file).into_iter().for_each(|warning| self.warn(warning));
     }
-}
-
-fn set_aside(unpaired: &Visit, aside: &mut Aside) {
-    aside.add(unpaired.start.map_or(Aside::NO_START, |_| Aside::NO_FINISH), unpaired.lines);
 }

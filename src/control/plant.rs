@@ -3,7 +3,7 @@
 use super::controller::Controller;
 use super::period::{Ledger, Observation};
 use crate::candidates::Candidates;
-use crate::engine::{Job, Observer, Reallocation, State};
+use crate::engine::{Job, NEVER, Observer, Reallocation, State};
 use crate::error::Result;
 use crate::input::clock::Clock;
 use crate::model::content::Content;
@@ -81,7 +81,7 @@ pub(super) fn run(
     };
     let controlled =
         [history.iter().zip(ends).map(share).sum(), figures[Metric::Throughput as usize]];
-    let controlled = (ticks > 0.0 && ending.deadlock.is_none()).then_some(controlled);
+    let controlled = (ticks > 0.0 && ending.stop.fault().is_none()).then_some(controlled);
 
     let tried_all = Study::can_list(scenario, options)?;
     let mut fixed = match tried_all {
@@ -107,6 +107,21 @@ pub(super) fn run(
 }
 
 impl Plant<'_, '_> {
+    /// Records a service that is over.
+    fn observe(&mut self, state: &State, station: usize, slot: usize) {
+        let (service, over) = (self.services[station].remove(slot), state.services[station][slot]);
+        if over.finish == NEVER {
+            return;
+        }
+        let [start, finish, done] =
+            [service.start, over.finish, state.now].map(|tick| self.clock.time(tick));
+        let observation = Observation { start, finish, done, code: over.code };
+        self.ledger.observe(service.stream, observation);
+        if service.was_chosen {
+            self.ledger.observe_choice(station, service.class, observation);
+        }
+    }
+
     fn content(&self, state: &State) -> Content {
         let waiting = |station: &Station| {
             station.berths.iter().map(|berth| state.counters[berth.waiting].max(0)).collect()
@@ -135,19 +150,18 @@ impl Observer for Plant<'_, '_> {
     }
 
     fn depart(&mut self, state: &State, station: usize, slot: usize, route: &Route) -> Result<()> {
-        let service = self.services[station].remove(slot);
-        if !matches!(route.to, Destination::Unknown { .. }) {
-            let [start, finish, done] =
-                [service.start, state.services[station][slot].finish, state.now]
-                    .map(|tick| self.clock.time(tick));
-            let observation = Observation { start, finish, done, code: route.code };
-            self.ledger.observe(service.stream, observation);
-            if service.was_chosen {
-                self.ledger.observe_choice(station, service.class, observation);
-            }
+        if matches!(route.to, Destination::Unknown { .. }) {
+            self.services[station].remove(slot);
+        } else {
+            self.observe(state, station, slot);
             self.ledger.parts += i64::from(route.counted);
         }
         Ok(())
+    }
+
+    /// The input of a net is its lifetimes, those that are cut short too.
+    fn forget(&mut self, state: &State, event: usize) {
+        self.observe(state, event, 0);
     }
 
     fn steer(&mut self, state: &State, due: u64) -> Result<Option<Reallocation>> {

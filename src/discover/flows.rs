@@ -9,6 +9,9 @@ use super::survey::{Counts, Entry, Link, SLIPS, Station, Survey};
 use crate::log::visits::Visit;
 use crate::log::{is_early, spellings};
 
+/// A log may lack one row in so many.
+const MISSING: usize = 30;
+
 impl Survey {
     /// When the latest part that may still be on its way at the end of the log was last seen.
     fn horizon(&self) -> f64 {
@@ -48,18 +51,9 @@ impl Survey {
                     *becomes.entry(class).or_default().entry(after.class).or_default() += 1
                 });
             }
-            for counts in routes.values_mut() {
-                let all: usize = counts.values().sum();
-                let usual = counts
-                    .iter()
-                    .find(|(_, count)| all - **count <= all / SLIPS)
-                    .map(|(to, _)| *to);
-                if all == 0 || usual.is_some() {
-                    *counts = Counts::from([(usual.flatten(), all.max(1))]);
-                }
-            }
             (self.stations[index].routes, self.stations[index].becomes) = (routes, becomes);
         }
+        self.drop_stray_routes();
         for from in 0..self.stations.len() {
             let onward: Vec<usize> = self.stations[from]
                 .routes
@@ -72,6 +66,27 @@ impl Survey {
                 .into_iter()
                 .filter(|&to| to != from)
                 .for_each(|to| self.stations[to].is_fed = true);
+        }
+    }
+
+    /// Where a row is missing, a part seems to skip a station or to vanish. So a rare way out of a
+    /// station that has one usual way is dropped, unless nothing else leads there.
+    fn drop_stray_routes(&mut self) {
+        let usual = |counts: &Counts<Option<usize>>| {
+            let all: usize = counts.values().sum();
+            counts.iter().find(|(_, count)| all - **count <= all / MISSING).map(|(to, _)| *to)
+        };
+        let routes = self.stations.iter().flat_map(|station| station.routes.values());
+        let well_trodden: Vec<Option<usize>> = routes.filter_map(usual).chain([None]).collect();
+        for counts in self.stations.iter_mut().flat_map(|station| station.routes.values_mut()) {
+            if let Some(usual) = usual(counts).filter(|_| !self.visits.has_next) {
+                let all: usize = counts.values().sum();
+                counts.retain(|to, _| *to == usual || !well_trodden.contains(to));
+                self.strays += all - counts.values().sum::<usize>();
+            }
+            if counts.is_empty() {
+                counts.insert(None, 1);
+            }
         }
     }
 
@@ -108,7 +123,7 @@ impl Survey {
             let arrivals = Entry::Arrivals { are_lost: firsts.iter().any(is_lost) };
             let (entry, entering) = match station.is_fed {
                 true if !has_parts => (Entry::None, Vec::new()),
-                true if later.len() > station.visits.len() / SLIPS => (arrivals, firsts),
+                true if later.len() > station.visits.len() / MISSING => (arrivals, firsts),
                 true if early.is_empty() => (Entry::None, early),
                 true => (Entry::Initial, early),
                 false
@@ -118,6 +133,11 @@ impl Survey {
                     (Entry::Source, firsts)
                 }
                 false => (arrivals, firsts),
+            };
+            self.strays += if matches!(entry, Entry::None | Entry::Initial) && has_parts {
+                later.len()
+            } else {
+                0
             };
             let station = &mut self.stations[index];
             station.entry = entry;

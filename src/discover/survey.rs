@@ -22,6 +22,8 @@ pub(super) struct Survey {
     pub classes: Vec<String>,
     /// For each visit: its station, its class, and the same part's visits before and after it.
     pub links: Vec<Link>,
+    /// How often a part skipped a station, vanished or came from nowhere, as if rows were missing.
+    pub strays: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -66,8 +68,13 @@ pub(super) enum Entry {
 
 impl Survey {
     pub fn of(visits: Visits) -> Result<Self> {
-        let mut survey =
-            Self { visits, stations: Vec::new(), classes: Vec::new(), links: Vec::new() };
+        let mut survey = Self {
+            visits,
+            stations: Vec::new(),
+            classes: Vec::new(),
+            links: Vec::new(),
+            strays: 0,
+        };
         survey.sort_out()?;
         let mut excess = Vec::new();
         for index in 0..survey.stations.len() {
@@ -112,7 +119,7 @@ impl Survey {
 
     /// Numbers the stations and classes, and links each part's visits.
     fn sort_out(&mut self) -> Result<()> {
-        let Self { visits, stations, classes, links } = self;
+        let Self { visits, stations, classes, links, .. } = self;
         let name = |word| spellings(visits.text(word)).last().unwrap_or_default();
         let mut station_of: HashMap<_, usize> = HashMap::default();
         let mut class_of: HashMap<_, usize> = HashMap::default();
@@ -177,7 +184,7 @@ impl Survey {
 
     /// Sorts the stations by how many visits parts have made, on average, when they get there.
     fn put_in_order(&mut self) {
-        let Self { stations, links, visits, .. } = self;
+        let Self { stations, links, .. } = self;
         let mut depths = vec![[0.0; 2]; stations.len()];
         for first in (0..links.len()).filter(|&index| links[index].before.is_none()) {
             let journey = std::iter::successors(Some(first), |&index| links[index].after);
@@ -186,14 +193,10 @@ impl Survey {
                 (*sum, *count) = (*sum + depth as f64, *count + 1.0);
             }
         }
-        let first_start = |station: &Station| {
-            station.visits.first().map_or(f64::INFINITY, |&at| visits.list[at].beginning())
-        };
         let mut order: Vec<(usize, Station)> = stations.drain(..).enumerate().collect();
         order.sort_by(|(a, one), (b, other)| {
             let depth = |at: &usize| depths[*at][0] / depths[*at][1];
-            let starts = first_start(one).total_cmp(&first_start(other));
-            depth(a).total_cmp(&depth(b)).then(starts).then(one.name.cmp(&other.name))
+            depth(a).total_cmp(&depth(b)).then(one.name.cmp(&other.name))
         });
         let mut numbers = vec![0; order.len()];
         order.iter().enumerate().for_each(|(new, (old, _))| numbers[*old] = new);

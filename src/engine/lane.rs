@@ -15,7 +15,23 @@ pub(crate) enum Stop {
     RecordEnded,
     /// The supply is used up.
     Drained,
+    Fault(Fault),
+}
+
+/// Why a candidate has no figures, whatever it counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Fault {
+    /// Too many firings in a row counted no part.
+    NeverCounts,
+    Overflow,
+    EndlessFiring,
     Deadlock,
+}
+
+impl Stop {
+    pub fn fault(self) -> Option<Fault> {
+        if let Self::Fault(fault) = self { Some(fault) } else { None }
+    }
 }
 
 /// How many parts a path had counted, and when it counted the last of them.
@@ -25,7 +41,7 @@ pub(crate) struct Reading {
     pub ticks: u64,
 }
 
-/// The running totals behind `wip`, `lead_time` and `loss`.
+/// The running totals behind `wip`, `lead_time`, `loss` and `marked`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Traffic {
     /// Work in process, integrated over ticks.
@@ -33,6 +49,8 @@ pub(crate) struct Traffic {
     pub exits: u64,
     pub arrivals: u64,
     pub lost: u64,
+    /// Ticks in marked states.
+    pub marked: u64,
 }
 
 /// A lane's traffic so far, and at its two readings.
@@ -52,17 +70,20 @@ pub(crate) struct Sums {
     pub exits: f64,
     pub arrivals: f64,
     pub lost: f64,
+    pub marked: f64,
 }
 
 impl Sums {
-    pub const LEN: usize = 6;
+    pub const LEN: usize = 7;
 
     pub fn to_array(self) -> [f64; Self::LEN] {
-        [self.parts, self.ticks, self.area, self.exits, self.arrivals, self.lost]
+        [self.parts, self.ticks, self.area, self.exits, self.arrivals, self.lost, self.marked]
     }
 
-    pub fn from_array([parts, ticks, area, exits, arrivals, lost]: [f64; Self::LEN]) -> Self {
-        Self { parts, ticks, area, exits, arrivals, lost }
+    pub fn from_array(
+        [parts, ticks, area, exits, arrivals, lost, marked]: [f64; Self::LEN],
+    ) -> Self {
+        Self { parts, ticks, area, exits, arrivals, lost, marked }
     }
 
     fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
@@ -190,6 +211,7 @@ impl Lane {
             exits: between(latest.exits, mark.exits),
             arrivals: between(latest.arrivals, mark.arrivals),
             lost: between(latest.lost, mark.lost),
+            marked: between(latest.marked, mark.marked),
             ..sums
         })
     }

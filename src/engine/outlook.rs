@@ -52,10 +52,20 @@ impl<'a> Outlook<'a> {
 
     fn new(job: &Job<'a>, lane: &Lane, state: &'a State, endless: bool) -> Self {
         let network = &job.model.network;
-        let can_rise =
-            network.counters.iter().map(|kind| endless && *kind == CounterKind::Supply).collect();
-        let mut outlook = Self { model: job.model, state, can_rise, counts: false };
         let first: Vec<i32> = job.model.counters(job.candidates.values(lane.candidate)).collect();
+        let general = network.events.as_ref().filter(|events| !events.is_plain);
+        // A lone token that sets off a net which then runs by itself is no supply.
+        let is_spark = |first: i32| general.is_some() && first <= 1 && job.model.is_endless();
+        let is_supply =
+            |(kind, &first)| endless && kind == &CounterKind::Supply && !is_spark(first);
+        let can_rise = network.counters.iter().zip(&first).map(is_supply).collect();
+        let mut outlook = Self { model: job.model, state, can_rise, counts: false };
+        if let Some(events) = general {
+            return Self {
+                counts: events.can_count(&state.counters, outlook.can_rise.clone()),
+                ..outlook
+            };
+        }
         // Where the record has ended, the station might have gone on in any way.
         let is_unknown = |station: &Station, services: &[Service]| {
             state.ended
@@ -148,7 +158,7 @@ impl<'a> Outlook<'a> {
         let stations = || network.stations.iter();
         let blocked = (0..network.stations.len()).find(|&index| self.blocking(index).is_some());
         blocked.or_else(|| match network.form {
-            Form::Net => {
+            Form::Net if self.is_plain() => {
                 stations().position(|station| self.lacking(station, &station.starts[0]).is_some())
             }
             Form::Draining => None,
@@ -157,10 +167,18 @@ impl<'a> Outlook<'a> {
         })
     }
 
+    /// Whether each counter has one taker, so that what waits for what can be told.
+    fn is_plain(&self) -> bool {
+        self.model.network.events.as_ref().is_none_or(|events| events.is_plain)
+    }
+
     /// Follows what each stuck station waits for, until it comes round.
     pub fn deadlock(&self) -> Option<Deadlock> {
         let stations = &self.model.network.stations;
         let mut cycle = vec![self.stuck()?];
+        if !self.is_plain() {
+            return Some(Deadlock { cycle, since: self.state.now });
+        }
         loop {
             let index = cycle[cycle.len() - 1];
             let starved = || {

@@ -3,6 +3,7 @@
 //! A kernel only loads a lane's words, takes steps and stores them. Everything rare is done here
 //! between calls, once for both: 64-bit totals, batches, moving the clock's origin, and stopping.
 
+pub(super) mod clocks;
 pub(super) mod marking;
 pub(super) mod max_plus;
 pub(super) mod plain;
@@ -116,4 +117,43 @@ pub(super) trait Kernel: Serialize + Sync {
     /// Takes account of what the kernel did.
     fn settle(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>)
     -> Result<(), Halt>;
+}
+
+/// One lane's words.
+struct Column<'a> {
+    rows: &'a mut [Row],
+    lane: usize,
+}
+
+impl Index<Word> for Column<'_> {
+    type Output = i32;
+
+    fn index(&self, word: Word) -> &i32 {
+        &self.rows[word].0[self.lane]
+    }
+}
+
+impl IndexMut<Word> for Column<'_> {
+    fn index_mut(&mut self, word: Word) -> &mut i32 {
+        &mut self.rows[word].0[self.lane]
+    }
+}
+
+impl Column<'_> {
+    /// Points each stream's cursor at the lane's next draw. False if the lane cannot run.
+    fn point(&mut self, cursors: &[Word], lane: &Lane, window: &Window<'_>) -> bool {
+        let can_run = lane.can_run(window);
+        for (stream, &cursor) in cursors.iter().enumerate().filter(|_| can_run) {
+            self[cursor] = lane.address(window, stream, lane.cursors[stream]) as i32;
+        }
+        can_run
+    }
+
+    /// Moves the lane on by the draws that the kernel has used.
+    fn read_cursors(&self, cursors: &[Word], lane: &mut Lane, window: &Window<'_>) {
+        for (stream, &cursor) in cursors.iter().enumerate() {
+            let before = lane.address(window, stream, lane.cursors[stream]) as i32;
+            lane.cursors[stream] += (self[cursor] - before) as u32;
+        }
+    }
 }

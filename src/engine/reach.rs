@@ -49,7 +49,9 @@ impl Reach {
         let Some(pilot) = lanes.iter().position(|lane| lane.stop.is_none()) else {
             return Ok(None);
         };
-        self.watch(job, pilot, &lanes[pilot])?;
+        if job.model.network.events.is_none() {
+            self.watch(job, pilot, &lanes[pilot])?;
+        }
         let mut positions = Vec::new();
         for (stream, last_front) in self.fronts.iter_mut().enumerate() {
             let cursors =
@@ -77,7 +79,7 @@ impl Reach {
         Ok(Some(positions))
     }
 
-    /// Refuses a plant that works on and on with no output. Every lane that does so becomes the
+    /// Refuses a network that works on and on with no output. Every lane that does so becomes the
     /// first that has not stopped, so it is enough to watch that one.
     fn watch(&mut self, job: &Job<'_>, index: usize, lane: &Lane) -> Result<()> {
         let draws = lane.cursors.iter().copied().map(u64::from).sum();

@@ -7,6 +7,7 @@ use super::gpu::device::Device;
 use super::gpu::shader::Shaded;
 use super::lane::Lane;
 use super::packed::LANES;
+use super::packed::clocks::Clocks;
 use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::plan::Plan;
@@ -65,9 +66,9 @@ impl Engine {
             };
             let mut rest = &members[..];
             while !rest.is_empty() {
-                let tile = Tile::new(job, self.needs(&kernel, true), rest)?;
+                let (tile, tallies) = self.run(job, &kernel, true, rest, course, reference)?;
                 rest = &rest[tile.members.len()..];
-                match self.run(job, &kernel, &tile, course, reference) {
+                match tallies {
                     Err(Halt::Drift) => {
                         course.paused.retain(|candidate, _| !tile.members.contains(candidate));
                         course.drifted.extend(tile.members);
@@ -90,9 +91,20 @@ impl Engine {
         };
         let mut rest = &marking[..];
         while !rest.is_empty() {
-            let kernel = Marking::new(job, &course.rings);
-            let tile = Tile::new(job, self.needs(&kernel, false), rest)?;
-            match self.run(job, &kernel, &tile, course, reference) {
+            let (tile, tallies) = match &job.model.network.events {
+                Some(events) => {
+                    self.run(job, &Clocks::new(job, events), false, rest, course, reference)?
+                }
+                None => self.run(
+                    job,
+                    &Marking::new(job, &course.rings),
+                    false,
+                    rest,
+                    course,
+                    reference,
+                )?,
+            };
+            match tallies {
                 Err(Halt::Crowded(station)) if course.rings[station] < MAX_QUEUE => {
                     course.rings[station] *= RING_GROWTH;
                 }
@@ -118,16 +130,18 @@ impl Engine {
         }
     }
 
-    /// Replays a tile by one of a kernel's three forms.
-    fn run(
+    /// Replays as many of the first `candidates` as fit in a tile, by one of a kernel's three forms.
+    fn run<'a>(
         &self,
-        job: &Job<'_>,
+        job: &'a Job<'a>,
         kernel: &(impl Shaded + Vectorised),
-        tile: &Tile<'_>,
+        side_by_side: bool,
+        candidates: &'a [usize],
         course: &mut Course,
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
-    ) -> Result<Vec<Tally>, Halt> {
-        match self {
+    ) -> Result<(Tile<'a>, Result<Vec<Tally>, Halt>)> {
+        let tile = Tile::new(job, self.needs(kernel, side_by_side), candidates)?;
+        let tallies = match self {
             Self::Scalar => {
                 let advance = |(): &mut (), lanes: &mut [Lane], window: &Window<'_>| {
                     let lane = &mut lanes[0];
@@ -149,6 +163,7 @@ impl Engine {
                     replay.advance(job, lanes, window)
                 })
             }),
-        }
+        };
+        Ok((tile, tallies))
     }
 }

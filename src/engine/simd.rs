@@ -1,5 +1,6 @@
 //! The kernels on the CPU's vector lanes, with the instruction set chosen at run time.
 
+mod clocks;
 mod lanes;
 mod marking;
 mod max_plus;
@@ -9,6 +10,7 @@ mod vector;
 use fearless_simd::{Level, dispatch};
 
 use super::lane::Lane;
+use super::packed::clocks::Clocks;
 use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::packed::{Kernel, Row};
@@ -54,6 +56,12 @@ pub(super) trait Vectorised: Kernel {
 impl Vectorised for Marking<'_> {
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
         dispatch!(level, simd => marking::run(simd, self, rows, history, window.words()));
+    }
+}
+
+impl Vectorised for Clocks<'_> {
+    fn run(&self, level: Level, rows: &mut [Row], _: &mut Vec<Row>, window: &Window<'_>) {
+        dispatch!(level, simd => clocks::run(simd, self, rows, window.words()));
     }
 }
 

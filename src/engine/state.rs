@@ -1,8 +1,8 @@
 //! The state of a network at one moment, in the form that every back end can give.
 
-use super::Job;
-use super::lane::{Lane, Stop};
+use super::lane::{Fault, Lane, Stop};
 use super::outlook::Outlook;
+use super::{Job, fault};
 use crate::error::{Error, Result, grouped, quoted};
 use crate::model::network::{Role, Schedule};
 
@@ -38,6 +38,8 @@ pub(super) enum Pause {
     Stalled,
     /// It has come to the end of the window.
     Window,
+    /// A net has overflowed, or has gone on too long without counting.
+    Runaway,
 }
 
 impl State {
@@ -56,15 +58,20 @@ impl State {
                 .map(|service| service.finish)
                 .fold(self.now, u64::max);
         }
+        let events = job.model.network.events.as_ref();
+        let runaway = || fault::runaway(events?, &self.counters, pause).map(Stop::Fault);
+        let is_drained = || lane.wanted() > 0 && !Outlook::as_supplied(job, lane, self).counts;
         lane.stop = match pause {
-            _ if self.is_deadlocked(job, lane) => Some(Stop::Deadlock),
-            Pause::Counted => Some(Stop::Finished),
+            _ if self.is_deadlocked(job, lane) => Some(Stop::Fault(Fault::Deadlock)),
+            Pause::Counted => runaway().or(Some(Stop::Finished)),
             Pause::Stalled if self.ended => Some(Stop::RecordEnded),
             Pause::Stalled => Some(Stop::Drained),
-            Pause::Window => (lane.wanted() > 0 && !Outlook::as_supplied(job, lane, self).counts)
-                .then_some(Stop::Drained),
+            Pause::Window | Pause::Runaway if is_drained() => Some(Stop::Drained),
+            Pause::Window | Pause::Runaway => runaway(),
         };
-        lane.steps = self.steps(job, lane);
+        if events.is_none() {
+            lane.steps = self.steps(job, lane);
+        }
         Ok(())
     }
 

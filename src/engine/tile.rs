@@ -69,7 +69,7 @@ impl<'a> Tile<'a> {
     {
         let length = &self.job.length;
         let empty = Tally {
-            deadlocked: false,
+            fault: None,
             steps: 0,
             batches: vec![Sums::default(); length.pooled_batches()],
         };
@@ -94,7 +94,7 @@ impl<'a> Tile<'a> {
                 lanes[..self.members.len() * replications.len()].chunks(self.members.len() * width);
             tallies.par_iter_mut().enumerate().with_min_len(64).for_each(|(member, tally)| {
                 for lane in blocks.clone().flat_map(|block| &block[member * width..][..width]) {
-                    tally.deadlocked |= lane.stop == Some(Stop::Deadlock);
+                    tally.fault = tally.fault.max(lane.stop.and_then(Stop::fault));
                     tally.steps += lane.steps - earlier[member];
                     for (batch, sums) in lane.batches().enumerate() {
                         tally.batches[length.pooled_batch(lane.replication, batch)] += sums;

@@ -49,6 +49,12 @@ impl Format {
         if ticks <= self.longest().into() { Ok(ticks as i32 | self.code(code)) } else { Err(ticks) }
     }
 
+    /// A word with its duration so many times as long, or as long as can be.
+    pub fn scale(self, word: i32, factor: f64) -> i32 {
+        let scaled = |ticks| ((factor * f64::from(ticks)).round() as i32).min(self.longest());
+        self.unpack(word).ticks.map_or(word, |ticks| word & !self.mark() | scaled(ticks))
+    }
+
     pub fn unpack(self, word: i32) -> Draw {
         let ticks = word & self.mark();
         Draw {

@@ -73,12 +73,29 @@ impl Law {
             (Family::Weibull, &[shape, scale]) => spanning(Shape::Weibull { shape }, 0.0, scale),
             (Family::Empirical, _) => Self::Empirical(arguments),
             (Family::Sequence, _) => Self::Sequence(arguments),
+            (Family::Blank, _) => {
+                let help = "write a number or a distribution, such as \"exponential(mean = 2)\"; for an immediate transition, remove \"time\"";
+                return refuse("this time is still to be filled in".into(), help);
+            }
             _ => {
                 let message = "\"observed\" durations come from a log, and none was given".into();
                 return refuse(message, "pass --log FILE, or write a distribution here");
             }
         };
         if law.mean().is_finite() { Ok(law) } else { needs("arguments that are less extreme") }
+    }
+
+    /// The same with every duration so many times as long.
+    pub fn times(mut self, factor: f64) -> Self {
+        match &mut self {
+            Self::Scaled { scale, offset, .. } => {
+                (*scale, *offset) = (factor * *scale, factor * *offset)
+            }
+            Self::Empirical(times) | Self::Sequence(times) => {
+                times.iter_mut().for_each(|time| *time *= factor)
+            }
+        }
+        self
     }
 
     pub fn mean(&self) -> f64 {

@@ -85,7 +85,7 @@ impl<'a> Log<'a> {
                 some_of(&absent, 10)
             )),
             (Some((_, name)), None) => {
-                let matter = format!("the station is not in the scenario (the first is {name})");
+                let matter = Aside::stranger(&name);
                 self.visits.set_aside(strangers.into_iter().map(|index| (index, &*matter)));
             }
             (None, None) => {}
@@ -103,6 +103,10 @@ impl<'a> Log<'a> {
         }
         let each =
             excess.iter().flat_map(|(all, matter)| all.iter().map(|&index| (index, &**matter)));
+        let reason = |(index, matter): (usize, _)| {
+            (index, self.visits.list[index].finish.map_or(Aside::NO_FINISH, |_| matter))
+        };
+        let each: Vec<_> = each.map(reason).collect();
         self.visits.set_aside(each);
     }
 

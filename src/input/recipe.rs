@@ -12,7 +12,8 @@ use super::shape::{Shape, uniform};
 use super::wear::{Failures, Wear};
 use crate::error::{Place, Result};
 use crate::model::Model;
-use crate::model::stream::Stream;
+use crate::model::events::CONTEST_BITS;
+use crate::model::stream::{Purpose, Stream};
 
 /// A stream with one candidate's values put in.
 pub(super) struct Recipe(Vec<Segment>);
@@ -30,7 +31,7 @@ struct Segment {
 impl Recipe {
     pub fn new(stream: &Stream, values: &[f64]) -> Result<Self> {
         let mut segments: Vec<Segment> = Vec::new();
-        let under_way = stream.remaining.len() as u32;
+        let (under_way, [own, up, down]) = (stream.remaining.len() as u32, stream.factors(values));
         let remaining = (0..).zip(&stream.remaining).map(|(from, duration)| (from, duration, None));
         let phases =
             stream.phases.iter().map(|p| (under_way + p.after, &p.duration, p.breakdown.as_ref()));
@@ -45,9 +46,9 @@ impl Recipe {
             segments.push(Segment {
                 positions: from..u32::MAX,
                 since,
-                law: Law::of(duration, values)?,
+                law: Law::of(duration, values)?.times(own),
                 failures: breakdown
-                    .map(|breakdown| Failures::new(breakdown, values))
+                    .map(|breakdown| Failures::new(breakdown, values, [up, down]))
                     .transpose()?,
                 place: duration.place.clone(),
             });
@@ -76,8 +77,26 @@ impl Recipe {
         })
     }
 
+    /// Of the segment with this number.
+    pub fn means(&self, segment: usize) -> Means {
+        let Segment { law, failures, .. } = &self.0[segment];
+        let [uptime, repair] = failures.as_ref().map_or([0.0; 2], Failures::means);
+        Means([law.mean(), uptime, repair])
+    }
+
     pub fn takes_time(&self) -> bool {
         self.0.iter().any(|segment| segment.law.mean() > 0.0)
+    }
+}
+
+/// A stream's mean duration, uptime and repair. Those that it does not have are 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Means(pub [f64; 3]);
+
+impl Means {
+    pub fn with_repairs(self) -> f64 {
+        let Self([work, uptime, repair]) = self;
+        if uptime > 0.0 { work * (1.0 + repair / uptime) } else { work }
     }
 }
 
@@ -212,6 +231,11 @@ impl Stretch {
         wear: &mut [Wear],
         out: &mut [i32],
     ) -> Result<()> {
+        if stream.purpose == Purpose::Contest {
+            let words = out.iter_mut().zip(&self.bits);
+            words.for_each(|(word, bits)| *word = (bits >> (64 - CONTEST_BITS)) as i32);
+            return Ok(());
+        }
         let Input { clock, format, .. } = *input;
         let width = self.replications.len();
         let Range { start: first, end } = self.positions;

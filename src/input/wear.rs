@@ -21,8 +21,8 @@ pub(super) struct Failures {
 }
 
 impl Failures {
-    pub fn new(breakdown: &Breakdown, values: &[f64]) -> Result<Self> {
-        let uptime = Law::of(&breakdown.uptime, values)?;
+    pub fn new(breakdown: &Breakdown, values: &[f64], [up, down]: [f64; 2]) -> Result<Self> {
+        let uptime = Law::of(&breakdown.uptime, values)?.times(up);
         if uptime.mean() == 0.0 {
             let message = "with an uptime of 0 no work is ever done";
             return Err(breakdown
@@ -32,7 +32,11 @@ impl Failures {
                 .help("give the working time between failures"));
         }
         let place = breakdown.repair.place.clone();
-        Ok(Self { uptime, repair: Law::of(&breakdown.repair, values)?, place })
+        Ok(Self { uptime, repair: Law::of(&breakdown.repair, values)?.times(down), place })
+    }
+
+    pub fn means(&self) -> [f64; 2] {
+        [self.uptime.mean(), self.repair.mean()]
     }
 }
 

@@ -31,6 +31,8 @@ pub(crate) struct Variants<'a> {
     variables: Vec<Vec<usize>>,
     known: Vec<HashMap<Vec<u64>, u32>>,
     recipes: Vec<Vec<Recipe>>,
+    /// For a stream that has a record, what each variant multiplies its durations by.
+    factors: Vec<Vec<f64>>,
     /// Each candidate's variant of each stream.
     chosen: Vec<u32>,
     previous: &'a [f64],
@@ -38,13 +40,15 @@ pub(crate) struct Variants<'a> {
 
 impl<'a> Variants<'a> {
     pub fn new(input: &Input, streams: &'a [Stream]) -> Self {
-        let variables =
-            |stream: &Stream| if input.is_logged() { Vec::new() } else { stream.variables() };
+        let variables = |stream: &Stream| {
+            if input.is_logged() { Vec::from_iter(stream.scales[0]) } else { stream.variables() }
+        };
         Self {
             streams,
             variables: streams.iter().map(variables).collect(),
             known: vec![HashMap::new(); streams.len()],
             recipes: streams.iter().map(|_| Vec::new()).collect(),
+            factors: vec![Vec::new(); streams.len()],
             chosen: Vec::new(),
             previous: &[],
         }
@@ -63,8 +67,10 @@ impl<'a> Variants<'a> {
                         variables.iter().map(|&variable| values[variable]).collect();
                     let fresh = self.known[index].len() as u32;
                     let variant = *self.known[index].entry(key(&own)).or_insert(fresh);
-                    if variant == fresh && input.records[index].is_none() {
-                        self.recipes[index].push(Recipe::new(&self.streams[index], values)?);
+                    match (&input.records[index], &self.streams[index]) {
+                        _ if variant < fresh => {}
+                        (None, stream) => self.recipes[index].push(Recipe::new(stream, values)?),
+                        (Some(_), stream) => self.factors[index].push(stream.factors(values)[0]),
                     }
                     variant
                 }
@@ -192,7 +198,14 @@ impl Block<'_> {
         let width = self.replications.len();
         if let Some(record) = &self.input.records[self.stream] {
             let stream = &self.variants.streams[self.stream];
-            record.fill(self.input, stream, positions.clone(), self.replications.clone(), out);
+            for (row, &factor) in
+                out.chunks_mut(positions.len() * width).zip(&self.variants.factors[self.stream])
+            {
+                record.fill(self.input, stream, positions.clone(), self.replications.clone(), row);
+                row.iter_mut()
+                    .filter(|_| factor != 1.0)
+                    .for_each(|word| *word = self.input.format.scale(*word, factor));
+            }
         } else {
             self.wear_to(positions.start, wear, out)?;
             self.fill(positions.clone(), &mut wear.1.clone(), out)?;

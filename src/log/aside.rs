@@ -26,6 +26,10 @@ impl Aside {
     pub const LOST_SIGHT: &str = "the log does not show where a part went";
     pub const NO_FINISH: &str = "a start has no finish";
 
+    pub fn stranger(first: &str) -> String {
+        format!("the station is not in the scenario (the first is {first})")
+    }
+
     pub fn crowded(station: &str, servers: usize) -> String {
         let station = crate::error::quoted(station);
         format!("station {station} has more services at once than servers ({servers})")

@@ -69,7 +69,15 @@ impl Calendar {
             .and_then(|date| Offset::UTC.to_timestamp(date.into()))
             .map_err(|_| ("is not a date", "correct it, or check --dates"))?
             .as_second();
-        Ok((midnight - *self.base.get_or_insert(midnight)) as f64)
+        let seconds = (midnight - *self.base.get_or_insert(midnight)) as f64;
+        if date.is_short && seconds.abs() > 360.0 * DAY {
+            self.is_unsure = true;
+            return Err((
+                "is a year or more from the first date, or has its year first",
+                "write years in four digits",
+            ));
+        }
+        Ok(seconds)
     }
 
     /// The instant of a wall-clock time. In an hour that is repeated, it is the one nearest to the
@@ -100,8 +108,9 @@ impl Calendar {
         }
     }
 
-    /// Speaks up if the times so far run across a change of the clocks that cannot be undone.
-    pub fn check(&self, file: &str, warnings: &mut Vec<String>) -> Result<()> {
+    /// Speaks up if the times so far run across a change of the clocks that cannot be undone. If
+    /// that is plain and the log `is_whole`, it is an error.
+    pub fn check(&self, file: &str, is_whole: bool, warnings: &mut Vec<String>) -> Result<()> {
         if self.unplaced > 0 {
             warnings.push(format!(
                 "{file}: the clocks went back, and the order of the rows does not show on which side \
@@ -127,7 +136,7 @@ impl Calendar {
                 "{file} has local times, and the clocks may have changed at {}",
                 time.strftime("%H:%M on %Y-%m-%d")
             );
-            match (is_possible, is_plain) {
+            match (is_possible, is_plain && is_whole) {
                 (true, true) => return Err(Error::input(matter).help(mend)),
                 (true, false) => suspicion = suspicion.or(Some(format!("{matter}; {mend}"))),
                 (false, _) => {}

@@ -56,6 +56,20 @@ fn plain(title: &str) -> String {
     title.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
+/// The seconds in the unit that a title names in brackets.
+pub(super) fn unit(title: &str) -> Option<f64> {
+    let unit = title.split(['(', '[', ')', ']']).nth(1)?.trim().to_lowercase();
+    let units = [
+        ("ms millisecond", 0.001),
+        ("s sec second", 1.0),
+        ("min minute", 60.0),
+        ("h hr hour", 3_600.0),
+        ("d day", 86_400.0),
+    ];
+    let is_it = |name: &str| unit == name || name.len() > 1 && unit.strip_suffix('s') == Some(name);
+    units.into_iter().find(|(names, _)| names.split(' ').any(is_it)).map(|(_, seconds)| seconds)
+}
+
 /// How well a title suits a column: the less, the better.
 fn rank(column: usize, title: &str) -> Option<(usize, usize)> {
     let title = plain(title);
@@ -162,6 +176,10 @@ impl Columns {
 
     /// With no column of times beside it, a column of dates holds the times as well.
     fn use_dates_as_times(&mut self) {
+        // Process-mining tools give the start a column of its own, and call the finish the time.
+        if self.has(Column::Start) && !self.has(Column::Finish) {
+            self.0.swap(Column::Finish as usize, Column::Time as usize);
+        }
         let by_event = self.has(Column::Event) && !self.has(Column::Finish);
         let by_event = by_event && !self.has(Column::FinishDate);
         let first = if by_event { Column::Time } else { Column::Start };

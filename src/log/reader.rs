@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::columns::{Column, Columns};
+use super::span::Span;
 use super::times::Times;
 use super::{Aside, Hints};
 use crate::error::{Error, Result};
@@ -47,10 +48,13 @@ impl Reader {
     ) -> Result<Self> {
         let (mut reader, mut sheet) = Self::open(source, hints, warnings)?;
         reader.times.survey(Sheet::open(source, |title| hints.knows(title))?, &reader.columns)?;
-        let mut faults = 0;
+        let (mut faults, mut span) = (0, Span::default());
         while sheet.advance()? {
             match reader.row(&sheet) {
-                Ok(Some(row)) => keep(&mut reader, row)?,
+                Ok(Some(row)) => {
+                    row.start.or(row.finish).into_iter().for_each(|time| span.add(time, row.line));
+                    keep(&mut reader, row)?;
+                }
                 Ok(None) => faults += 1,
                 Err(_) if sheet.is_cut_off() && reader.rows > 1 => {
                     reader.aside.add(Self::CUT_OFF, [sheet.line(); 2]);
@@ -58,7 +62,8 @@ impl Reader {
                 Err(error) => return Err(error),
             }
         }
-        reader.times.calendar.check(&source.name, warnings)?;
+        reader.times.calendar.check(&source.name, true, warnings)?;
+        span.check(source, reader.times.are_plain(), warnings)?;
         // So many are no slips: a column is not what it seems.
         match reader.first_fault.take().filter(|_| 10 * faults > 9 * reader.rows) {
             Some(fault) => Err(fault.when("as in nearly all rows")),
@@ -103,6 +108,12 @@ impl Reader {
         let mut sheet = self.more(line);
         sheet.advance().unwrap_or(false)
             && self.times.read(&sheet, &self.columns).is_ok_and(|times| times != [None; 4])
+    }
+
+    /// What there is to say about changes of the clocks in the rows so far.
+    pub fn clock_warnings(&self, file: &str) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        self.times.calendar.check(file, false, &mut warnings).map(|()| warnings)
     }
 
     /// Whether it has met a date that could be read in two ways.

@@ -3,6 +3,21 @@
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
+/// The usual names of some zones, with their hours ahead of UTC.
+const ZONES: [(&str, i32); 11] = [
+    ("CET", 1),
+    ("CEST", 2),
+    ("EET", 2),
+    ("EEST", 3),
+    ("JST", 9),
+    ("EST", -5),
+    ("EDT", -4),
+    ("MST", -7),
+    ("MDT", -6),
+    ("PDT", -7),
+    ("PST", -8),
+];
+
 #[derive(Clone, Copy)]
 pub(super) struct Stamp {
     pub date: Option<Date>,
@@ -18,6 +33,8 @@ pub(super) struct Date {
     /// The day and the month, in the order written.
     pub numbers: [i8; 2],
     pub order: Order,
+    /// Whether its year has two digits, and so might be its day.
+    pub is_short: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +47,9 @@ pub(super) enum Order {
 
 impl Stamp {
     pub fn read(text: &str) -> Option<Self> {
+        if let Some(spelled) = spell_out(text) {
+            return Self::read(&spelled);
+        }
         let Some(colon) = text.find(':') else {
             return Some(Self { date: Some(Date::read(text)?), clock: None, offset: None });
         };
@@ -52,6 +72,24 @@ impl Stamp {
     }
 }
 
+/// Puts the dashes and colons into `20250403T081500Z` or `20250403081500`.
+pub(super) fn spell_out(text: &str) -> Option<String> {
+    let (date, rest) = text.split_at_checked(8).filter(|(date, _)| date.starts_with("20"))?;
+    let (clock, rest) = rest.trim_start_matches(['T', ' ', '_']).split_at_checked(6)?;
+    let is_compact = date.bytes().chain(clock.bytes()).all(|byte| byte.is_ascii_digit());
+    (is_compact && !rest.starts_with(|c: char| c.is_ascii_digit())).then(|| {
+        format!(
+            "{}-{}-{} {}:{}:{}{rest}",
+            &date[..4],
+            &date[4..6],
+            &date[6..],
+            &clock[..2],
+            &clock[2..4],
+            &clock[4..]
+        )
+    })
+}
+
 /// Of `8:15` or `08:15:30.25`. A spreadsheet's `15:30.2` has lost its hours, and is refused.
 fn clock(text: &str) -> Option<f64> {
     let mut fields = text.splitn(3, ':');
@@ -65,6 +103,9 @@ fn clock(text: &str) -> Option<f64> {
 /// Of `Z`, `UTC`, `+02`, `-0530` or `GMT+2:00`, perhaps with a zone's name in brackets after it.
 fn offset(text: &str) -> Option<i32> {
     let text = text.split(['[', '(']).next()?.trim_end();
+    if let Some((_, hours)) = ZONES.iter().find(|(name, _)| *name == text) {
+        return Some(3_600 * hours);
+    }
     let signed = ["Z", "z", "UTC", "GMT"].iter().find_map(|name| text.strip_prefix(name));
     if signed == Some("") {
         return Some(0);
@@ -99,12 +140,13 @@ impl Date {
             _ => (c, [a, b], Order::Fixed { day_first: true }),
         };
         let number = |word: &str| word.parse().ok().or_else(|| month(word));
+        let is_short = year.len() == 2;
         let year = match (year.len(), year.parse().ok()?) {
             (2, year) => year + if year < 70 { 2_000 } else { 1_900 },
             (4, year) => year,
             _ => return None,
         };
-        Some(Self { year, numbers: [number(first)?, number(second)?], order })
+        Some(Self { year, numbers: [number(first)?, number(second)?], order, is_short })
     }
 
     /// Whether the day comes first, if its numbers show that.

@@ -23,6 +23,9 @@ const FINGERPRINT: usize = 256;
 pub(crate) trait Follower {
     fn row(&mut self, reader: &mut Reader, source: &Arc<Source>, row: Row<'_>) -> Result<()>;
 
+    /// The rows to come are another file's, which may begin with some that have been read.
+    fn rotate(&mut self);
+
     fn warn(&mut self, warning: String);
 }
 
@@ -87,10 +90,14 @@ impl Held {
         Ok(found == self.last)
     }
 
-    /// Goes on with the file that now has the name. True if that is another log. While it is
-    /// empty, its writer may still be at the old one.
+    /// Goes on with the file that now has the name. True if that is another log. Until it
+    /// has a second line, its writer may still be at the old one.
     fn turn_to(&mut self, current: File) -> io::Result<bool> {
-        if current.metadata()?.len() == 0 {
+        let mut top = Vec::new();
+        (&current).take(CHUNK as u64).read_to_end(&mut top)?;
+        if top.split(|byte| b"\r\n".contains(byte)).filter(|line| line.len() > 1).count() < 2
+            && self.at > 0
+        {
             return Ok(false);
         }
         let is_other = !self.goes_on_in(&current)?;
@@ -213,6 +220,7 @@ impl Lines<'_> {
 
     fn rotate(&mut self, follower: &mut impl Follower) {
         let Progress { unread, lines, .. } = std::mem::take(&mut self.file);
+        follower.rotate();
         if let Some(reader) = &mut self.reader {
             if !unread.is_empty() {
                 reader.aside.add(Reader::CUT_OFF, [lines + 1; 2]);

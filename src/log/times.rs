@@ -4,8 +4,8 @@ use foldhash::HashSet;
 
 use super::Hints;
 use super::calendar::{Calendar, DAY, Fault, HOUR};
-use super::columns::{Column, Columns};
-use super::stamp::{Date, Order, Stamp};
+use super::columns::{self, Column, Columns};
+use super::stamp::{Date, Order, Stamp, spell_out};
 use crate::error::Result;
 use crate::sheet::{Mark, Sheet};
 
@@ -23,6 +23,8 @@ pub(super) struct Times {
     form: Option<Form>,
     /// The last time read, in seconds.
     before: Option<f64>,
+    /// Rises while more than one row in fifty would have to come half a day after the one before.
+    leaps: u32,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,6 +55,7 @@ impl Times {
             days: Days::InOrder,
             form: None,
             before: None,
+            leaps: 0,
         })
     }
 
@@ -61,20 +64,29 @@ impl Times {
         matches!(self.form, Some(Form::Clock { .. }))
     }
 
+    /// Whether its times are numbers that are taken as they stand.
+    pub fn are_plain(&self) -> bool {
+        self.form == Some(Form::Number(1.0))
+    }
+
     /// Looks through a whole log for what one row may leave open: the decimal mark, the order of
     /// day and month, and where its days begin.
     pub fn survey(&mut self, mut rows: Sheet<'_>, columns: &Columns) -> Result<()> {
         let timed = columns.times().iter().chain(&[Column::Date]);
         let timed: Vec<usize> = timed.filter_map(|&column| columns.get(column)).collect();
         let (top, mut dates) = (rows.place(), Vec::<Date>::new());
-        let mut clocks = ClockTimes::default();
+        let (mut clocks, mut lone_mark, mut has_hundreds) = (ClockTimes::default(), None, false);
         // A row that cannot be read has its say later.
         while rows.advance().unwrap_or(false) {
             let mut is_first = true;
             for cell in timed.iter().map(|&at| rows.cell(at)) {
                 match (self.number_in(cell), self.mark) {
                     (Some(_), Some(_)) => return Ok(()),
-                    (Some(_), None) => continue,
+                    (Some(number), None) => {
+                        lone_mark = lone_mark.or(cell.chars().find(|c| ".,".contains(*c)));
+                        has_hundreds |= number >= 100.0 && !cell.contains(['.', ',']);
+                        continue;
+                    }
                     (None, _) => {}
                 }
                 match Stamp::read(cell) {
@@ -94,6 +106,12 @@ impl Times {
                 }
             }
         }
+        // Beside 999, a mark that always has three digits after it sets off thousands.
+        self.mark = match lone_mark.filter(|_| has_hundreds) {
+            Some(',') => Some(Mark::Point),
+            Some(_) if rows.header.delimiter != b',' => Some(Mark::Comma),
+            _ => None,
+        };
         // Within one day, it makes no difference which day that is.
         self.calendar.day_first = (dates.len() == 1).then_some(true).or(self.calendar.day_first);
         self.days =
@@ -112,7 +130,7 @@ impl Times {
             let cell = sheet.cell(at);
             let date = |column| Stamp::read(sheet.cell(columns.get(column)?))?.date;
             let read = match self.number_in(cell) {
-                Some(number) => self.number(number),
+                Some(number) => self.number(number, &sheet.header.titles[at]),
                 None if BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(cell)) => continue,
                 None => Stamp::read(cell).ok_or(UNREADABLE).and_then(|stamp| {
                     let is_late = matches!(column, Column::Finish | Column::Leave);
@@ -128,21 +146,24 @@ impl Times {
     }
 
     fn number_in(&mut self, cell: &str) -> Option<f64> {
+        if spell_out(cell).is_some() {
+            return None;
+        }
         let own = || if cell.contains(',') { Mark::Comma } else { Mark::Point };
         let number = self.mark.unwrap_or_else(own).read(cell)?;
         self.mark = self.mark.or_else(|| Mark::shown_by(cell));
         Some(number)
     }
 
-    fn number(&mut self, number: f64) -> Result<f64, Fault> {
+    fn number(&mut self, number: f64, title: &str) -> Result<f64, Fault> {
         // In seconds, or in thousandths of the unit before.
         let unix =
             || [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| UNIX.contains(&(number / scale)));
         let unit = self.unit;
-        match self
-            .form
-            .get_or_insert_with(|| Form::Number(unix().map_or(1.0, |scale| scale * unit)))
-        {
+        match self.form.get_or_insert_with(|| {
+            let titled = columns::unit(title).map(|seconds| 1.0 / seconds);
+            Form::Number(titled.or_else(unix).map_or(1.0, |scale| scale * unit))
+        }) {
             Form::Number(scale) => Ok(number / *scale),
             Form::Clock { .. } => Err(UNLIKE),
         }
@@ -158,9 +179,10 @@ impl Times {
         let clock = clock.unwrap_or(0.0) - f64::from(offset.unwrap_or(0));
         let next_after = |from: f64| clock + DAY * ((from - clock) / DAY).ceil();
         let seconds = match (date, self.days) {
-            (None, _) if least.is_finite() => next_after(least - HOUR).max(clock),
+            (None, _) if clock >= DAY => clock,
+            (None, _) if least.is_finite() => next_after(least - HOUR),
             (None, Days::InOrder) => self.before.map_or(clock, |before| next_after(before - HOUR)),
-            (None, Days::From(first)) => next_after(first).max(clock),
+            (None, Days::From(first)) => next_after(first),
             (Some(date), _) => {
                 let wall = self.calendar.midnight(date)? + clock;
                 let wall = wall + if !has_own_date && wall < least - DAY / 2.0 { DAY } else { 0.0 };
@@ -170,6 +192,17 @@ impl Times {
                 }
             }
         };
+        if date.is_none() && least.is_infinite() && matches!(self.days, Days::InOrder) {
+            let leaps = self.before.is_some_and(|before| seconds - before > DAY / 2.0);
+            self.leaps = if leaps { self.leaps + 50 } else { self.leaps.saturating_sub(1) };
+            if self.leaps > 500 {
+                self.calendar.is_unsure = true;
+                return Err((
+                    "has no date, and the rows are not in order of time",
+                    "sort them, or add a \"date\" column",
+                ));
+            }
+        }
         if least.is_infinite() || date.is_some() {
             self.before = Some(seconds);
         }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, grouped};
 use crate::scenario::Scenario;
 use crate::scenario::expression::{Expression, Formula};
 
-const MAX_COUNT: u32 = 500_000_000;
+pub(super) const MAX_COUNT: u32 = 500_000_000;
 
 pub(super) struct Builder<'a> {
     pub scenario: &'a Scenario,
@@ -71,7 +71,8 @@ impl Builder<'_> {
         self.require(spare, |spare| spare > -0.5, |_| error())
     }
 
-    fn require(
+    /// Refuses the first candidate in which an expression does not have a value that `holds`.
+    pub fn require(
         &self,
         expression: &Expression,
         holds: impl Fn(f64) -> bool,

@@ -9,7 +9,7 @@
 //! An arc is a counter: it stands for `x(k - lag)` of the station that gives to it, and its lag is
 //! the counter's first value. This is equation (1) of Xie (1994) with the blocking folded in.
 
-use super::network::{Counter, Gate, Network, Role};
+use super::network::{Counter, CounterKind, Gate, Network, Role};
 
 pub(crate) struct EventGraph {
     pub transitions: Vec<Transition>,
@@ -36,7 +36,18 @@ pub(crate) struct Arc {
 impl EventGraph {
     /// The graph, if the network is one and is strongly connected. Otherwise its parts would run
     /// apart in time, and one could deadlock unseen.
-    pub fn of(network: &Network) -> Option<Self> {
+    pub fn connected(network: &Network) -> Option<Self> {
+        Self::of(network, false).filter(|graph| {
+            graph.spans(|arc| (arc.from, arc.to)) && graph.spans(|arc| (arc.to, arc.from))
+        })
+    }
+
+    /// The graph, if the network is one. In the `endless` run, supplies and the services under way
+    /// at the start do not matter.
+    pub fn of(network: &Network, endless: bool) -> Option<Self> {
+        if network.events.as_ref().is_some_and(|events| !events.is_plain) {
+            return None;
+        }
         let mut givers = vec![Vec::new(); network.counters.len()];
         let mut takers = vec![0; network.counters.len()];
         for (index, station) in network.stations.iter().enumerate() {
@@ -44,7 +55,7 @@ impl EventGraph {
             else {
                 return None;
             };
-            if start.under_way > 0 {
+            if start.under_way > 0 && !endless {
                 return None;
             }
             route.gives.iter().for_each(|&counter| givers[counter].push(index));
@@ -61,6 +72,7 @@ impl EventGraph {
             let before = station.starts[0]
                 .takes
                 .iter()
+                .filter(|&&counter| !endless || network.counters[counter] != CounterKind::Supply)
                 .map(|&counter| arc(counter))
                 .collect::<Option<_>>()?;
             let after = station.routes[0].gates.iter().map(|gate| match gate {
@@ -72,9 +84,7 @@ impl EventGraph {
             transitions.push(Transition { stream, before, after: after.collect::<Option<_>>()? });
         }
         let counted = network.stations.iter().position(|station| station.routes[0].counted)?;
-        let graph = Self { transitions, arcs, counted };
-        (graph.spans(|arc| (arc.from, arc.to)) && graph.spans(|arc| (arc.to, arc.from)))
-            .then_some(graph)
+        Some(Self { transitions, arcs, counted })
     }
 
     /// Whether every transition can be reached from the first, along arcs with these ends.

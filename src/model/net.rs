@@ -1,133 +1,250 @@
-//! Compiles a net without conflicts to a network: each transition is a station of one server.
-//!
-//! With no rival for a place's tokens, it makes no difference to any firing time that a station
-//! takes them as it starts and not as it fires.
-
-use std::collections::HashMap;
+//! Compiles a Petri net or an automaton to events. Each is also a station of one server, whose
+//! service is the running of its clock, so that all that watches a network can watch a net.
 
 use super::builder::Builder;
-use super::network::{Counter, CounterKind, Destination, Role, Route, Start, Station};
+use super::events::{Amount, CONTEST_BITS, Contest, Effect, Event, Events, Rule};
+use super::network::{CounterKind, Destination, Role, Route, Start, Station};
+use super::places::{Places, amount};
 use super::stream::{Purpose, Stream};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::scenario::Name;
 use crate::scenario::duration::Duration;
-use crate::scenario::expression::Expression;
-use crate::scenario::net::{Net, Transition};
+use crate::scenario::expression::{Expression, Operator};
+use crate::scenario::net::{self, Net, Transition};
 use crate::scenario::station::Choice;
 
-pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<Vec<Station>> {
-    let places = places(builder, net)?;
+pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<(Vec<Station>, Events)> {
     let find = |name: &Name| {
         let known = net.transitions.iter().map(|transition| &transition.name.text);
         known.clone().find(|known| **known == name.text).ok_or_else(|| {
-            name.place.error(format!("no transition is named {name}")).suggest(&name.text, known)
+            name.place
+                .error(format!("no {} is named {name}", net.noun()))
+                .suggest(&name.text, known)
         })
     };
     let last = &net.transitions[net.transitions.len() - 1].name;
     let count = find(builder.scenario.count.as_ref().unwrap_or(last))?;
     builder.scenario.changes.iter().try_for_each(|change| find(&change.station).map(drop))?;
-
     let mut transitions: Vec<&Transition> = net.transitions.iter().collect();
-    transitions.sort_by_key(|transition| transition.time.is_some());
-    let counters = |names: &[Name]| {
-        names.iter().filter_map(|name| places.get(name.text.as_str())).copied().collect::<Vec<_>>()
-    };
-    let in_process =
-        |names: &[Name]| names.iter().filter(|name| lists(&net.wip, name)).count() as i32;
-    let mut stations = Vec::new();
-    for transition in transitions {
-        let name = &transition.name;
-        if transition.takes.is_empty() && transition.time.is_none() {
-            let message = format!(
-                "transition {name} takes neither tokens nor time, so it would fire without end"
-            );
-            return Err(name.place.error(message).help("give it a place to take from, or a time"));
+    transitions.sort_by_key(|transition| (transition.time.is_some(), -transition.priority));
+
+    let mut places = Places::new(builder, net)?;
+    let mut guards = Vec::new();
+    for rule in transitions.iter().flat_map(|transition| &transition.rules) {
+        guards.push(places.guard(builder, rule)?);
+    }
+    let marked =
+        net.marked.iter().map(|all| places.conditions(builder, all)).collect::<Result<_>>()?;
+    let inside = places.counter(builder, net.wip.iter().map(|place| (place, 1)))?;
+    let mut states = Vec::new();
+    for state in net.states.iter().flatten() {
+        states.push((state.text.clone(), places.counter(builder, [(state, 1)].into_iter())?));
+    }
+    let free = builder.counter(CounterKind::Free, Expression::ONE);
+
+    let (mut guards, mut list, mut stations) = (guards.into_iter(), Vec::new(), Vec::new());
+    for &transition in &transitions {
+        let (name, bounds) = (&transition.name, bounds(transition));
+        let mut rules = Vec::new();
+        for (rule, guard) in transition.rules.iter().zip(&mut guards) {
+            if guard.is_empty() && transition.time.is_none() {
+                let message = format!(
+                    "{} {name} takes neither tokens nor time, so it would fire without end",
+                    net.noun()
+                );
+                return Err(name
+                    .place
+                    .error(message)
+                    .help("give it a time, or something to take or wait for"));
+            }
+            rules.push(Rule { guard, effects: effects(builder, &places, rule, &bounds)? });
         }
-        let stream = stream(builder, transition, stations.len())?;
-        let start = Start { takes: counters(&transition.takes), stream, ..Start::default() };
-        let free = builder.counter(CounterKind::Free, Expression::ONE);
-        let mut route = Route::new(0, Destination::Places, free);
-        route.gives.extend(counters(&transition.gives));
-        route.counted = name.text == *count;
-        route.inside = in_process(&transition.gives) - in_process(&transition.takes);
-        let role = if transition.time.is_some() { Role::Machine } else { Role::Immediate };
-        stations.push(Station {
-            routes: vec![route],
-            ..Station::single(&name.text, role, free, start)
+        let is_counted = name.text == *count;
+        let (is_immediate, has_codes) = (transition.time.is_none(), bounds.len() > 1);
+        list.push(Event { rules, is_immediate, is_counted, has_codes });
+
+        // What it is sure to take and what it may give, by which supplies and event graphs are told.
+        let effects = || transition.rules.iter().flat_map(|rule| &rule.effects);
+        let all_take = |place: &&Name| {
+            effects().all(|each| each.takes.iter().any(|arc| arc.0.text == place.text))
+        };
+        let is_state = |place: &&Name| states.iter().any(|(state, _)| *state == place.text);
+        let takes =
+            effects().take(1).flat_map(|effect| &effect.takes).map(|arc| &arc.0).filter(all_take);
+        let takes = takes
+            .filter(|place| !is_state(place))
+            .filter_map(|place| places.find(&place.text))
+            .collect();
+        let gives =
+            effects().flat_map(|effect| &effect.gives).filter_map(|arc| places.find(&arc.0.text));
+        let route = |code| Route {
+            gives: gives.clone().collect(),
+            counted: is_counted,
+            ..Route::new(code, Destination::Places, free)
+        };
+        let start = Start {
+            takes,
+            stream: stream(builder, transition, &bounds, stations.len())?,
+            ..Start::default()
+        };
+        let role = if is_immediate { Role::Immediate } else { Role::Machine };
+        let routes = (0..bounds.len() as u32).map(route).collect();
+        stations.push(Station { routes, ..Station::single(&name.text, role, free, start) });
+    }
+    let changes = list
+        .iter()
+        .flat_map(|event| &event.rules)
+        .flat_map(|rule| &rule.effects)
+        .flat_map(|effect| &effect.changes);
+    let mut changing: Vec<_> = changes.map(|(counter, _)| *counter).collect();
+    changing.sort_unstable();
+    changing.dedup();
+    let contests = contests(builder, net, &transitions)?;
+    let places =
+        places.all().filter(|place| !states.contains(place) && !place.0.starts_with(' ')).collect();
+    let events = Events {
+        list,
+        contests,
+        marked,
+        inside,
+        changing,
+        places,
+        states,
+        is_plain: is_plain(net),
+    };
+    if builder.logged && events.hides_input() {
+        let message = "a log of firings does not show the lifetimes of events that lost a race, nor what else a draw could have chosen";
+        return Err(Error::input(message)
+            .help("give this model distributions and leave out --log, or write it with stations"));
+    }
+    Ok((stations, events))
+}
+
+fn is_plain(net: &Net) -> bool {
+    let mut taken: Vec<&str> =
+        net.effects().flat_map(|effect| &effect.takes).map(|arc| &*arc.0.text).collect();
+    taken.sort_unstable();
+    let mut arcs = net.effects().flat_map(|effect| effect.takes.iter().chain(&effect.gives));
+    net.states.is_none()
+        && taken.is_sorted_by(|a, b| a < b)
+        && arcs.all(|arc| arc.1.expression == Expression::ONE)
+}
+
+/// One random number serves every rule of an event. These are the upper ends of the stretches of
+/// it within which no rule's effect changes: a draw's code is the number of its stretch.
+fn bounds(transition: &Transition) -> Vec<f64> {
+    let mut bounds: Vec<f64> =
+        transition.rules.iter().flat_map(cumulative).filter(|&bound| bound > 0.0).collect();
+    bounds.sort_by(f64::total_cmp);
+    bounds.dedup();
+    bounds
+}
+
+fn cumulative(rule: &net::Rule) -> impl Iterator<Item = f64> {
+    let total: f64 = rule.effects.iter().map(|effect| effect.probability).sum();
+    rule.effects.iter().scan(0.0, move |sum, effect| {
+        *sum += effect.probability;
+        Some(*sum / total)
+    })
+}
+
+fn effects(
+    builder: &mut Builder<'_>,
+    places: &Places<'_>,
+    rule: &net::Rule,
+    bounds: &[f64],
+) -> Result<Vec<Effect>> {
+    let (mut effects, mut first) = (Vec::new(), 0);
+    for (effect, bound) in rule.effects.iter().zip(cumulative(rule)) {
+        let end = bounds.partition_point(|&other| other <= bound) as i32;
+        if end > first {
+            effects.push(Effect {
+                first,
+                len: end - first,
+                changes: places.changes(builder, effect)?,
+            });
+        }
+        first = end;
+    }
+    Ok(effects)
+}
+
+/// Groups the immediate transitions of each priority that are linked by the places they take from.
+fn contests(
+    builder: &mut Builder<'_>,
+    net: &Net,
+    transitions: &[&Transition],
+) -> Result<Vec<Contest>> {
+    let takes =
+        |event: usize| transitions[event].rules[0].effects[0].takes.iter().map(|arc| &arc.0.text);
+    let compete = |a: usize, b: usize| {
+        transitions[a].priority == transitions[b].priority
+            && takes(a).any(|place| takes(b).any(|other| other == place))
+    };
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for event in (0..transitions.len())
+        .filter(|&event| transitions[event].time.is_none() && net.states.is_none())
+    {
+        let linked =
+            groups.extract_if(.., |group| group.iter().any(|&other| compete(event, other)));
+        let mut group: Vec<usize> = linked.flatten().chain([event]).collect();
+        group.sort_unstable();
+        groups.push(group);
+    }
+    let mut contests = Vec::new();
+    for group in groups {
+        let mut weights = Vec::new();
+        for weight in group.iter().map(|&event| transitions[event].weight.as_ref()) {
+            if let Some(weight) = weight {
+                builder.require(
+                    &weight.expression,
+                    |weight| weight > 0.0 && weight < 1e300,
+                    |number| {
+                        weight
+                            .place
+                            .error(format!("a weight cannot be {number}"))
+                            .help("make it a number above 0")
+                    },
+                )?;
+            }
+            weights.push(weight.map_or(Expression::ONE, |weight| weight.expression.clone()));
+        }
+        let [first, _, ..] = group[..] else { continue };
+        let total = weights.iter().cloned().fold(Expression::ZERO, |sum, weight| sum + weight);
+        let scale =
+            Expression::Number(f64::from(1 << (CONTEST_BITS - 2))).join(Operator::Divide, total);
+        let whole = |weight: Expression| {
+            weight.join(Operator::Multiply, scale.clone()).join(Operator::Max, Expression::ONE)
+        };
+        let weights: Vec<Amount> = weights
+            .into_iter()
+            .map(|weight| amount(builder, whole(weight)))
+            .collect::<Result<_>>()?;
+        let name = &transitions[first].name;
+        let mut stream = Stream::new(first, &name.text, "", Purpose::Contest, 0);
+        stream.add_phase(0, Duration::instant(&name.place), None, &Choice::only("", &name.place));
+        contests.push(Contest {
+            members: group.into_iter().zip(weights).collect(),
+            stream: builder.stream(stream),
         });
     }
-    Ok(stations)
+    Ok(contests)
 }
 
-/// The tokens that are work in process at time 0.
-pub(super) fn inside(net: &Net) -> Vec<Expression> {
-    let in_process = net.tokens.iter().filter(|(place, _)| lists(&net.wip, place));
-    in_process.map(|(_, tokens)| tokens.expression.clone()).collect()
-}
-
-fn lists(names: &[Name], name: &Name) -> bool {
-    names.iter().any(|listed| listed.text == name.text)
-}
-
-/// A counter for each place that some transition takes from.
-fn places<'a>(builder: &mut Builder<'_>, net: &'a Net) -> Result<HashMap<&'a str, Counter>> {
-    const MAX_ARCS: usize = 10_000;
-    let arcs = || net.transitions.iter().flat_map(|t| t.takes.iter().chain(&t.gives));
-    let marked = || net.tokens.iter().map(|(name, _)| name).chain(&net.wip);
-    if let Some(extra) = arcs().nth(MAX_ARCS).or(marked().nth(MAX_ARCS)) {
-        let message = format!("the net has more arcs or places than the limit of {MAX_ARCS}");
-        return Err(extra.place.error(message).help("model the plant in parts"));
-    }
-    if let Some(name) = marked().find(|name| arcs().all(|place| place.text != name.text)) {
-        return Err(name
-            .place
-            .error(format!("no transition takes from or gives to the place {name}"))
-            .suggest(&name.text, arcs().map(|place| &place.text)));
-    }
-    let mut tokens = HashMap::new();
-    for (place, formula) in &net.tokens {
-        tokens.insert(&place.text, builder.count(formula, &place.text)?);
-    }
-    let given = || net.transitions.iter().flat_map(|transition| &transition.gives);
-    let mut places = HashMap::new();
-    for place in net.transitions.iter().flat_map(|transition| &transition.takes) {
-        let kind = match given().any(|name| name.text == place.text) {
-            true => CounterKind::Tokens,
-            false if tokens.contains_key(&place.text) => CounterKind::Supply,
-            false => {
-                return Err((place.place)
-                    .error(format!(
-                        "the place {place} has no tokens, and no transition gives it any"
-                    ))
-                    .help("give it some under [tokens]")
-                    .suggest(&place.text, given().map(|name| &name.text)));
-            }
-        };
-        let initial = tokens.get(&place.text).cloned().unwrap_or(Expression::ZERO);
-        if places.insert(place.text.as_str(), builder.counter(kind, initial)).is_some() {
-            return Err((place.place)
-                .error(format!(
-                    "two transitions take from the place {place}: conflicts are not supported"
-                ))
-                .help(
-                    "give each place one consumer, or model the choice with stations and \"next\"",
-                ));
-        }
-    }
-    for place in given().filter(|place| !places.contains_key(place.text.as_str())) {
-        builder
-            .warnings
-            .push(format!("no transition takes from the place {place}: check its name"));
-    }
-    Ok(places)
-}
-
-fn stream(builder: &mut Builder<'_>, transition: &Transition, position: usize) -> Result<usize> {
+fn stream(
+    builder: &mut Builder<'_>,
+    transition: &Transition,
+    bounds: &[f64],
+    position: usize,
+) -> Result<usize> {
     let Transition { name, time, .. } = transition;
     let purpose = if time.is_some() { Purpose::Service } else { Purpose::Instant };
     let mut stream = Stream::new(position, &name.text, "", purpose, 0);
-    let nowhere = Choice::only("", &name.place);
-    stream.add_phase(0, time.clone().unwrap_or(Duration::instant(&name.place)), None, &nowhere);
+    let stretch = |(code, (from, to)): (usize, (&f64, &f64))| {
+        (Name { text: "+".repeat(code), place: name.place.clone() }, to - from)
+    };
+    let choice = Choice([0.0].iter().chain(bounds).zip(bounds).enumerate().map(stretch).collect());
+    stream.add_phase(0, time.clone().unwrap_or(Duration::instant(&name.place)), None, &choice);
     for change in builder.scenario.changes.iter().filter(|change| change.station.text == name.text)
     {
         let other_keys = change.next.is_some()
@@ -136,7 +253,7 @@ fn stream(builder: &mut Builder<'_>, transition: &Transition, position: usize) -
             || change.breakdown.is_some();
         let Some(service) = change.service.as_ref().filter(|_| time.is_some() && !other_keys)
         else {
-            let message = "in a net, only the time of a timed transition can change";
+            let message = "in a net or an automaton, only a time can change, where there is one";
             return Err(change
                 .station
                 .place
@@ -144,7 +261,7 @@ fn stream(builder: &mut Builder<'_>, transition: &Transition, position: usize) -
                 .help("give the new time as \"service\""));
         };
         stream.phases.retain(|phase| phase.after < change.after);
-        stream.add_phase(change.after, service.clone(), None, &nowhere);
+        stream.add_phase(change.after, service.clone(), None, &choice);
     }
     Ok(builder.stream(stream))
 }

@@ -5,6 +5,7 @@
 //! from some and giving to others. Candidates differ only in the counters' first values and in
 //! their streams.
 
+use super::events::Events;
 use crate::log::spellings;
 
 /// An index into [`Network::counters`].
@@ -17,6 +18,8 @@ pub(crate) struct Network {
     pub form: Form,
     /// False where no candidate can deadlock, which saves looking.
     pub can_deadlock: bool,
+    /// In a net or an automaton, these are what moves the counters.
+    pub events: Option<Events>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

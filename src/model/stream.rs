@@ -18,6 +18,8 @@ pub(crate) struct Stream {
     pub remaining: Vec<Duration>,
     /// In order; the first is in force from the start.
     pub phases: Vec<Phase>,
+    /// Further variables that multiply its durations, its uptimes and its repairs.
+    pub scales: [Option<usize>; 3],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,8 +30,10 @@ pub(crate) enum Purpose {
     Arrival,
     /// The class to serve next, or a source's next class.
     Schedule,
-    /// Only zeros: a store or an immediate transition.
+    /// Durations of zero: a store or an immediate event.
     Instant,
+    /// Plain random bits, by which one of some immediate transitions is picked.
+    Contest,
 }
 
 pub(crate) struct Phase {
@@ -52,6 +56,7 @@ impl Stream {
             first_code,
             remaining: Vec::new(),
             phases: Vec::new(),
+            scales: [None; 3],
         }
     }
 
@@ -77,6 +82,11 @@ impl Stream {
         self.options.iter().position(|known| known == option).map(|at| self.first_code + at as u32)
     }
 
+    /// Whether a plant's record can hold its draws.
+    pub fn is_observable(&self) -> bool {
+        !matches!(self.purpose, Purpose::Instant | Purpose::Contest)
+    }
+
     pub fn can_choose(&self, code: u32) -> bool {
         (self.first_code..self.first_code + self.options.len() as u32).contains(&code)
     }
@@ -94,7 +104,16 @@ impl Stream {
 
     /// The variables on which its draws depend.
     pub fn variables(&self) -> Vec<usize> {
-        Expression::variables(self.durations().chain(&self.remaining).flat_map(|d| &d.arguments))
+        let arguments = self.durations().chain(&self.remaining).flat_map(|d| &d.arguments);
+        Expression::variables(arguments)
+            .into_iter()
+            .chain(self.scales.into_iter().flatten())
+            .collect()
+    }
+
+    /// What its [scales](Self::scales) are in a candidate.
+    pub fn factors(&self, values: &[f64]) -> [f64; 3] {
+        self.scales.map(|scale| scale.map_or(1.0, |variable| values[variable]))
     }
 }
 

@@ -6,13 +6,12 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::engine::{Sums, Tally};
+use crate::engine::{Fault, Sums, Tally};
 use crate::scenario::expression::{Expression, Figures, Metric};
 use crate::study::Study;
 
 pub(crate) struct Estimates {
-    /// Each candidate's totals, unless it deadlocked.
-    totals: Vec<Option<Sums>>,
+    totals: Vec<Result<Sums, Fault>>,
     /// Each field of the sums by batch, if the objective or a constraint needs it.
     fields: [Option<Field>; Sums::LEN],
     batches: usize,
@@ -50,6 +49,7 @@ impl Meter {
             Metric::Wip => sums.area / sums.ticks,
             Metric::LeadTime => sums.area / self.ticks_per_time / leaving,
             Metric::Loss => sums.lost / sums.arrivals.max(1.0),
+            Metric::Marked => sums.marked / sums.ticks,
         })
     }
 }
@@ -60,12 +60,13 @@ impl Estimates {
         let bounded = Expression::metrics(study.scenario.judged());
         let has = |metric| bounded.contains(&metric);
         let (lead_time, loss) = (has(Metric::LeadTime), has(Metric::Loss));
-        let needed = [true, true, has(Metric::Wip) || lead_time, lead_time, loss, loss];
+        let needed =
+            [true, true, has(Metric::Wip) || lead_time, lead_time, loss, loss, has(Metric::Marked)];
         let t = |freedom| {
             StudentsT::new(0.0, 1.0, freedom as f64).map_or(f64::NAN, |t| t.inverse_cdf(0.975))
         };
         Self {
-            totals: vec![None; candidates],
+            totals: vec![Ok(Sums::default()); candidates],
             fields: needed.map(|needed| {
                 needed.then(|| Field { rows: Vec::new(), row_of: vec![0; candidates] })
             }),
@@ -79,7 +80,7 @@ impl Estimates {
     pub fn keep(&mut self, candidate: usize, tally: &Tally) {
         let mut total = Sums::default();
         tally.batches.iter().for_each(|&batch| total += batch);
-        self.totals[candidate] = (!tally.deadlocked).then_some(total);
+        self.totals[candidate] = tally.fault.map_or(Ok(total), Err);
         for (index, field) in self.fields.iter_mut().enumerate() {
             let Some(Field { rows, row_of }) = field else { continue };
             let row = tally.batches.iter().map(|batch| batch.to_array()[index] as f32);
@@ -94,13 +95,13 @@ impl Estimates {
         }
     }
 
-    pub(super) fn is_deadlocked(&self, candidate: usize) -> bool {
-        self.totals[candidate].is_none()
+    pub(super) fn fault(&self, candidate: usize) -> Option<Fault> {
+        self.totals[candidate].err()
     }
 
     /// A candidate's totals, if it made parts in some time.
     fn total(&self, candidate: usize) -> Option<Sums> {
-        self.totals[candidate].filter(|total| total.parts > 0.0 && total.ticks > 0.0)
+        self.totals[candidate].ok().filter(|total| total.parts > 0.0 && total.ticks > 0.0)
     }
 
     pub(super) fn parts(&self, candidate: usize) -> u64 {
@@ -127,7 +128,7 @@ impl Estimates {
     }
 
     /// Half the width of the 95% interval of a figure, given its value without each batch in turn.
-    pub(super) fn half_width(&self, samples: impl Iterator<Item = f64> + Clone) -> Option<f64> {
+    pub fn half_width(&self, samples: impl Iterator<Item = f64> + Clone) -> Option<f64> {
         let count = samples.clone().count();
         let (t, n) = (self.t.get(count.checked_sub(2)?)?, count as f64);
         let first = samples.clone().next()?;
@@ -145,7 +146,7 @@ impl Estimates {
     ) -> Option<[f64; 2]> {
         let (centre, samples) = (self.figures(candidate)?, self.leaving_out(candidate));
         let mut corners = vec![centre];
-        for metric in [Metric::Throughput, Metric::Wip, Metric::LeadTime, Metric::Loss] {
+        for metric in Metric::ALL.into_iter().filter(|&metric| metric != Metric::CycleTime) {
             let is_rate = metric == Metric::Throughput;
             if !is_rate && !self.judged.contains(&metric) {
                 continue;

@@ -3,6 +3,7 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::Metric;
+use crate::engine::Fault;
 
 /// Whether a candidate has figures, and whether they meet the scenario's constraints.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,9 +13,9 @@ pub enum Status {
     Ok,
     /// Its figures miss a constraint on a metric.
     Infeasible,
-    /// Some of its stations came to wait for each other for ever. It has no figures.
+    /// It came to a standstill for good, or time did. It has no figures.
     Deadlock,
-    /// The record or the supply ended before a part was measured. It has no figures.
+    /// The record or the supply ended before a part was measured, or a net ran away. It has no figures.
     NoOutput,
 }
 
@@ -22,6 +23,25 @@ impl Status {
     /// Its name in results.
     pub fn name(self) -> &'static str {
         ["ok", "infeasible", "deadlock", "no-output"][self as usize]
+    }
+}
+
+impl Fault {
+    pub fn status(self) -> Status {
+        match self {
+            Self::Deadlock | Self::EndlessFiring => Status::Deadlock,
+            Self::Overflow | Self::NeverCounts => Status::NoOutput,
+        }
+    }
+
+    /// What its status does not say.
+    pub fn cause(self) -> Option<&'static str> {
+        match self {
+            Self::Deadlock => None,
+            Self::EndlessFiring => Some("endless immediate firing"),
+            Self::Overflow => Some("token overflow"),
+            Self::NeverCounts => Some("endless firing with no output"),
+        }
     }
 }
 
@@ -39,6 +59,8 @@ pub struct Outcome {
     pub frontier: Option<f64>,
     /// Whether it has figures.
     pub status: Status,
+    /// How a net or an automaton ran away, if it did: `token overflow`, for one.
+    pub cause: Option<&'static str>,
     /// How many parts the figures rest on, over all replications.
     pub parts: u64,
     /// What the scenario maximizes or minimizes.
@@ -66,6 +88,9 @@ impl Serialize for Outcome {
             map.serialize_entry("frontier", &Number(value))?;
         }
         map.serialize_entry("status", self.status.name())?;
+        if let Some(cause) = self.cause {
+            map.serialize_entry("cause", cause)?;
+        }
         map.serialize_entry("parts", &self.parts)?;
         map.serialize_entry("objective", &self.objective)?;
         map.serialize_entry("interval", &self.interval)?;

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::{Estimates, Gain, Status};
 use crate::candidates::Candidates;
+use crate::engine::Fault;
 use crate::error::Result;
 use crate::scenario::expression::Figures;
 use crate::{Metric, Scenario};
@@ -55,8 +56,7 @@ impl Sample {
 
     pub fn status(&self, candidate: usize) -> Status {
         match self.estimates.figures(candidate) {
-            None if self.estimates.is_deadlocked(candidate) => Status::Deadlock,
-            None => Status::NoOutput,
+            None => self.estimates.fault(candidate).map_or(Status::NoOutput, Fault::status),
             Some(figures)
                 if self.scenario.is_feasible(self.candidates.values(candidate), &figures) =>
             {

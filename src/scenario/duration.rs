@@ -35,6 +35,8 @@ pub(crate) enum Family {
     Empirical,
     Sequence,
     Observed,
+    /// Still to be filled in.
+    Blank,
 }
 
 #[derive(Clone, Debug)]
@@ -60,6 +62,9 @@ impl Duration {
         match &node.value {
             Value::Text(text) if text.trim() == "observed" => {
                 return Ok(Self { family: Family::Observed, arguments: Vec::new(), place });
+            }
+            Value::Text(text) if text.trim() == "?" => {
+                return Ok(Self { family: Family::Blank, arguments: Vec::new(), place });
             }
             Value::Text(text) => {
                 let mut parser = Parser::new(text, &node.place, scope);

@@ -18,15 +18,17 @@ pub enum Metric {
     LeadTime,
     /// Share of outside arrivals turned away.
     Loss,
+    /// Share of time that a net or an automaton spends in marked states.
+    Marked,
 }
 
 impl Metric {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Throughput, Self::CycleTime, Self::Wip, Self::LeadTime, Self::Loss];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Throughput, Self::CycleTime, Self::Wip, Self::LeadTime, Self::Loss, Self::Marked];
 
     /// Its name in scenario files and results.
     pub fn name(self) -> &'static str {
-        ["throughput", "cycle_time", "wip", "lead_time", "loss"][self as usize]
+        ["throughput", "cycle_time", "wip", "lead_time", "loss", "marked"][self as usize]
     }
 
     pub(crate) fn named(name: &str) -> Option<Self> {

@@ -1,62 +1,134 @@
-//! Transitions and tokens, as written.
+//! Petri nets as written, in the form that they share with automata: events with guarded effects.
 
+use super::condition::Condition;
 use super::duration::Duration;
-use super::expression::Formula;
+use super::expression::{Expression, Formula};
 use super::node::{Name, Node, Table, Value, distinct};
 use super::parser::Scope;
 use crate::error::Result;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Net {
+    /// The transitions of a Petri net, or the events of an automaton.
     pub transitions: Vec<Transition>,
+    /// The first values of places, counters and states. A state is a place with one token or none.
     pub tokens: Vec<(Name, Formula)>,
     /// The places whose tokens are work in process.
     pub wip: Vec<Name>,
+    /// It is in a marked state while all the conditions of any one list hold.
+    pub marked: Vec<Vec<Condition>>,
+    /// Present if it was written as an automaton.
+    pub states: Option<Vec<Name>>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Transition {
     pub name: Name,
-    pub takes: Vec<Name>,
-    pub gives: Vec<Name>,
     /// Absent for an immediate transition.
     pub time: Option<Duration>,
+    pub priority: i32,
+    pub weight: Option<Formula>,
+    /// It is enabled while any of them applies, and fires by the first that does.
+    pub rules: Vec<Rule>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rule {
+    pub conditions: Vec<Condition>,
+    /// One is chosen at random.
+    pub effects: Vec<Effect>,
+}
+
+/// A rule applies only where every effect finds what it takes.
+#[derive(Clone, Debug)]
+pub(crate) struct Effect {
+    pub probability: f64,
+    pub takes: Vec<(Name, Formula)>,
+    pub gives: Vec<(Name, Formula)>,
 }
 
 impl Net {
     pub(super) fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Self> {
         let transitions = table.each("transition", |node| Transition::read(node, scope))?;
         distinct(transitions.iter().map(|transition| &transition.name), "the transition")?;
-        let tokens = table.optional("tokens", Node::entries)?.unwrap_or_default();
-        let marking = |entry: &Node| Ok((entry.key.clone(), scope.formula(entry)?));
-        Ok(Self {
+        let mut net = Self {
             transitions,
-            tokens: tokens.iter().map(marking).collect::<Result<_>>()?,
+            tokens: table.optional("tokens", |node| amounts(node, scope))?.unwrap_or_default(),
             wip: table.optional("wip", Node::names)?.unwrap_or_default(),
-        })
+            marked: Vec::new(),
+            states: None,
+        };
+        let mut places: Vec<Name> = net.arcs().cloned().collect();
+        places.sort_by(|a, b| a.text.cmp(&b.text));
+        places.dedup_by(|a, b| a.text == b.text);
+        net.marked = table.each("marked", |node| Condition::read_all(node, scope, &places))?;
+        Ok(net)
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = &Rule> + Clone {
+        self.transitions.iter().flat_map(|transition| &transition.rules)
+    }
+
+    pub fn effects(&self) -> impl Iterator<Item = &Effect> + Clone {
+        self.rules().flat_map(|rule| &rule.effects)
+    }
+
+    /// The place at the end of each arc.
+    pub fn arcs(&self) -> impl Iterator<Item = &Name> + Clone {
+        self.effects()
+            .flat_map(|effect| effect.takes.iter().chain(&effect.gives))
+            .map(|(place, _)| place)
+    }
+
+    /// What messages call its events.
+    pub fn noun(&self) -> &'static str {
+        if self.states.is_some() { "event" } else { "transition" }
     }
 }
 
 impl Transition {
     fn read(node: &Node, scope: Scope<'_>) -> Result<Self> {
-        let table = node.table("this transition", &["name", "takes", "gives", "time"])?;
+        let keys = ["name", "takes", "gives", "time", "priority", "weight"];
+        let table = node.table("this transition", &keys)?;
+        if let (Some(_), Some(key)) =
+            (table.get("time"), table.get("priority").or(table.get("weight")))
+        {
+            let message =
+                format!("a timed transition has no {}: the earliest fires first", key.key);
+            return Err(key.key.place.error(message).help("remove it, or remove \"time\""));
+        }
+        let arcs = |key| Ok(table.optional(key, |node| arcs(node, scope))?.unwrap_or_default());
+        let effect = |takes: Result<_>, gives: Result<_>| -> Result<Effect> {
+            Ok(Effect { probability: 1.0, takes: takes?, gives: gives? })
+        };
+        let priority = |node: &Node| Ok(node.whole(-1_000_000, 1_000_000)? as i32);
         Ok(Self {
             name: table.required("name")?.name()?,
-            takes: table.optional("takes", places)?.unwrap_or_default(),
-            gives: table.optional("gives", places)?.unwrap_or_default(),
             time: table.optional("time", |node| Duration::read(node, scope))?,
+            priority: table.optional("priority", priority)?.unwrap_or(0),
+            weight: table.optional("weight", |node| scope.formula(node))?,
+            rules: vec![Rule {
+                effects: vec![effect(arcs("takes"), arcs("gives"))?],
+                ..Rule::default()
+            }],
         })
     }
 }
 
-fn places(node: &Node) -> Result<Vec<Name>> {
-    let Value::Table(entries) = &node.value else { return node.names() };
-    let place = |entry: &Node| match entry.number()? {
-        1.0 => entry.key.clone().checked(),
-        _ => Err(entry
-            .place
-            .error("arc weights other than 1 are not supported")
-            .help("write the net as an event graph, in which every arc moves one token")),
-    };
-    entries.iter().map(place).collect()
+/// A list of places, or a table of places and weights.
+fn arcs(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Formula)>> {
+    match &node.value {
+        Value::Table(_) => amounts(node, scope),
+        _ => Ok(node.names()?.into_iter().map(one_token).collect()),
+    }
+}
+
+pub(super) fn one_token(place: Name) -> (Name, Formula) {
+    let one = Formula { expression: Expression::ONE, place: place.place.clone() };
+    (place, one)
+}
+
+pub(super) fn amounts(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Formula)>> {
+    let amount = |entry: &Node| Ok((entry.key.clone().checked()?, scope.formula(entry)?));
+    node.entries()?.iter().map(amount).collect()
 }

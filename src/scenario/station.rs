@@ -217,7 +217,7 @@ impl Choice {
         self.0.iter().map(|(name, _)| name)
     }
 
-    fn read(node: &Node) -> Result<Self> {
+    pub(super) fn read(node: &Node) -> Result<Self> {
         let entries = match &node.value {
             Value::Table(entries) => entries,
             Value::Text(_) | Value::Integer(_) => return Ok(Self(vec![(node.name()?, 1.0)])),
@@ -227,22 +227,26 @@ impl Choice {
                 );
             }
         };
-        let option = |entry: &Node| match Scope::CONSTANTS.value(entry) {
-            Some(p) if (0.0..=1.0).contains(&p) => Ok((entry.key.clone().checked()?, p)),
-            _ => Err(entry.expected("a probability from 0 to 1, with no variable", "0.25")),
-        };
+        let option = |entry: &Node| Ok((entry.key.clone().checked()?, probability(entry)?));
         let options: Vec<(Name, f64)> = entries.iter().map(option).collect::<Result<_>>()?;
-        let sum = options.iter().fold(0.0, |sum, (_, p)| sum + p);
-        if (sum - 1.0).abs() > 1.000_001e-6 {
-            let sum = (sum * 1e9).round() / 1e9;
-            let message = format!("the probabilities of {} sum to {sum}, not 1", node.key);
-            return Err(node
-                .place
-                .error(message)
-                .help("make them sum to 1; a third can be \"1/3\""));
-        }
+        check_probabilities(node, options.iter().map(|(_, p)| *p))?;
         Ok(Self(options))
     }
+}
+
+pub(super) fn probability(node: &Node) -> Result<f64> {
+    let value = Scope::CONSTANTS.value(node).filter(|p| (0.0..=1.0).contains(p));
+    value.ok_or_else(|| node.expected("a probability from 0 to 1, with no variable", "0.25"))
+}
+
+pub(super) fn check_probabilities(node: &Node, all: impl Iterator<Item = f64>) -> Result<()> {
+    let sum = all.fold(0.0, |sum, p| sum + p);
+    if (sum - 1.0).abs() > 1.000_001e-6 {
+        let sum = (sum * 1e9).round() / 1e9;
+        let message = format!("the probabilities of {} sum to {sum}, not 1", node.key);
+        return Err(node.place.error(message).help("make them sum to 1; a third can be \"1/3\""));
+    }
+    Ok(())
 }
 
 impl Change {

@@ -92,7 +92,8 @@ impl Variable {
 
     fn read(node: &Node) -> Result<Self> {
         let name = node.key.clone();
-        let reserved = Metric::named(&name.text).is_some()
+        // Scenarios of stations may have a variable named "marked", which means nothing else there.
+        let reserved = Metric::named(&name.text).is_some_and(|metric| metric != Metric::Marked)
             || ["unlimited", "observed"].contains(&name.text.as_str());
         if reserved || leading_name(&name.text) != Some(&name.text) {
             return Err(name.place.error(format!("{name} cannot name a variable")).help(

@@ -86,7 +86,7 @@ impl History {
         let sd = std::array::from_fn(|at| {
             ((squares[at] - sums[at] * sums[at] / n).max(0.0) / (n - 1.0).max(1.0) / n).sqrt()
         });
-        (!self.tally.deadlocked && n > 0.0).then(|| [meter.figures(total), sd])
+        (self.tally.fault.is_none() && n > 0.0).then(|| [meter.figures(total), sd])
     }
 }
 
@@ -196,7 +196,7 @@ pub(super) fn choose(
 
 /// `pooled` gives the run that each of the tally's batches belongs to.
 fn add(history: &mut History, tally: &Tally, meter: Meter, pooled: impl Fn(u32) -> u64) {
-    history.tally.deadlocked |= tally.deadlocked;
+    history.tally.fault = history.tally.fault.max(tally.fault);
     for (number, &batch) in (0..).zip(&tally.batches).filter(|(_, batch)| batch.parts > 0.0) {
         history.tally.batches[pooled(number) as usize] += batch;
         if batch.ticks > 0.0 {

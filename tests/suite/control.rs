@@ -243,9 +243,16 @@ fn the_back_ends_decide_alike() {
     ];
     let decided = std::cell::Cell::new(0);
     for_random(40, |dice| {
-        let (scenario, method) = (dice.plant(), dice.pick(&methods));
+        let (scenario, method) = match dice.within(0, 4) {
+            0 => (dice.net(), dice.pick(&methods[..2])),
+            1 => (dice.automaton(), dice.pick(&methods[..2])),
+            _ => (dice.plant(), dice.pick(&methods)),
+        };
         // A variable in a duration cannot be controlled.
-        let scenario = scenario.replace("service = \"z\"", "service = 2").replace("2, y)", "2, 3)");
+        let scenario = scenario
+            .replace("service = \"z\"", "service = 2")
+            .replace("time = \"z\"", "time = 2")
+            .replace("2, y)", "2, 3)");
         let scenario = scenario.replace("stages = y, mean = z", "stages = 3, mean = 2");
         let on = |backend| {
             control(

@@ -111,10 +111,20 @@ fn classes_assembly_loops_and_arrivals_are_found_from_a_trace() {
 #[test]
 fn a_few_stray_rows_do_not_change_what_is_found() {
     let [clean, _] = logs(&line("", ["", "buffer = 3", "buffer = 0", "buffer = 2"]), "");
-    let mut rows: Vec<&str> = clean.lines().filter(|row| !row.contains(",s2,77,")).collect();
+    // One part in a hundred lacks its rows at the first station, and another at the third.
+    let is_lost = |row: &str| {
+        let cells: Vec<&str> = row.split(',').collect();
+        [("s0", "11"), ("s2", "77")]
+            .iter()
+            .any(|(station, part)| cells[1] == *station && cells[2].ends_with(part))
+    };
+    let mut rows: Vec<&str> = clean.lines().filter(|row| !is_lost(row)).collect();
     rows.extend(["50.5,s1,9999,s", "53.5,s1,9999,f"]);
     let (text, run) = found(&rows.join("\n"));
-    assert!(!text.contains("next") && !text.contains("servers ="), "{text}");
+    assert!(
+        !text.contains("next") && !text.contains("servers =") && !text.contains("arrival"),
+        "{text}"
+    );
     assert_eq!(today(&run).len(), 3);
 }
 

@@ -114,7 +114,15 @@ fn a_followed_log_survives_half_lines_rotation_and_a_restart() {
     folder.write("live.csv", &log[cut(4)..]);
     follower.expect(&decisions[4..]);
 
-    folder.write("live.csv", log);
+    // A longer export that is written over the file begins with rows that have been read.
+    folder.write("live.csv", &log[..cut(4)]);
+    let follower = Follower::start(&folder, "live.csv --follow");
+    follower.expect(&decisions[..4]);
+    folder.write("live.csv", &log[..cut(1)]);
+    std::thread::sleep(Duration::from_millis(500));
+    append(&log[cut(1)..]);
+    follower.expect(&decisions[4..]);
+
     Follower::start(&folder, "live.csv --follow").expect(decisions);
 }
 
@@ -149,6 +157,7 @@ fn rows_that_cannot_be_used_do_not_stop_control() {
         folder.write("log.csv", rows.join("\n")).run(&format!("{CONTROL} --log log.csv")).ok();
     assert_eq!(whole.out.lines().collect::<Vec<_>>(), *decisions);
     piped(&folder).refused(&["not in order of time"]);
+    piped(folder.write("log.csv", log.replace("m5", "M5"))).refused(&["\"M5\"", "\"m5\""]);
 }
 
 #[test]

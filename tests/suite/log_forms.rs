@@ -51,6 +51,14 @@ fn shuffled(log: &str) -> String {
     rows.into_iter().map(|(_, row)| format!("{row}\n")).collect()
 }
 
+fn reversed(log: &str) -> String {
+    log.lines()
+        .take(1)
+        .chain(log.lines().skip(1).collect::<Vec<_>>().into_iter().rev())
+        .map(|row| format!("{row}\n"))
+        .collect()
+}
+
 fn run(scenario: &str, log: impl AsRef<[u8]>, flags: &str) -> Output {
     Folder::with(scenario)
         .write("log", log)
@@ -82,6 +90,10 @@ fn numbers_may_be_written_in_any_custom() {
             plain(|time| format!("{}", 1.7e9 + time)),
             plain(|time| format!("{}", 1.7e12 + 1e3 * time)),
             plain(|time| format!("{time:e}")),
+            log("station,part,start (ms),finish [ms]", ",", |time| (1e3 * time).to_string()),
+            log("station,part,start (days),finish (days)", ",", |time| {
+                (45_000.0 + time / 86_400.0).to_string()
+            }),
             plain(|time| format!("\"{time:.3}\"").replace('.', ",")),
             plain(|time| format!("\"{}\"", grouped(",", ".")(time))),
             log("station,part,start,finish", "\t", |time| format!("{time:.3}").replace('.', ",")),
@@ -99,6 +111,9 @@ fn dates_may_be_written_in_any_custom_and_run_past_midnight() {
         "%Y-%m-%dT%H:%M:%S%.f",
         "%Y-%m-%d %H:%M:%S%.6f%:z",
         "%Y/%m/%d %H:%M:%S%.f %z",
+        "%Y%m%dT%H%M%S%.f",
+        "%Y%m%d%H%M%S%.f",
+        "%F %T%.f %Z",
         "%d.%m.%Y %H:%M:%S%.f",
         "%d/%m/%y %H:%M:%S%.f",
         "%-m/%-d/%Y %-I:%M:%S%.f %p",
@@ -109,7 +124,7 @@ fn dates_may_be_written_in_any_custom_and_run_past_midnight() {
     ];
     // The 12th could be a month, and the 13th settles that it is not.
     let logs = formats.map(|format| plain(clock("2025-06-12T19:00Z", "Europe/Berlin", format)));
-    assert_reads(logs.iter().flat_map(|log| [log.clone(), shuffled(log)]), "");
+    assert_reads(logs.iter().flat_map(|log| [log.clone(), shuffled(log), reversed(log)]), "");
 
     let (day, hour) =
         ["%d.%m.%Y", "%H:%M:%S%.f"].map(|format| clock("2025-06-12T21:00Z", "UTC", format)).into();
@@ -255,4 +270,28 @@ fn columns_are_guessed_or_named() {
         .ok()
         .says(&["--column station=\"Resource\""]);
     run(LINE, titled("station,part,start,start"), "").refused(&["both", "--column start="]);
+}
+
+#[test]
+fn what_would_be_misread_is_spoken_of() {
+    run(LINE, plain(clock("2025-04-14T21:00Z", "UTC", "%y-%m-%d %T%.f")), "")
+        .refused(&["year first", "four digits"]);
+    let dated = plain(clock("2025-04-14T21:00Z", "UTC", "%F %T%.f"));
+    run(LINE, format!("{dated}Säge,999,2052-04-15 01:00,2052-04-15 01:01\n"), "")
+        .refused(&["log:602", "far from"]);
+    run(LINE, plain(|time| (45_000.0 + time / 86_400.0).to_string()), "").says(&["(days)"]);
+
+    let whole = |write: fn(u64) -> String| {
+        run(LINE, log("station,part,start,finish", ";", |time| write((2.0 * time) as u64)), "")
+            .ok()
+            .out
+    };
+    let grouped = |time| {
+        if time < 1_000 {
+            format!("{time}")
+        } else {
+            format!("{}.{:03}", time / 1_000, time % 1_000)
+        }
+    };
+    assert_eq!(whole(grouped), whole(|time| time.to_string()));
 }

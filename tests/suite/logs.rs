@@ -137,7 +137,12 @@ fn the_fewest_services_are_set_aside_that_make_the_log_possible() {
     // One long stray over two services; a short repeat within one; a start that never finishes.
     for stray in ["b,9,101,107", "b,3,102,103", "a,9,101,"] {
         let output = replay(LINE, format!("{BY_VISIT}{stray}\n")).ok();
-        output.says(&["more services at once than servers", "set aside line 8"]);
+        let matter = if stray.ends_with(',') {
+            "has no finish"
+        } else {
+            "more services at once than servers"
+        };
+        output.says(&[matter, "set aside line 8"]);
         assert_eq!(output.out, expected);
     }
     let two_servers = LINE.replace("buffer = 0", "buffer = 0, servers = 2");

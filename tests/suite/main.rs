@@ -1,6 +1,7 @@
 //! The tests of what users see. A case that runs a model runs it on every back end.
 
 mod agreement;
+mod algebra;
 mod bad_input;
 mod candidates;
 mod commands;
@@ -15,9 +16,12 @@ mod log_forms;
 mod logs;
 mod manual;
 mod motion;
+mod nets;
 mod paths;
+mod pnml;
 mod published;
 mod random_models;
+mod reachable;
 mod record;
 mod select;
 mod shaders;

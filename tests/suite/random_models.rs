@@ -309,6 +309,66 @@ impl Dice {
         text
     }
 
+    /// A Petri net with weights, conflicts and priorities. Tokens are neither made nor lost.
+    pub fn net(&mut self) -> String {
+        let places = self.within(2, 4);
+        let mut text = format!(
+            "wip = [\"p0\", \"p1\"]\nmarked = [\"p0 > x\", [\"p1\", \"p0 == 0\"]]\n{VARIABLES}[tokens]\n"
+        );
+        for place in 0..places {
+            text += &format!("p{place} = {}\n", self.pick(&["0", "2", "3", "\"x\"", "\"y\""]));
+        }
+        for index in 0..places + self.within(1, 4) {
+            let (from, weight) = (index % places, self.pick(&["1", "1", "1", "2", "\"z\""]));
+            let to = if index < places { (from + 1) % places } else { self.within(0, places - 1) };
+            let also = (from + 1) % places;
+            let read = if also != to && self.chance(0.3) {
+                format!(", p{also} = 1")
+            } else {
+                String::new()
+            };
+            text += &format!(
+                "[[transition]]\nname = \"t{index}\"\ntakes = {{ p{from} = {weight}{read} }}\ngives = {{ p{to} = {weight}{read} }}\n"
+            );
+            // Immediate transitions only lead down the list, and so cannot loop.
+            text += &match to > from && self.chance(0.6) {
+                true => format!(
+                    "priority = {}\nweight = {}\n",
+                    self.pick(&[0, 0, 0, 1]),
+                    self.pick(&["1", "0.3", "\"y\""])
+                ),
+                false => format!("time = {}\n", self.duration()),
+            };
+        }
+        text
+    }
+
+    /// An automaton with two or three states and a counter.
+    pub fn automaton(&mut self) -> String {
+        let states: Vec<String> = (0..self.within(2, 3)).map(|state| format!("s{state}")).collect();
+        let mut text = format!(
+            "states = {states:?}\nstart = {}\nmarked = [\"s1\", \"2 * n <= x\"]\nwip = [\"n\"]\n",
+            self.choice(&states)
+        );
+        text += &format!("counters.n = \"x\"\n{VARIABLES}");
+        for index in 0..self.within(2, 4) {
+            text += &format!("[[event]]\nname = \"e{index}\"\ntime = {}\n", self.duration());
+            for _ in 0..self.within(1, 3) {
+                text += "[[event.rules]]\n";
+                text += &self.maybe(0.4, |dice| format!("from = \"s{}\"", dice.within(0, 1)));
+                text += &self.maybe(0.4, |dice| {
+                    format!("when = \"{}\"", dice.pick(&["n < y", "n == 1", "n >= z"]))
+                });
+                text += &match self.within(0, 2) {
+                    0 => format!("to = {}\nadd.n = 1\n", self.choice(&states)),
+                    1 => format!("add.n = {}\n", self.pick(&["-1", "-2", "\"x - 1\""])),
+                    _ => "either = [{ probability = 0.3, add.n = -1 }, { probability = 0.7, to = \"s0\" }]\n".into(),
+                };
+            }
+        }
+        text
+    }
+
     /// A network or a line.
     pub fn plant(&mut self) -> String {
         if self.chance(0.75) { self.network() } else { self.line(false) }

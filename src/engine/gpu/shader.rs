@@ -5,19 +5,23 @@ use minijinja::value::Serde;
 use minijinja::{Environment, UndefinedBehavior};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
+use crate::engine::fault::PATIENCE;
+use crate::engine::packed::clocks::Clocks;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::max_plus::MaxPlus;
 use crate::engine::packed::steps::{IDLE, NEVER, SLOT_BITS};
 use crate::engine::packed::{CLOCK_LIMIT, Kernel, LANES};
 use crate::error::{Error, Result};
+use crate::model::events::MAX_TOKENS;
 
 pub(super) const WORKGROUP: usize = 64;
 
 const FRAME: &str = include_str!("../../../shaders/frame.wgsl");
+const DRAWS: &str = include_str!("../../../shaders/draws.wgsl");
 
 /// A kernel that has a shader.
 pub(in crate::engine) trait Shaded: Kernel + Sized {
-    const TEMPLATE: &str;
+    const TEMPLATES: &[&str];
 
     fn wgsl(&self) -> Result<String> {
         let unroll = || {
@@ -32,22 +36,31 @@ pub(in crate::engine) trait Shaded: Kernel + Sized {
                 ("CLOCK_LIMIT", CLOCK_LIMIT),
                 ("IDLE", IDLE),
                 ("NEVER", NEVER),
+                ("PATIENCE", PATIENCE),
+                ("MAX_TOKENS", MAX_TOKENS),
                 ("SLOT_MASK", (1 << SLOT_BITS) - 1),
             ] {
                 templates.add_global(name, value);
             }
-            templates.render_str(&[FRAME, Self::TEMPLATE].concat(), Serde(self))
+            templates.render_str(&Self::TEMPLATES.concat(), Serde(self))
         };
         unroll().map_err(|cause| Error::failure(format!("cannot write the shader: {cause:#}")))
     }
 }
 
 impl Shaded for Marking<'_> {
-    const TEMPLATE: &'static str = include_str!("../../../shaders/marking.wgsl");
+    const TEMPLATES: &'static [&'static str] =
+        &[FRAME, DRAWS, include_str!("../../../shaders/marking.wgsl")];
+}
+
+impl Shaded for Clocks<'_> {
+    const TEMPLATES: &'static [&'static str] =
+        &[FRAME, DRAWS, include_str!("../../../shaders/clocks.wgsl")];
 }
 
 impl Shaded for MaxPlus<'_> {
-    const TEMPLATE: &'static str = include_str!("../../../shaders/max_plus.wgsl");
+    const TEMPLATES: &'static [&'static str] =
+        &[FRAME, include_str!("../../../shaders/max_plus.wgsl")];
 }
 
 /// Translates a shader to SPIR-V.

@@ -6,7 +6,7 @@ use super::plain::Plain;
 use super::steps::{
     ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, Steps,
 };
-use super::{CLOCK_LIMIT, Kernel, Row, Word};
+use super::{CLOCK_LIMIT, Column, Kernel, Row};
 use crate::engine::course::Memory;
 use crate::engine::lane::{Lane, Reading, Traffic};
 use crate::engine::scalar::path::Path;
@@ -27,26 +27,6 @@ pub(in crate::engine) struct Marking<'a> {
     #[serde(skip)]
     pub plain: Option<Plain>,
     pub tick_bits: u32,
-}
-
-/// One lane's words.
-struct Column<'a> {
-    rows: &'a mut [Row],
-    lane: usize,
-}
-
-impl std::ops::Index<Word> for Column<'_> {
-    type Output = i32;
-
-    fn index(&self, word: Word) -> &i32 {
-        &self.rows[word].0[self.lane]
-    }
-}
-
-impl std::ops::IndexMut<Word> for Column<'_> {
-    fn index_mut(&mut self, word: Word) -> &mut i32 {
-        &mut self.rows[word].0[self.lane]
-    }
 }
 
 impl<'a> Marking<'a> {
@@ -90,6 +70,7 @@ impl<'a> Marking<'a> {
                     exits: total.exits + exits,
                     arrivals: total.arrivals + arrivals,
                     lost: total.lost + lost,
+                    marked: 0,
                 }
             });
             (gauge.total, gauge.latest) = (total, if counted > 0 { latest } else { gauge.latest });
@@ -142,11 +123,7 @@ impl Kernel for Marking<'_> {
     ) -> Result<Vec<Row>, Halt> {
         let mut history = vec![Row::ZERO; self.steps.history];
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let Path { state, queues, inside, turns, .. } =
-                match lane.memory.take().map(|memory| *memory) {
-                    Some(Memory::Path(path)) => path,
-                    _ => Path::new(self.job, lane, window, &mut ())?,
-                };
+            let Path { state, queues, inside, turns, .. } = Path::take(self.job, lane, window)?;
             let mut words = Column { rows, lane: index };
             (words[PENDING], words[ENDED]) = (1, state.ended.into());
             let counters = self.steps.counters.iter().zip(&state.counters);
@@ -202,12 +179,9 @@ impl Kernel for Marking<'_> {
     fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
         for (index, lane) in lanes.iter().enumerate() {
             let mut words = Column { rows, lane: index };
-            let can_run = lane.can_run(window);
+            let can_run = words.point(&self.steps.cursors, lane, window);
             (words[PAUSED], words[STALLED]) = (if can_run { 0 } else { LAST }, 0);
             words[LEFT] = lane.wanted() as i32;
-            for (stream, &cursor) in self.steps.cursors.iter().enumerate().filter(|_| can_run) {
-                words[cursor] = lane.address(window, stream, lane.cursors[stream]) as i32;
-            }
         }
         rows[PAUSED].0.contains(&0)
     }
@@ -220,10 +194,7 @@ impl Kernel for Marking<'_> {
     ) -> Result<(), Halt> {
         for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.can_run(window)) {
             let mut words = Column { rows, lane: index };
-            for (stream, &cursor) in self.steps.cursors.iter().enumerate() {
-                let before = lane.address(window, stream, lane.cursors[stream]) as i32;
-                lane.cursors[stream] += (words[cursor] - before) as u32;
-            }
+            words.read_cursors(&self.steps.cursors, lane, window);
             self.read_meters(lane, &mut words);
 
             let (stalled, ended) = (words[STALLED] != 0, words[ENDED] > 0);

@@ -18,9 +18,9 @@ pub const LAST_NOW: Word = Word::new(2, "last_now");
 /// Positive once the record has ended.
 pub const ENDED: Word = Word::new(3, "ended");
 /// Not zero while services wait to start, which they do before the next move.
-pub const PENDING: Word = Word::new(4, "pending");
+pub const PENDING: Word = Word::new(5, "pending");
 /// Negative once the window's last draw of some stream has been used, or a queue is full.
-pub const PAUSED: Word = Word::new(5, "paused");
+pub const PAUSED: Word = Word::new(4, "paused");
 /// Not zero if no part could move.
 pub const STALLED: Word = Word::new(6, "stalled");
 
@@ -132,7 +132,7 @@ impl Steps {
     /// `rings` is how many waiting parts each station can keep in order: powers of two.
     pub fn new(job: &Job<'_>, rings: &[usize]) -> Self {
         let network = &job.model.network;
-        let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PENDING, PAUSED, STALLED]);
+        let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, PENDING, STALLED]);
         let counters = network.counters.iter().map(|kind| words.add(name(*kind))).collect();
         let cursors = job.model.streams.iter().map(|_| words.add("cursor")).collect();
         let meters = job.measures_traffic.then(|| Meters {

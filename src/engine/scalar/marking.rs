@@ -4,7 +4,7 @@ use super::observer::Observer;
 use super::path::Path;
 use crate::engine::Job;
 use crate::engine::course::Memory;
-use crate::engine::lane::{Lane, Reading, Stop};
+use crate::engine::lane::{Fault, Lane, Stop};
 use crate::engine::state::{NEVER, Pause, Service, State};
 use crate::error::Result;
 use crate::input::draw::Draw;
@@ -38,7 +38,11 @@ pub(in crate::engine) fn advance(
     if let Memory::Path(path) = &mut *memory
         && lane.can_run(window)
     {
-        path.advance(job, takers, lane, window, observer)?;
+        path.at_window_end = false;
+        match &job.model.network.events {
+            Some(events) => path.fire_events(job, events, lane, window, observer)?,
+            None => path.advance(job, takers, lane, window, observer)?,
+        }
     }
     lane.memory = Some(memory);
     Ok(())
@@ -54,7 +58,6 @@ impl Path {
         window: &Window<'_>,
         observer: &mut O,
     ) -> Result<()> {
-        self.at_window_end = false;
         let pause = loop {
             if self.at_window_end {
                 break Pause::Window;
@@ -79,7 +82,7 @@ impl Path {
             };
             if finish > self.state.now {
                 if O::STOPS_AT_DEADLOCK && self.deadlocks_before(job, lane, finish) {
-                    lane.stop = Some(Stop::Deadlock);
+                    lane.stop = Some(Stop::Fault(Fault::Deadlock));
                     return Ok(());
                 }
                 self.wait_until(finish, lane, observer);
@@ -87,24 +90,10 @@ impl Path {
             observer.depart(&self.state, station, slot, route)?;
             self.depart(job, takers, lane, station, slot, route)?;
             if route.counted {
-                if let Some(gauge) = &mut lane.gauge {
-                    gauge.latest = gauge.total;
-                }
-                lane.note(
-                    Reading { parts: lane.latest.parts + 1, ticks: self.state.now },
-                    &job.length,
-                );
+                self.count(job, lane);
             }
         };
         self.state.judge(job, lane, pause)
-    }
-
-    fn wait_until(&mut self, tick: u64, lane: &mut Lane, observer: &mut impl Observer) {
-        observer.elapse(&self.state, tick);
-        if let Some(gauge) = &mut lane.gauge {
-            gauge.total.area += self.inside.max(0) as u128 * u128::from(tick - self.state.now);
-        }
-        self.state.now = tick;
     }
 
     /// Of the finished parts that can move, the one that finished first. Ties go to the station
@@ -244,7 +233,13 @@ impl Path {
         observer.start(state, index, start, position);
     }
 
-    fn draw(&mut self, job: &Job<'_>, lane: &mut Lane, window: &Window<'_>, stream: usize) -> Draw {
+    pub(super) fn draw(
+        &mut self,
+        job: &Job<'_>,
+        lane: &mut Lane,
+        window: &Window<'_>,
+        stream: usize,
+    ) -> Draw {
         let draw = peek(job, lane, window, stream);
         lane.cursors[stream] += 1;
         self.at_window_end |= draw.is_last;

@@ -15,7 +15,11 @@ pub(crate) trait Observer {
     /// The station's newest service has begun, with the draw at this position of its stream.
     fn start(&mut self, _state: &State, _station: usize, _start: &Start, _position: u32) {}
 
-    /// The part on the station's server number `slot`, in order of start, is about to move.
+    /// An event has been disabled, and is about to lose its clock.
+    fn forget(&mut self, _state: &State, _event: usize) {}
+
+    /// The part on the station's server number `slot`, in order of start, is about to move. In a
+    /// net, the event has had its effect and is about to lose its clock.
     fn depart(
         &mut self,
         _state: &State,

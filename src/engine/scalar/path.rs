@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 
 use super::observer::{Observer, Reallocation};
 use crate::engine::Job;
-use crate::engine::lane::Lane;
+use crate::engine::course::Memory;
+use crate::engine::fault::PATIENCE;
+use crate::engine::lane::{Lane, Reading};
 use crate::engine::state::{MAX_QUEUE, NEVER, State, crowded};
 use crate::error::Result;
 use crate::input::window::Window;
@@ -18,6 +20,8 @@ pub(in crate::engine) struct Path {
     pub inside: i32,
     /// At each station with a cyclic schedule, the class whose turn it is.
     pub turns: Vec<usize>,
+    /// In a net, how many more firings may count no part.
+    pub patience: i32,
     /// The stations that may be able to start a service.
     pub(super) stirred: Vec<usize>,
     /// Whether the last draw that the window holds of some stream has been used.
@@ -33,8 +37,17 @@ impl Path {
             queues: vec![VecDeque::new(); stations],
             inside,
             turns: vec![0; stations],
+            patience: PATIENCE,
             stirred: (0..stations).rev().collect(),
             at_window_end: false,
+        }
+    }
+
+    /// The path that a lane remembers, or else a new one.
+    pub fn take(job: &Job<'_>, lane: &mut Lane, window: &Window<'_>) -> Result<Self> {
+        match lane.memory.take().map(|memory| *memory) {
+            Some(Memory::Path(path)) => Ok(path),
+            _ => Self::new(job, lane, window, &mut ()),
         }
     }
 
@@ -66,6 +79,22 @@ impl Path {
             }
         }
         Ok(path)
+    }
+
+    pub(super) fn wait_until(&mut self, tick: u64, lane: &mut Lane, observer: &mut impl Observer) {
+        observer.elapse(&self.state, tick);
+        if let Some(gauge) = &mut lane.gauge {
+            gauge.total.area += self.inside.max(0) as u128 * u128::from(tick - self.state.now);
+        }
+        self.state.now = tick;
+    }
+
+    /// Counts a part at the present tick.
+    pub(super) fn count(&self, job: &Job<'_>, lane: &mut Lane) {
+        if let Some(gauge) = &mut lane.gauge {
+            gauge.latest = gauge.total;
+        }
+        lane.note(Reading { parts: lane.latest.parts + 1, ticks: self.state.now }, &job.length);
     }
 
     pub(super) fn enqueue(
@@ -109,7 +138,9 @@ impl Path {
         *ended = false;
         for (station, services) in job.model.network.stations.iter().zip(services) {
             let servers = job.model.counter(station.free, job.candidates.values(lane.candidate));
-            counters[station.free] = servers - services.len() as i32;
+            if job.model.network.events.is_none() {
+                counters[station.free] = servers - services.len() as i32;
+            }
             let mut cursors = lane.cursors.clone();
             for service in services.iter_mut().rev().filter(|service| service.finish == NEVER) {
                 let mut streams = station.starts.iter().map(|start| start.stream);

@@ -1,4 +1,4 @@
-//! A group's words and draws, as the Marking kernel reads and writes them.
+//! A group's words and draws, as the Marking kernels read and write them.
 
 use fearless_simd::Simd;
 
@@ -46,7 +46,7 @@ impl<S: Simd> Lanes<'_, S> {
     }
 
     #[inline(always)]
-    fn ticks(&self, draw: Vector<S>) -> Vector<S> {
+    pub fn ticks(&self, draw: Vector<S>) -> Vector<S> {
         draw & self.splat((1 << self.tick_bits) - 1)
     }
 
@@ -66,6 +66,28 @@ impl<S: Simd> Lanes<'_, S> {
             self.set(ENDED, lanes & missing, self.splat(1));
         }
         [missing.select(self.splat(NEVER), now + self.ticks(draw)), self.code(draw)]
+    }
+
+    /// In `lanes`, takes the draw at a cursor, and pauses if it is the window's last.
+    #[inline(always)]
+    pub fn fetch(&mut self, cursor: Word, lanes: Mask<S>) -> Vector<S> {
+        let draw = lanes.keep(self.get(cursor).gather(self.simd, self.draws));
+        self.add(cursor, lanes, 1);
+        self.rows[PAUSED] = (self.get(PAUSED) | draw).row();
+        draw
+    }
+
+    /// Adds a product to a 64-bit sum, 16 bits at a time.
+    #[inline(always)]
+    pub fn add_product(&mut self, [low, high]: [Word; 2], x: Vector<S>, y: Vector<S>) {
+        let half = self.splat(0xffff);
+        let (a, b, c, d) = (x >> 16, x & half, y >> 16, y & half);
+        let middle = a * d + b * c + ((b * d) >> 16);
+        let sum = self.get(low) + x * y;
+        let carry = sum.below_unsigned(self.get(low));
+        self.rows[low] = sum.row();
+        self.rows[high] = (self.get(high) + a * c + (middle >> 16)).row();
+        self.add(high, carry, 1);
     }
 
     /// The key that a move must come before: none at all outside `may_move`.

@@ -6,8 +6,8 @@ use super::lanes::Lanes;
 use super::vector::{Mask, Vector};
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::steps::{
-    ENDED, IDLE, LAST_NOW, LEFT, Meters, NOW, Offer, PAUSED, PENDING, Push, Ring, SLOT_BITS,
-    STALLED, Schedule, Servers, Start, Tags,
+    ENDED, IDLE, LAST_NOW, LEFT, NOW, Offer, PAUSED, PENDING, Push, Ring, SLOT_BITS, STALLED,
+    Schedule, Servers, Start, Tags,
 };
 use crate::engine::packed::{LANES, Row};
 use crate::model::network::Gate;
@@ -52,7 +52,11 @@ pub(super) fn run<S: Simd>(
         let then = moves.select(best.max(now), now);
         lanes.rows[NOW] = then.row();
         if let Some(meters) = &steps.meters {
-            lanes.add_area(meters, then - now);
+            lanes.add_product(
+                [meters.sums[0], meters.sums[1]],
+                lanes.get(meters.inside),
+                then - now,
+            );
         }
 
         // Make it.
@@ -152,20 +156,6 @@ impl<S: Simd> Lanes<'_, S> {
             };
         }
         lanes
-    }
-
-    /// Adds the parts inside times `ticks` to a 64-bit area, 16 bits at a time.
-    #[inline(always)]
-    fn add_area(&mut self, meters: &Meters, ticks: Vector<S>) {
-        let (inside, [low, high, ..], half) =
-            (self.get(meters.inside), meters.sums, self.splat(0xffff));
-        let (a, b, c, d) = (inside >> 16, inside & half, ticks >> 16, ticks & half);
-        let middle = a * d + b * c + ((b * d) >> 16);
-        let sum = self.get(low) + inside * ticks;
-        let carry = sum.below_unsigned(self.get(low));
-        self.rows[low] = sum.row();
-        self.rows[high] = (self.get(high) + a * c + (middle >> 16)).row();
-        self.add(high, carry, 1);
     }
 
     #[inline(always)]

@@ -11,7 +11,7 @@ use crate::model::network::CounterKind;
 use crate::model::stream::{Purpose, Stream};
 
 /// One service in so many may lead where the scenario has no route, and be set aside.
-const STRAYS: usize = 50;
+const STRAYS: usize = 30;
 
 /// A draw as the log has it: from when to when, if that is known, and its code.
 pub(in crate::input) struct Entry<'a> {
@@ -46,7 +46,7 @@ impl Log<'_> {
             }
         }
         let mut entries = |stream: &Stream| match stream.purpose {
-            Purpose::Instant => None,
+            Purpose::Instant | Purpose::Contest => None,
             Purpose::Arrival => Some(self.arrivals(stream, &journeys)),
             Purpose::Schedule => Some(self.choices(stream, &services[stream.station])),
             Purpose::Service => {

@@ -1,0 +1,120 @@
+//! The parts of an explanation that say what limits the cycle time, and what to speed up.
+
+use std::io::{self, Write};
+
+use serde_json::{Value, json};
+
+use super::layout::{self, decimals, estimate, plain};
+use crate::error::{count, some_of};
+use crate::explain::{Algebra, Derivative, Derivatives};
+
+fn name(derivative: &Derivative<'_>) -> String {
+    let stream = derivative.stream;
+    if stream.class.is_empty() {
+        stream.name.clone()
+    } else {
+        format!("{} ({})", stream.name, stream.class)
+    }
+}
+
+/// What a tenth off a mean does to the cycle time, in percent, to first order.
+fn effect(derivative: &Derivative<'_>, cycle_time: f64) -> f64 {
+    0.0 - 10.0 * derivative.mean * derivative.value / cycle_time
+}
+
+pub(super) fn headline(derivatives: &Derivatives<'_>, cycle_time: f64) -> Option<String> {
+    let best =
+        derivatives.list.iter().find(|each| each.value > 0.0 && each.duration != "arrival")?;
+    let gain = -effect(best, cycle_time);
+    (gain >= 0.05).then(|| {
+        format!(
+            "Speed up: {}. A tenth off its mean {} takes about {gain:.1}% off the cycle time.",
+            name(best),
+            best.duration
+        )
+    })
+}
+
+pub(super) fn write_derivatives(
+    out: &mut impl Write,
+    derivatives: &Derivatives<'_>,
+    cycle_time: f64,
+) -> io::Result<()> {
+    let header = ["mean of", "", "now", "derivative", "a tenth off"].map(String::from).to_vec();
+    let row = |each: &Derivative<'_>| {
+        let mean = plain(each.mean, decimals(each.mean, None));
+        let value = match each.half_width.filter(|&width| width > 1e-9) {
+            None => format!("{:.4}", each.value),
+            width => estimate(each.value, width, ""),
+        };
+        vec![
+            name(each),
+            each.duration.into(),
+            mean,
+            value,
+            format!("{:+.2}%", effect(each, cycle_time)),
+        ]
+    };
+    writeln!(out)?;
+    layout::table(out, 2, || [header.clone()].into_iter().chain(derivatives.list.iter().map(row)))?;
+    let method = match derivatives.paired_parts {
+        Some(parts) => format!("paired differences over {}", count(parts, "part")),
+        None => "perturbation analysis of the same path".into(),
+    };
+    writeln!(out, "\nDerivative: of the cycle time with respect to the mean, by {method}.")
+}
+
+pub(super) fn write_algebra(out: &mut impl Write, algebra: &Algebra) -> io::Result<()> {
+    let Algebra { cycle_time, circuit, matrix } = algebra;
+    let number =
+        |time: f64| if time.is_finite() { plain(time, decimals(time, None)) } else { "ε".into() };
+    writeln!(
+        out,
+        "\nAt mean durations the cycle time is {}: a lower bound on the random one.",
+        number(*cycle_time)
+    )?;
+    if !circuit.is_empty() {
+        writeln!(out, "Critical circuit: {}.", some_of(circuit, 40))?;
+    }
+    let Some(matrix) = matrix else { return Ok(()) };
+    writeln!(
+        out,
+        "\nThe matrix A of x(k+1) = A ⊗ x(k), where x holds departure times and ε is minus infinity:\n"
+    )?;
+    let header: Vec<String> = [String::new()].into_iter().chain(matrix.states.clone()).collect();
+    let row = |(state, row): (&String, &Vec<f64>)| {
+        [state.clone()].into_iter().chain(row.iter().copied().map(number)).collect()
+    };
+    layout::table(out, 1, || {
+        [header.clone()].into_iter().chain(matrix.states.iter().zip(&matrix.rows).map(row))
+    })
+}
+
+pub(super) fn json(
+    derivatives: Option<&Derivatives<'_>>,
+    algebra: Option<&Algebra>,
+) -> [(&'static str, Value); 3] {
+    let derivative = |each: &Derivative<'_>| {
+        json!({
+            "station": each.stream.name,
+            "class": Some(&each.stream.class).filter(|class| !class.is_empty()),
+            "duration": each.duration,
+            "mean": each.mean,
+            "derivative": each.value,
+            "interval": each.half_width.map(|width| [each.value - width, each.value + width]),
+        })
+    };
+    let algebra = algebra.map(|Algebra { cycle_time, circuit, matrix }| {
+        // JSON has no infinity, so the algebra's zero becomes null.
+        let matrix =
+            matrix.as_ref().map(|matrix| json!({ "states": matrix.states, "rows": matrix.rows }));
+        json!({ "cycle_time": cycle_time, "critical_circuit": circuit, "matrix": matrix })
+    });
+    let method = derivatives
+        .map(|all| all.paired_parts.map_or("perturbation-analysis", |_| "paired-differences"));
+    [
+        ("derivatives", derivatives.iter().flat_map(|all| &all.list).map(derivative).collect()),
+        ("derivatives_by", method.into()),
+        ("max_plus", algebra.into()),
+    ]
+}

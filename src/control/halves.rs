@@ -1,0 +1,58 @@
+//! Joins each start in a log to its finish, as the rows come in order of time.
+
+use std::collections::HashMap;
+
+use super::recorder::Visit;
+use crate::log::Aside;
+
+/// How many rows may wait for their partners before the older half is given up.
+const MAX_WAITING: usize = 100_000;
+
+/// The rows that have no partner yet, by station and part.
+#[derive(Default)]
+pub(super) struct Halves(HashMap<(usize, Option<u64>), Visit>);
+
+impl Halves {
+    /// The whole visit that a row is, or that it completes.
+    pub fn join(&mut self, row: Visit, aside: &mut Aside) -> Option<Visit> {
+        if row.start.is_some() == row.finish.is_some() {
+            return Some(row);
+        }
+        let whose = (row.station, row.part);
+        let (start, finish) = match (self.0.remove(&whose), row.start) {
+            (Some(start @ Visit { start: Some(_), .. }), None) => (start, row),
+            // Of one moment, finishes come before starts. This one was a service of no length.
+            (Some(finish @ Visit { start: None, .. }), Some(_)) if finish.done == row.done => {
+                (row, finish)
+            }
+            (earlier, _) => {
+                earlier.inspect(|earlier| set_aside(earlier, aside));
+                self.0.insert(whose, row);
+                if self.0.len() > MAX_WAITING {
+                    let mut times: Vec<f64> = self.0.values().map(|row| row.done).collect();
+                    let median = *times.select_nth_unstable_by(MAX_WAITING / 2, f64::total_cmp).1;
+                    self.0
+                        .extract_if(|_, row| row.done <= median)
+                        .for_each(|(_, row)| set_aside(&row, aside));
+                }
+                return None;
+            }
+        };
+        Some(Visit {
+            start: start.start,
+            class: start.class,
+            lines: [start.lines[0], finish.lines[0]],
+            ..finish
+        })
+    }
+
+    /// Sets aside the finishes from before `now`; or, at the end of the log, every row.
+    pub fn give_up(&mut self, now: Option<f64>, aside: &mut Aside) {
+        let is_stale = |row: &Visit| now.is_none_or(|now| row.start.is_none() && row.done < now);
+        self.0.extract_if(|_, row| is_stale(row)).for_each(|(_, row)| set_aside(&row, aside));
+    }
+}
+
+fn set_aside(row: &Visit, aside: &mut Aside) {
+    aside.add(row.start.map_or(Aside::NO_START, |_| Aside::NO_FINISH), row.lines);
+}

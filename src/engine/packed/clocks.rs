@@ -1,0 +1,197 @@
+//! The host's side of the general Marking kernel, which runs nets and automata.
+
+use serde::Serialize;
+
+use super::steps::{ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED};
+use super::{Column, Kernel, Row, Word, Words};
+use crate::engine::course::Memory;
+use crate::engine::lane::{Lane, Reading};
+use crate::engine::scalar::clocks::next_event;
+use crate::engine::scalar::path::Path;
+use crate::engine::state::{self, Pause, Service, State};
+use crate::engine::{Halt, Job};
+use crate::input::draw::LAST;
+use crate::input::window::Window;
+use crate::model::events::Events;
+
+/// How many more firings may count no part.
+pub const PATIENCE: Word = Word::new(5, "patience");
+/// The timed firings of this call.
+pub const STEPS: Word = Word::new(6, "steps");
+
+#[derive(Serialize)]
+pub(in crate::engine) struct Clocks<'a> {
+    #[serde(skip)]
+    job: &'a Job<'a>,
+    pub events: &'a Events,
+    pub words: Words,
+    pub counters: Vec<Word>,
+    /// Each stream's next draw, as an address in the window.
+    pub cursors: Vec<Word>,
+    pub clocks: Vec<Clock>,
+    pub meters: Option<Meters>,
+    pub tick_bits: u32,
+    history: usize,
+}
+
+#[derive(Serialize)]
+pub struct Clock {
+    /// When it runs out, or `IDLE` while its event is disabled.
+    pub key: Word,
+    pub code: Option<Word>,
+    pub draws: bool,
+}
+
+/// The words behind `wip`, `lead_time` and `marked`.
+#[derive(Clone, Copy, Serialize)]
+pub struct Meters {
+    /// The area's low and high words, and the ticks in marked states, in this call.
+    pub sums: [Word; 3],
+    /// The same, at the last counted firing.
+    pub last: [Word; 3],
+}
+
+impl<'a> Clocks<'a> {
+    pub fn new(job: &'a Job<'a>, events: &'a Events) -> Self {
+        let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, PATIENCE, STEPS]);
+        let counters = job.model.network.counters.iter().map(|_| words.add("tokens")).collect();
+        let cursors = job.model.streams.iter().map(|_| words.add("cursor")).collect();
+        let clocks = events.list.iter().map(|event| Clock {
+            key: words.add("key"),
+            code: event.has_codes.then(|| words.add("code")),
+            draws: event.draws(),
+        });
+        let clocks = clocks.collect();
+        let meters = job.measures_traffic.then(|| Meters {
+            sums: ["area", "area", "marked"].map(|name| words.add(name)),
+            last: ["last"; 3].map(|name| words.add(name)),
+        });
+        let tick_bits = job.input.format.tick_bits;
+        Self { job, events, words, counters, cursors, clocks, meters, tick_bits, history: 0 }
+    }
+
+    fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
+        let running = |clock: &Clock| {
+            let code = clock.code.map_or(0, |code| words[code] as u32);
+            match words[clock.key] {
+                IDLE => Vec::new(),
+                NEVER => vec![Service { finish: state::NEVER, code }],
+                key => vec![Service { finish: origin + key as u64, code }],
+            }
+        };
+        State {
+            now: origin,
+            counters: self.counters.iter().map(|&counter| words[counter]).collect(),
+            services: self.clocks.iter().map(running).collect(),
+            ended: words[ENDED] > 0,
+        }
+    }
+
+    /// Adds what the kernel has counted and summed to the lane's totals.
+    fn read_meters(&self, lane: &mut Lane, words: &mut Column<'_>) {
+        let counted = lane.wanted() - words[LEFT] as u64;
+        if let (Some(gauge), Some(meters)) = (&mut lane.gauge, self.meters) {
+            let [latest, total] = [meters.last, meters.sums].map(|sums| {
+                let ([low, high, marked], mut total) =
+                    (sums.map(|word| u64::from(words[word] as u32)), gauge.total);
+                (total.area, total.marked) =
+                    (total.area + u128::from(high << 32 | low), total.marked + marked);
+                total
+            });
+            (gauge.total, gauge.latest) = (total, if counted > 0 { latest } else { gauge.latest });
+            meters.sums.into_iter().for_each(|word| words[word] = 0);
+        }
+        lane.steps += std::mem::take(&mut words[STEPS]) as u32 as u64;
+        if counted > 0 {
+            let ticks = lane.origin + words[LAST_NOW] as u64;
+            lane.note(Reading { parts: lane.latest.parts + counted, ticks }, &self.job.length);
+        }
+    }
+}
+
+impl Kernel for Clocks<'_> {
+    fn words(&self) -> usize {
+        self.words.len()
+    }
+
+    fn history(&self) -> usize {
+        self.history
+    }
+
+    fn begin(
+        &self,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        window: &Window<'_>,
+    ) -> Result<Vec<Row>, Halt> {
+        for (index, lane) in lanes.iter_mut().enumerate() {
+            let Path { state, patience, .. } = Path::take(self.job, lane, window)?;
+            let mut words = Column { rows, lane: index };
+            (words[ENDED], words[PATIENCE], lane.origin) =
+                (state.ended.into(), patience, state.now);
+            self.counters.iter().zip(state.counters).for_each(|(&word, count)| words[word] = count);
+            for (clock, running) in self.clocks.iter().zip(&state.services) {
+                let key = |service: &Service| (service.finish - state.now).min(NEVER as u64) as i32;
+                words[clock.key] = running.first().map_or(IDLE, key);
+                clock
+                    .code
+                    .iter()
+                    .zip(running)
+                    .for_each(|(&code, service)| words[code] = service.code as i32);
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], _: &[Row]) {
+        for (index, lane) in lanes.iter_mut().enumerate() {
+            let words = Column { rows, lane: index };
+            let mut path = Path::at(self.unpack(&words, lane.origin), 0);
+            path.patience = words[PATIENCE];
+            lane.memory = Some(Box::new(Memory::Path(path)));
+        }
+    }
+
+    fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
+        for (index, lane) in lanes.iter().enumerate() {
+            let mut words = Column { rows, lane: index };
+            words[LEFT] = lane.wanted() as i32;
+            words[PAUSED] = if words.point(&self.cursors, lane, window) { 0 } else { LAST };
+        }
+        rows[PAUSED].0.contains(&0)
+    }
+
+    fn settle(
+        &self,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        window: &Window<'_>,
+    ) -> Result<(), Halt> {
+        for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.can_run(window)) {
+            let mut words = Column { rows, lane: index };
+            words.read_cursors(&self.cursors, lane, window);
+            self.read_meters(lane, &mut words);
+            // No key is ever in the past, so the origin can always move up to the present.
+            let now = std::mem::take(&mut words[NOW]);
+            lane.origin += now as u64;
+            for clock in &self.clocks {
+                words[clock.key] -= if words[clock.key] < NEVER { now } else { 0 };
+            }
+
+            let mut state = self.unpack(&words, lane.origin);
+            let pause = if self.events.has_overflowed(&state.counters) || words[PATIENCE] == 0 {
+                Pause::Runaway
+            } else if words[PAUSED] < 0 {
+                Pause::Window
+            } else if lane.wanted() == 0 {
+                Pause::Counted
+            } else if next_event(self.events, &state).is_none() {
+                Pause::Stalled
+            } else {
+                continue;
+            };
+            state.judge(self.job, lane, pause)?;
+        }
+        Ok(())
+    }
+}

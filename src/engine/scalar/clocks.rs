@@ -1,0 +1,156 @@
+//! The general Marking kernel, plainly: the timed automaton of Cassandras, equations (4) to (8).
+
+use super::observer::Observer;
+use super::path::Path;
+use crate::engine::Job;
+use crate::engine::fault::PATIENCE;
+use crate::engine::lane::{Fault, Lane, Stop};
+use crate::engine::state::{NEVER, Pause, Service, State};
+use crate::error::Result;
+use crate::input::window::Window;
+use crate::model::events::Events;
+
+impl Path {
+    /// Runs until the lane stops or comes to the end of the window.
+    pub(super) fn fire_events<O: Observer>(
+        &mut self,
+        job: &Job<'_>,
+        events: &Events,
+        lane: &mut Lane,
+        window: &Window<'_>,
+        observer: &mut O,
+    ) -> Result<()> {
+        let pause = loop {
+            self.set_clocks(job, events, lane, window, observer);
+            let next = next_event(events, &self.state).filter(|_| lane.wanted() > 0);
+            let due = next.map_or(self.state.now, |event| self.state.services[event][0].finish);
+            if events.has_overflowed(&self.state.counters) || self.patience == 0 {
+                break Pause::Runaway;
+            } else if self.at_window_end {
+                break Pause::Window;
+            } else if let Some(change) = observer.steer(&self.state, due)? {
+                self.hold_until(change.tick, events, lane, observer);
+                self.reallocate(job, &change)?;
+                continue;
+            }
+            let Some(first) = next else {
+                break if lane.wanted() == 0 { Pause::Counted } else { Pause::Stalled };
+            };
+            if due > self.state.now {
+                if O::STOPS_AT_DEADLOCK && self.state.is_deadlocked(job, lane) {
+                    lane.stop = Some(Stop::Fault(Fault::Deadlock));
+                    return Ok(());
+                }
+                self.hold_until(due, events, lane, observer);
+            }
+            let event = self.hold_contest(events, first, lane, window).unwrap_or(first);
+            self.fire(job, events, event, lane, observer)?;
+        };
+        self.state.judge(job, lane, pause)
+    }
+
+    /// An event that is disabled forgets its clock, and one that is enabled without one draws it.
+    fn set_clocks(
+        &mut self,
+        job: &Job<'_>,
+        events: &Events,
+        lane: &mut Lane,
+        window: &Window<'_>,
+        observer: &mut impl Observer,
+    ) {
+        for (index, event) in events.list.iter().enumerate() {
+            match (event.rule(&self.state.counters), self.state.services[index].is_empty()) {
+                (None, false) => {
+                    observer.forget(&self.state, index);
+                    self.state.services[index].clear();
+                }
+                (Some(_), true) => {
+                    let (position, now) = (lane.cursors[index], self.state.now);
+                    let draw = event.draws().then(|| self.draw(job, lane, window, index));
+                    let (ticks, code) = draw.map_or((Some(0), 0), |draw| (draw.ticks, draw.code));
+                    let finish = ticks.map_or(NEVER, |ticks| now + u64::from(ticks));
+                    self.state.services[index].push(Service { finish, code });
+                    self.state.ended |= ticks.is_none();
+                    observer.start(
+                        &self.state,
+                        index,
+                        &job.model.network.stations[index].starts[0],
+                        position,
+                    );
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn hold_until(
+        &mut self,
+        tick: u64,
+        events: &Events,
+        lane: &mut Lane,
+        observer: &mut impl Observer,
+    ) {
+        if let Some(gauge) = lane.gauge.as_mut().filter(|_| events.is_marked(&self.state.counters))
+        {
+            gauge.total.marked += tick - self.state.now;
+        }
+        self.inside = self.state.counters[events.inside];
+        self.wait_until(tick, lane, observer);
+    }
+
+    /// The event that a draw picks, if the first has rivals that are enabled.
+    fn hold_contest(
+        &mut self,
+        events: &Events,
+        first: usize,
+        lane: &mut Lane,
+        window: &Window<'_>,
+    ) -> Option<usize> {
+        let contest = events.contest_of(first)?;
+        let is_enabled = |event: usize| !self.state.services[event].is_empty();
+        contest.members.iter().filter(|(event, _)| is_enabled(*event)).nth(1)?;
+        let draw =
+            window.words()[lane.address(window, contest.stream, lane.cursors[contest.stream])];
+        lane.cursors[contest.stream] += 1;
+        self.at_window_end |= draw < 0;
+        contest.winner(draw, &self.state.counters, is_enabled)
+    }
+
+    fn fire(
+        &mut self,
+        job: &Job<'_>,
+        events: &Events,
+        index: usize,
+        lane: &mut Lane,
+        observer: &mut impl Observer,
+    ) -> Result<()> {
+        let (event, code) = (&events.list[index], self.state.services[index][0].code);
+        let effects = event.rule(&self.state.counters).into_iter().flat_map(|rule| &rule.effects);
+        for effect in effects
+            .filter(|effect| (effect.first..effect.first + effect.len).contains(&(code as i32)))
+        {
+            effect.apply(&mut self.state.counters);
+        }
+        observer.depart(
+            &self.state,
+            index,
+            0,
+            &job.model.network.stations[index].routes[code as usize],
+        )?;
+        self.state.services[index].clear();
+        lane.steps += u64::from(!event.is_immediate);
+        self.patience = if event.is_counted { PATIENCE } else { self.patience - 1 };
+        if event.is_counted {
+            self.count(job, lane);
+        }
+        Ok(())
+    }
+}
+
+/// The event whose clock runs out first. Ties go to the one that stands first.
+pub(in crate::engine) fn next_event(events: &Events, state: &State) -> Option<usize> {
+    let horizon = if state.ended { state.now + 1 } else { NEVER };
+    let clocks = (0..events.list.len())
+        .filter_map(|event| Some((state.services[event].first()?.finish, event)));
+    clocks.min().filter(|(finish, _)| *finish < horizon).map(|(_, event)| event)
+}

@@ -1,0 +1,68 @@
+//! The stretch of time that a log covers, and what that shows to be amiss.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::source::Source;
+
+const SAMPLE: usize = 2_000;
+/// A time is out of place this many times the others' span away from them.
+const FAR: f64 = 50.0;
+
+#[derive(Default)]
+pub(super) struct Span {
+    rows: usize,
+    /// The times of every so many rows: two to the power of `thinnings`.
+    sample: Vec<f64>,
+    thinnings: u32,
+    /// The earliest and the latest time, each with its line.
+    ends: Option<[(f64, usize); 2]>,
+}
+
+impl Span {
+    pub fn add(&mut self, time: f64, line: usize) {
+        if self.sample.len() == SAMPLE {
+            self.sample = self.sample.iter().copied().step_by(2).collect();
+            self.thinnings += 1;
+        }
+        self.sample.extend(self.rows.is_multiple_of(1 << self.thinnings).then_some(time));
+        self.rows += 1;
+        let [first, last] = self.ends.get_or_insert([(time, line); 2]);
+        *first = if time < first.0 { (time, line) } else { *first };
+        *last = if time > last.0 { (time, line) } else { *last };
+    }
+
+    /// One mistyped year would make any rate wrong.
+    pub fn check(
+        mut self,
+        source: &Arc<Source>,
+        is_plain: bool,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
+        let Some([first, last]) = self.ends else { return Ok(()) };
+        self.sample.sort_by(f64::total_cmp);
+        let outer = self.sample.len() / 50;
+        let [early, late] = [self.sample[outer], self.sample[self.sample.len() - 1 - outer]];
+        let is_far = |(time, _): &(f64, usize)| {
+            late > early && (early - time).max(time - late) > FAR * (late - early)
+        };
+        if let Some((_, line)) = [first, last].into_iter().find(is_far) {
+            return Err(source
+                .line(line)
+                .error("this row's time is far from all the others")
+                .help("correct it, or remove the row"));
+        }
+        // These are the years 2000 to 2064 to a spreadsheet.
+        if is_plain
+            && first.0 > 36_526.0
+            && last.0 < 60_000.0
+            && self.rows as f64 > 20.0 * (last.0 - first.0)
+        {
+            warnings.push(format!(
+                "{}: the times look like a spreadsheet's dates, which are in days; if they are, put \"(days)\" after their titles",
+                source.name
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,98 @@
+//! Nets imported from PNML, in the standard's form and in editors' dialects.
+
+use encoding_rs::WINDOWS_1252;
+
+use crate::harness::{Folder, Output, assert_near, everywhere, throughput};
+
+const STANDARD: &str = r#"<?xml version="1.0"?>
+<pnml xmlns="http://www.pnml.org/version-2009/grammar/pnml">
+  <net id="n" type="http://www.pnml.org/version-2009/grammar/ptnet">
+    <page id="top">
+      <place id="a"><name><text>raw &amp; "new"</text></name><initialMarking><text> 3 </text></initialMarking></place>
+      <place id="lone"><initialMarking><text>1</text></initialMarking></place>
+      <transition id="t"><name><text>work</text></name></transition>
+      <arc id="1" source="a" target="t"><inscription><text>2</text></inscription></arc>
+      <arc id="2" source="t" target="b2"/>
+      <referencePlace id="b2" ref="b"/>
+      <page id="inner">
+        <place id="b"/>
+        <transition id="u"><name><text>work</text></name></transition>
+        <arc id="3" source="b" target="u"/>
+        <arc id="4" source="u" target="a"/>
+        <arc id="5" source="u" target="a"/>
+      </page>
+    </page>
+  </net>
+</pnml>"#;
+
+const PIPE: &str = r#"<?xml version="1.0" encoding="iso-8859-1"?>
+<pnml><net id="Net-One" type="P/T net">
+<place id="Q"><name><value>Füllung</value></name><initialMarking><value>Default,0</value></initialMarking><capacity><value>2</value></capacity></place>
+<place id="C"><capacity><value>0</value></capacity></place>
+<transition id="in"><rate><value>1.0</value></rate><timed><value>true</value></timed></transition>
+<transition id="serve"><rate><value>1.0</value></rate><timed><value>true</value></timed></transition>
+<transition id="bad"><rate><value>1.0</value></rate><timed><value>false</value></timed><priority><value>1</value></priority></transition>
+<transition id="good"><rate><value>3.0</value></rate><timed><value>false</value></timed><priority><value>1</value></priority></transition>
+<arc id="1" source="in" target="Q"><inscription><value>Default,1</value></inscription><type value="normal"/></arc>
+<arc id="2" source="Q" target="serve"/><arc id="3" source="serve" target="C"/>
+<arc id="4" source="C" target="bad"/><arc id="5" source="C" target="good"/>
+</net></pnml>"#;
+
+fn import(file: impl AsRef<[u8]>) -> Output {
+    Folder::with("").write("net.pnml", file).run("init --pnml net.pnml")
+}
+
+#[test]
+fn an_untimed_net_says_what_to_fill_in_and_then_runs() {
+    let output = import(STANDARD).ok();
+    output.says(&["no time for 2 transitions"]);
+    let folder = Folder::with(&output.out);
+    folder.run("run plant.toml").refused(&["to be filled in"]);
+    assert!(folder.run("check plant.toml --reachable").ok().out.contains("all 2 states"));
+    assert_eq!(throughput(&everywhere(&output.out.replace("\"?\"", "2"), |_| {})[0]), 0.25);
+}
+
+#[test]
+fn rates_weights_and_capacities_are_kept() {
+    let scenario = import(WINDOWS_1252.encode(PIPE).0).ok().out;
+    assert!(scenario.contains("Füllung") && !scenario.contains('?'), "{scenario}");
+    // An M/M/1/2 queue at a load of 1 serves two thirds, and three in four are good.
+    assert_near(
+        throughput(&everywhere(&scenario, |options| options.parts = Some(40_000))[0]),
+        0.5,
+        0.01,
+    );
+    assert_eq!(import(PIPE.replace(">true<", ">false<")).ok().out.matches("\"?\"").count(), 4);
+
+    let timed = |timing: &str| {
+        import(STANDARD.replacen("</transition>", &format!("{timing}</transition>"), 1)).ok().out
+    };
+    assert!(
+        timed("<delay><interval><cn>1</cn><cn>4</cn></interval></delay>")
+            .contains("uniform(min = 1.0, max = 4.0)")
+    );
+    let properties = r#"<toolspecific><property key="distributionType">EXPONENTIAL</property><property key="distributionParameters">0.5</property></toolspecific>"#;
+    assert!(timed(properties).contains("exponential(rate = 0.5)"));
+}
+
+#[test]
+fn what_cannot_be_imported_is_refused_by_name() {
+    for (from, to, pieces) in [
+        ("grammar/ptnet", "grammar/symmetricnet", &["net.pnml:3", "coloured"][..]),
+        ("inscription>", "hlinscription>", &["net.pnml:8", "coloured"]),
+        (
+            "target=\"b2\"/>",
+            "target=\"b2\"><type value=\"inhibitor\"/></arc>",
+            &["net.pnml:9", "inhibitor"],
+        ),
+        ("ref=\"b\"", "ref=\"b2\"", &["net.pnml:9", "\"b2\""]),
+        ("source=\"b\"", "source=\"t\"", &["net.pnml:14", "join"]),
+        ("> 3 <", ">-3<", &["net.pnml:5", "whole number"]),
+        ("</net>", "", &["not valid XML"]),
+        ("?>", "?><!DOCTYPE pnml [<!ENTITY more \"&#49;\">]>", &["entities"]),
+        ("<place id=\"b\"/>", &"<page>".repeat(100_000), &["nested"]),
+    ] {
+        import(STANDARD.replace(from, to)).refused(pieces);
+    }
+    import(PIPE.replace("Default,0", "Red,1,Blue,2")).refused(&["coloured"]);
+}
