@@ -10,6 +10,7 @@ fn kernels(criterion: &mut Criterion) {
     for (kernel, name, parts) in [
         ("marking/plain", "cell", 10_000),
         ("marking/general", "assembly-cell", 2_000),
+        ("clocks", "failing-queue", 20_000),
         ("max-plus/replications", "flow-line-20", 50),
         ("max-plus/one-path", "breakdown-line", 2_000),
     ] {

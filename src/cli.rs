@@ -10,6 +10,7 @@ mod logic;
 mod progress;
 mod results;
 mod steering;
+mod trials;
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -18,6 +19,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use self::arguments::{Command, Format, Job, Output};
+use crate::bench::bench;
 use crate::discover::{Discovery, discover};
 use crate::engine::gpu::{device, shader};
 use crate::engine::simd;
@@ -116,6 +118,14 @@ fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
         Command::Init { name, log, .. } => {
             Ok(out.write_all(init(name, &log.options())?.as_bytes())?)
         }
+        Command::Bench { job, format } => {
+            let (scenario, options) = (Scenario::read(&job.job.scenario)?, job.options());
+            trials::write(
+                out,
+                &bench(&warn(Study::of_all(&scenario, &options)?), &options)?,
+                format,
+            )
+        }
         Command::Devices => devices(out),
     }
 }
@@ -192,8 +202,11 @@ fn on_the_reference(job: &Job) -> Options {
 fn devices(out: &mut impl Write) -> Result<()> {
     let adapters: Vec<String> = device::adapters().iter().map(device::describe).collect();
     let threads = count(rayon::current_num_threads() as u64, "thread");
-    let mut rows: Vec<[String; 2]> =
-        adapters.into_iter().map(|name| ["gpu".into(), name]).collect();
+    let mut rows: Vec<[String; 2]> = adapters
+        .into_iter()
+        .zip(1..)
+        .map(|(name, number)| ["gpu".into(), format!("{number}: {name}")])
+        .collect();
     if rows.is_empty() {
         rows.push(["gpu".into(), "no adapter found".into()]);
     }

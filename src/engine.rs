@@ -14,6 +14,7 @@ mod scalar;
 pub(crate) mod simd;
 mod state;
 mod tile;
+mod timings;
 mod watch;
 
 pub(crate) use self::course::Course;
@@ -34,6 +35,7 @@ use self::scalar::marking::takers;
 pub(crate) use self::scalar::observer::{Observer, Reallocation};
 use self::scalar::path::Path;
 pub(crate) use self::state::{NEVER, State};
+pub(crate) use self::timings::{Phase, Timings};
 pub(crate) use self::watch::Watch;
 use crate::candidates::Candidates;
 use crate::error::{Error, Result};
@@ -158,7 +160,7 @@ impl Job<'_> {
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
         let mut lanes = [Lane::new(candidate, 0, replication, self)];
         let takers = takers(&self.model.network);
-        let outcome = tile::run(self, &mut lanes, &mut window, |lanes, window| {
+        let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
             Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
         });
         if let Err(Halt::Error(error)) = outcome {

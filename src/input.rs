@@ -1,6 +1,7 @@
 //! The one input that every candidate replays: drawn from distributions, or read from a log.
 
 pub(crate) mod clock;
+pub(crate) mod compact;
 pub(crate) mod draw;
 mod law;
 mod log;
@@ -39,6 +40,8 @@ pub(crate) struct Input {
     /// For each stream, what was observed of it, unless it is drawn.
     pub records: Vec<Option<Record>>,
     pub sequel: Sequel,
+    /// Whether durations are rounded to half precision.
+    pub is_compact: bool,
     unknown_codes: Vec<Option<u32>>,
     /// For a stream with several variants, the random numbers last drawn. The next tile of
     /// candidates often needs the same again.
@@ -96,7 +99,7 @@ impl Input {
         }
         if !takes_time {
             let error = scenario.place.error("every duration is zero, so time would stand still");
-            return Err(error.help("give a station a service time"));
+            return Err(error.help("give some service or event a time above 0"));
         }
         if !lengths.is_empty() || model.streams.iter().any(Stream::can_break_off) {
             let most = PARTS_PER_LISTED_DRAW * lengths.iter().sum::<u64>();
@@ -191,6 +194,7 @@ impl Input {
             extent: None,
             records: vec![None; model.streams.len()],
             sequel: Sequel::Nothing,
+            is_compact: false,
             kept: model.streams.iter().map(|_| Mutex::default()).collect(),
             unknown_codes: stations.iter().map(Station::unknown_code).collect(),
         }

@@ -40,6 +40,7 @@ mod study;
 mod ranking;
 mod runner;
 
+mod bench;
 mod control;
 mod discover;
 mod explain;

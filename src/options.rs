@@ -9,7 +9,8 @@ use crate::{Metric, Ordinal, Procedure};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU if there is one and the job is large enough to gain, else `Simd`.
+    /// A hardware GPU if the job is large and a short trial shows that it is faster, else `Simd`.
+    /// If the GPU fails, the job is finished on the CPU.
     #[default]
     Auto,
     /// Compute shaders on any adapter, a software one too. An error if there is none.
@@ -35,6 +36,10 @@ impl Backend {
 pub struct Options {
     /// Where the kernels run.
     pub backend: Backend,
+    /// The GPU adapter: its number among `manypath devices`, from 1, or a part of its name.
+    pub device: Option<String>,
+    /// Whether to round durations to half precision, which halves the input that lines read.
+    pub compact: bool,
     /// How many threads to use. By default, one for each core.
     pub threads: Option<usize>,
     /// Parts measured in each replication.

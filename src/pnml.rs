@@ -126,6 +126,16 @@ pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> 
             .error(net, "this net has no transition")
             .help("check that it is the right file"));
     }
+    if let Some(unit) = net
+        .descendants()
+        .find(|node| node.attribute("key") == Some("timeUnit"))
+        .and_then(|node| node.text())
+    {
+        warnings.push(format!(
+            "the file's times are in {}: set time_unit at the top to match",
+            quoted(unit)
+        ));
+    }
     limit_places(&mut places, &mut transitions, &mut names[1]);
     let title = label(net, "name").or(net.attribute("id")).unwrap_or("Imported net");
     Ok(write(title, &places, &mut transitions, warnings))

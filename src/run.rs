@@ -19,7 +19,7 @@ pub(crate) fn rank(study: Study<'_>, options: &Options, watch: Watch<'_>) -> Res
     in_thread_pool(options, || {
         let frontier = Frontier::new(study.scenario, options)?;
         let mut groups = frontier.groups(&study.candidates)?;
-        let mut runner = Runner::open(&study, options.backend)?;
+        let mut runner = Runner::open(&study, options)?;
         let estimates = runner.estimate(&study, &Job { watch: watch.patient(), ..study.job() })?;
         let sample = Sample::new(
             study.scenario,

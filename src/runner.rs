@@ -2,9 +2,11 @@
 
 use std::time::Instant;
 
+use fearless_simd::Level;
+
 use crate::engine::gpu::device::{self, Device};
 use crate::engine::{Course, Engine, Job, Tally, simd};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, count};
 use crate::ranking::{Account, Estimates};
 use crate::study::Study;
 use crate::{Backend, Options};
@@ -15,6 +17,9 @@ const MAX_THREADS: usize = 1_024;
 /// compiling for it is not worth trying. Nor is it with fewer lanes than would fill one.
 const GPU_EFFORT: f64 = 4e10;
 const GPU_LANES: usize = 4_096;
+/// The trial that `auto` gives each is a few hundredths of that, on enough lanes to fill a GPU.
+const PROBE_EFFORT: f64 = 1e9;
+const PROBE_LANES: usize = 1 << 15;
 
 pub(crate) struct Runner {
     engine: Engine,
@@ -39,47 +44,38 @@ pub(crate) fn in_thread_pool<T: Send>(
 }
 
 impl Runner {
-    pub fn open(study: &Study<'_>, backend: Backend) -> Result<Self> {
-        let mut warnings = study.warnings.clone();
+    pub fn open(study: &Study<'_>, options: &Options) -> Result<Self> {
+        let (mut warnings, (level, _)) = (study.warnings.clone(), simd::level()?);
+        let named = options.device.as_deref().map(device::find).transpose()?;
         let lanes = study.candidates.len() * study.length.replications as usize;
-        let gpu = match backend {
-            Backend::Gpu => Some(Device::open(device::adapters().first().ok_or_else(|| {
-                Error::failure("no GPU adapter was found").help(
-                    "use --backend simd for the same results on the CPU, or install a Vulkan, Metal or Direct3D 12 driver",
-                )
-            })?)?),
+        let engine = match options.backend {
+            Backend::Scalar => Engine::Scalar,
+            Backend::Gpu => {
+                let adapter = named.or_else(|| device::adapters().into_iter().next()).ok_or_else(|| {
+                    let help = "use --backend simd for the same results on the CPU, or install a Vulkan, Metal or Direct3D 12 driver";
+                    Error::failure("no GPU adapter was found").help(help)
+                })?;
+                Engine::Gpu(Box::new(Device::open(&adapter)?), None)
+            }
             Backend::Auto if lanes >= GPU_LANES && study.job().effort() >= GPU_EFFORT => {
-                let opened = device::adapters().iter().find(|adapter| device::is_hardware(adapter)).map(Device::open);
-                opened.transpose().unwrap_or_else(|_| {
-                    warnings.push("the GPU could not be opened, so this ran on the CPU; --backend gpu says why".into());
-                    None
-                })
+                let adapter =
+                    named.or_else(|| device::adapters().into_iter().find(device::is_hardware));
+                let faster = adapter.map(|adapter| faster_gpu(study, &adapter, level)).transpose();
+                if faster.as_ref().is_err_and(|error| !error.is_bad_input()) {
+                    warnings.push(
+                        "the GPU could not be used, so this ran on the CPU; --backend gpu says why"
+                            .into(),
+                    );
+                }
+                faster.ok().flatten().flatten().unwrap_or(Engine::Simd(level))
             }
-            _ => None,
+            _ => Engine::Simd(level),
         };
-        let threads = crate::error::count(rayon::current_num_threads() as u64, "thread");
-        let (device, engine, backend) = match gpu {
-            Some(gpu) => (gpu.name.clone(), Engine::Gpu(Box::new(gpu)), Backend::Gpu),
-            None if backend == Backend::Scalar => (threads, Engine::Scalar, backend),
-            None => {
-                let (level, name) = simd::level()?;
-                (format!("{name}, {threads}"), Engine::Simd(level), Backend::Simd)
-            }
-        };
-        let (candidates, metrics) = (study.candidates.ranked, study.metrics.clone());
-        Ok(Self {
-            engine,
-            account: Account {
-                backend,
-                device,
-                candidates,
-                metrics,
-                steps: 0,
-                seconds: 0.0,
-                fit: study.fit.clone(),
-                warnings,
-            },
-        })
+        let ((backend, device), candidates) = (describe(&engine)?, study.candidates.ranked);
+        let (metrics, fit) = (study.metrics.clone(), study.fit.clone());
+        let account =
+            Account { backend, device, candidates, metrics, steps: 0, seconds: 0.0, fit, warnings };
+        Ok(Self { engine, account })
     }
 
     /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
@@ -95,6 +91,17 @@ impl Runner {
             keep(candidate, tally);
         });
         self.account.seconds += began.elapsed().as_secs_f64();
+        if let Engine::Gpu(device, Some(level)) = &self.engine
+            && let Some(fault) = device.fault()
+        {
+            let warning = format!(
+                "the adapter {} failed ({fault}), so the job was finished on the CPU, with the same results",
+                device.name
+            );
+            self.account.warnings.push(warning);
+            self.engine = Engine::Simd(*level);
+            (self.account.backend, self.account.device) = describe(&self.engine)?;
+        }
         outcome
     }
 
@@ -106,5 +113,83 @@ impl Runner {
             estimates.keep(candidate, tally)
         })?;
         Ok(is_whole.then_some(estimates))
+    }
+}
+
+fn describe(engine: &Engine) -> Result<(Backend, String)> {
+    let threads = count(rayon::current_num_threads() as u64, "thread");
+    Ok(match engine {
+        Engine::Gpu(device, _) => (Backend::Gpu, device.name.clone()),
+        Engine::Simd(_) => (Backend::Simd, format!("{}, {threads}", simd::level()?.1)),
+        Engine::Scalar => (Backend::Scalar, threads),
+    })
+}
+
+/// The adapter, if it does a small piece of the job sooner than the vectors do.
+fn faster_gpu(study: &Study<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<Option<Engine>> {
+    let replications = study.length.replications.min(PROBE_LANES as u32);
+    let stride = (study.candidates.len() * replications as usize).div_ceil(PROBE_LANES);
+    let some = study
+        .candidates
+        .subset(&Vec::from_iter((0..study.candidates.len() as u32).step_by(stride)));
+    let mut job =
+        Job { candidates: &some, length: study.length.numbered(0..replications), ..study.job() };
+    job.length = job
+        .length
+        .at_most((job.length.expected() as f64 * PROBE_EFFORT / job.effort()).max(200.0) as u64);
+    let time = |engine: &Engine| {
+        let began = Instant::now();
+        engine.replay(&job, &mut Course::new(&job), |_, _| {}).map(|_| began.elapsed())
+    };
+    let mut gpu = Engine::Gpu(Box::new(Device::open(adapter)?), None);
+    // The first time compiles its shader.
+    let is_faster = time(&gpu)?.min(time(&gpu)?) < time(&Engine::Simd(level))?;
+    if let Engine::Gpu(_, spare) = &mut gpu {
+        *spare = Some(level);
+    }
+    Ok(is_faster.then_some(gpu))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicU64, Ordering};
+
+    use super::*;
+    use crate::Scenario;
+    use crate::engine::Watch;
+
+    #[test]
+    fn a_device_that_is_lost_midway_hands_over_to_the_cpu_if_it_may() {
+        let scenario = Scenario::read("scenarios/cell.toml").unwrap();
+        let on = |backend| Options { backend, parts: Some(4_000), ..Options::default() };
+        let study = Study::of_all(&scenario, &on(Backend::Gpu)).unwrap();
+        let tallies = |runner: &mut Runner, watch: Watch<'_>| {
+            let (job, mut tallies) = (Job { watch, ..study.job() }, Vec::new());
+            let keep = |candidate, tally: &Tally| tallies.push((candidate, tally.batches.clone()));
+            runner.replay(&job, &mut Course::new(&job), keep).map(|_| tallies)
+        };
+        let expected =
+            tallies(&mut Runner::open(&study, &on(Backend::Simd)).unwrap(), Watch::default());
+        for may in [true, false] {
+            let mut runner = Runner::open(&study, &on(Backend::Gpu)).unwrap();
+            let Engine::Gpu(device, spare) = &mut runner.engine else { unreachable!() };
+            *spare = may.then(|| simd::level().unwrap().0);
+            let (lose, counted) = (device.plug(), AtomicU64::new(0));
+            let progress = |parts| {
+                if counted.fetch_add(parts, Ordering::Relaxed) > 495 * 1_000 {
+                    lose();
+                }
+            };
+            let found =
+                tallies(&mut runner, Watch { progress: Some(&progress), ..Watch::default() });
+            match found {
+                Ok(found) => {
+                    assert!(may && &found == expected.as_ref().unwrap());
+                    assert_eq!(runner.account.backend, Backend::Simd);
+                    assert!(runner.account.warnings[0].contains("finished on the CPU"));
+                }
+                Err(error) => assert!(!may && error.to_string().contains("--backend simd")),
+            }
+        }
     }
 }

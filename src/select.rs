@@ -154,7 +154,7 @@ pub(crate) fn select_with(
     in_thread_pool(&options, || {
         let mut selector = Selector {
             study: &study,
-            runner: Runner::open(&study, options.backend)?,
+            runner: Runner::open(&study, &options)?,
             monitor,
             frontier: frontier.clone(),
             confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),

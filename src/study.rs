@@ -92,7 +92,7 @@ impl<'a> Study<'a> {
             )?),
             (origin, _) => origin,
         };
-        let (input, log) = match origin {
+        let (mut input, log) = match origin {
             Origin::Options => (Input::drawn(subject, seed, &mut warnings)?, None),
             Origin::Growth => (Input::growing(subject, None, 0.0), None),
             Origin::Log(visits) => {
@@ -100,6 +100,7 @@ impl<'a> Study<'a> {
                 (input, Some(log))
             }
         };
+        input.is_compact = options.compact;
         let length = length(subject, &input, options, &mut warnings)?;
         let mut metrics = [
             &[Metric::Throughput, Metric::CycleTime],

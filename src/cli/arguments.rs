@@ -92,6 +92,14 @@ pub(super) enum Command {
         #[command(flatten)]
         log: Log,
     },
+    /// Time a scenario on every back end present, and check that their results are equal
+    #[command(after_help = "Example: manypath bench cell.toml --replications 64")]
+    Bench {
+        #[command(flatten)]
+        job: ManyCandidates,
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
     /// List the GPU adapters and the CPU's vector instructions
     Devices,
     /// Print the WGSL that the GPU would run for a scenario
@@ -136,6 +144,12 @@ pub(super) struct Job {
     /// Where the kernels run; the results are the same on all
     #[arg(long, default_value = "auto", value_parser = one_of(Backend::ALL, Backend::name))]
     backend: Backend,
+    /// The GPU adapter: its number in `manypath devices`, or a part of its name
+    #[arg(long, value_name = "NAME")]
+    device: Option<String>,
+    /// Round durations to half precision, and pack them two to a word for the max-plus kernel
+    #[arg(long)]
+    compact: bool,
     /// CPU threads [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
@@ -240,7 +254,7 @@ pub(super) struct Selecting {
 
 impl Job {
     pub fn options(&self) -> Options {
-        let Self { parts, warmup, replications, seed, backend, threads, .. } = *self;
+        let Self { parts, warmup, replications, seed, backend, threads, compact, .. } = *self;
         let (set, metrics) = (self.set.clone(), self.metrics.clone());
         Options {
             backend,
@@ -251,6 +265,8 @@ impl Job {
             seed,
             set,
             metrics,
+            compact,
+            device: self.device.clone(),
             ..self.log.options()
         }
     }

@@ -18,7 +18,7 @@ pub(super) fn write(out: &mut impl Write, reachable: &Reachable) -> Result<()> {
         }
         false => writeln!(
             out,
-            "Explored {states}{whose}, and stopped at the limit: there are more (--max-states)."
+            "Explored {states}{whose}, and stopped at the limit on states (--max-states), memory or tokens: there are more."
         )?,
     }
     let unless_cut =
@@ -34,7 +34,7 @@ pub(super) fn write(out: &mut impl Write, reachable: &Reachable) -> Result<()> {
             out,
             "{}",
             unless_cut(
-                "No deadlock can be reached.",
+                "No deadlock can be reached: in every state, something can happen.",
                 "Deadlock: unknown. There is none among those explored."
             )
         )?,

@@ -76,8 +76,8 @@ pub(super) fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> 
     };
     let watch = Watch {
         progress: Some(&|parts| bar.advance(parts)),
-        deadline: None,
         interrupted: Some(&INTERRUPTED),
+        ..Watch::default()
     };
     select_with(
         scenario,

@@ -38,6 +38,7 @@ pub(super) struct Controller<'a> {
     id: Option<u32>,
     periods: u64,
     moves: u64,
+    parts: u64,
     has_been_at_a_loss: bool,
     /// Whether the tick is still to be chosen from what is observed.
     pub lacks_clock: bool,
@@ -74,7 +75,7 @@ impl<'a> Controller<'a> {
             .then(|| all.iter().take(all.ranked).map(key).zip(0..).collect());
         let ranked: Vec<u32> = (0..all.ranked as u32).collect();
         Ok(Self {
-            runner: Runner::open(&study, options.backend)?,
+            runner: Runner::open(&study, options)?,
             settings,
             space,
             listed,
@@ -83,6 +84,7 @@ impl<'a> Controller<'a> {
             id: all.id(today),
             periods: 0,
             moves: 0,
+            parts: 0,
             has_been_at_a_loss: false,
             lacks_clock: true,
             epoch: 0.0,
@@ -101,6 +103,7 @@ impl<'a> Controller<'a> {
     /// Chooses the candidate for the next period, and tells the listener.
     pub fn decide(&mut self, period: Period) -> Result<()> {
         let Period { begin, end, parts, .. } = period;
+        self.parts += parts;
         let mut is_move = false;
         if period.observations.iter().any(|observations| !observations.is_empty()) {
             let eligible = self.gather(period)?;
@@ -199,10 +202,13 @@ impl<'a> Controller<'a> {
         self.record(period)?;
         let Evidence { candidates, model, tallies, batch, course } = &mut self.evidence;
         let likely = if method == Method::Adaptive { period.parts } else { 1 };
+        // The record ends first, unless a net counts for ever with no draw.
+        let parts = if method == Method::Basic { self.parts } else { period.parts };
+        let most = (100 * parts.max(100)).min(MAX_PARTS.into());
         let job = Job {
             model,
             candidates,
-            length: Length::new(0, MAX_PARTS.into(), likely, 1),
+            length: Length::new(0, most, likely, 1),
             resumes: method == Method::Basic,
             opening: opening.as_ref(),
             ..self.study.job()

@@ -90,7 +90,7 @@ pub(super) fn run(
     };
     fixed.set_baseline(candidates.values(today));
     let job = Job { model: &study.model_for(&fixed)?, candidates: &fixed, ..study.job() };
-    let estimates = Runner::open(study, options.backend)?.estimate(study, &job)?;
+    let estimates = Runner::open(study, options)?.estimate(study, &job)?;
     let sample = Sample::new(scenario, fixed.clone(), estimates.expect("nothing watches it"))?;
     let performance = |candidate: usize| {
         let throughput =

@@ -13,7 +13,7 @@ use self::device::Device;
 use self::shader::{Shaded, WORKGROUP};
 use super::lane::Lane;
 use super::packed::{LANES, Row};
-use super::{Halt, Job};
+use super::{Halt, Job, Phase, Watch};
 use crate::error::Result;
 use crate::input::window::Window;
 
@@ -78,27 +78,29 @@ impl<'a, K: Shaded> Replay<'a, K> {
             false => self.each_group(lanes, |lanes, rows| kernel.begin(lanes, rows, window))?,
             true => Vec::new(),
         };
-        gpu.guard(|| {
-            for (group, history) in
-                histories.iter().enumerate().filter(|(_, history)| !history.is_empty())
-            {
-                gpu.queue.write_buffer(
-                    &self.history,
-                    (group * size_of_val(&history[..])) as u64,
-                    cast_slice(history),
-                );
-            }
-            if self.draws.size() < size_of_val(window.words()) as u64 {
-                self.draws = buffer(gpu, window.words().len(), BufferUsages::STORAGE);
-            }
-            gpu.queue.write_buffer(&self.draws, 0, cast_slice(window.words()));
-            Ok(())
+        job.watch.time(Phase::Uploading, || {
+            gpu.guard(|| {
+                for (group, history) in
+                    histories.iter().enumerate().filter(|(_, history)| !history.is_empty())
+                {
+                    gpu.queue.write_buffer(
+                        &self.history,
+                        (group * size_of_val(&history[..])) as u64,
+                        cast_slice(history),
+                    );
+                }
+                if self.draws.size() < size_of_val(window.for_kernels()) as u64 {
+                    self.draws = buffer(gpu, window.for_kernels().len(), BufferUsages::STORAGE);
+                }
+                gpu.queue.write_buffer(&self.draws, 0, cast_slice(window.for_kernels()));
+                Ok(())
+            })
         })?;
         while self
             .each_group(lanes, |lanes, rows| Ok(kernel.aim(lanes, rows, window)))?
             .contains(&true)
         {
-            gpu.guard(|| self.dispatch(lanes.len(), window.width))?;
+            gpu.guard(|| self.dispatch(job.watch, lanes.len(), window.width))?;
             self.each_group(lanes, |lanes, rows| {
                 job.report(lanes, |lanes| kernel.settle(lanes, rows, window))
             })?;
@@ -138,7 +140,7 @@ impl<'a, K: Shaded> Replay<'a, K> {
     }
 
     /// Sends the state, runs a bounded number of passes, and reads it back.
-    fn dispatch(&mut self, lanes: usize, stride: usize) -> Result<(), String> {
+    fn dispatch(&mut self, watch: Watch<'_>, lanes: usize, stride: usize) -> Result<(), String> {
         let Device { device, queue, bindings, .. } = self.gpu;
         self.serial += 1;
         queue.write_buffer(
@@ -146,7 +148,12 @@ impl<'a, K: Shaded> Replay<'a, K> {
             0,
             cast_slice(&[lanes as i32, self.passes, stride as i32, self.serial]),
         );
-        queue.write_buffer(&self.state, 0, cast_slice(&self.rows));
+        // Only for timing each phase by itself does it wait between them.
+        let is_timed = watch.timings.is_some();
+        watch.time(Phase::Uploading, || {
+            queue.write_buffer(&self.state, 0, cast_slice(&self.rows));
+            if is_timed { self.gpu.finish(None) } else { Ok(()) }
+        })?;
         let buffers = [&self.settings, &self.draws, &self.state, &self.history, &self.receipts];
         let entries = (0..).zip(buffers).map(|(binding, buffer)| wgpu::BindGroupEntry {
             binding,
@@ -165,14 +172,19 @@ impl<'a, K: Shaded> Replay<'a, K> {
         pass.set_bind_group(0, &group, &[]);
         pass.dispatch_workgroups(lanes.div_ceil(WORKGROUP) as u32, 1, 1);
         drop(pass);
+        let began = Instant::now();
+        if is_timed {
+            let kernels = std::mem::replace(
+                &mut commands,
+                device.create_command_encoder(&Default::default()),
+            );
+            watch.time(Phase::Kernels, || self.gpu.finish(Some(kernels)))?;
+        }
         commands.copy_buffer_to_buffer(&self.state, 0, &self.returned, 0, None);
         commands.copy_buffer_to_buffer(&self.receipts, 0, &self.returned, self.state.size(), None);
-        let (began, mut receipts) = (Instant::now(), vec![[0_i32; 2]; lanes]);
-        self.gpu.read_back(
-            commands,
-            &self.returned,
-            [cast_slice_mut(&mut self.rows), cast_slice_mut(&mut receipts)],
-        )?;
+        let mut receipts = vec![[0_i32; 2]; lanes];
+        let parts = [cast_slice_mut(&mut self.rows), cast_slice_mut(&mut receipts)];
+        watch.time(Phase::ReadingBack, || self.gpu.read_back(commands, &self.returned, parts))?;
         let elapsed = began.elapsed();
 
         if receipts

@@ -21,6 +21,11 @@ pub(super) struct Reach {
     limits: Vec<(u32, u32)>,
     /// The foremost lane's position in each stream, last time.
     fronts: Vec<Option<u32>>,
+    /// For each stream, the hindmost lane's position and how far the foremost moved last time.
+    paces: Vec<(u32, Option<u32>)>,
+    /// Whether every lane uses every stream at the pace of its count, as in the recursion.
+    is_in_step: bool,
+    last_needed: u64,
     /// A lane under watch, the parts that it had counted and the draws that it had then used.
     watched: Option<(usize, u64, u64)>,
 }
@@ -37,6 +42,9 @@ impl Reach {
         Self {
             limits: (0..streams).map(limit).collect(),
             fronts: vec![None; streams],
+            paces: Vec::new(),
+            is_in_step: false,
+            last_needed: job.length.expected(),
             watched: None,
         }
     }
@@ -53,11 +61,17 @@ impl Reach {
             self.watch(job, pilot, &lanes[pilot])?;
         }
         let mut positions = Vec::new();
-        for (stream, last_front) in self.fronts.iter_mut().enumerate() {
+        let spread = |stream| {
             let cursors =
                 lanes.iter().filter(|lane| lane.stop.is_none()).map(|lane| lane.cursor(stream));
-            let (rear, front) =
-                cursors.fold((u32::MAX, 0), |(rear, front), at| (at.min(rear), at.max(front)));
+            cursors.fold((u32::MAX, 0), |(rear, front), at| (at.min(rear), at.max(front)))
+        };
+        self.is_in_step = lanes[pilot].cursors.is_empty();
+        let common = self.is_in_step.then(|| spread(0));
+        self.paces.clear();
+        for (stream, last_front) in self.fronts.iter_mut().enumerate() {
+            let (rear, front) = common.unwrap_or_else(|| spread(stream));
+            self.paces.push((rear, last_front.map(|last| front.saturating_sub(last))));
             if front > MAX_DRAWS {
                 let message =
                     format!("a stream is past the limit of {} draws", grouped(MAX_DRAWS.into()));
@@ -68,7 +82,7 @@ impl Reach {
             // A stream that is seldom used is not drawn far ahead.
             let ahead = match last_front.replace(front) {
                 // The recursion takes one draw for each part, so it is known how many it needs.
-                Some(last) if !lanes[pilot].cursors.is_empty() => {
+                Some(last) if !self.is_in_step => {
                     front.abs_diff(last).max(front - rear).saturating_mul(2)
                 }
                 _ => job.length.expected().saturating_sub(lanes[pilot].latest.parts) as u32 + 64,
@@ -77,6 +91,24 @@ impl Reach {
             positions.push(start..(front + ahead).min(start + span));
         }
         Ok(Some(positions))
+    }
+
+    /// The positions that the lanes are likely to need once they have run through this window.
+    pub fn guess(&self, window: &Window<'_>) -> Option<Vec<Range<u32>>> {
+        let guess = |stream: usize| {
+            let ((rear, pace), (span, most_ahead)) = (self.paces[stream], self.limits[stream]);
+            let front = self.fronts[stream]?;
+            let (start, len) = match pace? {
+                _ if self.is_in_step => (window.shared.end - 1, most_ahead),
+                // From well behind where the hindmost will be, to a pace past where the foremost will.
+                pace => {
+                    (rear + pace / 2, front - rear + 3 * pace.min(most_ahead) / 2 + LEAST_AHEAD)
+                }
+            };
+            Some(start..start + len.min(span))
+        };
+        let is_last = self.is_in_step && u64::from(window.shared.end) > self.last_needed;
+        (0..self.paces.len()).map(guess).collect::<Option<_>>().filter(|_| !is_last)
     }
 
     /// Refuses a network that works on and on with no output. Every lane that does so becomes the

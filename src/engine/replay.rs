@@ -15,7 +15,7 @@ use super::scalar::marking::takers;
 use super::simd::Vectorised;
 use super::state::{MAX_QUEUE, crowded};
 use super::tile::{Needs, Tile, on_threads};
-use super::{Halt, Job, Tally, gpu, scalar, simd};
+use super::{Halt, Job, Phase, Tally, gpu, scalar, simd};
 use crate::error::Result;
 use crate::input::window::Window;
 
@@ -25,7 +25,8 @@ const RING_GROWTH: usize = 16;
 pub(crate) enum Engine {
     Scalar,
     Simd(Level),
-    Gpu(Box<Device>),
+    /// With the vectors that take over if it fails, if any may.
+    Gpu(Box<Device>, Option<Level>),
 }
 
 impl Engine {
@@ -120,13 +121,21 @@ impl Engine {
         Ok(())
     }
 
-    fn needs(&self, kernel: &impl Shaded, side_by_side: bool) -> Needs {
+    /// Only the recursion gains from replications that lie `side_by_side`, or reads packed draws.
+    fn needs(&self, job: &Job<'_>, kernel: &impl Shaded, side_by_side: bool) -> Needs {
         let words_per_lane = kernel.words() + kernel.history();
+        let (is_packed, is_remote) =
+            (side_by_side && job.input.is_compact, matches!(self, Self::Gpu(..)));
+        let needs = Needs { words_per_lane, side_by_side, group: LANES, is_packed, is_remote };
         match self {
-            Self::Scalar => {
-                Needs { words_per_lane: 4 * words_per_lane, side_by_side: false, group: 1 }
-            }
-            _ => Needs { words_per_lane, side_by_side, group: LANES },
+            Self::Scalar => Needs {
+                words_per_lane: 4 * words_per_lane,
+                side_by_side: false,
+                group: 1,
+                is_packed: false,
+                ..needs
+            },
+            _ => needs,
         }
     }
 
@@ -140,7 +149,13 @@ impl Engine {
         course: &mut Course,
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
     ) -> Result<(Tile<'a>, Result<Vec<Tally>, Halt>)> {
-        let tile = Tile::new(job, self.needs(kernel, side_by_side), candidates)?;
+        let tile = Tile::new(job, self.needs(job, kernel, side_by_side), candidates)?;
+        let on_vectors = |level: Level, course: &mut Course| {
+            let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
+                simd::advance(job, level, kernel, group, lanes, window)
+            };
+            tile.replay(course, |_| Ok(on_threads(job, LANES, &advance)))
+        };
         let tallies = match self {
             Self::Scalar => {
                 let advance = |(): &mut (), lanes: &mut [Lane], window: &Window<'_>| {
@@ -151,18 +166,22 @@ impl Engine {
                 };
                 tile.replay(course, |_| Ok(on_threads(job, 1, &advance)))
             }
-            Self::Simd(level) => {
-                let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
-                    simd::advance(job, *level, kernel, group, lanes, window)
-                };
-                tile.replay(course, |_| Ok(on_threads(job, LANES, &advance)))
+            Self::Simd(level) => on_vectors(*level, course),
+            Self::Gpu(device, spare) => {
+                let tallies = tile.replay(course, |lanes| {
+                    let mut replay = job
+                        .watch
+                        .time(Phase::Compiling, || gpu::Replay::new(device, kernel, lanes))?;
+                    Ok(move |lanes: &mut [Lane], window: &Window<'_>| {
+                        replay.advance(job, lanes, window)
+                    })
+                });
+                // Nothing of a tile is kept until all of it is done, so it can be run again.
+                match spare.filter(|_| device.fault().is_some() && tallies.is_err()) {
+                    Some(level) => on_vectors(level, course),
+                    None => tallies,
+                }
             }
-            Self::Gpu(device) => tile.replay(course, |lanes| {
-                let mut replay = gpu::Replay::new(device, kernel, lanes)?;
-                Ok(move |lanes: &mut [Lane], window: &Window<'_>| {
-                    replay.advance(job, lanes, window)
-                })
-            }),
         };
         Ok((tile, tallies))
     }

@@ -55,7 +55,14 @@ pub(super) trait Vectorised: Kernel {
 
 impl Vectorised for Marking<'_> {
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
-        dispatch!(level, simd => marking::run(simd, self, rows, history, window.words()));
+        match &self.plain {
+            Some(plain) => {
+                dispatch!(level, simd => plain::run(simd, plain, self.tick_bits, rows, window.words()))
+            }
+            None => {
+                dispatch!(level, simd => marking::run(simd, self, rows, history, window.words()))
+            }
+        }
     }
 }
 

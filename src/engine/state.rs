@@ -76,7 +76,13 @@ impl State {
     }
 
     pub(super) fn is_deadlocked(&self, job: &Job<'_>, lane: &Lane) -> bool {
-        job.model.network.can_deadlock && Outlook::ever_supplied(job, lane, self).stuck().is_some()
+        // A net with conflicts is stuck when it can count no more, which it then no longer has to.
+        let network = &job.model.network;
+        let is_done =
+            lane.wanted() == 0 && network.events.as_ref().is_some_and(|events| !events.is_plain);
+        network.can_deadlock
+            && !is_done
+            && Outlook::ever_supplied(job, lane, self).stuck().is_some()
     }
 
     /// The services completed: those started, less those still under way.

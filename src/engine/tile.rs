@@ -8,12 +8,14 @@ use super::course::Course;
 use super::lane::{Lane, Stop, Sums};
 use super::packed::LANES;
 use super::reach::Reach;
-use super::{Halt, Job, Tally};
+use super::{Halt, Job, Phase, Tally};
 use crate::error::Result;
 use crate::input::window::{LINE, Variants, Window};
 
 const TILE_BYTES: usize = 48 << 20;
+/// Enough to fill a large GPU; and for each CPU thread, as many as stay in its caches.
 const MAX_LANES: usize = 1 << 16;
+const CACHED_LANES: usize = 1 << 14;
 /// Variants times replications: the more rows a window has, the shorter each is.
 const MAX_ROWS: usize = 4_096;
 
@@ -25,6 +27,10 @@ pub(super) struct Needs {
     pub side_by_side: bool,
     /// Lanes come in multiples of this.
     pub group: usize,
+    /// Whether it reads two durations from a word.
+    pub is_packed: bool,
+    /// Whether it leaves the CPU free to draw the next window meanwhile.
+    pub is_remote: bool,
 }
 
 /// Some candidates, all of whose replications are run before the next are begun.
@@ -43,7 +49,10 @@ impl<'a> Tile<'a> {
         let bytes = 4 * needs.words_per_lane
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
-        let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
+        let lanes = (TILE_BYTES / bytes).clamp(
+            LANES,
+            if needs.is_remote { MAX_LANES } else { CACHED_LANES * rayon::current_num_threads() },
+        );
         let least = LINE.min(job.length.replications as usize);
         let mut variants = Variants::new(job.input, &job.model.streams);
         let mut count = 0;
@@ -82,13 +91,23 @@ impl<'a> Tile<'a> {
             first = replications.end;
             let mut lanes =
                 self.resumed(course).unwrap_or_else(|| self.lanes(replications.clone(), width));
-            let mut window =
-                Window::new(self.job.input, &self.variants, replications.clone(), width);
+            let window = || {
+                let mut window =
+                    Window::new(self.job.input, &self.variants, replications.clone(), width);
+                window.packed = self.needs.is_packed.then(Vec::new);
+                window
+            };
             // A lane that resumes has its earlier steps on its count.
             let earlier: Vec<u64> =
                 lanes.iter().take(self.members.len()).map(|lane| lane.steps).collect();
             let mut advance = begin(lanes.len())?;
-            run(self.job, &mut lanes, &mut window, &mut advance)?;
+            run(
+                self.job,
+                &mut lanes,
+                &mut window(),
+                self.needs.is_remote.then(window),
+                &mut advance,
+            )?;
 
             let blocks =
                 lanes[..self.members.len() * replications.len()].chunks(self.members.len() * width);
@@ -144,16 +163,35 @@ impl<'a> Tile<'a> {
 }
 
 /// Draws window after window until every lane has stopped.
-pub(super) fn run(
+///
+/// Given a `spare`, it draws there what it guesses that the lanes will need next, while they run.
+/// Results never depend on the windows, so a wrong guess only costs its drawing.
+pub(super) fn run<'w>(
     job: &Job<'_>,
     lanes: &mut [Lane],
-    window: &mut Window<'_>,
+    window: &mut Window<'w>,
+    mut spare: Option<Window<'w>>,
     mut advance: impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Halt>,
 ) -> Result<(), Halt> {
-    let mut reach = Reach::new(job, window);
+    let (mut reach, mut is_guessed) = (Reach::new(job, window), false);
+    let draw = |window: &mut Window<'w>, positions| {
+        job.watch.time(Phase::Drawing, || window.draw(positions))
+    };
     while let Some(positions) = reach.next(job, lanes)? {
-        window.draw(positions)?;
-        advance(lanes, window)?;
+        let suits = |spare: &&mut Window<'w>| {
+            lanes.iter().all(|lane| lane.stop.is_some() || lane.can_run(spare))
+        };
+        match spare.as_mut().filter(|_| is_guessed).filter(suits) {
+            Some(spare) => std::mem::swap(window, spare),
+            None => draw(window, positions)?,
+        }
+        is_guessed = false;
+        rayon::in_place_scope(|scope| {
+            if let (Some(spare), Some(guess)) = (&mut spare, reach.guess(window)) {
+                scope.spawn(|_| is_guessed = draw(spare, guess).is_ok());
+            }
+            advance(lanes, window)
+        })?;
     }
     Ok(())
 }
@@ -169,14 +207,16 @@ pub(super) fn on_threads<'a, M: Default + Send + 'a>(
         memories.resize_with(lanes.len() / group, M::default);
         let is_running = |lanes: &[Lane]| lanes.iter().any(|lane| lane.stop.is_none());
         let groups = lanes.par_chunks_mut(group).zip(&mut memories).with_max_len(16);
-        let halt =
-            groups.filter(|(lanes, _)| is_running(lanes)).find_map_first(|(lanes, memory)| {
+        let groups = groups.filter(|(lanes, _)| is_running(lanes));
+        let halt = job.watch.time(Phase::Kernels, || {
+            groups.find_map_first(|(lanes, memory)| {
                 let outcome = job.report(lanes, |lanes| advance(memory, lanes, window));
                 if !is_running(lanes) {
                     *memory = M::default();
                 }
                 outcome.err()
-            });
+            })
+        });
         halt.map_or(Ok(()), Err)
     }
 }

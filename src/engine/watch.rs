@@ -3,10 +3,13 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use super::timings::{Phase, Timings};
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Watch<'a> {
     /// Is told of parts as they are counted.
     pub progress: Option<&'a (dyn Fn(u64) + Sync)>,
+    pub timings: Option<&'a Timings>,
     pub deadline: Option<Instant>,
     pub interrupted: Option<&'a AtomicBool>,
 }
@@ -19,6 +22,13 @@ impl Watch<'_> {
 
     /// The same, but it never says stop.
     pub fn patient(self) -> Self {
-        Self { progress: self.progress, ..Self::default() }
+        Self { deadline: None, interrupted: None, ..self }
+    }
+
+    pub(super) fn time<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
+        match self.timings {
+            Some(timings) => timings.time(phase, work),
+            None => work(),
+        }
     }
 }

@@ -161,7 +161,7 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>
     let affordable = job.length.expected() as f64 * EFFORT / job.effort();
     job.length = job.length.at_most((affordable as u64).max(100));
     let estimates =
-        Runner::open(study, options.backend)?.estimate(study, &job)?.expect("nothing watches it");
+        Runner::open(study, options)?.estimate(study, &job)?.expect("nothing watches it");
     for (number, (_, each)) in list.iter_mut().enumerate() {
         let slope = |longer: Option<_>, shorter: Option<_>| {
             let [longer, shorter]: [f64; 2] =

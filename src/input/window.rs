@@ -6,10 +6,10 @@ use std::sync::PoisonError;
 
 use rayon::prelude::*;
 
-use super::Input;
 use super::draw::LAST;
 use super::recipe::{Recipe, Stretch};
 use super::wear::Wear;
+use super::{Input, compact};
 use crate::candidates::key;
 use crate::error::Result;
 use crate::model::stream::Stream;
@@ -22,7 +22,7 @@ const KEPT_WORDS: usize = 1 << 20;
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-struct Line([i32; LINE]);
+pub(crate) struct Line([i32; LINE]);
 
 /// The streams that some candidates read. A variable inside a distribution gives a stream one
 /// variant for each of its values.
@@ -101,6 +101,8 @@ pub(crate) struct Window<'a> {
     pub shared: Range<u32>,
     offsets: Vec<usize>,
     lines: Vec<Line>,
+    /// The same at two positions to a word, if a kernel reads them so.
+    pub packed: Option<Vec<Line>>,
     /// For each stream and block, the wear of its variants and the position that it has reached.
     wear: Vec<(u32, Vec<Wear>)>,
 }
@@ -115,7 +117,18 @@ impl<'a> Window<'a> {
         let wear =
             vec![(u32::MAX, Vec::new()); variants.streams.len() * replications.len() / width];
         let (positions, offsets, lines) = (Vec::new(), Vec::new(), Vec::new());
-        Self { input, variants, replications, width, positions, shared: 0..0, offsets, lines, wear }
+        Self {
+            input,
+            variants,
+            replications,
+            width,
+            positions,
+            shared: 0..0,
+            offsets,
+            lines,
+            packed: None,
+            wear,
+        }
     }
 
     /// How many words one more position of a stream would take.
@@ -125,6 +138,11 @@ impl<'a> Window<'a> {
 
     pub fn words(&self) -> &[i32] {
         bytemuck::cast_slice(&self.lines)
+    }
+
+    /// The words, packed if they are to be.
+    pub fn for_kernels(&self) -> &[i32] {
+        bytemuck::cast_slice(self.packed.as_ref().unwrap_or(&self.lines))
     }
 
     /// Where a candidate, numbered as it was added, finds the first position of a stream.
@@ -141,7 +159,10 @@ impl<'a> Window<'a> {
     }
 
     /// Draws these positions of each stream.
-    pub fn draw(&mut self, positions: Vec<Range<u32>>) -> Result<()> {
+    pub fn draw(&mut self, mut positions: Vec<Range<u32>>) -> Result<()> {
+        for range in positions.iter_mut().filter(|_| self.packed.is_some()) {
+            *range = range.start & !1..range.end.next_multiple_of(2);
+        }
         let Self { input, variants, width, .. } = *self;
         let blocks = self.replications.len() / width;
         let block_len =
@@ -173,6 +194,20 @@ impl<'a> Window<'a> {
             .map(|(block, wear, out)| block.draw(positions[block.stream].clone(), wear, out));
         // Collecting first makes the error the same whichever thread is quicker.
         drawn.collect::<Vec<_>>().into_iter().collect::<Result<()>>()?;
+        if let Some(packed) = &mut self.packed {
+            const SHARE: usize = 1 << 10;
+            packed.resize(self.lines.len().div_ceil(2), Line([0; LINE]));
+            self.lines.par_chunks(2 * SHARE).zip(packed.par_chunks_mut(SHARE)).for_each(
+                |(lines, out)| {
+                    compact::pack(
+                        bytemuck::cast_slice(lines),
+                        width,
+                        input.format,
+                        bytemuck::cast_slice_mut(out),
+                    );
+                },
+            );
+        }
         self.shared =
             positions.iter().fold(0..u32::MAX, |a, b| a.start.max(b.start)..a.end.min(b.end));
         self.positions = positions;
@@ -209,6 +244,9 @@ impl Block<'_> {
         } else {
             self.wear_to(positions.start, wear, out)?;
             self.fill(positions.clone(), &mut wear.1.clone(), out)?;
+        }
+        if self.input.is_compact && self.variants.streams[self.stream].is_observable() {
+            compact::round(out, self.input.format);
         }
         for row in out.chunks_mut(positions.len() * width) {
             row.iter_mut().rev().take(width).for_each(|word| *word |= LAST);

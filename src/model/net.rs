@@ -198,12 +198,12 @@ fn contests(
             if let Some(weight) = weight {
                 builder.require(
                     &weight.expression,
-                    |weight| weight > 0.0 && weight < 1e300,
+                    |weight| (0.0..1e300).contains(&weight),
                     |number| {
                         weight
                             .place
                             .error(format!("a weight cannot be {number}"))
-                            .help("make it a number above 0")
+                            .help("make it a number of zero or more")
                     },
                 )?;
             }
@@ -211,8 +211,8 @@ fn contests(
         }
         let [first, _, ..] = group[..] else { continue };
         let total = weights.iter().cloned().fold(Expression::ZERO, |sum, weight| sum + weight);
-        let scale =
-            Expression::Number(f64::from(1 << (CONTEST_BITS - 2))).join(Operator::Divide, total);
+        let scale = Expression::Number(f64::from(1 << (CONTEST_BITS - 2)))
+            .join(Operator::Divide, total.join(Operator::Max, Expression::Number(1e-290)));
         let whole = |weight: Expression| {
             weight.join(Operator::Multiply, scale.clone()).join(Operator::Max, Expression::ONE)
         };

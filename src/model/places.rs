@@ -122,6 +122,10 @@ impl<'a> Places<'a> {
         conditions: &[Condition],
     ) -> Result<Guard> {
         let need = |Condition { terms, least }: &Condition| {
+            // Each place gets its own counter too, so that a state can be told in words.
+            for (place, _) in terms {
+                self.counter(builder, [(place, 1)].into_iter())?;
+            }
             let counter =
                 self.counter(builder, terms.iter().map(|(place, factor)| (place, *factor)))?;
             Ok((counter, amount(builder, least.expression.clone())?))

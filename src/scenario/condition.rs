@@ -67,7 +67,7 @@ impl Condition {
             .ok_or_else(|| {
                 let help = "write it as in \"a + 2 * b <= room\", with whole factors up to 1,000";
                 node.place
-                    .error("a condition can only add and subtract multiples of places or counters")
+                    .error("a condition can only add and subtract whole multiples of places or counters")
                     .help(help)
             })?;
         // For whole sums, `>= x` is `>= round(x + 0.5 - a hair)`, and `> x` is the same plus a hair.

@@ -21,9 +21,10 @@ pub(crate) fn note(study: &Study<'_>, ending: &Ending) -> Option<String> {
             }
             Fault::Deadlock => Some(format!("{counted} can never happen again")),
             Fault::EndlessFiring => Some("time stands still".into()),
-            Fault::Overflow => {
-                Some(format!("a count is past the limit of {}", grouped(MAX_TOKENS as u64)))
-            }
+            Fault::Overflow => Some(format!(
+                "a count, or a sum of them in a condition, is past the limit of {}",
+                grouped(MAX_TOKENS as u64)
+            )),
             Fault::NeverCounts => Some(format!(
                 "{counted} was not among the last {} firings",
                 grouped(PATIENCE as u64)

@@ -216,3 +216,34 @@ fn whatever_the_threads_and_the_instruction_set() {
         assert!(levels > 0);
     }
 }
+
+#[test]
+fn with_compact_durations_which_are_within_half_precision() {
+    for_random(25, |dice| {
+        dice.finite = dice.chance(0.2);
+        let scenario = if dice.chance(0.7) { dice.line(true) } else { dice.network() };
+        let replications = dice.pick(&[1, 3, 16]);
+        everywhere(&format!("resolution = 0.00003\n{scenario}"), |options| {
+            (options.compact, options.parts, options.warmup, options.replications) =
+                (true, Some(301), Some(33), Some(replications))
+        });
+    });
+    let run = |name, compact, metrics: &[Metric]| {
+        let results = everywhere(&bundled(name), |options| {
+            (options.compact, options.parts, options.metrics) =
+                (compact, Some(70_001), metrics.into())
+        });
+        let mut figures: Vec<_> =
+            results.iter().map(|outcome| (outcome.id, throughput(outcome))).collect();
+        figures.sort_by_key(|(id, _)| *id);
+        figures
+    };
+    // Either kernel meets the same rounded durations.
+    let compact = run("kanban-1", true, &[]);
+    assert_eq!(compact, run("kanban-1", true, &[Metric::Wip]));
+    let errors =
+        compact.iter().zip(run("kanban-1", false, &[])).map(|(a, b)| (a.1 / b.1 - 1.0).abs());
+    let worst = errors.fold(0.0, f64::max);
+    println!("--compact moves kanban-1's throughputs by {worst:.1e} at most");
+    assert!(worst > 0.0 && worst < 2.0_f64.powi(-11));
+}

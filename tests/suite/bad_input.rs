@@ -68,7 +68,7 @@ fn slips_in_a_net() {
         ("free4 = 1", "fre4 = 1", &["\"fre4\"", "did you mean \"free4\"?"]),
         ("takes = [\"work2\"]", "takes = { work2 = 0.5 }", &["plant.toml:11", "whole number"]),
         ("takes = [\"work2\"]", "takes = [\"work2\"], priority = 2", &["plant.toml:11", "timed"]),
-        ("name = \"ship\"", "name = \"ship\", weight = 0", &["plant.toml:16", "above 0"]),
+        ("name = \"ship\"", "name = \"ship\", weight = -1", &["plant.toml:16", "zero or more"]),
         ("count = \"ship\"", "count = \"shop\"", &["plant.toml:5", "did you mean \"ship\"?"]),
         ("cycle_time", "wip", &["wip = ["]),
     ] {

@@ -117,3 +117,43 @@ fn a_closed_pipe_ends_a_long_trace_quietly() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn bench_times_every_back_end_and_finds_them_equal() {
+    let folder = Folder::with(&bundled("cell"));
+    let bench = folder.run("bench plant.toml --parts 300 --format json").ok().json();
+    let rows = bench["backends"].as_array().unwrap();
+    let of = |name: &str| rows.iter().find(|row| row["backend"] == name).unwrap();
+    assert!(bench["equal"] == true && of("scalar")["times_scalar"] == 1.0);
+    assert!(
+        ["drawing", "compiling", "uploading", "kernels", "reading_back"].iter().all(|phase| of(
+            "gpu"
+        )[phase]
+            .as_f64()
+            > Some(0.0))
+    );
+    assert!(of("simd")["uploading"] == 0.0 && of("simd")["steps"].as_u64() > Some(495 * 4 * 300));
+}
+
+#[test]
+fn an_adapter_can_be_named_and_auto_gives_it_a_trial() {
+    let folder = Folder::with(&bundled("cell"));
+    let device =
+        folder.run("run plant.toml --parts 50 --backend gpu --device 1 --format json").ok().json()
+            ["device"]
+            .take();
+    assert!(folder.run("devices").ok().out.contains(&format!("1: {}", device.as_str().unwrap())));
+    folder
+        .run("run plant.toml --backend gpu --device nonesuch")
+        .refused(&["\"nonesuch\"", "devices"]);
+    // The job is large enough for a trial, and the record ends it early whichever wins.
+    folder.write(
+        "plant.toml",
+        bundled("cell")
+            .replace("exponential(mean = 0.5)", &format!("sequence({})", "1, ".repeat(99))),
+    );
+    let flags = "run plant.toml --format json --replications 9 --warmup 60000 --top 1";
+    let [auto, simd] =
+        ["--device 1", "--backend simd"].map(|on| folder.run(&format!("{flags} {on}")).ok().json());
+    assert_eq!(auto["results"], simd["results"]);
+}

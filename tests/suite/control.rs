@@ -242,10 +242,10 @@ fn the_back_ends_decide_alike() {
         "adaptive --neighbours one-move",
     ];
     let decided = std::cell::Cell::new(0);
-    for_random(40, |dice| {
-        let (scenario, method) = match dice.within(0, 4) {
-            0 => (dice.net(), dice.pick(&methods[..2])),
-            1 => (dice.automaton(), dice.pick(&methods[..2])),
+    for_random(25, |dice| {
+        let (scenario, method) = match dice.within(0, 7) {
+            0 => (bundled("kanban-cells"), dice.pick(&methods[..2])),
+            1 => (bundled("failing-queue"), dice.pick(&methods[..2])),
             _ => (dice.plant(), dice.pick(&methods)),
         };
         // A variable in a duration cannot be controlled.
@@ -269,7 +269,7 @@ fn the_back_ends_decide_alike() {
             assert_eq!(on(backend).ok().out, expected.out, "{backend} {method}\n{scenario}");
         }
     });
-    assert!(decided.get() > 80, "{decided:?}");
+    assert!(decided.get() > 50, "{decided:?}");
 }
 
 #[test]

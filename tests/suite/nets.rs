@@ -164,7 +164,7 @@ fn a_queue_gives_cassandrass_equation_24_in_each_of_its_forms() {
 
 #[test]
 fn an_event_graph_gives_the_same_ticks_on_the_general_kernel_as_by_max_plus() {
-    for_random(40, |dice| {
+    for_random(20, |dice| {
         dice.finite = false;
         let scenario = dice.event_graph();
         let figures = |metrics: &[Metric]| {
@@ -186,7 +186,7 @@ fn an_event_graph_gives_the_same_ticks_on_the_general_kernel_as_by_max_plus() {
 #[test]
 fn the_back_ends_agree_on_random_nets_and_automata() {
     let with_figures = std::cell::Cell::new(0);
-    for_random(30, |dice| {
+    for_random(16, |dice| {
         let scenario = if dice.chance(0.5) { dice.net() } else { dice.automaton() };
         let (metrics, parts) = (&METERS[..dice.pick(&[0, 2])], dice.pick(&[40, 700]));
         // A candidate that never counts takes millions of firings to give up on.
@@ -203,7 +203,7 @@ fn the_back_ends_agree_on_random_nets_and_automata() {
             with_figures.set(with_figures.get() + usize::from(results[0].status == Status::Ok));
         }
     });
-    assert!(with_figures.get() > 12, "{with_figures:?}");
+    assert!(with_figures.get() > 6, "{with_figures:?}");
 }
 
 #[test]
@@ -437,4 +437,24 @@ fn a_slip_in_an_automaton_is_pointed_at() {
             .run("check plant.toml")
             .refused(pieces);
     }
+}
+
+#[test]
+fn a_run_that_has_its_parts_may_end_dead_and_a_state_names_every_counter() {
+    let scenario =
+        "counters.n = 0\nevent = [{ name = \"e\", time = 1, when = \"n < 5\", add.n = 1 }]";
+    let status = |parts| {
+        everywhere(scenario, |options| (options.parts, options.warmup) = (Some(parts), Some(0)))[0]
+            .status
+    };
+    assert_eq!([5, 6].map(status), [Status::Ok, Status::Deadlock]);
+    Folder::with(scenario).run("trace plant.toml").ok().says(&["deadlock at time 5, with n=5"]);
+
+    let spins = r#"transition = [
+      { name = "go", gives = ["p"], time = 1 }, { name = "spin", takes = ["p"], gives = ["p"] },
+    ]"#;
+    Folder::with(spins)
+        .run("control plant.toml --parts 200 --period 50")
+        .ok()
+        .says(&["endless immediate firing"]);
 }

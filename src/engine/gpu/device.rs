@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use pollster::block_on;
 use wgpu::{BufferBindingType, DeviceType};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, quoted};
 
 /// With no desktop, a layer of Mesa's that only reorders adapters prints a line that starts with
 /// "error". This turns it off there.
@@ -35,6 +35,20 @@ pub(crate) fn adapters() -> Vec<wgpu::Adapter> {
         DeviceType::Cpu => 3,
     });
     adapters
+}
+
+/// The adapter with this number among them, from 1, or with this in its name.
+pub(crate) fn find(wanted: &str) -> Result<wgpu::Adapter> {
+    let all = adapters();
+    let by_number = wanted.parse().ok().and_then(|number: usize| all.get(number.checked_sub(1)?));
+    let is_named = |adapter: &&wgpu::Adapter| {
+        describe(adapter).to_lowercase().contains(&wanted.to_lowercase())
+    };
+    let by_name = || all.iter().find(is_named).filter(|_| wanted.len() > 2);
+    by_number.or_else(by_name).cloned().ok_or_else(|| {
+        Error::input(format!("--device: no adapter matches {}", quoted(wanted)))
+            .help("give its number or a part of its name, as `manypath devices` lists them")
+    })
 }
 
 pub(crate) fn is_hardware(adapter: &wgpu::Adapter) -> bool {
@@ -144,12 +158,39 @@ impl Device {
 
     /// Does some work on the device, and reports any fault that it has had.
     pub(super) fn guard<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
-        let outcome = catch_unwind(AssertUnwindSafe(work))
-            .unwrap_or_else(|_| Err("its driver gave up".into()));
-        self.fault
-            .get()
-            .map_or(outcome, |fault| Err(fault.clone()))
-            .map_err(|cause| failure(&self.name, &cause))
+        let work = || {
+            catch_unwind(AssertUnwindSafe(work))
+                .unwrap_or_else(|_| Err("its driver gave up".into()))
+        };
+        match self.fault().is_none().then(work) {
+            Some(Ok(done)) if self.fault().is_none() => Ok(done),
+            outcome => {
+                let cause =
+                    self.fault.get_or_init(|| outcome.and_then(Result::err).unwrap_or_default());
+                Err(failure(&self.name, cause))
+            }
+        }
+    }
+
+    /// Once it has failed, it is not used again.
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.get().map(String::as_str)
+    }
+
+    /// Runs commands, and waits for them and for all that has been written.
+    pub(super) fn finish(&self, commands: Option<wgpu::CommandEncoder>) -> Result<(), String> {
+        self.queue.submit(commands.map(wgpu::CommandEncoder::finish));
+        self.device
+            .poll(wgpu::PollType::wait_indefinitely())
+            .map(drop)
+            .map_err(|cause| cause.to_string())
+    }
+
+    /// A way to lose it, as a reset by the system would.
+    #[cfg(test)]
+    pub fn plug(&self) -> impl Fn() + use<> {
+        let device = self.device.clone();
+        move || device.destroy()
     }
 }
 

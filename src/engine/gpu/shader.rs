@@ -9,6 +9,7 @@ use crate::engine::fault::PATIENCE;
 use crate::engine::packed::clocks::Clocks;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::max_plus::MaxPlus;
+use crate::engine::packed::plain::{COUNTED, NOWHERE, STATION_BITS};
 use crate::engine::packed::steps::{IDLE, NEVER, SLOT_BITS};
 use crate::engine::packed::{CLOCK_LIMIT, Kernel, LANES};
 use crate::error::{Error, Result};
@@ -21,7 +22,7 @@ const DRAWS: &str = include_str!("../../../shaders/draws.wgsl");
 
 /// A kernel that has a shader.
 pub(in crate::engine) trait Shaded: Kernel + Sized {
-    const TEMPLATES: &[&str];
+    fn templates(&self) -> Vec<&'static str>;
 
     fn wgsl(&self) -> Result<String> {
         let unroll = || {
@@ -36,31 +37,40 @@ pub(in crate::engine) trait Shaded: Kernel + Sized {
                 ("CLOCK_LIMIT", CLOCK_LIMIT),
                 ("IDLE", IDLE),
                 ("NEVER", NEVER),
+                ("NOWHERE", NOWHERE),
+                ("COUNTED", COUNTED),
+                ("STATION_BITS", STATION_BITS as i32),
                 ("PATIENCE", PATIENCE),
                 ("MAX_TOKENS", MAX_TOKENS),
                 ("SLOT_MASK", (1 << SLOT_BITS) - 1),
             ] {
                 templates.add_global(name, value);
             }
-            templates.render_str(&Self::TEMPLATES.concat(), Serde(self))
+            templates.render_str(&self.templates().concat(), Serde(self))
         };
         unroll().map_err(|cause| Error::failure(format!("cannot write the shader: {cause:#}")))
     }
 }
 
 impl Shaded for Marking<'_> {
-    const TEMPLATES: &'static [&'static str] =
-        &[FRAME, DRAWS, include_str!("../../../shaders/marking.wgsl")];
+    fn templates(&self) -> Vec<&'static str> {
+        match self.plain {
+            Some(_) => vec![FRAME, DRAWS, include_str!("../../../shaders/plain.wgsl")],
+            None => vec![FRAME, DRAWS, include_str!("../../../shaders/marking.wgsl")],
+        }
+    }
 }
 
 impl Shaded for Clocks<'_> {
-    const TEMPLATES: &'static [&'static str] =
-        &[FRAME, DRAWS, include_str!("../../../shaders/clocks.wgsl")];
+    fn templates(&self) -> Vec<&'static str> {
+        vec![FRAME, DRAWS, include_str!("../../../shaders/clocks.wgsl")]
+    }
 }
 
 impl Shaded for MaxPlus<'_> {
-    const TEMPLATES: &'static [&'static str] =
-        &[FRAME, include_str!("../../../shaders/max_plus.wgsl")];
+    fn templates(&self) -> Vec<&'static str> {
+        vec![FRAME, include_str!("../../../shaders/max_plus.wgsl")]
+    }
 }
 
 /// Translates a shader to SPIR-V.

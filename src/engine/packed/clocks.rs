@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::steps::{ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED};
 use super::{Column, Kernel, Row, Word, Words};
 use crate::engine::course::Memory;
-use crate::engine::lane::{Lane, Reading};
+use crate::engine::lane::{Lane, Reading, Stop};
 use crate::engine::scalar::clocks::next_event;
 use crate::engine::scalar::path::Path;
 use crate::engine::state::{self, Pause, Service, State};
@@ -126,6 +126,8 @@ impl Kernel for Clocks<'_> {
     ) -> Result<Vec<Row>, Halt> {
         for (index, lane) in lanes.iter_mut().enumerate() {
             let Path { state, patience, .. } = Path::take(self.job, lane, window)?;
+            // Lanes do not run in step here, so one that only fills up its group need not run at all.
+            lane.stop = lane.stop.or(lane.is_copy.then_some(Stop::Finished));
             let mut words = Column { rows, lane: index };
             (words[ENDED], words[PATIENCE], lane.origin) =
                 (state.ended.into(), patience, state.now);

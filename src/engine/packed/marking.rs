@@ -24,8 +24,9 @@ pub(in crate::engine) struct Marking<'a> {
     pub job: &'a Job<'a>,
     #[serde(flatten)]
     pub steps: Steps,
-    #[serde(skip)]
     pub plain: Option<Plain>,
+    /// Whether a draw can be missing from the record.
+    has_marks: bool,
     pub tick_bits: u32,
 }
 
@@ -34,6 +35,7 @@ impl<'a> Marking<'a> {
         let steps = Steps::new(job, rings);
         Self {
             job,
+            has_marks: job.input.extent.is_some(),
             plain: Plain::of(&job.model.network, &steps),
             steps,
             tick_bits: job.input.format.tick_bits,

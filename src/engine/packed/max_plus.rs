@@ -31,6 +31,8 @@ pub struct MaxPlus<'a> {
     /// The same transitions, if they are machines in a row with a buffer between each two.
     #[serde(skip)]
     pub tandem: Vec<Stage>,
+    /// Whether two durations share a word.
+    pub is_compact: bool,
     counted: Word,
     history: usize,
 }
@@ -113,7 +115,16 @@ impl<'a> MaxPlus<'a> {
         };
         let transitions: Vec<Transition> = recursion.order.iter().map(transition).collect();
         let tandem = tandem(&transitions).unwrap_or_default();
-        Self { job, recursion, words, transitions, tandem, counted: times[graph.counted], history }
+        Self {
+            job,
+            recursion,
+            words,
+            transitions,
+            tandem,
+            is_compact: job.input.is_compact,
+            counted: times[graph.counted],
+            history,
+        }
     }
 
     /// Moves a lane's origin up to its earliest time. No later departure can depend on anything
@@ -206,12 +217,14 @@ impl Kernel for MaxPlus<'_> {
         }
         // Replications that lie side by side differ only by their place in the line.
         for (stream, cursor) in self.transitions.iter().filter_map(|transition| transition.draws) {
-            let Row(cycles) = rows[CYCLE];
+            let (Row(cycles), halve) = (rows[CYCLE], u32::from(self.is_compact));
             let first = window.positions[stream].start as i32;
             for start in (0..LANES).step_by(window.width) {
-                let address = window.address(stream, lanes[start].member, lanes[start].replication);
+                let address =
+                    window.address(stream, lanes[start].member, lanes[start].replication) >> halve;
                 for offset in 0..window.width {
-                    let ahead = (cycles[start + offset] - first).wrapping_mul(window.width as i32);
+                    let ahead = ((cycles[start + offset] - first) >> halve)
+                        .wrapping_mul(window.width as i32);
                     rows[cursor].0[start + offset] = ahead.wrapping_add((address + offset) as i32);
                 }
             }

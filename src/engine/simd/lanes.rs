@@ -4,7 +4,7 @@ use fearless_simd::Simd;
 
 use super::vector::{Mask, Vector};
 use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED};
-use crate::engine::packed::{CLOCK_LIMIT, Row, Word};
+use crate::engine::packed::{CLOCK_LIMIT, LANES, Row, Word};
 
 pub(super) struct Lanes<'a, S: Simd> {
     pub simd: S,
@@ -71,7 +71,12 @@ impl<S: Simd> Lanes<'_, S> {
     /// In `lanes`, takes the draw at a cursor, and pauses if it is the window's last.
     #[inline(always)]
     pub fn fetch(&mut self, cursor: Word, lanes: Mask<S>) -> Vector<S> {
-        let draw = lanes.keep(self.get(cursor).gather(self.simd, self.draws));
+        // Few lanes need any one stream at once, and a gather costs as much for a few as for all.
+        let mut found = Row::ZERO;
+        for lane in lanes.lanes() {
+            found.0[lane % LANES] = self.draws[self.rows[cursor].0[lane % LANES] as usize];
+        }
+        let draw = Vector::load(self.simd, &found);
         self.add(cursor, lanes, 1);
         self.rows[PAUSED] = (self.get(PAUSED) | draw).row();
         draw

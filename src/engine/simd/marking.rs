@@ -29,9 +29,6 @@ pub(super) fn run<S: Simd>(
     loop {
         let awake = !lanes.get(PAUSED).below(zero);
         let pending = awake & lanes.has(PENDING);
-        if let Some(plain) = kernel.plain.as_ref().filter(|_| !pending.any()) {
-            return super::plain::run(&mut lanes, plain, &steps.offers);
-        }
         let (left, now) = (lanes.get(LEFT), lanes.get(NOW));
 
         // The earliest move that fits.

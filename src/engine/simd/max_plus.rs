@@ -25,12 +25,14 @@ pub(super) fn run<S: Simd>(
             *row = (Vector::load(simd, row) - shift).max(Vector::splat(simd, 0)).row();
         }
     }
-    let (cycle, draws) = (rows[CYCLE].0[0] as usize, window.words());
+    let (cycle, draws) = (rows[CYCLE].0[0] as usize, window.for_kernels());
+    let odd = kernel.is_compact.then_some(cycle % 2);
     if window.width != LINE {
-        return Lanes::<S, false> { simd, rows, history, draws, cycle, done: 0 }.run(kernel);
+        return Lanes::<S, false> { simd, rows, history, draws, odd, cycle, done: 0 }.run(kernel);
     }
-    let lanes = Lanes::<S, true> { simd, rows, history, draws, cycle, done: 0 };
+    let lanes = Lanes::<S, true> { simd, rows, history, draws, odd, cycle, done: 0 };
     match kernel.tandem[..] {
+        _ if kernel.is_compact => lanes.run(kernel),
         [a, b] => lanes.run_tandem([a, b]),
         [a, b, c] => lanes.run_tandem([a, b, c]),
         [a, b, c, d] => lanes.run_tandem([a, b, c, d]),
@@ -45,6 +47,8 @@ struct Lanes<'a, S: Simd, const REPLICATIONS: bool> {
     rows: &'a mut [Row],
     history: &'a mut [Row],
     draws: &'a [i32],
+    /// If two durations share a word: whether the first of this call is a word's second.
+    odd: Option<usize>,
     cycle: usize,
     /// The cycles run in this call.
     done: usize,
@@ -162,15 +166,19 @@ impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
     #[inline(always)]
     fn duration(&self, cursor: Word) -> Vector<S> {
         let at = self.leading(cursor);
-        if REPLICATIONS {
-            Vector::from_halves(
-                self.simd,
-                halves!(half => &self.draws[at[half] + self.done * LINE..]),
-            )
+        let ahead = self.odd.map_or(self.done, |odd| (self.done + odd) / 2);
+        let word = if REPLICATIONS {
+            Vector::from_halves(self.simd, halves!(half => &self.draws[at[half] + ahead * LINE..]))
         } else if self.is_uniform(cursor) {
-            Vector::splat(self.simd, self.draws[at[0] + self.done])
+            Vector::splat(self.simd, self.draws[at[0] + ahead])
         } else {
-            (self.get(cursor) + self.splat(self.done)).gather(self.simd, self.draws)
+            (self.get(cursor) + self.splat(ahead)).gather(self.simd, self.draws)
+        };
+        match self.odd {
+            None => word,
+            Some(_) => {
+                ((word >> (16 * (self.cycle % 2) as u32)) & self.splat(0x7fff)).half_to_ticks()
+            }
         }
     }
 

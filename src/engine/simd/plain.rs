@@ -1,83 +1,190 @@
-//! The Marking kernel's step for a plain network. It does what the general step would, in one
-//! pass over the stations and with half the stores.
+//! The Marking kernel for a plain network, on vector lanes: the twin of `shaders/plain.wgsl`.
 
 use fearless_simd::Simd;
 
 use super::lanes::Lanes;
-use crate::engine::packed::plain::{COUNTED, NOWHERE, Plain, STATION_BITS};
-use crate::engine::packed::steps::{IDLE, LAST_NOW, LEFT, NOW, Offer, PAUSED, STALLED};
+use super::vector::{Mask, Vector};
+use crate::engine::packed::plain::{COUNTED, NOWHERE, Plain, STATION_BITS, Station};
+use crate::engine::packed::steps::{
+    ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED,
+};
+use crate::engine::packed::{Row, Word};
+use crate::input::draw::LAST;
 
-/// Takes steps until every lane has paused. No lane that is awake may have starts pending.
+/// A station while the kernel runs.
+struct Server<S: Simd> {
+    key: Vector<S>,
+    /// Of the service under way, or else of the next. The ticks have the sign of a last draw, and
+    /// so do those of a mark.
+    ticks: Vector<S>,
+    code: Vector<S>,
+    /// The address of the draw after that.
+    cursor: Vector<S>,
+    /// Each part here takes one from it, and with none it is `empty`.
+    space: Vector<S>,
+    empty: Vector<S>,
+}
+
+/// Takes steps until every lane has paused.
 #[inline(always)]
-pub(super) fn run<S: Simd>(lanes: &mut Lanes<'_, S>, plain: &Plain, offers: &[Offer]) {
+pub(super) fn run<S: Simd>(
+    simd: S,
+    plain: &Plain,
+    tick_bits: u32,
+    rows: &mut [Row],
+    draws: &[i32],
+) {
+    let mut lanes = Lanes { simd, rows, history: &mut [], draws, tick_bits };
     let (zero, one, nothing) = (lanes.splat(0), lanes.splat(1), lanes.splat(-1));
     let (idle, nowhere) = (lanes.splat(IDLE), lanes.splat(NOWHERE));
+    // Were it known to be 1, adding it under a mask would be compiled to two instructions.
+    let part = lanes.splat(std::hint::black_box(1));
+    let awake = !lanes.get(PAUSED).below(zero);
+    let mut servers = Vec::with_capacity(plain.stations.len());
+    for station in &plain.stations {
+        servers.push(lanes.open(station, awake));
+    }
+    let can_end = plain.moves.iter().any(|each| each.ends);
+    let (mut now, mut left, mut last_now) = (lanes.get(NOW), lanes.get(LEFT), lanes.get(LAST_NOW));
+    let (mut from, mut to, mut next, mut drawn) = (nowhere, nowhere, zero, [zero; 2]);
+    let mut may_move = awake & zero.below(left);
+    let mut horizon = lanes.horizon(may_move);
     loop {
-        let may_move = !lanes.get(PAUSED).below(zero) & lanes.has(LEFT);
-        let (mut best, mut chosen) = (lanes.horizon(may_move), nothing);
-        for (offer, &tag) in offers.iter().zip(&plain.tags) {
-            let mut key = lanes.get(offer.key);
-            if let Some((word, code)) = offer.code {
-                key = lanes.get(word).equals(lanes.splat(code)).select(key, idle);
+        // Make the last move, and start every station that is idle and has a part.
+        let (mut number, mut keys) = (zero, zero);
+        for (server, station) in servers.iter_mut().zip(&plain.stations) {
+            let leaves = from.equals(number);
+            (server.ticks, server.cursor) =
+                (leaves.select(drawn[0], server.ticks), leaves.select(next, server.cursor));
+            if station.code.is_some() {
+                server.code = leaves.select(drawn[1], server.code);
             }
-            if let Some(room) = offer.room {
-                key = lanes.has(room).select(key, idle);
+            let key = leaves.select(idle, server.key);
+            let space = leaves.select(server.space + part, server.space);
+            server.space = to.equals(number).select(space - part, space);
+            let started = server.space.below(server.empty).select(now + server.ticks, idle);
+            server.key = key.equals(idle).select(started, key);
+            keys |= server.key;
+            number += one;
+        }
+        if !keys.has_none_of(LAST) {
+            lanes.rows[NOW] = now.row();
+            for server in &mut servers {
+                lanes.take_last_draw(server);
             }
-            chosen = key.below(best).select(lanes.splat(tag), chosen);
+            may_move &= !lanes.get(PAUSED).below(zero);
+            horizon = lanes.horizon(may_move);
+        }
+
+        // The earliest move that fits.
+        let (mut best, mut chosen, mut address) =
+            (may_move.select(horizon, nothing), nothing, zero);
+        for offer in &plain.moves {
+            let server = &servers[offer.from];
+            let mut key = server.key;
+            if let Some(code) = offer.code {
+                key = server.code.equals(lanes.splat(code)).select(key, idle);
+            }
+            if let Some(to) = offer.needs {
+                key = zero.below(servers[to].space).select(key, idle);
+            }
+            let better = key.below(best);
+            (chosen, address) = (
+                better.select(lanes.splat(offer.tag), chosen),
+                better.select(server.cursor, address),
+            );
             best = best.min(key);
         }
         let moves = nothing.below(chosen);
         if !moves.any() {
-            lanes.set(STALLED, may_move, one);
             break;
         }
-        let now = moves.select(best, nothing).max(lanes.get(NOW));
-        lanes.rows[NOW] = now.row();
+        (drawn, next) = (lanes.next_draw(address), address + one);
+        now = moves.select(best, nothing).max(now);
         let counted = !chosen.below(lanes.splat(COUNTED));
-        lanes.add(LEFT, counted, -1);
-        lanes.set(LAST_NOW, counted, now);
-
-        // The station that was left starts if a part waits, and the one entered if it is idle.
-        let (from, to) = (chosen & nowhere, (chosen >> STATION_BITS) & nowhere);
-        let (mut after_leaving, mut on_entering) = (nothing, nothing);
-        let mut number = zero;
-        for station in &plain.stations {
-            let cursor = lanes.get(station.cursor);
-            if let Some(space) = station.space {
-                let vacated = lanes.get(space) + from.equals(number).keep(one);
-                lanes.rows[space] = (vacated - to.equals(number).keep(one)).row();
+        (left, last_now) = (left - counted.keep(one), counted.select(now, last_now));
+        may_move &= zero.below(left);
+        (from, to) = (chosen & nowhere, (chosen >> STATION_BITS) & nowhere);
+        let ends = moves & from.equals(nowhere);
+        if can_end && ends.any() {
+            for (number, server) in servers.iter_mut().enumerate() {
+                server.key = (ends & to.equals(lanes.splat(number as i32)))
+                    .select(lanes.splat(NEVER), server.key);
             }
-            if let Some(word) = station.waiting {
-                let (leaves, enters) = (from.equals(number), to.equals(number));
-                let waiting = lanes.get(word) + enters.keep(one);
-                let (goes_on, wakes) =
-                    (leaves & zero.below(waiting), enters & lanes.get(station.key).equals(idle));
-                after_leaving = goes_on.select(cursor, after_leaving);
-                on_entering = wakes.select(cursor, on_entering);
-                lanes.rows[word] = (waiting - (goes_on | wakes).keep(one)).row();
-                lanes.rows[station.cursor] = (cursor + (goes_on | wakes).keep(one)).row();
-            } else {
-                after_leaving = from.equals(number).select(cursor, after_leaving);
-                lanes.rows[station.cursor] = (cursor + from.equals(number).keep(one)).row();
-            }
-            number += one;
-        }
-        let (goes_on, wakes) = (nothing.below(after_leaving), nothing.below(on_entering));
-        let [finish, code] = lanes.draw(after_leaving, goes_on, now);
-        let [other_finish, other_code] = lanes.draw(on_entering, wakes, now);
-        let (finish, woken) = (goes_on.select(finish, idle), wakes.select(to, nowhere));
-        let mut number = zero;
-        for station in &plain.stations {
-            let key = from.equals(number).select(finish, lanes.get(station.key));
-            lanes.rows[station.key] = woken.equals(number).select(other_finish, key).row();
-            if let Some(word) = station.code {
-                let code = from.equals(number).select(code, lanes.get(word));
-                lanes.rows[word] = woken.equals(number).select(other_code, code).row();
-            }
-            number += one;
+            lanes.rows[NOW] = now.row();
+            lanes.set(ENDED, ends, one);
+            (to, horizon) = (ends.select(nowhere, to), lanes.horizon(may_move));
         }
     }
-    for station in &plain.stations {
-        lanes.rows[station.free] = lanes.get(station.key).equals(idle).keep(one).row();
+    for (word, value) in [
+        (NOW, now),
+        (LEFT, left),
+        (LAST_NOW, last_now),
+        (STALLED, may_move.keep(one)),
+        (PENDING, zero),
+    ] {
+        lanes.set(word, awake, value);
+    }
+    for (station, server) in plain.stations.iter().zip(&servers) {
+        lanes.close(station, server, awake);
+    }
+}
+
+impl<S: Simd> Lanes<'_, S> {
+    #[inline(always)]
+    fn or_zero(&self, word: Option<Word>) -> Vector<S> {
+        match word {
+            Some(word) => self.get(word),
+            None => self.splat(0),
+        }
+    }
+
+    #[inline(always)]
+    fn next_draw(&self, address: Vector<S>) -> [Vector<S>; 2] {
+        let (draw, last) = (address.gather(self.simd, self.draws), self.splat(LAST));
+        [self.ticks(draw) | self.is_mark(draw).select(last, draw & last), self.code(draw)]
+    }
+
+    /// A lane that is not `awake` gets no part to start on.
+    #[inline(always)]
+    fn open(&self, station: &Station, awake: Mask<S>) -> Server<S> {
+        let (key, cursor, space) =
+            (self.get(station.key), self.get(station.cursor), self.or_zero(station.space));
+        let (is_idle, one) = (key.equals(self.splat(IDLE)), self.splat(1));
+        let empty = match station.waiting {
+            Some(waiting) => space + self.get(waiting) + (!is_idle).keep(one),
+            None => self.splat(i32::MAX),
+        };
+        let [ticks, code] = self.next_draw(cursor);
+        let (code, cursor) =
+            (is_idle.select(code, self.or_zero(station.code)), cursor + is_idle.keep(one));
+        Server { key, ticks, code, cursor, space, empty: awake.select(empty, space) }
+    }
+
+    #[inline(always)]
+    fn close(&mut self, station: &Station, server: &Server<S>, awake: Mask<S>) {
+        let is_idle = server.key.equals(self.splat(IDLE)).keep(self.splat(1));
+        for (word, value) in [
+            (Some(station.key), server.key),
+            (Some(station.free), is_idle),
+            (Some(station.cursor), server.cursor - is_idle),
+            (station.code, server.code),
+            (station.space, server.space),
+            (station.waiting, server.empty - server.space + is_idle - self.splat(1)),
+        ] {
+            if let Some(word) = word {
+                self.set(word, awake, value);
+            }
+        }
+    }
+
+    /// Pauses the lanes in which a service has just begun with a last draw or a mark.
+    #[inline(always)]
+    fn take_last_draw(&mut self, server: &mut Server<S>) {
+        let began = server.key.below(self.splat(0));
+        let missing = began & self.is_mark(server.ticks);
+        server.key = missing.select(self.splat(NEVER), server.key & self.splat(!LAST));
+        self.set(PAUSED, began, self.splat(LAST));
+        self.set(ENDED, missing, self.splat(1));
     }
 }

@@ -137,6 +137,15 @@ impl<S: Simd> Vector<S> {
         ((self.0[0] | self.0[1]) & bits).simd_eq(0).all_true()
     }
 
+    /// The twin of [`compact::ticks`](crate::input::compact::ticks).
+    #[inline(always)]
+    pub fn half_to_ticks(self) -> Self {
+        Self(halves!(half => {
+            let bits = self.0[half];
+            (((bits & 0x3ff) | 0x400) << 19u32) >> (-(bits >> 10u32) + 30)
+        }))
+    }
+
     /// The word at each lane's address, or the last word where that is out of range.
     #[inline(always)]
     pub fn gather(self, simd: S, words: &[i32]) -> Self {
