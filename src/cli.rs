@@ -4,21 +4,25 @@ mod advice;
 mod answer;
 mod arguments;
 mod check;
+mod destination;
 mod explanation;
 mod layout;
 mod logic;
 mod progress;
+mod report;
 mod results;
 mod steering;
 mod trials;
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 
 use self::arguments::{Command, Format, Job, Output};
+use self::destination::Destination;
+use self::report::Findings;
 use crate::bench::bench;
 use crate::discover::{Discovery, discover};
 use crate::engine::gpu::{device, shader};
@@ -49,20 +53,23 @@ fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
         Command::Run { job, output } => {
             let (scenario, options) =
                 (Scenario::read(&job.job.scenario)?, output.options(job.options()));
+            let file = destination(output.report.file.as_ref(), &scenario, &options)?;
             let study = Study::of_all(&scenario, &options)?;
             state_fit(out, study.fit.as_ref(), &scenario, output.format)?;
-            present(out, &progress::run(warn(study), &options)?, &output)
+            present(out, &progress::run(warn(study), &options)?, &output, &options, file)
         }
         Command::Select { job, output, selecting } => {
             let options = selecting.options(output.options(job.options()));
             let scenario = Scenario::read(&job.job.scenario)?;
+            let file = destination(output.report.file.as_ref(), &scenario, &options)?;
             let ranking = progress::select(&scenario, &options)?;
             state_fit(out, ranking.account.fit.as_ref(), &scenario, output.format)?;
-            present(out, &ranking, &output)
+            present(out, &ranking, &output, &options, file)
         }
-        Command::Control { job, format, steering } => {
+        Command::Control { job, format, report, steering } => {
             let scenario = Scenario::read(&job.job.scenario)?;
-            steering::write(out, &scenario, &job.options(), steering.settings(), format)
+            let file = destination(report.file.as_ref(), &scenario, &job.options())?;
+            steering::write(out, &scenario, &job.options(), steering.settings(), format, file)
         }
         Command::Trace { job, .. } => {
             let scenario = Scenario::read(&job.scenario)?;
@@ -72,13 +79,22 @@ fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
             trace::note(&study, &ending).iter().for_each(|note| tell(kind, note));
             Ok(())
         }
-        Command::Explain { job, format, matrix } => {
+        Command::Explain { job, format, report, matrix } => {
             let (scenario, mut options) = (Scenario::read(&job.scenario)?, on_the_reference(&job));
             options
                 .metrics
                 .extend(Metric::ALL.into_iter().filter(|&metric| scenario.can_measure(metric)));
+            let file = destination(report.file.as_ref(), &scenario, &options)?;
             let study = warn(Study::of_one(&scenario, &options)?);
-            explanation::write(out, &study, &Explanation::of(&study, &options, matrix)?, format)
+            let explanation = Explanation::of(&study, &options, matrix)?;
+            let (printed, findings) = (
+                explanation::write(out, &study, &explanation, format),
+                Findings::of(&study, &explanation),
+            );
+            if let Some(file) = file {
+                file.write(report::of_explanation(study, &options, findings)?.as_bytes())?;
+            }
+            printed
         }
         Command::Check { job, reachable: true, max_states } => {
             let (scenario, limit) = (Scenario::read(&job.job.scenario)?, max_states as usize);
@@ -101,14 +117,8 @@ fn execute(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
         Command::Shader { job, spirv } => {
             let (scenario, options) = (Scenario::read(&job.job.scenario)?, job.options());
             let wgsl = warn(Study::of_all(&scenario, &options)?).job().shader()?;
-            if let Some(path) = spirv {
-                let inputs =
-                    [Some(&job.job.scenario), options.log.as_ref(), options.candidates.as_ref()];
-                save(
-                    &path,
-                    bytemuck::cast_slice(&shader::spirv(&wgsl)?),
-                    inputs.into_iter().flatten(),
-                )?;
+            if let Some(file) = destination(spirv.as_ref(), &scenario, &options)? {
+                file.write(bytemuck::cast_slice(&shader::spirv(&wgsl)?))?;
             }
             Ok(out.write_all(wgsl.as_bytes())?)
         }
@@ -164,9 +174,20 @@ fn state_fit(
     Ok(out.flush()?)
 }
 
-fn present(out: &mut impl Write, ranking: &Ranking, output: &Output) -> Result<()> {
+fn present(
+    out: &mut impl Write,
+    ranking: &Ranking,
+    output: &Output,
+    options: &Options,
+    file: Option<Destination>,
+) -> Result<()> {
     ranking.warnings().iter().for_each(|warning| tell("warning", warning));
-    results::write(out, ranking, output.top(), output.format)
+    // A closed pipe must not cost the report, nor a failed report the results.
+    let printed =
+        results::write(out, ranking, output.top(), output.format).and_then(|()| Ok(out.flush()?));
+    file.iter()
+        .try_for_each(|file| file.write(report::of_ranking(ranking, options)?.as_bytes()))?;
+    printed
 }
 
 /// Writes to standard error, where a failure has nowhere to be reported.
@@ -217,22 +238,10 @@ fn devices(out: &mut impl Write) -> Result<()> {
     Ok(layout::table(out, 2, || rows.iter().map(|row| row.to_vec()))?)
 }
 
-/// Writes a file, but never over one of the `inputs`.
-fn save(
-    path: &Path,
-    bytes: &[u8],
-    inputs: impl IntoIterator<Item = impl AsRef<Path>>,
-) -> Result<()> {
-    let target = path.canonicalize().ok();
-    if target.is_some()
-        && inputs.into_iter().any(|input| input.as_ref().canonicalize().ok() == target)
-    {
-        return Err(Error::input(format!(
-            "{} is an input, and would be overwritten",
-            path.display()
-        ))
-        .help("name another file"));
-    }
-    std::fs::write(path, bytes)
-        .map_err(|cause| Error::failure(format!("cannot write {}: {cause}", path.display())))
+fn destination(
+    path: Option<&PathBuf>,
+    scenario: &Scenario,
+    options: &Options,
+) -> Result<Option<Destination>> {
+    path.map(|path| Destination::new(path, scenario, options)).transpose()
 }

@@ -69,6 +69,7 @@ pub(crate) struct Settings {
 }
 
 /// What the plant did in a period, and the candidate chosen for the next.
+#[derive(Clone)]
 pub(crate) struct Decision {
     /// From 1.
     pub period: u64,

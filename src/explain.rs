@@ -8,7 +8,7 @@ use std::ops::Range;
 pub(crate) use self::algebra::Algebra;
 pub(crate) use self::derivatives::{Derivative, Derivatives};
 use crate::Options;
-use crate::engine::{Ending, Observer, State, Sums};
+use crate::engine::{Ending, Job, Length, Observer, State, Sums};
 use crate::error::{Error, Result};
 use crate::input::Work;
 use crate::model::network::{Buffer, CounterKind, Network, Role, Start, Station};
@@ -51,14 +51,22 @@ pub(crate) struct BufferUse<'a> {
 }
 
 impl<'a> Explanation<'a> {
-    /// Covers the same span as throughput, in every replication; or all the time up to a deadlock.
     pub fn of(study: &'a Study<'_>, options: &Options, with_matrix: bool) -> Result<Self> {
         let algebra = Algebra::of(study, with_matrix)?;
         if with_matrix && algebra.is_none() {
             return Err(Error::input("only an event graph that does not deadlock has a max-plus matrix")
                 .help("leave out --matrix, or use single servers, one class, one route each and no lost arrivals"));
         }
-        let (job, network) = (study.job(), &study.model.network);
+        let explanation = Self::of_time(study, study.length)?;
+        let derivatives =
+            explanation.measured.map(|_| Derivatives::of(study, options)).transpose()?;
+        Ok(Self { derivatives, algebra, ..explanation })
+    }
+
+    /// Only where the time goes. It covers the same span as throughput, in every replication; or
+    /// all the time up to a deadlock.
+    pub fn of_time(study: &'a Study<'_>, length: Length) -> Result<Self> {
+        let (job, network) = (Job { length, ..study.job() }, &study.model.network);
         let mut watch = Stopwatch::new(
             network,
             Work::new(&study.input, &study.model, study.candidates.values(0))?,
@@ -76,14 +84,13 @@ impl<'a> Explanation<'a> {
             total += ending.measured;
             watch.ticks += (watch.span.end - watch.span.start) as f64;
             (watch.replication, watch.reached) = (watch.replication + 1, 0);
-            if ending.stop.fault().is_some() || watch.replication == study.length.replications {
+            if ending.stop.fault().is_some() || watch.replication == length.replications {
                 break ending;
             }
         };
         let has_figures = ending.stop.fault().is_none() && total.parts > 0.0 && total.ticks > 0.0;
         let measured = has_figures.then(|| (total.parts as u64, Meter::new(study).figures(total)));
-        let derivatives = has_figures.then(|| Derivatives::of(study, options)).transpose()?;
-        Ok(Self { stations: watch.shares(), measured, ending, derivatives, algebra })
+        Ok(Self { stations: watch.shares(), measured, ending, derivatives: None, algebra: None })
     }
 
     /// The station that is busy or down for the greatest share of its time.

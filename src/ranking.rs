@@ -95,12 +95,7 @@ impl Ranking {
 
     /// The best candidate's gain over the baseline, if both have figures.
     pub fn gain(&self) -> Option<Gain> {
-        let best = self.order[0] as usize;
-        self.sample.gain(
-            best,
-            &self.sample.estimates.leaving_out(best),
-            self.sample.candidates.baseline?,
-        )
+        self.gain_at(0)
     }
 
     /// The other results that cannot be told from the best: the interval of its gain over them
@@ -153,6 +148,20 @@ impl Ranking {
     /// The time taken to draw the input, upload it, run the kernels and read them back.
     pub fn seconds(&self) -> f64 {
         self.account.seconds
+    }
+
+    /// The first results by rank, each with its gain over the baseline.
+    pub(crate) fn leaders(&self, most: usize) -> impl Iterator<Item = (Outcome, Option<Gain>)> {
+        (0..self.order.len().min(most)).map(|place| (self.at(place), self.gain_at(place)))
+    }
+
+    fn gain_at(&self, place: usize) -> Option<Gain> {
+        let candidate = self.order[place] as usize;
+        self.sample.gain(
+            candidate,
+            &self.sample.estimates.leaving_out(candidate),
+            self.sample.candidates.baseline?,
+        )
     }
 
     /// How many results have this status.

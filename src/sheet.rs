@@ -34,6 +34,16 @@ pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
+/// Whether a spreadsheet would take it for a formula, but for any apostrophes before it.
+fn is_risky(name: &str) -> bool {
+    name.trim_start_matches('\'').starts_with(['=', '+', '-', '@'])
+}
+
+/// A name as a cell of CSV that a spreadsheet leaves as text. [`Sheet::cell`] undoes it.
+pub(crate) fn inert(name: &str) -> String {
+    if is_risky(name) { format!("'{name}") } else { name.into() }
+}
+
 /// What the top of a table says about the rest.
 #[derive(Clone)]
 pub(crate) struct Header {
@@ -153,6 +163,7 @@ impl<'a> Sheet<'a> {
 
     pub fn cell(&self, column: usize) -> &str {
         let cell = self.row.get(column).unwrap_or_default().trim_start_matches('\u{feff}').trim();
+        let cell = cell.strip_prefix('\'').filter(|name| is_risky(name)).unwrap_or(cell);
         // A quote after a space is no quote to the CSV reader.
         cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
     }

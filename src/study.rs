@@ -180,7 +180,7 @@ impl<'a> Study<'a> {
     }
 }
 
-fn seed(scenario: &Scenario, options: &Options) -> u64 {
+pub(crate) fn seed(scenario: &Scenario, options: &Options) -> u64 {
     options.seed.or(scenario.run.seed).unwrap_or(1)
 }
 

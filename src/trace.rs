@@ -12,6 +12,7 @@ use crate::engine::{Ending, Observer, State};
 use crate::error::{Result, unwritten};
 use crate::input::clock::Clock;
 use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
+use crate::sheet::inert;
 use crate::study::Study;
 
 const HEADER: [&str; 8] =
@@ -113,14 +114,14 @@ impl<'a, W: Write> Tracer<'a, W> {
             .map(|tick| tick.map(|tick| self.clock.show(tick)).unwrap_or_default());
         let class = station.classes.get(row.class).map_or("", String::as_str);
         let cells = [
-            &station.name,
+            &inert(&station.name),
             &row.part.to_string(),
-            class,
+            &inert(class),
             &arrive,
             &start,
             &finish,
             &leave,
-            row.next.unwrap_or_default(),
+            &inert(row.next.unwrap_or_default()),
         ];
         self.out.write_record(cells).map_err(unwritten)
     }

@@ -8,7 +8,7 @@ use super::layout::{self, decimals, estimate, plain};
 use crate::error::{count, some_of};
 use crate::explain::{Algebra, Derivative, Derivatives};
 
-fn name(derivative: &Derivative<'_>) -> String {
+pub(super) fn name(derivative: &Derivative<'_>) -> String {
     let stream = derivative.stream;
     if stream.class.is_empty() {
         stream.name.clone()

@@ -92,7 +92,7 @@ pub(super) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
     }
 }
 
-fn against_today(ranking: &Ranking, best: &Outcome) -> String {
+pub(super) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
     let Some(today) = ranking.baseline() else { return String::new() };
     let (Some(gain), Some(objective)) = (ranking.gain(), today.objective) else {
         return format!("; today's has the status {}", today.status.name());

@@ -45,6 +45,8 @@ pub(super) enum Command {
         #[arg(long, value_enum, default_value_t)]
         format: Format,
         #[command(flatten)]
+        report: Report,
+        #[command(flatten)]
         steering: Steering,
     },
     /// Print one candidate's path as CSV, a row for each visit
@@ -62,6 +64,8 @@ pub(super) enum Command {
         job: Job,
         #[arg(long, value_enum, default_value_t)]
         format: Format,
+        #[command(flatten)]
+        report: Report,
         /// For an event graph or a line: print the matrix A of x(k+1) = A ⊗ x(k)
         #[arg(long)]
         matrix: bool,
@@ -195,7 +199,7 @@ pub(super) struct Steering {
     #[arg(long)]
     must_fit: bool,
     /// Keep reading the log as it grows
-    #[arg(long, requires = "log")]
+    #[arg(long, requires = "log", conflicts_with = "file")]
     follow: bool,
 }
 
@@ -218,6 +222,15 @@ pub(super) struct Output {
     top: Option<usize>,
     #[arg(long, value_enum, default_value_t)]
     pub format: Format,
+    #[command(flatten)]
+    pub report: Report,
+}
+
+#[derive(Args)]
+pub(super) struct Report {
+    /// Also write a report with pictures, as one HTML file
+    #[arg(long = "report", value_name = "FILE")]
+    pub file: Option<PathBuf>,
 }
 
 #[derive(Args)]

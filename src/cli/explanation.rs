@@ -11,6 +11,7 @@ use crate::engine::Fault;
 use crate::error::{Result, count, unwritten};
 use crate::explain::{ACTIVITIES, BufferUse, Explanation, StationTime};
 use crate::ranking::outcome::Values;
+use crate::sheet::inert;
 use crate::study::Study;
 use crate::{Metric, Status, trace};
 
@@ -25,7 +26,7 @@ pub(super) fn write(
         Format::Csv => {
             let mut out = csv::Writer::from_writer(out);
             rows(explanation, &|share| share.to_string(), &|level| level.to_string())
-                .try_for_each(|row| out.write_record(row))
+                .try_for_each(|row| out.write_record(row.iter().map(|cell| inert(cell))))
                 .map_err(unwritten)?;
             Ok(out.flush()?)
         }

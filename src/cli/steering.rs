@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::arguments::Format;
 use super::layout::{self, decimals, plain};
-use super::tell;
+use super::{Destination, report, tell};
 use crate::control::{Comparison, Decision, Listener, Settings, Summary, control};
 use crate::error::{Result, count};
 use crate::ranking::outcome::Values;
@@ -18,8 +18,13 @@ pub(super) fn write(
     options: &Options,
     settings: Settings,
     format: Format,
+    file: Option<Destination>,
 ) -> Result<()> {
-    let summary = control(scenario, options, settings, &mut Lines { out, scenario, format })?;
+    let mut lines = Lines { out, scenario, format, kept: file.as_ref().map(|_| Vec::new()) };
+    let summary = control(scenario, options, settings, &mut lines)?;
+    if let Some((file, decisions)) = file.zip(lines.kept) {
+        file.write(report::of_control(scenario, options, &decisions, &summary)?.as_bytes())?;
+    }
     match format {
         Format::Table => Ok(writeln!(out).and_then(|()| summarise(out, scenario, &summary))?),
         // Standard error has nowhere to report its own failure.
@@ -31,11 +36,14 @@ struct Lines<'a, W> {
     out: &'a mut W,
     scenario: &'a Scenario,
     format: Format,
+    /// For a report.
+    kept: Option<Vec<Decision>>,
 }
 
 impl<W: Write + Send> Listener for Lines<'_, W> {
     fn decision(&mut self, decision: &Decision) -> Result<()> {
         let Decision { period, end_time, parts, throughput, id, values, is_move } = decision;
+        self.kept.iter_mut().for_each(|kept| kept.push(decision.clone()));
         let named = self.scenario.named(values);
         let titles = ["period", "end_time", "parts", "throughput", "id"];
         let titles: Vec<&str> =
@@ -101,7 +109,9 @@ fn summarise(out: &mut impl Write, scenario: &Scenario, summary: &Summary) -> io
     };
     writeln!(out, "{} in {}{last}.", count(*moves, "move"), count(*periods, "period"))?;
     if let Some(comparison) = comparison {
-        compare(out, scenario, comparison)?;
+        writeln!(out)?;
+        layout::table(out, 2, || compare(scenario, comparison).into_iter())?;
+        writeln!(out)?;
     }
     writeln!(
         out,
@@ -113,7 +123,8 @@ fn summarise(out: &mut impl Write, scenario: &Scenario, summary: &Summary) -> io
     )
 }
 
-fn compare(out: &mut impl Write, scenario: &Scenario, comparison: &Comparison) -> io::Result<()> {
+/// A header, and a row for each way to run the plant.
+pub(super) fn compare(scenario: &Scenario, comparison: &Comparison) -> Vec<Vec<String>> {
     let Comparison { controlled, uncontrolled, best_fixed, tried_all } = comparison;
     let best = if *tried_all { "best fixed" } else { "best fixed of those chosen" };
     let has_objective = scenario.objective.text != "throughput";
@@ -135,10 +146,8 @@ fn compare(out: &mut impl Write, scenario: &Scenario, comparison: &Comparison) -
         let gain = gain.filter(|_| name != "uncontrolled").unwrap_or_default();
         rows.push([name.into(), scenario.describe(&plant.values), figure(0), figure(1), gain]);
     }
-    writeln!(out)?;
     let shown = |row: &[String; 5]| {
         if has_objective { row.to_vec() } else { [&row[..2], &row[3..]].concat() }
     };
-    layout::table(out, 2, || rows.iter().map(shown))?;
-    writeln!(out)
+    rows.iter().map(shown).collect()
 }

@@ -13,9 +13,8 @@ use crate::error::Result;
 use crate::input::window::{LINE, Variants, Window};
 
 const TILE_BYTES: usize = 48 << 20;
-/// Enough to fill a large GPU; and for each CPU thread, as many as stay in its caches.
+/// Enough to fill a large GPU.
 const MAX_LANES: usize = 1 << 16;
-const CACHED_LANES: usize = 1 << 14;
 /// Variants times replications: the more rows a window has, the shorter each is.
 const MAX_ROWS: usize = 4_096;
 
@@ -49,10 +48,7 @@ impl<'a> Tile<'a> {
         let bytes = 4 * needs.words_per_lane
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
-        let lanes = (TILE_BYTES / bytes).clamp(
-            LANES,
-            if needs.is_remote { MAX_LANES } else { CACHED_LANES * rayon::current_num_threads() },
-        );
+        let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
         let least = LINE.min(job.length.replications as usize);
         let mut variants = Variants::new(job.input, &job.model.streams);
         let mut count = 0;

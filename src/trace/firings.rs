@@ -6,6 +6,7 @@ use crate::engine::{Ending, Observer, State};
 use crate::error::{Result, unwritten};
 use crate::model::events::Events;
 use crate::model::network::{Route, Start};
+use crate::sheet::inert;
 use crate::study::Study;
 
 struct Firings<'a, W: Write> {
@@ -39,8 +40,8 @@ impl<W: Write> Observer for Firings<'_, W> {
         let [enabled, now] =
             [self.enabled[event], state.now].map(|tick| self.study.input.clock.show(tick));
         let entered = self.events.states.iter().find(|(_, counter)| state.counters[*counter] > 0);
-        let name = &self.study.model.network.stations[event].name;
-        let next = entered.map_or("", |(name, _)| name);
+        let name: &str = &inert(&self.study.model.network.stations[event].name);
+        let next = &inert(entered.map_or("", |(name, _)| name));
         let cells =
             [name, &self.fired[event].to_string(), "", &enabled, &enabled, &now, &now, next];
         self.out.write_record(cells).map_err(unwritten)

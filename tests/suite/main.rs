@@ -23,6 +23,7 @@ mod published;
 mod random_models;
 mod reachable;
 mod record;
+mod report;
 mod select;
 mod shaders;
 mod theory;

@@ -116,8 +116,13 @@ fn a_trace_read_back_as_a_log_rebuilds_every_bundled_path() {
         ("breakdown-line", ""),
         ("pallet-loop", ""),
         ("kanban-1", kanban),
+        ("kanban-2", kanban),
+        ("kanban-3", kanban),
+        ("kanban-4", kanban),
         ("kanban-graph", kanban),
         ("flow-line-20", line),
+        ("flow-line-50", "--set r1=16,r2=17,r3=17,b2=30,b3=20"),
+        ("flow-line-128", "--set r1=42,r2=43,r3=43,b2=64,b3=64"),
     ] {
         assert!(read_back(&bundled(name), FLAGS, set) > 800, "{name}");
     }

@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 
 use super::lanes::Lanes;
-use super::vector::{Mask, Vector};
+use super::vector::{Mask, Vector, has_mask_registers};
 use crate::engine::packed::plain::{COUNTED, NOWHERE, Plain, STATION_BITS, Station};
 use crate::engine::packed::steps::{
     ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED,
@@ -39,6 +39,8 @@ pub(super) fn run<S: Simd>(
     let (idle, nowhere) = (lanes.splat(IDLE), lanes.splat(NOWHERE));
     // Were it known to be 1, adding it under a mask would be compiled to two instructions.
     let part = lanes.splat(std::hint::black_box(1));
+    // And were this known to be 0, AVX2 would store under masks, which is very slow on some CPUs.
+    let whole = lanes.splat(if has_mask_registers(simd) { 0 } else { std::hint::black_box(0) });
     let awake = !lanes.get(PAUSED).below(zero);
     let mut servers = Vec::with_capacity(plain.stations.len());
     for station in &plain.stations {
@@ -54,10 +56,12 @@ pub(super) fn run<S: Simd>(
         let (mut number, mut keys) = (zero, zero);
         for (server, station) in servers.iter_mut().zip(&plain.stations) {
             let leaves = from.equals(number);
-            (server.ticks, server.cursor) =
-                (leaves.select(drawn[0], server.ticks), leaves.select(next, server.cursor));
+            (server.ticks, server.cursor) = (
+                leaves.select(drawn[0], server.ticks) | whole,
+                leaves.select(next, server.cursor) | whole,
+            );
             if station.code.is_some() {
-                server.code = leaves.select(drawn[1], server.code);
+                server.code = leaves.select(drawn[1], server.code) | whole;
             }
             let key = leaves.select(idle, server.key);
             let space = leaves.select(server.space + part, server.space);

@@ -159,6 +159,14 @@ impl<S: Simd> Vector<S> {
     }
 }
 
+#[inline(always)]
+pub(super) fn has_mask_registers<S: Simd>(_simd: S) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return _simd.level().as_avx512().is_some();
+    #[cfg(not(target_arch = "x86_64"))]
+    false
+}
+
 /// Portable vectors have no gather.
 ///
 /// # Safety

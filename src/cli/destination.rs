@@ -1,0 +1,50 @@
+//! A file to be written: whole or not at all, and never over an input.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+use crate::{Options, Scenario};
+
+pub(super) struct Destination(PathBuf);
+
+impl Destination {
+    /// Refuses what it can before the work is done.
+    pub fn new(path: &Path, scenario: &Scenario, options: &Options) -> Result<Self> {
+        let target = path.canonicalize().unwrap_or(path.into());
+        let inputs = [
+            Some(Path::new(&scenario.place.source.name)),
+            options.log.as_deref(),
+            options.candidates.as_deref(),
+        ];
+        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let fault = if inputs
+            .into_iter()
+            .flatten()
+            .any(|input| input.canonicalize().is_ok_and(|input| input == target))
+        {
+            "is an input, and would be overwritten"
+        } else if target.is_dir() {
+            "is a folder"
+        } else if folder.is_some_and(|folder| !folder.is_dir()) {
+            "is in a folder that does not exist"
+        } else {
+            return Ok(Self(target));
+        };
+        Err(Error::input(format!("{} {fault}", path.display())).help("name another file"))
+    }
+
+    pub fn write(&self, bytes: &[u8]) -> Result<()> {
+        let Self(path) = self;
+        let mut draft = path.clone().into_os_string();
+        draft.push(format!(".{}.part", std::process::id()));
+        // A device or a pipe must not be replaced by a file.
+        let outcome = match path.metadata().is_ok_and(|known| !known.is_file()) {
+            true => fs::write(path, bytes),
+            false => fs::write(&draft, bytes)
+                .and_then(|()| fs::rename(&draft, path))
+                .inspect_err(|_| drop(fs::remove_file(&draft))),
+        };
+        outcome.map_err(|cause| Error::failure(format!("cannot write {}: {cause}", path.display())))
+    }
+}

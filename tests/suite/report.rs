@@ -1,0 +1,99 @@
+//! Reports, and the files that the commands write.
+
+use crate::harness::{Folder, bundled};
+
+fn report(scenario: &str, command: &str) -> String {
+    let folder = Folder::with(scenario);
+    folder.run(&format!("{command} --report out.html")).ok();
+    let html = std::fs::read_to_string(folder.path().join("out.html")).unwrap();
+    assert!(
+        !["http", "<script", "src=", "NaN", "inf\""].iter().any(|piece| html.contains(piece)),
+        "{html}"
+    );
+    assert!(html.contains(&format!("<code>manypath {command} --report out.html</code>")));
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
+    html
+}
+
+fn headings(html: &str) -> Vec<&str> {
+    html.split("<h2>").skip(1).map(|rest| rest.split('<').next().unwrap()).collect()
+}
+
+#[test]
+fn each_command_reports_what_applies_to_it() {
+    let (cell, plant, time, stretch) =
+        (bundled("cell"), "The plant", "Where the time goes", "A short stretch");
+    let run = report(&cell, "run plant.toml");
+    assert!(run.contains("<h1>Change b3 from 2 to 0, b4 from 2 to 0, b5 from 2 to 4 and b6 from 1 to 3: throughput is 0.80"));
+    assert_eq!(headings(&run), [plant, "The best candidates", time, stretch]);
+    let select = report(&cell, "select plant.toml --parts 2000 --tolerance 0.02 --frontier b2");
+    assert!(
+        ["The frontier", "How long each candidate was simulated"]
+            .iter()
+            .all(|heading| headings(&select).contains(heading))
+    );
+    assert_eq!(
+        headings(&report(&cell, "control plant.toml --parts 2000")),
+        ["Throughput under control", "Allocation over time", plant]
+    );
+    assert_eq!(
+        headings(&report(&cell, "explain plant.toml --parts 2000")),
+        [plant, time, "What to speed up", stretch]
+    );
+    for name in ["kanban-1", "kanban-cells", "failing-queue", "assembly-cell", "pallet-loop"] {
+        assert_eq!(
+            headings(&report(&bundled(name), "run plant.toml --parts 300")).len(),
+            4,
+            "{name}"
+        );
+    }
+    let stuck = r#"station = [
+      { name = "a", service = 1, buffer = 0, initial = 1, next = "b" },
+      { name = "b", service = 1, buffer = 0, initial = 1, next = "a" },
+    ]"#;
+    assert!(report(stuck, "run plant.toml").contains("<h1>No candidate has figures"));
+    assert!(report(stuck, "explain plant.toml").contains("<h1>There are no figures: deadlock"));
+}
+
+#[test]
+fn a_hundred_stations_make_a_small_file() {
+    let station = |index| {
+        format!(
+            "[[station]]\nname = \"s{index}\"\nservice = \"exponential(mean = 1)\"\nbuffer = \"{}\"\n",
+            if index == 0 { "0" } else { "b" }
+        )
+    };
+    let scenario = format!(
+        "variables.b = {{ min = 1, max = 3, now = 1 }}\n{}",
+        (0..100).map(station).collect::<String>()
+    );
+    assert!(report(&scenario, "run plant.toml --parts 300").len() < 300_000);
+}
+
+#[test]
+fn names_stay_text() {
+    let scenario = r#"name = "</title><b>"
+        station = [{ name = "<i>&", service = 1, supply = 3 }, { name = "=1+1", service = 1, buffer = 0 }]"#;
+    let html = report(scenario, "explain plant.toml");
+    assert!(html.contains("&lt;i&gt;&amp;") && !html.contains("<i>") && !html.contains("<b>"));
+    let folder = Folder::with(scenario);
+    let trace = folder.run("trace plant.toml").ok().out;
+    for csv in [&trace, &folder.run("explain plant.toml --format csv").ok().out] {
+        assert!(
+            csv.contains("'=1+1") && csv.split([',', '\n']).all(|cell| !cell.starts_with('=')),
+            "{csv}"
+        );
+    }
+    assert_eq!(
+        folder.write("log.csv", &trace).run("trace plant.toml --log log.csv").ok().out,
+        trace
+    );
+}
+
+#[test]
+fn a_report_is_never_written_over_an_input() {
+    let folder = Folder::with(&bundled("cell"));
+    folder.run("run plant.toml --report ./plant.toml").refused(&["is an input"]);
+    folder.run("run plant.toml --report nowhere/out.html").refused(&["does not exist"]);
+    assert_eq!(std::fs::read_to_string(folder.path().join("plant.toml")).unwrap(), bundled("cell"));
+}
