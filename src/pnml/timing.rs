@@ -17,11 +17,11 @@ pub(super) enum Timing {
 
 impl Timing {
     pub fn of(transition: Node<'_, '_>, file: &File) -> Result<Self> {
-        let timing = Self::of_pipe(transition)
+        let timing = Self::of_pipe(transition, truth(transition, "timed", file)?)
             .or_else(|| Self::of_prom(transition))
             .or_else(|| Self::of_tina(transition));
-        match (timing, label(transition, "infiniteServer")) {
-            (Some(Self::Timed(_)), Some("true")) => {
+        match (timing, truth(transition, "infiniteServer", file)?) {
+            (Some(Self::Timed(_)), Some(true)) => {
                 let name = quoted(
                     label(transition, "name").or(transition.attribute("id")).unwrap_or_default(),
                 );
@@ -36,10 +36,10 @@ impl Timing {
     }
 
     /// `<timed>` and `<rate>`, which is the weight of an immediate transition.
-    fn of_pipe(transition: Node<'_, '_>) -> Option<Self> {
+    fn of_pipe(transition: Node<'_, '_>, is_timed: Option<bool>) -> Option<Self> {
         let rate = number(label(transition, "rate")).filter(|&rate| rate > 0.0);
-        match label(transition, "timed") {
-            Some("false") => Some(Self::Immediate {
+        match is_timed {
+            Some(false) => Some(Self::Immediate {
                 priority: number(label(transition, "priority")),
                 weight: rate,
             }),
@@ -89,6 +89,16 @@ impl Timing {
             }
         }
     }
+}
+
+fn truth(transition: Node<'_, '_>, tag: &str, file: &File) -> Result<Option<bool>> {
+    let read = |text: &str| {
+        text.to_lowercase().parse().map_err(|_| {
+            let message = format!("<{tag}> cannot be {}", quoted(text));
+            file.error(transition, message).help("write true or false")
+        })
+    };
+    label(transition, tag).map(read).transpose()
 }
 
 fn number(text: Option<&str>) -> Option<f64> {

@@ -62,6 +62,8 @@ fn rates_weights_and_capacities_are_kept() {
         0.5,
         0.01,
     );
+    assert_eq!(import(WINDOWS_1252.encode(&PIPE.replace("false", "FALSE")).0).ok().out, scenario);
+    import(PIPE.replace("false", "nein")).refused(&["net.pnml:7", "true or false"]);
     assert_eq!(import(PIPE.replace(">true<", ">false<")).ok().out.matches("\"?\"").count(), 4);
 
     let timed = |timing: &str| {
