@@ -23,6 +23,8 @@ mod published;
 mod random_models;
 mod reachable;
 mod record;
+#[path = "../releases/4cd4109/program.rs"]
+mod release_4cd4109;
 mod report;
 mod select;
 mod shaders;
