@@ -1,12 +1,12 @@
 //! Each kernel on each back end, for seeing what a change does. Run it with
 //! `cargo bench --bench kernels`.
 
-use std::time::Duration;
+use manypath::{Backend, Error, Options, Scenario};
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use manypath::{Backend, Options, Scenario};
+const ROUNDS: usize = 9;
 
-fn kernels(criterion: &mut Criterion) {
+fn main() -> Result<(), Error> {
+    println!("Million steps a second: the median of {ROUNDS} runs, then the slowest and fastest.");
     for (kernel, name, parts) in [
         ("marking/plain", "cell", 10_000),
         ("marking/general", "assembly-cell", 2_000),
@@ -14,24 +14,23 @@ fn kernels(criterion: &mut Criterion) {
         ("max-plus/replications", "flow-line-20", 50),
         ("max-plus/one-path", "breakdown-line", 2_000),
     ] {
-        let scenario =
-            Scenario::read(format!("scenarios/{name}.toml")).expect("a bundled scenario");
-        let mut group = criterion.benchmark_group(kernel);
-        group.sample_size(10);
+        let scenario = Scenario::read(format!("scenarios/{name}.toml"))?;
         for backend in [Backend::Scalar, Backend::Simd, Backend::Gpu] {
             let mut options = Options::default();
-            (options.backend, options.parts) = (backend, Some(parts));
-            let run =
-                || manypath::run(&scenario, &options).unwrap_or_else(|error| panic!("{error}"));
-            group.throughput(Throughput::Elements(run().steps()));
-            group.bench_function(backend.name(), |bencher| {
-                bencher.iter_custom(|runs| {
-                    (0..runs).map(|_| Duration::from_secs_f64(run().seconds())).sum()
-                });
-            });
+            options.backend = backend;
+            options.parts = Some(parts);
+            let mut rates = Vec::new();
+            for _ in 0..ROUNDS {
+                let ranking = manypath::run(&scenario, &options)?;
+                rates.push(ranking.steps() as f64 / ranking.seconds() / 1e6);
+            }
+            rates.sort_by(f64::total_cmp);
+            let [slowest, median, fastest] = [0, ROUNDS / 2, ROUNDS - 1].map(|rank| rates[rank]);
+            println!(
+                "{kernel:22} {:7} {median:8.1} ({slowest:.1} to {fastest:.1})",
+                backend.name()
+            );
         }
     }
+    Ok(())
 }
-
-criterion_group!(benches, kernels);
-criterion_main!(benches);

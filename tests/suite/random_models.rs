@@ -1,26 +1,19 @@
 //! Random scenarios that are valid by construction. Their times are mostly small whole numbers,
 //! so that ties, which is where simulators go wrong, are common.
 
-use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed, TestRunner};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 /// Checks a property of `cases` models. `MANYPATH_CASES` multiplies their number.
 pub fn for_random(cases: u32, check: impl Fn(&mut Dice)) {
     let times: u32 = std::env::var("MANYPATH_CASES").map_or(1, |times| times.parse().unwrap());
-    let config = Config {
-        cases: cases * times,
-        rng_seed: RngSeed::Fixed(2000),
-        max_shrink_iters: 0,
-        failure_persistence: None,
-        ..Config::default()
-    };
-    let outcome = TestRunner::new(config).run(&any::<u64>(), |seed| {
-        check(&mut Dice { rng: Pcg64::seed_from_u64(seed), finite: true });
-        Ok(())
-    });
-    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    for seed in 0..cases * times {
+        let mut dice = Dice { rng: Pcg64::seed_from_u64(seed.into()), finite: true };
+        let outcome = catch_unwind(AssertUnwindSafe(|| check(&mut dice)));
+        assert!(outcome.is_ok(), "the model of seed {seed} fails");
+    }
 }
 
 pub struct Dice {
