@@ -1,21 +1,11 @@
 //! The commands. This module is for the `manypath` program and the Python package, which are built
 //! with it, and is no promise to other callers.
 
-mod advice;
-mod answer;
-mod arguments;
+pub(crate) mod arguments;
 mod call;
-mod check;
 mod commands;
-mod destination;
-mod explanation;
-mod layout;
-mod logic;
+pub(crate) mod destination;
 mod progress;
-mod report;
-mod results;
-mod steering;
-mod trials;
 
 use std::ffi::OsString;
 use std::io::{self, BufWriter, Write};
@@ -26,9 +16,9 @@ use self::arguments::Command;
 pub use self::call::{Answer, Call};
 use self::commands::Console;
 use crate::engine::gpu::device;
-use crate::link::Link;
-pub use crate::link::Message;
-pub use crate::worker::Worker;
+use crate::experiment::link::Link;
+pub use crate::experiment::link::Message;
+pub use crate::experiment::worker::Worker;
 
 /// Runs the command of the `words` after `manypath`, and gives its exit status. No other thread may
 /// have been started.

@@ -38,14 +38,14 @@ use self::scalar::path::Path;
 pub(crate) use self::state::{NEVER, State};
 pub(crate) use self::timings::{Phase, Timings};
 pub(crate) use self::watch::Watch;
-use crate::candidates::Candidates;
 use crate::error::{Error, Result};
+use crate::experiment::link::Link;
 use crate::input::Input;
 use crate::input::window::{Variants, Window};
-use crate::link::Link;
 use crate::model::Model;
 use crate::model::content::Content;
 use crate::model::event_graph::EventGraph;
+use crate::scenario::candidates::Candidates;
 
 type Describe<'a> = Box<dyn Fn(&[f64]) -> String + Sync + 'a>;
 

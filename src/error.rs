@@ -9,7 +9,7 @@ use miette::{
     MietteSpanContents, SourceCode, SourceSpan, SpanContents,
 };
 
-use crate::source::Source;
+use crate::file::Source;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 

@@ -20,13 +20,13 @@ use self::log::Log;
 pub(crate) use self::recipe::Work;
 use self::recipe::{Means, Recipe, Stretch};
 pub(crate) use self::record::{Record, Sequel};
-use crate::candidates::Candidates;
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::model::network::Station;
 use crate::model::stream::Stream;
 use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
 use crate::scenario::duration::Family;
 
 /// A station that gets only one part in so many still has its sequence read to the end.

@@ -18,49 +18,36 @@
 //! # Ok::<(), manypath::Error>(())
 //! ```
 
-// Each stage uses only those before it.
+// The stages, in order. Each uses only those before it.
 mod error;
-mod sheet;
-mod source;
 
-mod link;
-mod options;
+mod file;
+
 mod scenario;
 
-mod candidates;
 mod log;
+
 mod model;
 
 mod input;
 
 mod engine;
 
-mod fit;
-mod study;
+mod experiment;
 
-mod ranking;
-mod shard;
+mod analysis;
 
-mod runner;
+mod optimize;
 
-mod bench;
-mod control;
-mod discover;
-mod explain;
-mod pnml;
-mod reachable;
-mod run;
-mod select;
-mod trace;
-mod worker;
+mod report;
 
 #[doc(hidden)]
 pub mod cli;
 
 pub use error::Error;
-pub use options::{Backend, Options};
-pub use ranking::{Gain, Outcome, Ranking, Status};
-pub use run::run;
+pub use experiment::options::{Backend, Options};
+pub use optimize::ranking::{Gain, Outcome, Ranking, Status};
+pub use optimize::run::run;
+pub use optimize::select::{Ordinal, Procedure, Selection, Stage, select};
 pub use scenario::Scenario;
 pub use scenario::expression::Metric;
-pub use select::{Ordinal, Procedure, Selection, Stage, select};

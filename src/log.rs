@@ -17,9 +17,9 @@ use std::sync::Arc;
 pub(crate) use self::aside::Aside;
 pub(crate) use self::reader::{Reader, Row};
 use crate::error::{Error, Place, Result, quoted};
-use crate::scenario::Plant;
-use crate::source::Source;
-use crate::{Options, Scenario, sheet};
+use crate::experiment::options::Options;
+use crate::file::{Source, sheet};
+use crate::scenario::{Plant, Scenario};
 
 const MAX_MEGABYTES: u64 = 2_000;
 

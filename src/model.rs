@@ -16,8 +16,8 @@ mod supply;
 use self::builder::Builder;
 use self::network::{Counter, CounterKind, Destination, Form, Network, Parts, Role, Station};
 use self::stream::Stream;
-use crate::candidates::Candidates;
 use crate::error::{Result, grouped};
+use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Expression;
 use crate::scenario::{Plant, Scenario};
 

@@ -2,12 +2,14 @@
 
 mod automaton;
 pub(crate) mod bundled;
+pub(crate) mod candidates;
 pub(crate) mod condition;
 pub(crate) mod duration;
 pub(crate) mod expression;
 pub(crate) mod net;
 mod node;
 mod parser;
+pub(crate) mod pnml;
 pub(crate) mod station;
 pub(crate) mod variable;
 
@@ -22,7 +24,7 @@ use self::parser::Scope;
 use self::station::{Change, Station};
 use self::variable::Variable;
 use crate::error::{Place, Result};
-use crate::source::Source;
+use crate::file::Source;
 
 pub(crate) const MAX_PARTS: u32 = 1_000_000_000;
 pub(crate) const MAX_REPLICATIONS: u32 = 10_000_000;

@@ -6,10 +6,12 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, ValueEnum};
 
-use crate::control::{Every, Method, Neighbours, Opening, Settings};
-use crate::reachable::DEFAULT_STATES;
+use crate::analysis::reachable::DEFAULT_STATES;
+use crate::experiment::options::{Backend, Options};
+use crate::optimize::control::{Every, Method, Neighbours, Opening, Settings};
+use crate::optimize::select::{Ordinal, Procedure};
 use crate::scenario::TIME_UNITS;
-use crate::{Backend, Metric, Options, Ordinal, Procedure};
+use crate::scenario::expression::Metric;
 
 /// Tells a factory where to put its buffers and kanbans.
 #[derive(Parser)]
@@ -18,7 +20,7 @@ use crate::{Backend, Metric, Options, Ordinal, Procedure};
     version,
     after_help = "To begin: manypath init cell > cell.toml && manypath run cell.toml"
 )]
-pub(super) enum Command {
+pub(crate) enum Command {
     /// Replay one shared input through every candidate, and rank them
     #[command(after_help = "Example: manypath run cell.toml --parts 100000 --top 5")]
     Run {
@@ -125,7 +127,7 @@ pub(super) enum Command {
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
-pub(super) enum Format {
+pub(crate) enum Format {
     #[default]
     Table,
     Csv,
@@ -134,7 +136,7 @@ pub(super) enum Format {
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
-pub(super) struct Job {
+pub(crate) struct Job {
     /// A scenario file
     pub scenario: PathBuf,
     /// Pin variables, as in b2=1,b3=0
@@ -172,7 +174,7 @@ pub(super) struct Job {
 }
 
 #[derive(Args)]
-pub(super) struct Log {
+pub(crate) struct Log {
     /// A plant's log (CSV, TSV or xlsx) to take every duration and route from; - is standard input
     #[arg(long, value_name = "FILE", help_heading = "Log")]
     log: Option<PathBuf>,
@@ -189,7 +191,7 @@ pub(super) struct Log {
 
 #[derive(Args)]
 #[command(next_help_heading = "Control")]
-pub(super) struct Steering {
+pub(crate) struct Steering {
     /// So many parts, or a span of time such as 600s, 30min or 8h
     #[arg(long, value_name = "LENGTH", default_value = "500", value_parser = period)]
     period: Every,
@@ -211,7 +213,7 @@ pub(super) struct Steering {
 }
 
 #[derive(Args)]
-pub(super) struct ManyCandidates {
+pub(crate) struct ManyCandidates {
     #[command(flatten)]
     pub job: Job,
     /// Take the candidates from a table (CSV, TSV or xlsx), one column per variable
@@ -220,7 +222,7 @@ pub(super) struct ManyCandidates {
 }
 
 #[derive(Args)]
-pub(super) struct Output {
+pub(crate) struct Output {
     /// Give the best candidate for each value of an expression, as in "b2 + b3"
     #[arg(long, value_name = "EXPRESSION")]
     frontier: Option<String>,
@@ -234,7 +236,7 @@ pub(super) struct Output {
 }
 
 #[derive(Args)]
-pub(super) struct Report {
+pub(crate) struct Report {
     /// Also write a report with pictures, as one HTML file
     #[arg(long = "report", value_name = "FILE")]
     pub file: Option<PathBuf>,
@@ -242,7 +244,7 @@ pub(super) struct Report {
 
 #[derive(Args)]
 #[command(next_help_heading = "Selection")]
-pub(super) struct Selecting {
+pub(crate) struct Selecting {
     /// [default: guaranteed, or search if the candidates are too many to list]
     #[arg(long, value_parser = one_of(Procedure::ALL, Procedure::name))]
     procedure: Option<Procedure>,

@@ -11,10 +11,11 @@ use clap::Parser;
 
 use super::arguments::{Command, Format};
 use super::commands::Console;
-use super::{report, results};
 use crate::error::{Error, Result};
-use crate::link::{Caller, Link, Message};
-use crate::{Options, Ranking};
+use crate::experiment::link::{Caller, Link, Message};
+use crate::experiment::options::Options;
+use crate::optimize::ranking::Ranking;
+use crate::report::{html, ranking};
 
 /// That of a program's first thread, on which the command runs.
 const STACK_BYTES: usize = 8 << 20;
@@ -92,13 +93,13 @@ impl Answer {
     /// What the command prints, with so many candidates in its table.
     pub fn text(&self, top: usize) -> Result<String> {
         let mut text = Vec::new();
-        results::write(&mut text, &self.ranking, top, Format::Table)?;
+        ranking::write(&mut text, &self.ranking, top, Format::Table)?;
         Ok(String::from_utf8_lossy(&text).into())
     }
 
     /// What `--report` writes.
     pub fn report(&self) -> Result<String> {
-        report::of_ranking(&self.ranking, &self.options)
+        html::of_ranking(&self.ranking, &self.options)
     }
 }
 

@@ -7,19 +7,23 @@ use clap::CommandFactory;
 use super::arguments::{Command, Format, Job, Output};
 use super::call::Answer;
 use super::destination::Destination;
-use super::{check, explanation, layout, logic, progress, report, results, steering, trials};
-use crate::bench::bench;
-use crate::discover::discover;
+use super::progress;
+use crate::analysis::discover::discover;
+use crate::analysis::explain::Explanation;
+use crate::analysis::reachable::explore;
+use crate::analysis::trace;
 use crate::engine::Engine;
 use crate::engine::gpu::{device, shader};
 use crate::error::{Error, Result};
-use crate::explain::Explanation;
-use crate::fit::Fit;
-use crate::link::Link;
-use crate::reachable::explore;
-use crate::scenario::{SCHEMA, bundled};
-use crate::study::Study;
-use crate::{Backend, Metric, Options, Ranking, Scenario, pnml, trace};
+use crate::experiment::bench::bench;
+use crate::experiment::fit::Fit;
+use crate::experiment::link::Link;
+use crate::experiment::options::{Backend, Options};
+use crate::experiment::study::Study;
+use crate::optimize::ranking::Ranking;
+use crate::report::{bench, check, control, explanation, html, layout, ranking, reachability};
+use crate::scenario::expression::Metric;
+use crate::scenario::{SCHEMA, Scenario, bundled, pnml};
 
 /// Where a command's results go, and all else that it has to say.
 pub(super) struct Console<'a, W> {
@@ -49,7 +53,7 @@ impl<W: Write + Send> Console<'_, W> {
             Command::Control { job, format, report, steering } => {
                 let (scenario, options) = self.open(&job.job, job.options())?;
                 let file = Destination::of(&report.file, &scenario, &options)?;
-                steering::write(self.out, &scenario, &options, steering.settings(), format, file)?;
+                control::write(self.out, &scenario, &options, steering.settings(), format, file)?;
             }
             Command::Trace { job, .. } => self.trace(&job)?,
             Command::Explain { job, format, report, matrix } => {
@@ -61,7 +65,7 @@ impl<W: Write + Send> Console<'_, W> {
                 let found = Explanation::of(&study, &options, matrix)?;
                 let printed = explanation::write(self.out, &study, &found, format);
                 if let Some(file) = file {
-                    file.write(report::of_explanation(&study, &options, &found)?.as_bytes())?;
+                    file.write(html::of_explanation(&study, &options, &found)?.as_bytes())?;
                 }
                 printed?;
             }
@@ -70,7 +74,7 @@ impl<W: Write + Send> Console<'_, W> {
                 let limit = max_states as usize;
                 let found =
                     self.warned(|warnings| explore(&scenario, &options, limit, warnings))?;
-                logic::write(self.out, &found)?;
+                reachability::write(self.out, &found)?;
             }
             Command::Check { job, .. } => {
                 let (scenario, options) = self.open(&job.job, job.options())?;
@@ -92,7 +96,7 @@ impl<W: Write + Send> Console<'_, W> {
             Command::Bench { job, format } => {
                 let (scenario, options) = self.open(&job.job, job.options())?;
                 let study = self.warn(Study::of_all(&scenario, &options)?);
-                trials::write(self.out, &bench(&study, &options)?, format)?;
+                bench::write(self.out, &bench(&study, &options)?, format)?;
             }
             Command::Init { pnml: Some(path), .. } => {
                 self.print(&self.warned(|warnings| pnml::import(&path, warnings))?)?;
@@ -161,7 +165,7 @@ impl<W: Write + Send> Console<'_, W> {
     ) -> Result<Option<Answer>> {
         ranking.warnings().iter().for_each(|warning| self.link.warn(warning));
         // A closed pipe must not cost the report, nor a failed report the results.
-        let printed = results::write(self.out, &ranking, output.top(), output.format);
+        let printed = ranking::write(self.out, &ranking, output.top(), output.format);
         let printed = printed.and_then(|()| Ok(self.out.flush()?));
         let answer = Answer { ranking, options };
         file.iter().try_for_each(|file| file.write(answer.report()?.as_bytes()))?;

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::{Options, Scenario};
+use crate::experiment::options::Options;
+use crate::scenario::Scenario;
 
-pub(super) struct Destination(PathBuf);
+pub(crate) struct Destination(PathBuf);
 
 impl Destination {
     /// If a flag names one. It refuses what it can before the work is done.

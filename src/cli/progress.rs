@@ -8,10 +8,12 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::engine::Watch;
 use crate::error::{Result, count, grouped};
-use crate::link::Message;
-use crate::select::{Monitor, select_with};
-use crate::study::Study;
-use crate::{Options, Ranking, Scenario, Stage};
+use crate::experiment::link::Message;
+use crate::experiment::options::Options;
+use crate::experiment::study::Study;
+use crate::optimize::ranking::Ranking;
+use crate::optimize::select::{Monitor, Stage, select_with};
+use crate::scenario::Scenario;
 
 /// A job that ends sooner than this shows no bar.
 const DELAY: Duration = Duration::from_millis(700);
@@ -47,10 +49,10 @@ impl Drop for Bar {
 
 pub(super) fn run(study: Study<'_>, options: &Options) -> Result<Ranking> {
     if options.link.caller.is_some() {
-        return crate::run::rank(study, options, Watch::default());
+        return crate::optimize::run::rank(study, options, Watch::default());
     }
     let bar = Bar::new(study.job().work());
-    crate::run::rank(
+    crate::optimize::run::rank(
         study,
         options,
         Watch { progress: Some(&|parts| bar.advance(parts)), ..Watch::default() },
@@ -61,7 +63,7 @@ pub(super) fn run(study: Study<'_>, options: &Options) -> Result<Ranking> {
 pub(super) fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
     static INTERRUPTED: AtomicBool = AtomicBool::new(false);
     if options.link.caller.is_some() {
-        return crate::select(scenario, options);
+        return crate::optimize::select::select(scenario, options);
     }
     // If this fails, Ctrl-C just ends the program, as it does any other.
     let _ = ctrlc::set_handler(|| {

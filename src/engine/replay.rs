@@ -12,12 +12,12 @@ use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::plan::Plan;
 use super::scalar::marking::takers;
-use super::simd::Vectorised;
+use super::simd::{self, Vectorised};
 use super::state::{MAX_QUEUE, crowded};
 use super::tile::{Needs, Tile, on_threads};
-use super::{Halt, Job, Phase, Tally, gpu, scalar, simd};
-use crate::Backend;
+use super::{Halt, Job, Phase, Tally, gpu, scalar};
 use crate::error::{Result, count};
+use crate::experiment::options::Backend;
 use crate::input::window::Window;
 
 /// How much more room a kernel makes when a queue outgrows what it had.

@@ -1,9 +1,9 @@
 //! Ticks: the whole units in which all simulated time is kept.
 
 use super::law::Law;
-use crate::candidates::Candidates;
 use crate::model::Model;
 use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 

@@ -10,9 +10,9 @@ use super::draw::LAST;
 use super::recipe::{Recipe, Stretch};
 use super::wear::Wear;
 use super::{Input, compact};
-use crate::candidates::key;
 use crate::error::Result;
 use crate::model::stream::Stream;
+use crate::scenario::candidates::key;
 
 /// Replications that lie side by side fill one cache line, or one AVX-512 vector.
 pub(crate) const LINE: usize = 16;

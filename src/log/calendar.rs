@@ -6,8 +6,8 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{Timestamp, civil};
 
 use super::stamp::{Date, Order};
-use crate::Options;
 use crate::error::{Error, Result, quoted};
+use crate::experiment::options::Options;
 
 pub(super) const HOUR: f64 = 3_600.0;
 pub(super) const DAY: f64 = 24.0 * HOUR;

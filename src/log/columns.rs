@@ -2,7 +2,7 @@
 
 use super::{Hints, spellings};
 use crate::error::{Error, Result, quoted};
-use crate::sheet::Sheet;
+use crate::file::sheet::Sheet;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Column {

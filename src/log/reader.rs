@@ -7,8 +7,8 @@ use super::span::Span;
 use super::times::Times;
 use super::{Aside, Hints};
 use crate::error::{Error, Result};
-use crate::sheet::{Header, Sheet};
-use crate::source::Source;
+use crate::file::Source;
+use crate::file::sheet::{Header, Sheet};
 
 const STARTS: [&str; 7] = ["s", "start", "started", "starts", "begin", "begun", "b"];
 const FINISHES: [&str; 10] =

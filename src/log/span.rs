@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::source::Source;
+use crate::file::Source;
 
 const SAMPLE: usize = 2_000;
 /// A time is out of place this many times the others' span away from them.

@@ -10,8 +10,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{Hints, Reader, Row};
 use crate::error::{Error, Result};
-use crate::sheet::{self, HEADER_SEARCH};
-use crate::source::{self, Source};
+use crate::file::sheet::{self, HEADER_SEARCH};
+use crate::file::{self, Source};
 
 const POLL: Duration = Duration::from_millis(100);
 const CHUNK: usize = 1 << 16;
@@ -38,12 +38,12 @@ pub(crate) fn follow(
     hints: &Hints<'_>,
     follower: &mut impl Follower,
 ) -> Result<Reader> {
-    let unreadable = |cause| source::unreadable(path, &cause);
+    let unreadable = |cause| file::unreadable(path, &cause);
     let mut lines =
-        Lines { name: source::name(path), hints, reader: None, file: Progress::default() };
+        Lines { name: file::name(path), hints, reader: None, file: Progress::default() };
     let mut chunk = vec![0; CHUNK];
-    if source::is_piped(path) || !path.metadata().map_err(unreadable)?.is_file() {
-        let mut pipe = source::open(path).map_err(unreadable)?;
+    if file::is_piped(path) || !path.metadata().map_err(unreadable)?.is_file() {
+        let mut pipe = file::open(path).map_err(unreadable)?;
         while let count @ 1.. = pipe.read(&mut chunk).map_err(unreadable)? {
             lines.add(&chunk[..count], follower)?;
         }
@@ -143,7 +143,7 @@ impl Lines<'_> {
                 return Err(Error::input("a workbook cannot be read while it grows")
                     .help("pass it as --log FILE, without --follow"));
             }
-            file.encoding = source::marked_encoding(&file.unread);
+            file.encoding = file::marked_encoding(&file.unread);
         }
         // A line's end, within a unit of the encoding.
         let (width, at) = match file.encoding {
@@ -170,7 +170,7 @@ impl Lines<'_> {
         let file = &mut self.file;
         let bytes: Vec<u8> = file.unread.drain(..count).collect();
         if file.encoding.is_none() && !bytes.is_ascii() {
-            let (encoding, doubt) = source::encoding(&self.name, &bytes, &self.hints.names);
+            let (encoding, doubt) = file::encoding(&self.name, &bytes, &self.hints.names);
             file.encoding = Some(encoding);
             doubt.into_iter().for_each(|doubt| follower.warn(doubt));
         }

@@ -7,7 +7,7 @@ use super::calendar::{Calendar, Complaint, DAY, HOUR};
 use super::columns::{self, Column, Columns};
 use super::stamp::{Date, Order, Stamp, spell_out};
 use crate::error::Result;
-use crate::sheet::{DecimalMark, Sheet};
+use crate::file::sheet::{DecimalMark, Sheet};
 
 /// The Unix times of 1989 and of 2099. A first time between them is taken to be one.
 const UNIX: std::ops::Range<f64> = 6e8..4.1e9;

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::{Aside, Hints, Reader};
 use crate::error::{Error, Place, Result};
-use crate::source::Source;
+use crate::file::Source;
 
 /// An index into [`Visits::words`].
 pub(crate) type TextId = u32;

@@ -2,9 +2,9 @@
 
 use super::network::{Counter, CounterKind};
 use super::stream::Stream;
-use crate::candidates::Candidates;
 use crate::error::{Error, Result, grouped};
 use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Expression, Formula};
 
 pub(super) const MAX_COUNT: u32 = 500_000_000;

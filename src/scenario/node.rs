@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::parser::Scope;
 use crate::error::{Error, Place, Result, quoted};
-use crate::source::Source;
+use crate::file::Source;
 
 /// A name as the user wrote it.
 #[derive(Clone, Debug)]

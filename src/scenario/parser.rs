@@ -274,7 +274,7 @@ pub(super) fn leading_name(text: &str) -> Option<&str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::source::Source;
+    use crate::file::Source;
 
     fn value(text: &str) -> Result<f64> {
         let place = Source::new("test", text).place(0..0);

@@ -1,0 +1,178 @@
+//! An event graph at its mean durations, in the max-plus algebra (Cassandras, section 4.3).
+
+use crate::error::{Error, Result};
+use crate::experiment::study::Study;
+use crate::model::event_graph::EventGraph;
+use crate::model::network::{Role, Station};
+
+const MAX_STATES: usize = 500;
+const NOTHING: f64 = f64::NEG_INFINITY;
+
+pub(crate) struct Algebra {
+    /// The greatest ratio of time to tokens over the circuits that the output depends on. With
+    /// random durations the cycle time is at least this.
+    pub cycle_time: f64,
+    /// A circuit that has that ratio, in the order of its arcs.
+    pub circuit: Vec<String>,
+    pub matrix: Option<Matrix>,
+}
+
+/// A of x(k+1) = A ⊗ x(k). Minus infinity is the algebra's zero.
+pub(crate) struct Matrix {
+    pub states: Vec<String>,
+    pub rows: Vec<Vec<f64>>,
+}
+
+/// Says that `x(to, k) >= x(from, k - lag) + time`.
+#[derive(Clone, Copy)]
+struct Edge {
+    from: usize,
+    to: usize,
+    lag: usize,
+    time: f64,
+}
+
+impl Algebra {
+    /// `None` if the candidate is no event graph, or has a circuit with no token.
+    pub fn of(study: &Study<'_>, with_matrix: bool) -> Result<Option<Self>> {
+        let (model, values) = (&study.model, study.candidates.values(0));
+        let counters: Vec<i32> = model.counters(values).collect();
+        let graph = EventGraph::of(&model.network, true);
+        let Some((order, graph)) =
+            graph.and_then(|graph| Some((graph.firing_order(&counters)?, graph)))
+        else {
+            return Ok(None);
+        };
+        let mut edges = Vec::new();
+        for (to, transition) in graph.transitions.iter().enumerate() {
+            let mean = transition
+                .stream
+                .map(|stream| study.input.means(model, stream, values))
+                .transpose()?;
+            let time = mean.map_or(0.0, |means| means.with_repairs());
+            let all = &graph.arcs;
+            let edge = |time| move |&arc: &usize| (all[arc], time);
+            let arcs = transition
+                .before
+                .iter()
+                .map(edge(time))
+                .chain(transition.after.iter().map(edge(0.0)));
+            edges.extend(arcs.map(|(arc, time)| Edge {
+                from: arc.from,
+                to,
+                lag: counters[arc.lag] as usize,
+                time,
+            }));
+            edges.extend(mean.map(|_| Edge { from: to, to, lag: 1, time }));
+        }
+        let name = |index: usize| name(&model.network.stations[index]);
+        let matrix =
+            with_matrix.then(|| Matrix::of(&edges, &order, graph.counted, name)).transpose()?;
+        let mut matters = vec![false; order.len()];
+        matters[graph.counted] = true;
+        while let Some(edge) = edges.iter().find(|edge| matters[edge.to] && !matters[edge.from]) {
+            matters[edge.from] = true;
+        }
+        edges.retain(|edge| matters[edge.to]);
+
+        // Each circuit that gains at the present ratio has a greater one (Lawler's method).
+        let (mut cycle_time, mut circuit) = (0.0, Vec::new());
+        while let Some(found) = gaining_circuit(&edges, order.len(), cycle_time) {
+            let lags: usize = found.iter().map(|edge| edge.lag).sum();
+            let ratio = found.iter().map(|edge| edge.time).sum::<f64>() / lags as f64;
+            if ratio <= cycle_time {
+                break;
+            }
+            (cycle_time, circuit) = (ratio, found.iter().map(|edge| edge.to).collect());
+        }
+        let first = (0..circuit.len())
+            .min_by_key(|&at| order.iter().position(|&index| index == circuit[at]));
+        circuit.rotate_left(first.unwrap_or(0));
+        Ok(Some(Self { cycle_time, circuit: circuit.into_iter().map(name).collect(), matrix }))
+    }
+}
+
+fn name(station: &Station) -> String {
+    match station.role {
+        Role::Arrivals => format!("arrival at {}", station.name),
+        Role::Store => format!("store of {}", station.name),
+        Role::Machine | Role::Immediate => station.name.clone(),
+    }
+}
+
+/// A circuit whose time is more than `ratio` times its lags, by Bellman and Ford's relaxation: a
+/// path that still grows after as many rounds as there are nodes has gone round one.
+fn gaining_circuit(edges: &[Edge], nodes: usize, ratio: f64) -> Option<Vec<Edge>> {
+    let hair = 1e-12 * nodes as f64 * edges.iter().map(|edge| edge.time).fold(0.0, f64::max);
+    let (mut longest, mut reached_by) = (vec![0.0; nodes], vec![None; nodes]);
+    let mut last = None;
+    for _ in 0..=nodes {
+        last = None;
+        for edge in edges {
+            let length = longest[edge.from] + edge.time - ratio * edge.lag as f64;
+            if length > longest[edge.to] + hair {
+                (longest[edge.to], reached_by[edge.to], last) = (length, Some(*edge), Some(*edge));
+            }
+        }
+        last?;
+    }
+    let mut back = std::iter::successors(last, |edge| reached_by[edge.from]).skip(nodes);
+    let first = back.next()?;
+    let mut circuit: Vec<Edge> =
+        [first].into_iter().chain(back.take_while(|edge| edge.to != first.to)).collect();
+    circuit.reverse();
+    Some(circuit)
+}
+
+impl Matrix {
+    /// The state is each transition's latest firing, and as many before it as some arc looks back
+    /// to. A transition that only others of the same cycle wait for is left out.
+    fn of(
+        edges: &[Edge],
+        order: &[usize],
+        counted: usize,
+        name: impl Fn(usize) -> String,
+    ) -> Result<Self> {
+        let depth = |index: usize| {
+            let lags = edges.iter().filter(|edge| edge.from == index).map(|edge| edge.lag);
+            lags.fold(usize::from(index == counted), usize::max)
+        };
+        let states = order.iter().flat_map(|&index| (0..depth(index)).map(move |age| (index, age)));
+        let states: Vec<(usize, usize)> = states.take(MAX_STATES + 1).collect();
+        if states.len() > MAX_STATES {
+            return Err(Error::input(format!(
+                "the matrix would have more rows than the limit of {MAX_STATES}"
+            ))
+            .help("it has one for each slot or token: --set smaller ones, or leave out --matrix"));
+        }
+        let unit = |state| {
+            states
+                .iter()
+                .map(|&other| if other == state { 0.0 } else { NOTHING })
+                .collect::<Vec<_>>()
+        };
+        let mut next = vec![vec![NOTHING; states.len()]; order.len()];
+        for edge in order.iter().flat_map(|&to| edges.iter().filter(move |edge| edge.to == to)) {
+            let earlier = if edge.lag == 0 {
+                next[edge.from].clone()
+            } else {
+                unit((edge.from, edge.lag - 1))
+            };
+            next[edge.to]
+                .iter_mut()
+                .zip(earlier)
+                .for_each(|(entry, earlier)| *entry = entry.max(earlier + edge.time));
+        }
+        let row = |&(index, age): &(usize, usize)| {
+            if age == 0 { next[index].clone() } else { unit((index, age - 1)) }
+        };
+        let title = |&(index, age): &(usize, usize)| match age {
+            0 => format!("{}(k)", name(index)),
+            _ => format!("{}(k-{age})", name(index)),
+        };
+        Ok(Self {
+            states: states.iter().map(title).collect(),
+            rows: states.iter().map(row).collect(),
+        })
+    }
+}

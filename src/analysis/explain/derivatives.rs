@@ -1,0 +1,178 @@
+//! How the cycle time answers to each mean duration, when the whole distribution is scaled.
+
+use std::rc::Rc;
+
+use crate::engine::{Job, Observer, State};
+use crate::error::Result;
+use crate::experiment::options::Options;
+use crate::experiment::runner::{Runner, in_thread_pool};
+use crate::experiment::study::Study;
+use crate::model::event_graph::EventGraph;
+use crate::model::network::{Route, Start};
+use crate::model::stream::{Purpose, Stream};
+use crate::scenario::candidates::Candidates;
+use crate::scenario::expression::{Figures, Metric};
+
+/// Paired differences make a duration this share longer and shorter.
+const NUDGE: f64 = 0.05;
+/// They cut their runs short to keep within this [effort](Job::effort): a few seconds.
+const EFFORT: f64 = 1e10;
+
+pub(crate) struct Derivatives<'a> {
+    /// The greatest effect first.
+    pub list: Vec<Derivative<'a>>,
+    /// The parts behind the paired differences. `None` for perturbation analysis.
+    pub paired_parts: Option<u64>,
+}
+
+pub(crate) struct Derivative<'a> {
+    pub stream: &'a Stream,
+    /// The scenario's key for it.
+    pub duration: &'static str,
+    pub mean: f64,
+    /// Of the cycle time with respect to the mean, and half the width of its 95% interval.
+    pub value: f64,
+    pub half_width: Option<f64>,
+    /// Which of the stream's [scales](Stream::scales) it is.
+    scale: usize,
+}
+
+impl<'a> Derivatives<'a> {
+    pub fn of(study: &'a Study<'_>, options: &Options) -> Result<Self> {
+        let Study { model, input, candidates, .. } = study;
+        let mut list = Vec::new();
+        for (index, stream) in
+            model.streams.iter().enumerate().filter(|(_, stream)| stream.is_observable())
+        {
+            let own = match stream.purpose {
+                Purpose::Arrival => "arrival",
+                _ if model.network.events.is_some() => "time",
+                _ => "service",
+            };
+            let means = input
+                .means(model, index, candidates.values(0))?
+                .0
+                .into_iter()
+                .zip([own, "uptime", "repair"]);
+            for (scale, (mean, duration)) in means.enumerate().filter(|(_, (mean, _))| *mean > 0.0)
+            {
+                list.push((
+                    index,
+                    Derivative { stream, duration, mean, value: 0.0, half_width: None, scale },
+                ));
+            }
+        }
+        // A longer service meets more failures, which no single path shows.
+        let is_smooth = EventGraph::of(&model.network, true).is_some()
+            && list.iter().all(|(_, each)| each.scale == 0);
+        let paired_parts = match is_smooth {
+            true => perturb(study, &mut list).map(|()| None)?,
+            false => Some(in_thread_pool(options, || pair(study, options, &mut list))?),
+        };
+        let mut list: Vec<Derivative<'a>> =
+            list.into_iter().map(|(_, each)| each).filter(|each| each.value.is_finite()).collect();
+        list.sort_by(|a, b| (b.mean * b.value).abs().total_cmp(&(a.mean * a.value).abs()));
+        Ok(Self { list, paired_parts })
+    }
+}
+
+/// Infinitesimal perturbation analysis. Each event's time is the sum of the durations along the
+/// chain of events that led to it, so its derivative is each stream's share of that chain.
+struct Chains {
+    /// By stream, the ticks in the chain that led to the present.
+    present: Rc<Vec<f64>>,
+    /// For each station's one server: the chain at its service's start, its stream and its ticks.
+    services: Vec<(Rc<Vec<f64>>, usize, f64)>,
+    parts: u64,
+    warmup: u64,
+    /// The chains at the end of the warm-up, and at the last counted departure.
+    ends: [Rc<Vec<f64>>; 2],
+}
+
+impl Observer for Chains {
+    const STOPS_AT_DEADLOCK: bool = false;
+
+    fn start(&mut self, state: &State, station: usize, start: &Start, _: u32) {
+        let ticks = state.services[station][0].finish - state.now;
+        self.services[station] = (self.present.clone(), start.stream, ticks as f64);
+    }
+
+    fn depart(&mut self, state: &State, station: usize, _: usize, route: &Route) -> Result<()> {
+        // A part that was blocked moves because of the event just before.
+        if state.services[station][0].finish == state.now {
+            let (chain, stream, ticks) = &self.services[station];
+            self.present = chain.clone();
+            if *ticks > 0.0 {
+                Rc::make_mut(&mut self.present)[*stream] += ticks;
+            }
+        }
+        if route.counted {
+            self.parts += 1;
+            self.ends[usize::from(self.parts > self.warmup)] = self.present.clone();
+        }
+        Ok(())
+    }
+}
+
+fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative<'_>)]) -> Result<()> {
+    let (job, none) = (study.job(), Rc::new(vec![0.0; study.model.streams.len()]));
+    let mut parts = 0.0;
+    for replication in study.length.numbers() {
+        let mut chains = Chains {
+            present: none.clone(),
+            services: vec![(none.clone(), 0, 0.0); study.model.network.stations.len()],
+            parts: 0,
+            warmup: study.length.warmup,
+            ends: [none.clone(), none.clone()],
+        };
+        let measured = job.follow(0, replication, &mut chains)?.measured.parts;
+        for (stream, each) in list.iter_mut().filter(|_| measured > 0.0) {
+            each.value += (chains.ends[1][*stream] - chains.ends[0][*stream])
+                * study.input.clock.tick()
+                / each.mean;
+        }
+        parts += measured;
+    }
+    list.iter_mut().for_each(|(_, each)| each.value /= parts);
+    Ok(())
+}
+
+/// Replays the input with each duration a little longer and a little shorter, all at once: each
+/// gets a variable of its own that scales it. Gives the parts that each run measured.
+fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>)]) -> Result<u64> {
+    let (values, mut model) = (study.candidates.values(0), study.model_for(&study.candidates)?);
+    let mut points = Vec::new();
+    for (number, (stream, each)) in list.iter().enumerate() {
+        model.streams[*stream].scales[each.scale] = Some(values.len() + number);
+        for factor in [1.0 + NUDGE, 1.0 - NUDGE] {
+            let factors = (0..list.len()).map(|other| if other == number { factor } else { 1.0 });
+            points.push(values.iter().copied().chain(factors).collect());
+        }
+    }
+    let candidates = Candidates::with_columns(values.len() + list.len(), points);
+    let describe = Box::new(|_: &[f64]| study.scenario.describe(values));
+    let mut job = Job {
+        model: &model,
+        candidates: &candidates,
+        describe,
+        measures_traffic: false,
+        ..study.job()
+    };
+    job.shorten(EFFORT, 100);
+    let estimates =
+        Runner::open(study, options)?.estimate(study, &job)?.expect("nothing watches it");
+    for (number, (_, each)) in list.iter_mut().enumerate() {
+        let slope = |longer: Option<_>, shorter: Option<_>| {
+            let [longer, shorter]: [f64; 2] =
+                [longer?, shorter?].map(|all: Figures| all[Metric::CycleTime as usize]);
+            Some((longer - shorter) / (2.0 * NUDGE * each.mean))
+        };
+        let [longer, shorter] = [2 * number, 2 * number + 1];
+        let samples = estimates.leaving_out(longer).into_iter().zip(estimates.leaving_out(shorter));
+        let half_width =
+            estimates.half_width(samples.filter_map(|(longer, shorter)| slope(longer, shorter)));
+        let value = slope(estimates.figures(longer), estimates.figures(shorter));
+        (each.value, each.half_width) = (value.unwrap_or(f64::NAN), half_width);
+    }
+    Ok(job.length.parts_in_all())
+}

@@ -1,0 +1,279 @@
+//! The logical level: which states a candidate can reach, whatever its durations.
+
+use std::hash::BuildHasher;
+
+use foldhash::HashMap;
+use foldhash::quality::FixedState;
+
+use crate::error::{Error, Result, grouped};
+use crate::experiment::options::Options;
+use crate::model::Model;
+use crate::model::events::Events;
+use crate::model::network::{CounterKind, Destination, Role, Station};
+use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
+
+pub(crate) const DEFAULT_STATES: usize = 1_000_000;
+const MAX_STATES: usize = 100_000_000;
+/// The counters of all states and the steps between them: a gigabyte.
+const MAX_WORDS: usize = 250_000_000;
+
+pub(crate) struct Reachable {
+    /// The candidate, in words.
+    pub candidate: String,
+    pub states: usize,
+    /// Whether those are all that can be reached.
+    pub is_whole: bool,
+    /// To a state in which nothing can happen.
+    pub deadlock: Option<Witness>,
+    /// If some states are marked: a way to one from which none of them can be reached.
+    pub trap: Option<Option<Witness>>,
+}
+
+/// A shortest sequence of events, and the state that it leads to.
+pub(crate) struct Witness {
+    pub events: Vec<String>,
+    pub state: String,
+    /// Whether a supply has run out in it, so that it may be the natural end.
+    pub is_drained: bool,
+}
+
+/// The states found so far, in order of distance from the first.
+struct Graph {
+    width: usize,
+    words: Vec<i32>,
+    /// By hash, or by the next free number where two have the same.
+    numbers: HashMap<u64, u32>,
+    /// For each state but the first, the one before it and the event between them.
+    parents: Vec<(u32, u32)>,
+    /// Each step, as the states that it leads to and from.
+    steps: Vec<(u32, u32)>,
+}
+
+impl Graph {
+    fn state(&self, number: usize) -> &[i32] {
+        &self.words[number * self.width..][..self.width]
+    }
+
+    fn add(&mut self, state: &[i32], parent: (u32, u32)) -> u32 {
+        let mut key = FixedState::default().hash_one(state);
+        while let Some(&known) = self.numbers.get(&key) {
+            if self.state(known as usize) == state {
+                return known;
+            }
+            key = key.wrapping_add(1);
+        }
+        let number = self.parents.len() as u32;
+        self.numbers.insert(key, number);
+        self.words.extend(state);
+        self.parents.push(parent);
+        number
+    }
+
+    /// Marks every state from which one of those marked already can be reached.
+    fn spread_back(&mut self, marked: &mut [bool]) {
+        self.steps.sort_unstable();
+        let mut pending: Vec<u32> =
+            (0..marked.len() as u32).filter(|&state| marked[state as usize]).collect();
+        while let Some(state) = pending.pop() {
+            let into = self.steps[self.steps.partition_point(|step| step.0 < state)..].iter();
+            let earlier = into.take_while(|step| step.0 == state).map(|step| step.1);
+            pending.extend(
+                earlier.filter(|&earlier| !std::mem::replace(&mut marked[earlier as usize], true)),
+            );
+        }
+    }
+}
+
+/// Searches breadth first, so that the first witness found is a shortest.
+pub(crate) fn explore(
+    scenario: &Scenario,
+    options: &Options,
+    limit: usize,
+    warnings: &mut Vec<String>,
+) -> Result<Reachable> {
+    if !(1..=MAX_STATES).contains(&limit) {
+        let help = format!("make it a whole number from 1 to {}", grouped(MAX_STATES as u64));
+        return Err(Error::flag("max-states", limit).help(help));
+    }
+    let candidate = Candidates::one(scenario, &options.set, warnings)?;
+    let model = Model::compile(scenario, &candidate, false, warnings)?;
+    let logic = Logic::new(&model);
+    let mut first: Vec<i32> = model.counters(candidate.values(0)).collect();
+    first.resize(logic.width, 0);
+    let mut graph = Graph {
+        width: logic.width,
+        words: Vec::new(),
+        numbers: HashMap::default(),
+        parents: Vec::new(),
+        steps: Vec::new(),
+    };
+    graph.add(&first, (0, 0));
+    let (mut explored, mut dead, mut is_cut) = (0, None, false);
+    while explored < graph.parents.len().min(limit)
+        && graph.words.len() + 2 * graph.steps.len() < MAX_WORDS
+    {
+        let (state, from) = (graph.state(explored).to_vec(), explored as u32);
+        if logic.events.is_some_and(|events| events.has_overflowed(&state)) {
+            is_cut = true;
+            break;
+        }
+        let next = logic.successors(&state);
+        dead = dead.or(next.is_empty().then_some(explored));
+        for (event, state) in next {
+            let to = graph.add(&state, (from, event as u32));
+            graph.steps.extend(
+                logic.events.filter(|events| !events.marked.is_empty()).map(|_| (to, from)),
+            );
+        }
+        explored += 1;
+    }
+    // A state that was not explored may lead anywhere.
+    let trap = logic.events.filter(|events| !events.marked.is_empty()).map(|events| {
+        let is_hopeful = |number| number >= explored || events.is_marked(graph.state(number));
+        let mut hopeful: Vec<bool> = (0..graph.parents.len()).map(is_hopeful).collect();
+        graph.spread_back(&mut hopeful);
+        hopeful.iter().position(|hopeful| !hopeful)
+    });
+    let witness = |number: usize| {
+        let back =
+            std::iter::successors(Some(number), |&state| Some(graph.parents[state].0 as usize));
+        let events = back
+            .take_while(|&state| state > 0)
+            .map(|state| logic.name(graph.parents[state].1 as usize));
+        let mut events: Vec<String> = events.collect();
+        events.reverse();
+        let (state, kinds) = (graph.state(number), model.network.counters.iter());
+        let has_run_out =
+            |(kind, count): (&CounterKind, &i32)| *kind == CounterKind::Supply && *count == 0;
+        Witness {
+            events,
+            state: logic.describe(state),
+            is_drained: !model.is_endless() && kinds.zip(state).any(has_run_out),
+        }
+    };
+    Ok(Reachable {
+        candidate: scenario.describe(candidate.values(0)),
+        states: explored,
+        is_whole: explored == graph.parents.len() && !is_cut,
+        deadlock: dead.map(witness),
+        trap: trap.map(|trap| trap.map(witness)),
+    })
+}
+
+/// A model with its durations left out. A network's state is its counters, and then for each
+/// station and route code the parts on its servers.
+struct Logic<'a> {
+    model: &'a Model,
+    events: Option<&'a Events>,
+    /// Where each station's codes begin.
+    servers: Vec<usize>,
+    width: usize,
+}
+
+impl<'a> Logic<'a> {
+    fn new(model: &'a Model) -> Self {
+        let (events, mut width) = (model.network.events.as_ref(), model.network.counters.len());
+        let stations = model.network.stations.iter().filter(|_| events.is_none());
+        let servers = stations.map(|station| {
+            width += station.codes() as usize;
+            width - station.codes() as usize
+        });
+        Self { model, events, servers: servers.collect(), width }
+    }
+
+    /// In a network, event `2 s` is a start at station `s`, and the next is a departure from it.
+    fn name(&self, event: usize) -> String {
+        let stations = &self.model.network.stations;
+        if self.events.is_some() {
+            return stations[event].name.clone();
+        }
+        let station = &stations[event / 2];
+        let what = match (station.role, event % 2) {
+            (Role::Arrivals, 0) => "awaits an arrival",
+            (Role::Arrivals, _) => "gets an arrival",
+            (Role::Store, 0) => "offers a part",
+            (_, 0) => "starts",
+            _ => "passes a part on",
+        };
+        format!("{} {what}", station.name)
+    }
+
+    fn describe(&self, state: &[i32]) -> String {
+        let held = |(station, &first): (&Station, &usize)| {
+            let serving: i32 = state[first..][..station.codes() as usize].iter().sum();
+            let parts =
+                serving + station.berths.iter().map(|berth| state[berth.waiting]).sum::<i32>();
+            (parts > 0 && station.role != Role::Arrivals)
+                .then(|| format!("{parts} at {}", station.name))
+        };
+        let parts: Vec<String> =
+            self.model.network.stations.iter().zip(&self.servers).filter_map(held).collect();
+        match self.events {
+            Some(events) => events.describe(state),
+            None if parts.is_empty() => "no parts".into(),
+            None => parts.join(", "),
+        }
+    }
+
+    fn successors(&self, state: &[i32]) -> Vec<(usize, Vec<i32>)> {
+        let Some(events) = self.events else { return self.moves(state) };
+        let fire = |event: usize| {
+            let effects = events.list[event].rule(state).into_iter().flat_map(|rule| &rule.effects);
+            effects.map(move |effect| {
+                let mut next = state.to_vec();
+                effect.apply(&mut next);
+                (event, next)
+            })
+        };
+        events.possible(state).into_iter().flat_map(fire).collect()
+    }
+
+    /// A free server starts at once, on any class that waits and for any route. Otherwise any part
+    /// that has room can move. An arrival that is lost changes nothing.
+    fn moves(&self, state: &[i32]) -> Vec<(usize, Vec<i32>)> {
+        let changed = |takes: &[usize], gives: &[usize], [from, to]: [Option<usize>; 2]| {
+            let mut next = state.to_vec();
+            takes.iter().chain(&from).for_each(|&counter| next[counter] -= 1);
+            gives.iter().chain(&to).for_each(|&counter| next[counter] += 1);
+            next
+        };
+        let mut moves = Vec::new();
+        for (index, (station, &servers)) in
+            self.model.network.stations.iter().zip(&self.servers).enumerate()
+        {
+            let mut starts = Vec::new();
+            for start in station.starts.iter().filter(|start| {
+                start.takes.iter().chain([&station.free]).all(|&counter| state[counter] > 0)
+            }) {
+                let choices =
+                    self.model.streams[start.stream].phases.iter().flat_map(|phase| &phase.choice);
+                for &(code, _) in choices.filter(|(_, probability)| *probability > 0.0) {
+                    starts.push((
+                        2 * index,
+                        changed(
+                            &start.takes,
+                            &start.gives,
+                            [Some(station.free), Some(servers + code as usize)],
+                        ),
+                    ));
+                }
+            }
+            if !starts.is_empty() {
+                return starts;
+            }
+            for code in (0..station.codes()).filter(|&code| state[servers + code as usize] > 0) {
+                let mut routes = station.routes.iter().filter(|route| route.code == code);
+                let route = routes.find(|route| route.gates.iter().all(|gate| gate.is_open(state)));
+                let route = route.filter(|route| !matches!(route.to, Destination::Lost { .. }));
+                moves.extend(route.map(|route| {
+                    (
+                        2 * index + 1,
+                        changed(&route.takes, &route.gives, [Some(servers + code as usize), None]),
+                    )
+                }));
+            }
+        }
+        moves
+    }
+}

@@ -1,0 +1,64 @@
+//! How a path ended, in words.
+
+use crate::engine::{Ending, Fault, PATIENCE, Stop};
+use crate::error::{grouped, quoted};
+use crate::experiment::study::Study;
+use crate::model::events::MAX_TOKENS;
+use crate::model::network::{CounterKind, Form};
+
+/// What there is to say about a path that did not count all its parts.
+pub(crate) fn note(study: &Study<'_>, ending: &Ending) -> Option<String> {
+    let clock = study.input.clock;
+    let (now, network) = (clock.show(ending.state.now), &study.model.network);
+    if let (Some(events), Some(fault)) = (&network.events, ending.stop.fault()) {
+        let state = events.describe(&ending.state.counters);
+        let counted = events.list.iter().position(|event| event.is_counted).unwrap_or(0);
+        let counted = quoted(&network.stations[counted].name);
+        let matter = match fault {
+            Fault::Deadlock if events.is_plain => None,
+            Fault::Deadlock if events.possible(&ending.state.counters).is_empty() => {
+                Some("nothing more can happen".into())
+            }
+            Fault::Deadlock => Some(format!("{counted} can never happen again")),
+            Fault::EndlessFiring => Some("time stands still".into()),
+            Fault::Overflow => Some(format!(
+                "a count, or a sum of them in a condition, is past the limit of {}",
+                grouped(MAX_TOKENS as u64)
+            )),
+            Fault::NeverCounts => Some(format!(
+                "{counted} was not among the last {} firings",
+                grouped(PATIENCE as u64)
+            )),
+        };
+        if let Some(matter) = matter {
+            return Some(format!(
+                "{} at time {now}, with {state}: {matter}",
+                fault.cause().unwrap_or("deadlock")
+            ));
+        }
+    }
+    if let Some(deadlock) = &ending.deadlock {
+        let names: Vec<String> =
+            deadlock.names(&study.model.network).into_iter().map(quoted).collect();
+        let waits = match &names[..] {
+            [only] => format!("{only} waits for what can never come"),
+            _ => format!(
+                "{} waits for {}, which waits for {}",
+                names[0],
+                names[1..].join(", which waits for "),
+                names[0]
+            ),
+        };
+        let values = study.candidates.values(0);
+        let mut counters = study.model.network.counters.iter().zip(study.model.counters(values));
+        let cause = match (study.model.inside(values), study.model.network.form) {
+            (0, Form::Closed) => ", since there are no parts",
+            (0, _) if counters.any(|(kind, count)| *kind == CounterKind::Cards && count == 0) => {
+                ", since there are no cards"
+            }
+            _ => "",
+        };
+        return Some(format!("deadlock at time {}: {waits}{cause}", clock.show(deadlock.since)));
+    }
+    (ending.stop == Stop::RecordEnded).then(|| format!("the record ends at time {now}"))
+}

@@ -1,0 +1,11 @@
+//! Sets up a scenario for simulation, runs it, and estimates its metrics.
+
+pub(crate) mod bench;
+pub(crate) mod estimates;
+pub(crate) mod fit;
+pub(crate) mod link;
+pub(crate) mod options;
+pub(crate) mod runner;
+pub(crate) mod shard;
+pub(crate) mod study;
+pub(crate) mod worker;

@@ -1,0 +1,77 @@
+//! Times one job on every back end that is present, and checks that they agree.
+
+use std::hash::BuildHasher;
+
+use super::options::{Backend, Options};
+use super::runner::{Runner, in_thread_pool};
+use super::study::Study;
+use crate::engine::gpu::device;
+use crate::engine::{Course, Job, Phase, Timings, Watch};
+use crate::error::Result;
+use crate::optimize::ranking::Account;
+
+/// A slow back end is timed on only some of the candidates: about this much [effort](Job::effort).
+const SLOW_EFFORT: f64 = 2e9;
+
+pub(crate) struct Trial {
+    pub account: Account,
+    pub phases: [f64; Phase::NAMES.len()],
+    /// Whether each candidate's totals, batch by batch, are those of the first back end that ran it.
+    pub agrees: bool,
+}
+
+/// The reference comes last.
+pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<Trial>> {
+    let on = |backend, device| Options { backend, device, ..options.clone() };
+    let adapters = match (&options.device, options.backend) {
+        (_, Backend::Simd | Backend::Scalar) => Vec::new(),
+        (Some(wanted), _) => vec![(wanted.clone(), true)],
+        (None, _) => (1..)
+            .zip(device::adapters())
+            .map(|(number, each)| (format!("{number}"), device::is_hardware(&each)))
+            .collect(),
+    };
+    let gpus = adapters.into_iter().map(|(name, is_fast)| (on(Backend::Gpu, Some(name)), is_fast));
+    let all = [(on(Backend::Simd, None), true)]
+        .into_iter()
+        .chain(gpus)
+        .chain([(on(Backend::Scalar, None), false)]);
+    let mut digests = vec![None; study.candidates.len()];
+    in_thread_pool(options, || {
+        all.map(|(options, is_fast)| trial(study, &options, is_fast, &mut digests)).collect()
+    })
+}
+
+fn trial(
+    study: &Study<'_>,
+    options: &Options,
+    is_fast: bool,
+    digests: &mut [Option<u64>],
+) -> Result<Trial> {
+    let (all, effort) = (study.candidates.len(), study.job().effort());
+    let allowed = if options.backend == Backend::Scalar { SLOW_EFFORT } else { 10.0 * SLOW_EFFORT };
+    let stride = if is_fast { 1 } else { (effort / allowed).ceil() as usize }
+        .clamp(1, all.div_ceil(rayon::current_num_threads()));
+    let (candidates, timings) = (study.candidates.every(stride), Timings::default());
+    let job = Job {
+        candidates: &candidates,
+        watch: Watch { timings: Some(&timings), ..Watch::default() },
+        ..study.job()
+    };
+    let (mut runner, mut agrees) = (Runner::open(study, options)?, true);
+    runner.replay(&job, &mut Course::new(&job), |candidate, tally| {
+        let hasher = foldhash::fast::FixedState::default();
+        let batches = tally.batches.iter().filter(|_| tally.fault.is_none());
+        let figures = batches.map(|batch| batch.to_array().map(f64::to_bits));
+        let digest = figures
+            .fold(tally.fault.map_or(0, |fault| 1 + fault as u64), |digest, batch| {
+                hasher.hash_one((digest, batch))
+            });
+        agrees &= *digests[candidate * stride].get_or_insert(digest) == digest;
+    })?;
+    Ok(Trial {
+        account: Account { candidates: candidates.len(), ..runner.account },
+        phases: timings.seconds(),
+        agrees,
+    })
+}

@@ -1,0 +1,177 @@
+//! From what was measured to metrics, objectives and their intervals.
+//!
+//! Batches pool as totals, and figures are worked out from the totals: an average of ratios, or of
+//! a non-linear objective, would be biased. Standard errors come from leaving out one batch at a
+//! time (the jackknife), which suits both.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::study::Study;
+use crate::engine::{Fault, Sums, Tally};
+use crate::scenario::expression::{Expression, Figures, Metric};
+
+pub(crate) struct Estimates {
+    totals: Vec<Result<Sums, Fault>>,
+    /// Each field of the sums by batch, if the objective or a constraint needs it.
+    fields: [Option<Field>; Sums::LEN],
+    batches: usize,
+    /// The metrics in the objective.
+    judged: Vec<Metric>,
+    meter: Meter,
+    /// The 97.5% point of Student's t, by degrees of freedom from 1.
+    t: Vec<f64>,
+}
+
+/// One figure for each batch of each candidate. Candidates often have the same, and then share them.
+struct Field {
+    rows: Vec<f32>,
+    row_of: Vec<u32>,
+}
+
+/// Turns sums into metrics.
+#[derive(Clone, Copy)]
+pub(crate) struct Meter {
+    ticks_per_time: f64,
+    has_exits: bool,
+}
+
+impl Meter {
+    pub fn new(study: &Study<'_>) -> Self {
+        Self { ticks_per_time: study.input.clock.rate, has_exits: study.has_exits() }
+    }
+
+    pub fn figures(self, sums: Sums) -> Figures {
+        let time = sums.ticks / self.ticks_per_time;
+        let leaving = if self.has_exits && sums.exits > 0.0 { sums.exits } else { sums.parts };
+        Metric::ALL.map(|metric| match metric {
+            Metric::Throughput => sums.parts / time,
+            Metric::CycleTime => time / sums.parts,
+            Metric::Wip => sums.area / sums.ticks,
+            Metric::LeadTime => sums.area / self.ticks_per_time / leaving,
+            Metric::Loss => sums.lost / sums.arrivals.max(1.0),
+            Metric::Marked => sums.marked / sums.ticks,
+        })
+    }
+}
+
+impl Estimates {
+    pub fn new(study: &Study<'_>, candidates: usize, batches: usize) -> Self {
+        let judged = Expression::metrics([&study.scenario.objective.formula.expression]);
+        let bounded = Expression::metrics(study.scenario.judged());
+        let has = |metric| bounded.contains(&metric);
+        let (lead_time, loss) = (has(Metric::LeadTime), has(Metric::Loss));
+        let needed =
+            [true, true, has(Metric::Wip) || lead_time, lead_time, loss, loss, has(Metric::Marked)];
+        let t = |freedom| {
+            StudentsT::new(0.0, 1.0, freedom as f64).map_or(f64::NAN, |t| t.inverse_cdf(0.975))
+        };
+        Self {
+            totals: vec![Ok(Sums::default()); candidates],
+            fields: needed.map(|needed| {
+                needed.then(|| Field { rows: Vec::new(), row_of: vec![0; candidates] })
+            }),
+            batches,
+            judged,
+            meter: Meter::new(study),
+            t: (1..batches).map(t).collect(),
+        }
+    }
+
+    pub fn keep(&mut self, candidate: usize, tally: &Tally) {
+        let total = tally.batches.iter().copied().sum();
+        self.totals[candidate] = tally.fault.map_or(Ok(total), Err);
+        for (index, field) in self.fields.iter_mut().enumerate() {
+            let Some(Field { rows, row_of }) = field else { continue };
+            let row = tally.batches.iter().map(|batch| batch.to_array()[index] as f32);
+            if !rows
+                .rchunks(self.batches)
+                .next()
+                .is_some_and(|last| row.clone().eq(last.iter().copied()))
+            {
+                rows.extend(row);
+            }
+            row_of[candidate] = (rows.len() / self.batches - 1) as u32;
+        }
+    }
+
+    pub(crate) fn fault(&self, candidate: usize) -> Option<Fault> {
+        self.totals[candidate].err()
+    }
+
+    /// A candidate's totals, if it made parts in some time.
+    fn total(&self, candidate: usize) -> Option<Sums> {
+        self.totals[candidate].ok().filter(|total| total.parts > 0.0 && total.ticks > 0.0)
+    }
+
+    pub(crate) fn parts(&self, candidate: usize) -> u64 {
+        self.total(candidate).map_or(0, |total| total.parts as u64)
+    }
+
+    pub fn figures(&self, candidate: usize) -> Option<Figures> {
+        self.total(candidate).map(|total| self.meter.figures(total))
+    }
+
+    /// The figures without each batch in turn, or `None` for a batch that is empty.
+    pub fn leaving_out(&self, candidate: usize) -> Vec<Option<Figures>> {
+        let total = self.total(candidate).unwrap_or_default();
+        let without = |batch: usize| {
+            let at = |field: &Field| {
+                field.rows[field.row_of[candidate] as usize * self.batches + batch].into()
+            };
+            let batch = Sums::from_array(
+                self.fields.each_ref().map(|field| field.as_ref().map_or(0.0, at)),
+            );
+            (batch.parts > 0.0).then(|| self.meter.figures(total - batch))
+        };
+        (0..self.batches).map(without).collect()
+    }
+
+    /// Half the width of the 95% interval of a figure, given its value without each batch in turn.
+    pub fn half_width(&self, samples: impl Iterator<Item = f64> + Clone) -> Option<f64> {
+        let count = samples.clone().count();
+        let (t, n) = (self.t.get(count.checked_sub(2)?)?, count as f64);
+        let first = samples.clone().next()?;
+        let mean = samples.clone().map(|sample| sample - first).sum::<f64>() / n;
+        let squares: f64 =
+            samples.map(|sample| (sample - first - mean) * (sample - first - mean)).sum();
+        Some(t * (squares * (n - 1.0) / n).sqrt()).filter(|width| width.is_finite())
+    }
+
+    /// Bounds each metric of the objective, and takes the objective's extremes over those bounds.
+    pub(crate) fn interval(
+        &self,
+        candidate: usize,
+        objective: impl Fn(&Figures) -> f64,
+    ) -> Option<[f64; 2]> {
+        let (centre, samples) = (self.figures(candidate)?, self.leaving_out(candidate));
+        let mut corners = vec![centre];
+        for metric in Metric::ALL.into_iter().filter(|&metric| metric != Metric::CycleTime) {
+            let is_rate = metric == Metric::Throughput;
+            if !is_rate && !self.judged.contains(&metric) {
+                continue;
+            }
+            let at = metric as usize;
+            let width = self.half_width(samples.iter().flatten().map(|figures| figures[at]))?;
+            let bound = |mut figures: Figures, side: f64| {
+                if is_rate {
+                    // On a log scale, so that throughput and cycle time have the same interval.
+                    let factor = libm::exp(side * width / centre[at]);
+                    figures[at] *= factor;
+                    figures[Metric::CycleTime as usize] /= factor;
+                } else {
+                    figures[at] = (figures[at] + side * width).max(0.0);
+                }
+                figures
+            };
+            corners = corners
+                .iter()
+                .flat_map(|&figures| [-1.0, 0.0, 1.0].map(|side| bound(figures, side)))
+                .collect();
+        }
+        let values = corners.iter().map(objective);
+        let bounds = values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+            [low.min(value), high.max(value)]
+        });
+        bounds.iter().all(|bound| bound.is_finite()).then_some(bounds)
+    }
+}

@@ -1,0 +1,84 @@
+//! What the command's flags set.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::link::Link;
+use crate::optimize::select::{Ordinal, Procedure};
+use crate::scenario::expression::Metric;
+
+/// Where the kernels run. The results are the same on all.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backend {
+    /// A hardware GPU if the job is large and a short trial shows that it is faster, else `Simd`.
+    /// If the GPU fails, the job is finished on the CPU.
+    #[default]
+    Auto,
+    /// Compute shaders on any adapter, a software one too. An error if there is none.
+    Gpu,
+    /// The CPU's vector lanes.
+    Simd,
+    /// The plain reference, one candidate at a time.
+    Scalar,
+}
+
+impl Backend {
+    pub(crate) const ALL: [Self; 4] = [Self::Auto, Self::Gpu, Self::Simd, Self::Scalar];
+
+    /// Its name on the command line and in results.
+    pub fn name(self) -> &'static str {
+        ["auto", "gpu", "simd", "scalar"][self as usize]
+    }
+}
+
+/// How to run a scenario. Start from `Options::default()`, which leaves everything to the scenario.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where the kernels run.
+    pub backend: Backend,
+    /// The GPU adapter: its number among `manypath devices`, from 1, or a part of its name.
+    pub device: Option<String>,
+    /// Whether to round durations to half precision, which halves the input that a GPU reads for a line.
+    pub compact: bool,
+    /// How many threads to use. By default, one for each core.
+    pub threads: Option<usize>,
+    /// Parts measured in each replication.
+    pub parts: Option<u64>,
+    /// Parts counted before measuring begins.
+    pub warmup: Option<u64>,
+    /// Independent runs of each candidate.
+    pub replications: Option<u64>,
+    /// Decides the input.
+    pub seed: Option<u64>,
+    /// Variables pinned to one value.
+    pub set: Vec<(String, f64)>,
+    /// A CSV, TSV or xlsx file that lists the candidates, one column per variable.
+    pub candidates: Option<PathBuf>,
+    /// A log, as CSV, TSV or xlsx, that replaces every stream of the input.
+    pub log: Option<PathBuf>,
+    /// The titles of the log's columns, where they cannot be guessed: `("station", "Anlage")`.
+    pub columns: Vec<(String, String)>,
+    /// Whether the day comes first in the log's dates, where they leave that open (03/04/2025).
+    pub day_first: Option<bool>,
+    /// The time zone of the log's local times, such as `Europe/Berlin`, for when the clocks change.
+    pub timezone: Option<String>,
+    /// Metrics to report besides those that the scenario uses.
+    pub metrics: Vec<Metric>,
+    /// An expression of the variables. The results are then the best for each of its values.
+    pub frontier: Option<String>,
+
+    /// For `select`. By default `Guaranteed`, or `Search` if the candidates are too many to list.
+    pub procedure: Option<Procedure>,
+    /// For `select`: how likely the choice must be to lie within the tolerance of the best (0.95).
+    pub confidence: Option<f64>,
+    /// For `select`: in the objective's units. By default, 0.1% of the objective.
+    pub tolerance: Option<f64>,
+    /// For `select`: when to end with the best so far.
+    pub time_limit: Option<Duration>,
+    /// For `select` by the ordinal procedure.
+    pub ordinal: Ordinal,
+
+    pub(crate) link: Link,
+}

@@ -1,0 +1,230 @@
+//! An open back end, and the account of what it has done.
+
+mod cluster;
+
+use std::time::Instant;
+
+use fearless_simd::Level;
+
+use self::cluster::Cluster;
+use super::estimates::Estimates;
+use super::options::{Backend, Options};
+use super::study::Study;
+use crate::engine::gpu::device::{self, Device};
+use crate::engine::{Course, Engine, Job, Tally, Watch, simd};
+use crate::error::{Error, Result};
+use crate::optimize::ranking::Account;
+use crate::optimize::select::Procedure;
+
+const MAX_THREADS: usize = 1_024;
+
+/// Below this [effort](Job::effort), a second or two on a laptop's vector lanes, opening a GPU and
+/// compiling for it is not worth trying. Nor is it with fewer lanes than would fill one.
+const GPU_EFFORT: f64 = 4e10;
+const GPU_LANES: usize = 4_096;
+/// The trial that `auto` gives each is a few hundredths of that, on enough lanes to fill a GPU.
+const PROBE_EFFORT: f64 = 1e9;
+const PROBE_LANES: usize = 1 << 15;
+
+pub(crate) struct Runner {
+    site: Site,
+    pub account: Account,
+}
+
+enum Site {
+    Here(Engine),
+    Cluster(Cluster),
+}
+
+/// Does some work on as many threads as the options allow.
+pub(crate) fn in_thread_pool<T: Send>(
+    options: &Options,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    if let Some(threads) = options.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
+        return Err(Error::flag("threads", threads).help(format!(
+            "make it a whole number from 1 to {MAX_THREADS}, or leave it out to use every core"
+        )));
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
+    let failure = |cause| {
+        Error::failure(format!("cannot start threads: {cause}")).help("pass --threads with fewer")
+    };
+    pool.map_err(failure)?.install(work)
+}
+
+/// `effort` is that of all the jobs like this one.
+pub(crate) fn is_worth_a_gpu(job: &Job<'_>, effort: f64) -> bool {
+    job.candidates.len() * job.length.replications as usize >= GPU_LANES && effort >= GPU_EFFORT
+}
+
+impl Runner {
+    /// On the caller's cluster, if it has one. The ordinal procedure's paths cannot be moved there.
+    pub fn open(study: &Study<'_>, options: &Options) -> Result<Self> {
+        let job = study.job();
+        let mut runner = match options.link.caller.as_ref().filter(|caller| caller.threads > 0) {
+            Some(caller) if options.procedure != Some(Procedure::Ordinal) => {
+                let site = Site::Cluster(Cluster::open(caller, study, options));
+                Self { site, account: Account::default() }
+            }
+            unused => {
+                let warning = "the ordinal procedure runs on this machine, and not on the cluster";
+                unused.inspect(|_| options.link.warn(&warning));
+                Self::new(&job, job.effort(), options)?
+            }
+        };
+        let account = &mut runner.account;
+        (account.metrics, account.fit) = (study.metrics.clone(), study.fit.clone());
+        account.candidates = study.candidates.ranked;
+        account.warnings.splice(..0, study.warnings.clone());
+        Ok(runner)
+    }
+
+    /// On this machine, for jobs like this one and of so much effort in all.
+    pub fn new(job: &Job<'_>, effort: f64, options: &Options) -> Result<Self> {
+        let (mut warnings, (level, _)) = (Vec::new(), simd::level()?);
+        let named = options.device.as_deref().map(device::find).transpose()?;
+        let engine = match options.backend {
+            Backend::Scalar => Engine::Scalar,
+            Backend::Gpu => {
+                let adapter = named.or_else(|| device::adapters().into_iter().next());
+                Engine::Gpu(Box::new(Device::open(&adapter.ok_or_else(no_adapter)?)?), None)
+            }
+            Backend::Auto if is_worth_a_gpu(job, effort) => {
+                let adapter =
+                    named.or_else(|| device::adapters().into_iter().find(device::is_hardware));
+                let faster = adapter.map(|adapter| faster_gpu(job, &adapter, level)).transpose();
+                if faster.as_ref().is_err_and(|error| !error.is_bad_input()) {
+                    warnings.push(
+                        "the GPU could not be used, so this ran on the CPU; --backend gpu says why"
+                            .into(),
+                    );
+                }
+                faster.ok().flatten().flatten().unwrap_or(Engine::Simd(level))
+            }
+            _ => Engine::Simd(level),
+        };
+        let (backend, device) = engine.describe()?;
+        let account = Account { backend, device, warnings, ..Account::default() };
+        Ok(Self { site: Site::Here(engine), account })
+    }
+
+    /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
+    pub fn replay(
+        &mut self,
+        job: &Job<'_>,
+        course: &mut Course,
+        mut keep: impl FnMut(usize, &Tally),
+    ) -> Result<bool> {
+        let (Self { site, account }, began, mut steps) = (self, Instant::now(), 0);
+        let mut keep = |candidate, tally: &Tally| {
+            steps += tally.steps;
+            keep(candidate, tally);
+        };
+        let outcome = match site {
+            Site::Cluster(cluster) => cluster.replay(job, account, &mut keep),
+            Site::Here(engine) => engine.replay(job, course, keep),
+        };
+        account.steps += steps;
+        account.seconds += began.elapsed().as_secs_f64();
+        if let Site::Here(Engine::Gpu(device, Some(level))) = site
+            && let Some(fault) = device.fault()
+        {
+            account.warnings.push(format!(
+                "the adapter {} failed ({fault}), so the job was finished on the CPU, with the same results",
+                device.name
+            ));
+            *site = Site::Here(Engine::Simd(*level));
+        }
+        (account.backend, account.device) = match site {
+            Site::Cluster(cluster) => cluster.describe(),
+            Site::Here(engine) => engine.describe()?,
+        };
+        outcome
+    }
+
+    /// Replays a job of the study's from time 0, unless its watch stops it.
+    pub fn estimate(&mut self, study: &Study<'_>, job: &Job<'_>) -> Result<Option<Estimates>> {
+        let mut estimates =
+            Estimates::new(study, job.candidates.len(), job.length.pooled_batches());
+        let is_whole = self.replay(job, &mut Course::new(job), |candidate, tally| {
+            estimates.keep(candidate, tally)
+        })?;
+        Ok(is_whole.then_some(estimates))
+    }
+}
+
+fn no_adapter() -> Error {
+    Error::failure("no GPU adapter was found").help(
+        "use --backend simd for the same results on the CPU, or install a Vulkan, Metal or \
+         Direct3D 12 driver",
+    )
+}
+
+/// The adapter, if it does a small piece of the job sooner than the vectors do.
+fn faster_gpu(whole: &Job<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<Option<Engine>> {
+    let replications = whole.length.replications.min(PROBE_LANES as u32);
+    let stride = (whole.candidates.len() * replications as usize).div_ceil(PROBE_LANES);
+    let mut job = Job {
+        candidates: &whole.candidates.every(stride),
+        length: whole.length.numbered(0..replications),
+        describe: Box::new(&whole.describe),
+        watch: Watch::default(),
+        ..*whole
+    };
+    job.shorten(PROBE_EFFORT, 200);
+    let time = |engine: &Engine| {
+        let began = Instant::now();
+        engine.replay(&job, &mut Course::new(&job), |_, _| {}).map(|_| began.elapsed())
+    };
+    let mut gpu = Engine::Gpu(Box::new(Device::open(adapter)?), None);
+    // The first time compiles its shader.
+    let is_faster = time(&gpu)?.min(time(&gpu)?) < time(&Engine::Simd(level))?;
+    if let Engine::Gpu(_, spare) = &mut gpu {
+        *spare = Some(level);
+    }
+    Ok(is_faster.then_some(gpu))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicU64, Ordering};
+
+    use super::*;
+    use crate::Scenario;
+
+    #[test]
+    fn a_device_that_is_lost_midway_hands_over_to_the_cpu_if_it_may() {
+        let scenario = Scenario::read("scenarios/cell.toml").unwrap();
+        let on = |backend| Options { backend, parts: Some(4_000), ..Options::default() };
+        let study = Study::of_all(&scenario, &on(Backend::Gpu)).unwrap();
+        let tallies = |runner: &mut Runner, watch: Watch<'_>| {
+            let (job, mut tallies) = (Job { watch, ..study.job() }, Vec::new());
+            let keep = |candidate, tally: &Tally| tallies.push((candidate, tally.batches.clone()));
+            runner.replay(&job, &mut Course::new(&job), keep).map(|_| tallies)
+        };
+        let expected =
+            tallies(&mut Runner::open(&study, &on(Backend::Simd)).unwrap(), Watch::default());
+        for may in [true, false] {
+            let mut runner = Runner::open(&study, &on(Backend::Gpu)).unwrap();
+            let Site::Here(Engine::Gpu(device, spare)) = &mut runner.site else { unreachable!() };
+            *spare = may.then(|| simd::level().unwrap().0);
+            let (lose, counted) = (device.plug(), AtomicU64::new(0));
+            let progress = |parts| {
+                if counted.fetch_add(parts, Ordering::Relaxed) > 495 * 1_000 {
+                    lose();
+                }
+            };
+            let found =
+                tallies(&mut runner, Watch { progress: Some(&progress), ..Watch::default() });
+            match found {
+                Ok(found) => {
+                    assert!(may && &found == expected.as_ref().unwrap());
+                    assert_eq!(runner.account.backend, Backend::Simd);
+                    assert!(runner.account.warnings[0].contains("finished on the CPU"));
+                }
+                Err(error) => assert!(!may && error.to_string().contains("--backend simd")),
+            }
+        }
+    }
+}

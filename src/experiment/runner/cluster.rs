@@ -1,0 +1,198 @@
+//! Cuts a replay into shards, and puts their tallies together. The caller gets them to workers.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
+
+use crate::engine::{Job, LANES, MAX_BATCHES, Tally};
+use crate::error::{Result, count};
+use crate::experiment::link::{Caller, Message};
+use crate::experiment::options::{Backend, Options};
+use crate::experiment::shard::{self, Brief, EXACT, Provenance, Shard};
+use crate::experiment::study::Study;
+use crate::input::window::LINE;
+use crate::optimize::ranking::Account;
+
+/// A worker gets several shards, so that a slow or a lost one holds up little; but none of less
+/// [effort](Job::effort) than this, a few tenths of a second, unless it is its only one.
+const SHARD_EFFORT: f64 = 5e9;
+const MOST_PER_THREAD: usize = 8;
+/// Every shard draws the input again. With fewer candidates than this, that is much of its work.
+const LEAST_CANDIDATES: usize = 128;
+const POLL: Duration = Duration::from_millis(20);
+
+pub(super) struct Cluster {
+    caller: Arc<Caller>,
+    sent: u64,
+    /// The steps taken on each back end and device.
+    devices: BTreeMap<(usize, String), u64>,
+}
+
+/// Candidates, and replications counted from the replay's first.
+type Piece = [Range<usize>; 2];
+
+impl Cluster {
+    pub fn open(caller: &Arc<Caller>, study: &Study<'_>, options: &Options) -> Self {
+        let source = &study.scenario.place.source;
+        let brief = Brief {
+            name: source.name.clone(),
+            text: source.text.clone(),
+            has_log: study.has_log,
+            backend: options.backend as usize,
+            device: options.device.clone(),
+            threads: options.threads,
+        };
+        caller.send(Message::Brief(shard::seal(&(brief, &study.input))));
+        Self { caller: caller.clone(), sent: 0, devices: BTreeMap::new() }
+    }
+
+    /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
+    pub fn replay(
+        &mut self,
+        job: &Job<'_>,
+        account: &mut Account,
+        keep: &mut dyn FnMut(usize, &Tally),
+    ) -> Result<bool> {
+        let (candidates, replications) = (job.candidates.len(), job.length.replications as usize);
+        let cut =
+            |replications| pieces(candidates, replications, self.caller.threads, job.effort());
+        let (spread, whole) = (cut(replications), cut(1));
+        if spread[0][1].len() < replications {
+            let mut tallies = vec![Tally::empty(job.length.pooled_batches()); candidates];
+            let mut add = |candidate: usize, first: usize, piece: &Tally| {
+                let tally = &mut tallies[candidate];
+                (tally.fault, tally.steps) =
+                    (tally.fault.max(piece.fault), tally.steps + piece.steps);
+                for (batch, &sums) in (first..).zip(&piece.batches) {
+                    tally.batches[batch % MAX_BATCHES as usize] += sums;
+                }
+            };
+            if !self.gather(job, spread, account, &mut add)? {
+                return Ok(false);
+            }
+            // Sums that were rounded depend on their order, so those have to be made in one place.
+            let mut sums = tallies.iter().flat_map(|tally| &tally.batches);
+            if sums.all(|sums| sums.to_array().iter().all(|&sum| sum < EXACT)) {
+                tallies.iter().enumerate().for_each(|(candidate, tally)| keep(candidate, tally));
+                return Ok(true);
+            }
+        }
+        let whole = whole.into_iter().map(|[members, _]| [members, 0..replications]).collect();
+        self.gather(job, whole, account, &mut |candidate, _, tally| keep(candidate, tally))
+    }
+
+    /// Gives `keep` each candidate's tally in each piece, with that piece's first replication.
+    fn gather(
+        &mut self,
+        job: &Job<'_>,
+        pieces: Vec<Piece>,
+        account: &mut Account,
+        keep: &mut dyn FnMut(usize, usize, &Tally),
+    ) -> Result<bool> {
+        let (first, effort) =
+            (job.length.numbers().start, job.effort() / self.caller.threads as f64);
+        let mut awaited = HashMap::new();
+        for [members, replications] in pieces {
+            let numbers = first + replications.start as u32..first + replications.end as u32;
+            let length = job.length.numbered(numbers);
+            let values = members.clone().map(|member| job.candidates.values(member));
+            let shard = Shard::new(values, length, job.measures_traffic, effort);
+            self.sent += 1;
+            self.caller.send(Message::Shard(self.sent, shard::seal(&shard)));
+            awaited.insert(
+                self.sent,
+                (members, replications.start, Tally::empty(length.pooled_batches())),
+            );
+        }
+        let replies = self.caller.replies.lock().unwrap_or_else(PoisonError::into_inner);
+        while !awaited.is_empty() && !job.watch.says_stop() {
+            job.link.check()?;
+            let Ok((number, reply)) = replies.recv_timeout(POLL) else { continue };
+            let Some((members, first, mut tally)) = awaited.remove(&number) else { continue };
+            let (mut bytes, mut steps) = (&reply[..], 0);
+            for _ in members.clone() {
+                let candidate = members.start + shard::take_tally(&mut bytes, &mut tally)?;
+                keep(candidate, first, &tally);
+                steps += tally.steps;
+            }
+            let Provenance { backend, device, mut warnings } = shard::take_last(bytes)?;
+            *self.devices.entry((backend, device)).or_default() += steps;
+            warnings.retain(|warning| !account.warnings.contains(warning));
+            account.warnings.extend(warnings);
+        }
+        self.caller.send(Message::Recall);
+        Ok(awaited.is_empty())
+    }
+
+    /// The back end that took the most steps, and every one that ran.
+    pub fn describe(&self) -> (Backend, String) {
+        let busiest = self.devices.iter().max_by_key(|(_, steps)| **steps);
+        let each = |(backend, device): &(usize, String)| {
+            format!("{} ({device})", Backend::ALL[*backend].name())
+        };
+        let all: Vec<String> = self.devices.keys().map(each).collect();
+        let backend = busiest.map_or(Backend::Simd, |((backend, _), _)| Backend::ALL[*backend]);
+        (
+            backend,
+            format!(
+                "a cluster of {}: {}",
+                count(self.caller.threads as u64, "thread"),
+                all.join(", ")
+            ),
+        )
+    }
+}
+
+/// Shares out candidates while there are plenty, and then replications, in whole vectors.
+fn pieces(candidates: usize, replications: usize, threads: usize, effort: f64) -> Vec<Piece> {
+    let wanted = threads * ((effort / SHARD_EFFORT) as usize / threads).clamp(1, MOST_PER_THREAD);
+    let plenty = (candidates / LEAST_CANDIDATES).clamp(1, wanted);
+    let stretches = (wanted / plenty).min(replications / LINE).max(1);
+    let shares = plenty.max(threads / stretches);
+    let unit = (LANES * stretches).div_ceil(replications);
+    let stretches = split(replications, LINE, stretches, replications / LINE);
+    let shares = split(candidates, unit, shares, candidates.div_ceil(unit));
+    let each = |members: &Range<usize>| {
+        Vec::from_iter(stretches.iter().map(|stretch| [members.clone(), stretch.clone()]))
+    };
+    shares.iter().flat_map(each).collect()
+}
+
+/// At most `count` ranges that share so many `units` evenly. The last ends at `all`.
+fn split(all: usize, unit: usize, count: usize, units: usize) -> Vec<Range<usize>> {
+    let count = count.min(units).max(1);
+    let start = |index: usize| if index == count { all } else { index * units / count * unit };
+    (0..count).map(|index| start(index)..start(index + 1)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_cover_every_lane_once_and_keep_batches_whole() {
+        for candidates in [1, 2, 33, 495, 3_000] {
+            for replications in [1, 3, 16, 31, 32, 100] {
+                for (threads, effort) in [(1, 1.0), (2, 1.0), (2, 1e12), (7, 1e11), (500, 1e15)] {
+                    let mut times = vec![0; candidates * replications];
+                    for [members, stretch] in pieces(candidates, replications, threads, effort) {
+                        assert!(!members.is_empty() && stretch.len() >= replications.min(LINE));
+                        for member in members {
+                            times[member * replications..][stretch.clone()]
+                                .iter_mut()
+                                .for_each(|times| *times += 1);
+                        }
+                    }
+                    assert!(times.iter().all(|&times| times == 1));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn few_survivors_spread_their_replications() {
+        assert_eq!(pieces(3, 64, 2, 1.0), [[0..3, 0..32], [0..3, 32..64]]);
+        assert_eq!(pieces(495, 1, 2, 1.0), [[0..256, 0..1], [256..495, 0..1]]);
+    }
+}

@@ -1,0 +1,232 @@
+//! A scenario and its options, checked and made ready to replay.
+
+use super::fit::Fit;
+use super::link::Link;
+use super::options::Options;
+use crate::engine::{Job, Length, Watch};
+use crate::error::{Error, Result, grouped};
+use crate::input::{Input, Subject};
+use crate::log::Hints;
+use crate::log::visits::Visits;
+use crate::model::Model;
+use crate::model::network::Form;
+use crate::scenario::candidates::Candidates;
+use crate::scenario::candidates::space::Space;
+use crate::scenario::expression::{Expression, Metric};
+use crate::scenario::{MAX_PARTS, MAX_REPLICATIONS, Scenario};
+
+const DEFAULT_PARTS: u64 = 10_000;
+const ONE_PATH: &str = "a log is one path, so there is one replication";
+
+/// Where a study's input comes from.
+pub(crate) enum Origin {
+    /// The log that the options name, or else the scenario's distributions.
+    Options,
+    Log(Visits),
+    /// What another study of the scenario made of a log.
+    Kept(Input),
+    /// Records that will be filled later.
+    Growth,
+}
+
+pub(crate) struct Study<'a> {
+    pub scenario: &'a Scenario,
+    pub candidates: Candidates,
+    pub model: Model,
+    pub input: Input,
+    pub length: Length,
+    /// The metrics to report, in order.
+    pub metrics: Vec<Metric>,
+    /// If the input is a log, and it is known which candidate made it.
+    pub fit: Option<Fit>,
+    pub has_log: bool,
+    pub link: Link,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Study<'a> {
+    /// Of all the candidates that the options leave.
+    pub fn of_all(scenario: &'a Scenario, options: &Options) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let candidates =
+            Candidates::list(scenario, &options.set, options.candidates.as_deref(), &mut warnings)?;
+        let is_whole = options.set.is_empty() && options.candidates.is_none();
+        Self::new(scenario, options, candidates, is_whole, Origin::Options, warnings)
+    }
+
+    /// Whether [`Self::of_all`] can list them.
+    pub fn can_list(scenario: &Scenario, options: &Options) -> Result<bool> {
+        Ok(options.candidates.is_some() || Candidates::can_list(scenario, &options.set)?)
+    }
+
+    /// Of some candidates from which to search their space, which need not be small enough to list.
+    pub fn of_some(scenario: &'a Scenario, options: &Options) -> Result<(Self, Space<'a>)> {
+        let (space, starts) = Space::new(scenario, &options.set, seed(scenario, options))?;
+        let mut candidates = Candidates::of(scenario, starts);
+        candidates.add_baseline(scenario);
+        Ok((Self::new(scenario, options, candidates, false, Origin::Options, Vec::new())?, space))
+    }
+
+    /// Of the one candidate that `set` and today's values name.
+    pub fn of_one(scenario: &'a Scenario, options: &Options) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let candidates = Candidates::one(scenario, &options.set, &mut warnings)?;
+        Self::new(scenario, options, candidates, false, Origin::Options, warnings)
+    }
+
+    /// `is_whole` says whether these are all the scenario's candidates.
+    pub fn new(
+        scenario: &'a Scenario,
+        options: &Options,
+        candidates: Candidates,
+        is_whole: bool,
+        origin: Origin,
+        mut warnings: Vec<String>,
+    ) -> Result<Self> {
+        warnings.extend(scenario.place.source.doubt.clone());
+        let has_log = options.log.is_some() || matches!(origin, Origin::Log(_) | Origin::Kept(_));
+        let model = Model::compile(scenario, &candidates, has_log, &mut warnings)?;
+        let subject = Subject { scenario, model: &model, candidates: &candidates, is_whole };
+        let seed = seed(scenario, options);
+        let origin = match (origin, &options.log) {
+            (Origin::Options, Some(path)) => Origin::Log(Visits::read(
+                path,
+                &Hints::new(options, Some(scenario)),
+                &mut warnings,
+            )?),
+            (origin, _) => origin,
+        };
+        let (mut input, log) = match origin {
+            Origin::Options => (Input::drawn(subject, seed, &mut warnings)?, None),
+            Origin::Kept(input) => (input, None),
+            Origin::Growth => (Input::growing(subject, None, 0.0), None),
+            Origin::Log(visits) => {
+                let (input, log) = Input::logged(subject, seed, visits, &mut warnings)?;
+                (input, Some(log))
+            }
+        };
+        input.is_compact = options.compact;
+        let length = length(subject, &input, options, &mut warnings)?;
+        let mut metrics = [
+            &[Metric::Throughput, Metric::CycleTime],
+            &options.metrics[..],
+            &Expression::metrics(scenario.judged()),
+        ]
+        .concat();
+        metrics.sort_unstable();
+        metrics.dedup();
+        let is_unknown =
+            |metric: &&Metric| **metric != Metric::Loss && !scenario.can_measure(**metric);
+        if let Some(&metric) = metrics.iter().find(is_unknown) {
+            let (matter, mend) = match metric {
+                Metric::Marked => (
+                    "the metric marked needs a net or an automaton that has marked states",
+                    "list them at the top of the file: marked = [\"down\", \"n >= 5\"]",
+                ),
+                _ => (
+                    "wip and lead_time need to know which tokens or counters are parts",
+                    "list them at the top of the file: wip = [\"work1\", \"done1\"]",
+                ),
+            };
+            return Err(scenario.place.error(matter).help(mend));
+        }
+        let today = candidates.baseline.or(scenario.variables.is_empty().then_some(0));
+        let study = Self {
+            scenario,
+            candidates,
+            model,
+            input,
+            length,
+            metrics,
+            fit: None,
+            has_log,
+            link: options.link.clone(),
+            warnings: Vec::new(),
+        };
+        let log = log.filter(|log| today.is_some() || !log.without_arrivals.is_empty());
+        let fit = log.map(|log| Fit::of(study.job(), today.unwrap_or(0), &log, &mut warnings));
+        let fit = fit.transpose()?.filter(|_| today.is_some());
+        warnings.extend(fit.as_ref().and_then(Fit::warning));
+        Ok(Self { fit, warnings, ..study })
+    }
+
+    pub fn job(&self) -> Job<'_> {
+        Job {
+            model: &self.model,
+            input: &self.input,
+            candidates: &self.candidates,
+            length: self.length,
+            measures_traffic: self.metrics.iter().any(|&metric| metric > Metric::CycleTime),
+            describe: Box::new(|values| self.scenario.describe(values)),
+            watch: Watch::default(),
+            link: &self.link,
+            resumes: false,
+            opening: None,
+        }
+    }
+
+    /// The model for other candidates of the same scenario, which can replay the same input.
+    pub fn model_for(&self, candidates: &Candidates) -> Result<Model> {
+        Model::compile(self.scenario, candidates, self.has_log, &mut Vec::new())
+    }
+
+    /// Whether parts leave, so that lead time goes by their exits and not by the count.
+    pub fn has_exits(&self) -> bool {
+        matches!(self.model.network.form, Form::Open | Form::Draining)
+    }
+
+    /// From now on, replications are fresh samples of the log.
+    pub fn resample(&mut self, options: &Options) {
+        self.input.resample(&self.model);
+        let replications = options.replications.or(self.scenario.run.replications);
+        let Length { warmup, parts, .. } = self.length;
+        let is_given = options.parts.or(self.scenario.run.parts).is_some();
+        let parts = if is_given { parts } else { self.length.parts_in_all() };
+        self.length = Length::new(warmup, parts, parts, replications.unwrap_or(1) as u32);
+        self.warnings.retain(|warning| warning != ONE_PATH);
+    }
+}
+
+pub(crate) fn seed(scenario: &Scenario, options: &Options) -> u64 {
+    options.seed.or(scenario.run.seed).unwrap_or(1)
+}
+
+fn length(
+    subject: Subject<'_>,
+    input: &Input,
+    options: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<Length> {
+    let Subject { scenario, model, candidates, .. } = subject;
+    let within = |name: &str, value: Option<u64>, least: u64, most: u32| match value {
+        Some(value) if !(least..=most.into()).contains(&value) => Err(Error::flag(name, value)
+            .help(format!("make it a whole number from {least} to {}", grouped(most.into())))),
+        _ => Ok(value),
+    };
+    let parts = within("parts", options.parts.or(scenario.run.parts), 1, MAX_PARTS)?;
+    let warmup = within("warmup", options.warmup.or(scenario.run.warmup), 0, MAX_PARTS)?;
+    let replications = options.replications.or(scenario.run.replications);
+    let mut replications =
+        within("replications", replications, 1, MAX_REPLICATIONS)?.unwrap_or(1) as u32;
+    if input.is_logged() && std::mem::replace(&mut replications, 1) > 1 {
+        warnings.push(ONE_PATH.into());
+    }
+    let supply = if model.is_endless() {
+        None
+    } else {
+        candidates.iter().map(|values| model.supply(values)).max()
+    };
+    if input.extent.is_none() && supply.is_none() {
+        let parts = parts.unwrap_or(DEFAULT_PARTS);
+        return Ok(Length::new(warmup.unwrap_or(parts / 10), parts, parts, replications));
+    }
+    let likely = input.extent.and_then(|extent| extent.likely).into_iter().chain(supply).min();
+    let all = input.extent.filter(|_| supply.is_none()).map_or(u64::MAX, |extent| extent.most);
+    let (warmup, all) = (warmup.unwrap_or(0), all.clamp(DEFAULT_PARTS, MAX_PARTS.into()));
+    Ok(Length::new(
+        warmup,
+        parts.unwrap_or(all),
+        likely.unwrap_or(DEFAULT_PARTS).saturating_sub(warmup),
+        replications,
+    ))
+}

@@ -1,0 +1,75 @@
+//! Replays the shards of one job, on a machine of a cluster.
+
+use std::sync::atomic::AtomicBool;
+
+use super::link::Link;
+use super::options::{Backend, Options};
+use super::runner::{Runner, in_thread_pool, is_worth_a_gpu};
+use super::shard::{self, Brief, Provenance, Shard};
+use crate::engine::{Course, Job, Tally, Watch};
+use crate::error::Result;
+use crate::file::Source;
+use crate::input::Input;
+use crate::model::Model;
+use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
+
+/// One thread's worker for one job.
+pub struct Worker {
+    scenario: Scenario,
+    input: Input,
+    has_log: bool,
+    options: Options,
+    /// Kept for its device and pipelines, with whether `auto` has thought of a GPU for it.
+    runner: Option<(Runner, bool)>,
+}
+
+impl Worker {
+    /// From the job's [brief](crate::experiment::link::Message::Brief).
+    pub fn new(brief: &[u8]) -> Result<Self> {
+        let (Brief { name, text, has_log, backend, device, threads }, input) =
+            shard::unseal(brief)?;
+        // A cluster gives each of its threads a shard.
+        let (backend, threads) = (Backend::ALL[backend], threads.or(Some(1)));
+        let options = Options { backend, device, threads, ..Options::default() };
+        let scenario = Scenario::from_source(&Source::new(&name, &text))?;
+        Ok(Self { scenario, input, has_log, options, runner: None })
+    }
+
+    /// The reply to a [shard](crate::experiment::link::Message::Shard), unless it is `interrupted` first.
+    pub fn replay(&mut self, shard: &[u8], interrupted: &AtomicBool) -> Result<Option<Vec<u8>>> {
+        let Self { scenario, input, has_log, options, runner } = self;
+        let shard: Shard = shard::unseal(shard)?;
+        let candidates = Candidates::from_values(scenario, shard.candidates, shard.values());
+        let job = Job {
+            model: &Model::compile(scenario, &candidates, *has_log, &mut Vec::new())?,
+            input,
+            candidates: &candidates,
+            length: shard.length,
+            measures_traffic: shard.measures_traffic,
+            describe: Box::new(|values| scenario.describe(values)),
+            watch: Watch { interrupted: Some(interrupted), ..Watch::default() },
+            link: &Link::default(),
+            resumes: false,
+            opening: None,
+        };
+        in_thread_pool(options, || {
+            let is_large = options.backend == Backend::Auto && is_worth_a_gpu(&job, shard.effort);
+            let (runner, _) = match runner.take().filter(|(_, was_large)| *was_large >= is_large) {
+                Some(kept) => runner.insert(kept),
+                None => runner.insert((Runner::new(&job, shard.effort, options)?, is_large)),
+            };
+            let (mut reply, mut last) = (Vec::new(), Tally::empty(job.length.pooled_batches()));
+            let keep =
+                |candidate, tally: &_| shard::put_tally(&mut reply, candidate, tally, &mut last);
+            let is_whole = runner.replay(&job, &mut Course::new(&job), keep)?;
+            let account = &runner.account;
+            let (device, warnings) = (account.device.clone(), account.warnings.clone());
+            shard::put(
+                &mut reply,
+                &Provenance { backend: account.backend as usize, device, warnings },
+            );
+            Ok(is_whole.then_some(reply))
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! The one place where a user's file becomes text.
+
+pub(crate) mod sheet;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::error::{Error, Place, Result};
+
+/// How much of a file is looked at to tell its code page.
+const EVIDENCE: usize = 1 << 18;
+const CODE_PAGES: &str = "utf-8 cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp1258 \
+                          windows-874 shift_jis gbk big5 euc-kr iso-8859-2 iso-8859-15 macintosh";
+
+/// A file's text, with every line ending in `\n`.
+pub(crate) struct Source {
+    pub name: String,
+    pub text: String,
+    /// How many lines of the file come before this text.
+    pub lines_before: usize,
+    /// What had to be guessed to read it.
+    pub doubt: Option<String>,
+}
+
+impl Source {
+    pub fn new(name: &str, text: &str) -> Arc<Self> {
+        Arc::new(Self::of(name, text.into()))
+    }
+
+    pub fn of(name: &str, mut text: String) -> Self {
+        text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+        if text.contains('\r') {
+            text = text.replace("\r\n", "\n").replace('\r', "\n");
+        }
+        Self { name: name.into(), text, lines_before: 0, doubt: None }
+    }
+
+    /// Reads a text file of at most `megabytes`.
+    pub fn read(path: &Path, megabytes: u64) -> Result<Arc<Self>> {
+        Self::decode(&name(path), bytes(path, megabytes)?, &[])
+    }
+
+    /// `names` are likely to stand in the text, and so tell its code page.
+    pub fn decode(name: &str, bytes: Vec<u8>, names: &[String]) -> Result<Arc<Self>> {
+        let (encoding, doubt) = encoding(name, &bytes, names);
+        let text = match encoding == UTF_8 {
+            true => String::from_utf8(bytes)
+                .unwrap_or_else(|stray| String::from_utf8_lossy(stray.as_bytes()).into()),
+            false => encoding.decode(&bytes).0.into(),
+        };
+        let source = Arc::new(Self { doubt, ..Self::of(name, text) });
+        match source.text.find('\0') {
+            Some(at) => Err(source
+                .place(at..at + 1)
+                .error(format!("{name} is not text"))
+                .help("check that it is the right file; a table can be CSV, TSV or xlsx")),
+            None => Ok(source),
+        }
+    }
+
+    pub fn place(self: &Arc<Self>, span: Range<usize>) -> Place {
+        Place { source: Arc::clone(self), span }
+    }
+
+    /// The place of a line, counted from 1.
+    pub fn line(self: &Arc<Self>, line: usize) -> Place {
+        let before = self.text.split_inclusive('\n').take(line - 1 - self.lines_before);
+        self.place(before.map(str::len).sum()..self.text.len())
+    }
+}
+
+/// The path `-` stands for standard input.
+pub(crate) fn bytes(path: &Path, megabytes: u64) -> Result<Vec<u8>> {
+    let limit = megabytes * 1_000_000;
+    let mut bytes = Vec::new();
+    let mut read = || open(path)?.take(limit + 1).read_to_end(&mut bytes);
+    if path.metadata().is_ok_and(|file| file.len() > limit)
+        || read().map_err(|cause| unreadable(path, &cause))? as u64 > limit
+    {
+        return Err(too_large(path, megabytes));
+    }
+    Ok(bytes)
+}
+
+pub(crate) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
+    Ok(if is_piped(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) })
+}
+
+pub(crate) fn is_piped(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// What messages call a file.
+pub(crate) fn name(path: &Path) -> String {
+    if is_piped(path) { "standard input".into() } else { path.display().to_string() }
+}
+
+pub(crate) fn unreadable(path: &Path, cause: &io::Error) -> Error {
+    Error::input(format!("cannot read {}: {cause}", path.display())).help("check the file's name")
+}
+
+pub(crate) fn too_large(path: &Path, megabytes: u64) -> Error {
+    Error::input(format!("{} is larger than the limit of {megabytes} MB", path.display()))
+        .help("check that it is the right file, or shorten it")
+}
+
+/// The encoding of a file that begins with these bytes, and a warning if it is a guess.
+pub(crate) fn encoding(
+    file: &str,
+    bytes: &[u8],
+    names: &[String],
+) -> (&'static Encoding, Option<String>) {
+    if let Some(encoding) = marked_encoding(bytes) {
+        return (encoding, None);
+    }
+    let Err(stray) = str::from_utf8(bytes) else { return (UTF_8, None) };
+    let evidence = &bytes[Encoding::ascii_valid_up_to(bytes).saturating_sub(64)..];
+    let evidence = &evidence[..evidence.len().min(EVIDENCE)];
+    let spelled = |encoding: &&'static Encoding| {
+        let (text, _) = encoding.decode_without_bom_handling(evidence);
+        names.iter().filter(|name| !name.is_ascii() && text.contains(*name)).count()
+    };
+    let pages = CODE_PAGES.split(' ').filter_map(|label| Encoding::for_label(label.as_bytes()));
+    if let Some(page) = pages.rev().max_by_key(spelled).filter(|page| spelled(page) > 0) {
+        return (page, None);
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(evidence, false);
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    let line = 1 + bytes[..stray.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
+    let doubt = format!(
+        "{file}: line {line} is not UTF-8, so the file was read as {}; if names look wrong, save it as UTF-8",
+        guess.name()
+    );
+    (guess, Some(doubt))
+}
+
+/// By a byte-order mark, or by the zeros that UTF-16 puts beside plain letters.
+pub(crate) fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or(match bytes {
+        [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    })
+}

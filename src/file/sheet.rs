@@ -1,0 +1,187 @@
+//! Rows and columns of text, as spreadsheets and programs save them.
+
+mod number;
+mod workbook;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use csv::{Reader, ReaderBuilder, StringRecord};
+
+pub(crate) use self::number::DecimalMark;
+use crate::error::{Error, Place, Result, quoted};
+use crate::file::{self, Source};
+
+/// How far down a header may stand, below titles and notes.
+pub(crate) const HEADER_SEARCH: usize = 30;
+
+/// Reads a table of at most `megabytes`. Of a workbook it takes the sheet whose header has the
+/// most `known` cells. `names` are likely to stand in it.
+pub(crate) fn read(
+    path: &Path,
+    megabytes: u64,
+    known: impl Fn(&str) -> bool,
+    names: &[String],
+) -> Result<Arc<Source>> {
+    let bytes = file::bytes(path, megabytes)?;
+    match is_workbook(&bytes) {
+        true => workbook::read(path, &bytes, megabytes, known),
+        false => Source::decode(&file::name(path), bytes, names),
+    }
+}
+
+pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04")
+}
+
+/// Whether a spreadsheet would take it for a formula, but for any apostrophes before it.
+fn is_risky(name: &str) -> bool {
+    name.trim_start_matches('\'').starts_with(['=', '+', '-', '@'])
+}
+
+/// A name as a cell of CSV that a spreadsheet leaves as text. [`Sheet::cell`] undoes it.
+pub(crate) fn inert(name: &str) -> String {
+    if is_risky(name) { format!("'{name}") } else { name.into() }
+}
+
+/// What the top of a table says about the rest.
+#[derive(Clone)]
+pub(crate) struct Header {
+    pub delimiter: u8,
+    pub titles: Vec<String>,
+    /// How many of the titles were recognised.
+    pub known: usize,
+}
+
+/// A table, read one row at a time.
+pub(crate) struct Sheet<'a> {
+    source: &'a Arc<Source>,
+    reader: Reader<&'a [u8]>,
+    pub header: Header,
+    row: StringRecord,
+    /// The byte at which the current row starts, and its line counted from 1.
+    at: (usize, usize),
+}
+
+impl<'a> Sheet<'a> {
+    /// Takes as header the first row, under any usual delimiter, with the most `known` cells.
+    pub fn open(source: &'a Arc<Source>, known: impl Fn(&str) -> bool) -> Result<Self> {
+        let untitled = |delimiter| Header { delimiter, titles: Vec::new(), known: 0 };
+        let (mut most, mut best) = (0, (b',', 0));
+        for delimiter in *b",;\t|" {
+            let mut sheet = Self::under(untitled(delimiter), source);
+            for index in 0..HEADER_SEARCH {
+                if !sheet.advance()? {
+                    break;
+                }
+                let found = sheet.cells().filter(|cell| known(cell)).count();
+                if found > most {
+                    (most, best) = (found, (delimiter, index));
+                }
+            }
+        }
+        let mut sheet = Self::under(untitled(best.0), source);
+        for _ in 0..=best.1 {
+            if !sheet.advance()? {
+                return Err(Error::input(format!("{} is empty", source.name))
+                    .help("give it a row of column names, then the rows"));
+            }
+        }
+        (sheet.header.titles, sheet.header.known) = (sheet.cells().map(Into::into).collect(), most);
+        Ok(sheet)
+    }
+
+    /// More rows under a header that was read earlier.
+    pub fn under(header: Header, source: &'a Arc<Source>) -> Self {
+        let reader = ReaderBuilder::new()
+            .delimiter(header.delimiter)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(source.text.as_bytes());
+        Self { source, reader, header, row: StringRecord::new(), at: (0, source.lines_before + 1) }
+    }
+
+    /// Moves to the next row that holds anything. False at the end. Files that were joined end to
+    /// end repeat their header, which is passed over.
+    pub fn advance(&mut self) -> Result<bool> {
+        let text = &self.source.text;
+        loop {
+            // The reader passes over empty lines without counting them as the row's.
+            let rest = &text[self.reader.position().byte() as usize..];
+            let start = text.len() - rest.trim_start_matches('\n').len();
+            let lines = text[self.at.0..start].bytes().filter(|&byte| byte == b'\n').count();
+            self.at = (start, self.at.1 + lines);
+            match self.reader.read_record(&mut self.row) {
+                Err(cause) => return Err(self.place().error(cause.to_string())),
+                Ok(false) => return Ok(false),
+                Ok(true) if self.cells().all(str::is_empty) => {}
+                Ok(true) if self.cells().eq(&self.header.titles) => {}
+                Ok(true) => return self.check_shape().map(|()| true),
+            }
+        }
+    }
+
+    fn check_shape(&self) -> Result<()> {
+        let columns = self.header.titles.len();
+        if columns == 0 {
+            return Ok(());
+        }
+        if self.row.len() > columns && self.cells().skip(columns).any(|cell| !cell.is_empty()) {
+            let message = format!("this row has more cells than the header's {columns}");
+            return Err(self.place().error(message).help(
+                "write decimals with a point, and put quotes round text that holds a comma",
+            ));
+        }
+        // An open quote would swallow every row after it.
+        let written = self.written();
+        if written.trim_end().contains('\n') && written.matches('"').count() % 2 == 1 {
+            return Err(self.place().error("a quote opens here and never closes").help("close it"));
+        }
+        Ok(())
+    }
+
+    fn written(&self) -> &str {
+        &self.source.text[self.at.0..self.reader.position().byte() as usize]
+    }
+
+    /// Whether the file ends in the middle of this row's line.
+    pub fn is_cut_off(&self) -> bool {
+        !self.written().ends_with('\n')
+    }
+
+    pub fn line(&self) -> usize {
+        self.at.1
+    }
+
+    pub fn place(&self) -> Place {
+        self.source.place(self.at.0..self.source.text.len())
+    }
+
+    fn cells(&self) -> impl Iterator<Item = &str> {
+        (0..self.row.len()).map(|column| self.cell(column))
+    }
+
+    pub fn cell(&self, column: usize) -> &str {
+        let cell = self.row.get(column).unwrap_or_default().trim_start_matches('\u{feff}').trim();
+        let cell = cell.strip_prefix('\'').filter(|name| is_risky(name)).unwrap_or(cell);
+        // A quote after a space is no quote to the CSV reader.
+        cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
+    }
+
+    /// The complaint that a cell is not `what` it should be.
+    pub fn refuse(&self, column: usize, what: &str) -> Error {
+        let (cell, title) = (quoted(self.cell(column)), quoted(&self.header.titles[column]));
+        self.place().error(format!("{cell} in column {title} {what}"))
+    }
+
+    /// The number in a cell, or `None` if it is empty.
+    pub fn number(&self, column: usize) -> Result<Option<f64>> {
+        let refuse = || {
+            self.refuse(column, "is not a number")
+                .help("write it as a plain number, such as 1234.5")
+        };
+        let cell = Some(self.cell(column)).filter(|cell| !cell.is_empty());
+        cell.map(|cell| DecimalMark::usual(self.header.delimiter).read(cell).ok_or_else(refuse))
+            .transpose()
+    }
+}

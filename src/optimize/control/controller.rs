@@ -1,0 +1,311 @@
+//! Reconstructs each period under the candidates, and chooses the next.
+
+use std::collections::{HashMap, VecDeque};
+
+use super::drift::Drift;
+use super::period::{Observation, Period};
+use super::{Comparison, Decision, Listener, Method, Opening, Settings, Summary};
+use crate::engine::{Course, Job, Length, MAX_BATCHES, Sums, Tally};
+use crate::error::Result;
+use crate::experiment::estimates::Estimates;
+use crate::experiment::options::Options;
+use crate::experiment::runner::Runner;
+use crate::experiment::study::Study;
+use crate::input::{Input, Record, Subject};
+use crate::model::Model;
+use crate::model::content::Content;
+use crate::optimize::ranking::{Sample, Standing, Status};
+use crate::scenario::MAX_PARTS;
+use crate::scenario::candidates::space::Space;
+use crate::scenario::candidates::{Candidates, key};
+
+/// The adaptive method keeps this share of its evidence from one period to the next, so that it
+/// follows a drift too slow to be told from chance.
+const FADING: f64 = 0.97;
+/// How many past periods it replays for neighbours that it has not tried before.
+const RECALLED: usize = 16;
+
+pub(super) struct Controller<'a> {
+    /// Its input holds what was observed, and no distribution.
+    pub study: Study<'a>,
+    runner: Runner,
+    pub settings: Settings,
+    /// If only neighbours are tried.
+    space: Option<Space<'a>>,
+    /// With neighbours among listed candidates: the number of each.
+    listed: Option<HashMap<Vec<u64>, u32>>,
+    listener: &'a mut dyn Listener,
+    pub present: Vec<f64>,
+    id: Option<u32>,
+    periods: u64,
+    moves: u64,
+    parts: u64,
+    has_been_at_a_loss: bool,
+    /// Whether the tick is still to be chosen from what is observed.
+    pub lacks_clock: bool,
+    /// What is subtracted from the times that are reported.
+    pub epoch: f64,
+    evidence: Evidence,
+    drift: Drift,
+    /// The latest periods since the input last changed.
+    past: VecDeque<Period>,
+}
+
+/// The candidates that are being tried, and what they have done.
+struct Evidence {
+    candidates: Candidates,
+    model: Model,
+    tallies: Vec<Tally>,
+    /// The batch to which the next is added.
+    batch: usize,
+    course: Option<Course>,
+}
+
+impl<'a> Controller<'a> {
+    pub fn new(
+        study: Study<'a>,
+        options: &Options,
+        settings: Settings,
+        space: Option<Space<'a>>,
+        is_listed: bool,
+        listener: &'a mut dyn Listener,
+    ) -> Result<Self> {
+        let all = &study.candidates;
+        let today = all.baseline.unwrap_or(0);
+        let listed = (is_listed && space.is_some())
+            .then(|| all.iter().take(all.ranked).map(key).zip(0..).collect());
+        let ranked: Vec<u32> = (0..all.ranked as u32).collect();
+        Ok(Self {
+            runner: Runner::open(&study, options)?,
+            settings,
+            space,
+            listed,
+            listener,
+            present: all.values(today).to_vec(),
+            id: all.id(today),
+            periods: 0,
+            moves: 0,
+            parts: 0,
+            has_been_at_a_loss: false,
+            lacks_clock: true,
+            epoch: 0.0,
+            evidence: Evidence::new(&study, all.subset(&ranked))?,
+            drift: Drift::default(),
+            past: VecDeque::new(),
+            study,
+        })
+    }
+
+    pub fn summary(self, comparison: Option<Comparison>) -> Summary {
+        let Self { periods, moves, present, runner, .. } = self;
+        Summary { periods, moves, values: present, account: runner.account, comparison }
+    }
+
+    /// Chooses the candidate for the next period, and tells the listener.
+    pub fn decide(&mut self, period: Period) -> Result<()> {
+        let Period { begin, end, parts, .. } = period;
+        self.parts += parts;
+        let mut is_move = false;
+        if period.observations.iter().any(|observations| !observations.is_empty()) {
+            let eligible = self.gather(period)?;
+            if let Some(choice) = self.choose(&eligible)? {
+                let candidates = &self.evidence.candidates;
+                is_move = self.present != candidates.values(choice);
+                (self.present, self.id) = (candidates.values(choice).into(), candidates.id(choice));
+            } else if !std::mem::replace(&mut self.has_been_at_a_loss, true) {
+                self.study.link.warn(&format!(
+                    "no candidate makes a part on the record of period {}, so nothing moves; make --period \
+                     longer, and see that a log has every station's rows in order of time",
+                    self.periods + 1
+                ));
+            }
+        }
+        (self.periods, self.moves) = (self.periods + 1, self.moves + u64::from(is_move));
+        let (clock, span) = (self.study.input.clock, end - begin);
+        self.listener.decision(&Decision {
+            period: self.periods,
+            end_time: clock.tidy(end - self.epoch),
+            parts,
+            throughput: Some(parts as f64 / clock.tidy(span)).filter(|rate| rate.is_finite()),
+            id: self.id,
+            values: self.present.clone(),
+            is_move,
+        })
+    }
+
+    /// Brings the evidence up to date. Gives the candidates that may be chosen.
+    fn gather(&mut self, period: Period) -> Result<Vec<u32>> {
+        if std::mem::take(&mut self.lacks_clock) {
+            let Study { scenario, model, candidates, .. } = &self.study;
+            let subject = Subject { scenario, model, candidates, is_whole: true };
+            self.study.input = Input::growing(subject, period.shortest_mean(), period.begin);
+        }
+        let forgets = match self.settings.method {
+            Method::Basic => false,
+            Method::TimeLocal => true,
+            Method::Adaptive => {
+                self.drift.has_changed(&self.study.model, &period, self.study.input.clock.tick())
+            }
+        };
+        if forgets {
+            self.past.clear();
+            self.evidence.tallies.clear();
+        }
+        let mut past = std::mem::take(&mut self.past);
+        if let Some(near) =
+            self.neighbours().filter(|near| !near.iter().eq(self.evidence.candidates.iter()))
+        {
+            self.evidence = Evidence::new(&self.study, near)?;
+            let all: Vec<u32> = (0..self.evidence.candidates.len() as u32).collect();
+            past.iter().try_for_each(|period| self.replay(period, &all))?;
+        }
+        let Evidence { candidates, model, .. } = &self.evidence;
+        let fits = |&candidate: &u32| {
+            let values = candidates.values(candidate as usize);
+            !self.settings.must_fit
+                || values == self.present
+                || model.fill(values, &period.closing).1 == period.closing
+        };
+        let eligible: Vec<u32> = (0..candidates.len() as u32).filter(fits).collect();
+        self.replay(&period, &eligible)?;
+        if self.settings.method == Method::Adaptive && self.space.is_some() {
+            past.push_back(period);
+            past.drain(..past.len().saturating_sub(RECALLED));
+        }
+        self.past = past;
+        Ok(eligible)
+    }
+
+    /// The present candidate and those one move from it, if only they are tried.
+    fn neighbours(&self) -> Option<Candidates> {
+        let scenario = self.study.scenario;
+        let mut points = self.space.as_ref()?.one_move(&self.present);
+        if scenario.constraints.iter().all(|constraint| constraint.holds(&self.present)) {
+            points.push(self.present.clone());
+        }
+        let near = match &self.listed {
+            None => Candidates::of(scenario, points),
+            Some(listed) => {
+                let mut numbers: Vec<u32> =
+                    points.iter().filter_map(|point| listed.get(&key(point))).copied().collect();
+                numbers.sort_unstable();
+                numbers.dedup();
+                self.study.candidates.subset(&numbers)
+            }
+        };
+        // A start that is far outside the constraints has no neighbour within them.
+        Some(near).filter(|near| near.len() > 0)
+    }
+
+    /// Adds a period to the evidence.
+    fn replay(&mut self, period: &Period, eligible: &[u32]) -> Result<()> {
+        let (method, opening) = (self.settings.method, self.opening(period, eligible));
+        self.record(period)?;
+        let Evidence { candidates, model, tallies, batch, course } = &mut self.evidence;
+        let likely = if method == Method::Adaptive { period.parts } else { 1 };
+        // The record ends first, unless a net counts for ever with no draw.
+        let parts = if method == Method::Basic { self.parts } else { period.parts };
+        let most = (100 * parts.max(100)).min(MAX_PARTS.into());
+        let job = Job {
+            model,
+            candidates,
+            length: Length::new(0, most, likely, 1),
+            resumes: method == Method::Basic,
+            opening: opening.as_ref(),
+            ..self.study.job()
+        };
+        let batches = if method == Method::Adaptive { MAX_BATCHES as usize } else { 1 };
+        tallies.resize(candidates.len(), Tally::empty(batches));
+        let course = course.get_or_insert_with(|| Course::new(&job));
+        self.runner.replay(&job, course, |candidate, new| {
+            let tally = &mut tallies[candidate];
+            tally.fault = tally.fault.max(new.fault);
+            for sums in tally.batches.iter_mut().filter(|_| method == Method::Adaptive) {
+                *sums = Sums::from_array(sums.to_array().map(|sum| FADING * sum));
+            }
+            for (at, &sums) in (*batch..).zip(&new.batches) {
+                tally.batches[at % batches] += sums;
+            }
+        })?;
+        *batch += job.length.pooled_batches();
+        Ok(())
+    }
+
+    /// The parts from which a reconstruction starts, unless it starts as the scenario does.
+    fn opening(&self, period: &Period, eligible: &[u32]) -> Option<Content> {
+        let Evidence { candidates, model, .. } = &self.evidence;
+        let trim = |content, &candidate: &u32| {
+            model.fill(candidates.values(candidate as usize), &content).1
+        };
+        match self.settings.opening {
+            Opening::Empty => None,
+            Opening::Common => Some(eligible.iter().fold(period.opening.clone(), trim)),
+            Opening::Nearest => Some(period.opening.clone()),
+        }
+    }
+
+    /// Makes the period the input, or for the basic method its continuation.
+    fn record(&mut self, period: &Period) -> Result<()> {
+        let Input { clock, format, records, .. } = &mut self.study.input;
+        // Parts that a reconstruction starts with have done some of their service already.
+        let from = |each: &Observation| match self.settings.opening != Opening::Empty
+            && each.done >= period.begin
+        {
+            true => period.begin.clamp(each.start, each.finish),
+            false => each.start,
+        };
+        for (stream, (record, observations)) in
+            records.iter_mut().zip(&period.observations).enumerate()
+        {
+            let Some(record) = record else { continue };
+            let word = |each: &Observation| {
+                format.pack(clock.at(each.finish) - clock.at(from(each)), each.code)
+            };
+            let words: Vec<i32> = (observations.iter().map(word).collect::<Result<_, _>>())
+                .map_err(|ticks| format.too_long(ticks, *clock, &self.study.scenario.place))?;
+            if self.settings.method != Method::Basic {
+                *record = Record::default();
+            }
+            record.extend(
+                &words,
+                self.evidence.course.as_ref().map_or(0, |course| course.rear(stream)),
+            );
+        }
+        Ok(())
+    }
+
+    /// The candidate to run next, unless none has figures.
+    fn choose(&self, eligible: &[u32]) -> Result<Option<usize>> {
+        let Evidence { candidates, tallies, .. } = &self.evidence;
+        let mut estimates = Estimates::new(&self.study, candidates.len(), tallies[0].batches.len());
+        tallies.iter().enumerate().for_each(|(candidate, tally)| estimates.keep(candidate, tally));
+        let sample = Sample::new(self.study.scenario, candidates.clone(), estimates)?;
+        let standings = eligible.iter().map(|&candidate| sample.promise(candidate as usize));
+        let Some(best) =
+            standings.min_by(Standing::order).filter(|best| best.tier != Status::Deadlock)
+        else {
+            return Ok(None);
+        };
+        let leader = best.candidate as usize;
+        let Some(present) = candidates.iter().position(|values| values == self.present) else {
+            return Ok(Some(leader));
+        };
+        let standing = sample.promise(present);
+        let stays = standing.tier == best.tier
+            && match (self.settings.method, best.tier) {
+                (Method::Adaptive, Status::Ok) => {
+                    let gain = sample.gain(leader, &sample.estimates.leaving_out(leader), present);
+                    gain.and_then(|gain| gain.interval).is_none_or(|[low, _]| low <= 0.0)
+                }
+                _ => standing.scores == best.scores,
+            };
+        Ok(Some(if stays { present } else { leader }))
+    }
+}
+
+impl Evidence {
+    fn new(study: &Study<'_>, candidates: Candidates) -> Result<Self> {
+        let model = study.model_for(&candidates)?;
+        Ok(Self { candidates, model, tallies: Vec::new(), batch: 0, course: None })
+    }
+}

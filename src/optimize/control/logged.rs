@@ -1,0 +1,262 @@
+//! Puts a log's rows in order of time, and hands each period to the controller as it closes.
+//!
+//! A period holds what was over by its end, and nothing else. So the decisions are the same
+//! whether the log is read whole or as it grows.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::hash::BuildHasher;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::controller::Controller;
+use super::halves::Halves;
+use super::period::Ledger;
+use super::recorder::{Next, Recorder, Visit};
+use crate::error::{Error, Result, count, quoted};
+use crate::experiment::options::Options;
+use crate::file::{self, Source};
+use crate::log::tail::{self, Follower};
+use crate::log::{Aside, Hints, Reader, Row, class_among, shows_no_routes, spellings};
+use crate::model::Model;
+use crate::model::network::Role;
+
+/// If the rows that come too late outnumber the others by this, the log is in some other order.
+const MAX_LATE: u64 = 300;
+
+pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_>) -> Result<()> {
+    let scenario = controller.study.scenario;
+    let (hints, model) = (
+        Hints::new(options, Some(scenario)),
+        controller.study.model_for(&controller.study.candidates)?,
+    );
+    let ledger =
+        Ledger::new(&model, controller.settings.every, scenario.seconds_in_unit(), f64::INFINITY);
+    let is_growing = controller.settings.follows || file::is_piped(path);
+    let mut feed = Feed {
+        file: file::name(path),
+        model: &model,
+        recorder: Recorder::new(&model, ledger, &controller.present),
+        controller,
+        is_growing,
+        waiting: BinaryHeap::new(),
+        known_until: f64::NEG_INFINITY,
+        last_start: f64::NEG_INFINITY,
+        is_catching_up: false,
+        is_seen: vec![false; model.network.stations.len()],
+        strangers: (0, None),
+        clock_warnings: Vec::new(),
+        last: None,
+        halves: Halves::default(),
+        late: 0,
+        periods: 0,
+    };
+    let mut reader = match is_growing {
+        true => tail::follow(path, &hints, &mut feed)?,
+        false => {
+            let (source, mut warnings) = (hints.read(path)?, Vec::new());
+            let reader = Reader::read_all(&source, &hints, &mut warnings, |reader, row| {
+                feed.row(reader, &source, row)
+            })?;
+            warnings.into_iter().for_each(|warning| feed.warn(warning));
+            reader
+        }
+    };
+    feed.known_until = f64::INFINITY;
+    feed.release(&mut reader)?;
+    feed.check_names(&reader)?;
+    feed.report(&mut reader.aside);
+    if feed.periods == 0 {
+        let parts = count(feed.recorder.ledger.parts.max(0) as u64, "part");
+        feed.warn(format!(
+            "the log ends within the first period, after {parts}: make --period shorter"
+        ));
+    }
+    Ok(())
+}
+
+struct Feed<'a, 'c> {
+    file: String,
+    model: &'a Model,
+    controller: &'a mut Controller<'c>,
+    recorder: Recorder<'a>,
+    is_growing: bool,
+    waiting: BinaryHeap<Reverse<Visit>>,
+    /// The latest start so far. Whether rows are written in order of start or of finish, all that
+    /// were over before it have come.
+    known_until: f64,
+    last_start: f64,
+    /// Whether a new file has yet to get past that.
+    is_catching_up: bool,
+    /// The stations that have had a row; and the rows of others, with the first one's name.
+    is_seen: Vec<bool>,
+    strangers: (u64, Option<String>),
+    clock_warnings: Vec<String>,
+    /// The row last taken in order.
+    last: Option<Visit>,
+    halves: Halves,
+    late: u64,
+    periods: u64,
+}
+
+impl Follower for Feed<'_, '_> {
+    fn row(&mut self, reader: &mut Reader, source: &Arc<Source>, row: Row<'_>) -> Result<()> {
+        let Some(visit) = self.visit(reader, source, &row)? else { return Ok(()) };
+        let is_behind = self.last.is_some_and(|last| visit.done < last.done);
+        if self.is_catching_up && visit.done < self.known_until {
+            reader.aside.add(Aside::REPEATED, visit.lines);
+            return Ok(());
+        }
+        self.late = if is_behind { self.late + 1 } else { self.late.saturating_sub(1) };
+        if self.late > MAX_LATE {
+            let error = source
+                .line(row.line)
+                .error("the log is not in order of time, so it cannot be read as it grows");
+            return Err(error.help("sort it, or pass it as --log FILE without --follow"));
+        }
+        if self.periods > 0 && visit.done < self.recorder.ledger.begin {
+            reader.aside.add("a row came after its period had closed", visit.lines);
+            return Ok(());
+        }
+        self.waiting.push(Reverse(visit));
+        if self.is_growing {
+            // It takes two rows to move on, so that one mistyped time cannot.
+            let start = visit.start.unwrap_or(visit.done);
+            let both = start.min(std::mem::replace(&mut self.last_start, start));
+            self.is_catching_up &= both <= self.known_until;
+            self.known_until = self.known_until.max(both);
+            self.release(reader)?;
+        }
+        Ok(())
+    }
+
+    fn rotate(&mut self) {
+        self.is_catching_up = true;
+    }
+
+    fn warn(&mut self, warning: String) {
+        self.controller.study.link.warn(&warning);
+    }
+
+    fn may_wait(&self) -> Result<()> {
+        self.controller.study.link.check()
+    }
+}
+
+impl Feed<'_, '_> {
+    /// A row in the model's terms, unless it is set aside.
+    fn visit(
+        &mut self,
+        reader: &mut Reader,
+        source: &Arc<Source>,
+        row: &Row<'_>,
+    ) -> Result<Option<Visit>> {
+        let Row { arrive, start, finish, leave, line, .. } = *row;
+        let (network, place) = (&self.model.network, || source.line(line));
+        let next = match row.next {
+            None => Next::Unknown,
+            Some("exit") => Next::Exit,
+            Some("lost") => Next::Lost,
+            Some(name) => network.logged_as(name).map_or(Next::Unknown, Next::Station),
+        };
+        let done = match (reader.is_by_event(), next) {
+            (true, _) => start.or(finish),
+            (false, Next::Lost) => arrive,
+            (false, _) => start.and(finish).and(leave.or(finish)),
+        };
+        let Some(position) = network.logged_as(row.station) else {
+            self.strangers.0 += 1;
+            let first = self.strangers.1.get_or_insert_with(|| quoted(row.station));
+            reader.aside.add(&Aside::stranger(first), [line; 2]);
+            return Ok(None);
+        };
+        self.is_seen[position] = true;
+        let Some(done) = done else {
+            reader.aside.add("a visit is not over, or lacks its start", [line; 2]);
+            return Ok(None);
+        };
+        let station = &network.stations[position];
+        let has_choice =
+            station.starts.iter().any(|start| self.model.streams[start.stream].options.len() > 1);
+        if has_choice && row.part.is_none() && !reader.has_next() {
+            return Err(shows_no_routes(&place(), &station.name));
+        }
+        // Of a start and its finish, one may leave the class to the other.
+        let class = (row.class.or((!reader.is_by_event() || start.is_some()).then_some("")))
+            .map(|name| class_among(&station.classes, name, &station.name, place));
+        let part = row.part.and_then(|part| spellings(part).last());
+        let part = part.map(|part| foldhash::quality::FixedState::default().hash_one(part));
+        let (class, lines) = (class.transpose()?, [line; 2]);
+        Ok(Some(Visit { done, station: position, part, class, next, arrive, start, finish, lines }))
+    }
+
+    /// Takes the rows that are over in order, and closes the periods that are due.
+    fn release(&mut self, reader: &mut Reader) -> Result<()> {
+        loop {
+            let now = self.last.map_or(f64::NEG_INFINITY, |last| last.done);
+            let next = self
+                .waiting
+                .peek()
+                .map(|Reverse(next)| *next)
+                .filter(|next| next.done < self.known_until);
+            // Past the last row of a log that has ended, nothing is known.
+            let known = Some(self.known_until).filter(|time| time.is_finite()).unwrap_or(now);
+            if let Some(end) = self.recorder.ledger.due(now, next.map_or(known, |next| next.done)) {
+                let period = self.recorder.close(end, &mut reader.aside)?;
+                if self.periods == 0 && reader.has_clock_times() {
+                    self.controller.epoch = period.begin;
+                }
+                self.periods += 1;
+                self.check_names(reader)?;
+                if self.is_growing {
+                    let warnings = reader.clock_warnings(&self.file)?;
+                    if warnings != self.clock_warnings {
+                        warnings.iter().for_each(|warning| self.warn(warning.clone()));
+                        self.clock_warnings = warnings;
+                    }
+                    self.report(&mut reader.aside);
+                }
+                self.controller.decide(period)?;
+            } else if let Some(next) = next {
+                self.waiting.pop();
+                self.take(next, &mut reader.aside);
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Many rows of an unknown station and none of a known one are a slip in a name.
+    fn check_names(&self, reader: &Reader) -> Result<()> {
+        let mut stations = self.model.network.stations.iter().zip(&self.is_seen);
+        match (
+            &self.strangers,
+            stations.find(|(station, seen)| station.role == Role::Machine && !**seen),
+        ) {
+            ((rows, Some(name)), Some((lacking, _))) if 50 * rows > reader.rows => {
+                let message = format!(
+                    "the scenario has no station {name}, and {} has no {}",
+                    self.file,
+                    quoted(&lacking.name)
+                );
+                Err(Error::input(message).help("give each station the same name in both"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn take(&mut self, visit: Visit, aside: &mut Aside) {
+        if self.last.replace(visit).is_some_and(|last| visit.repeats(&last)) {
+            return aside.add(Aside::REPEATED, visit.lines);
+        }
+        self.recorder.ledger.begin_by(visit.arrive.or(visit.start).unwrap_or(f64::INFINITY));
+        self.halves.join(visit, aside).inspect(|whole| self.recorder.add(whole, aside));
+    }
+
+    /// Gives the warnings so far.
+    fn report(&mut self, aside: &mut Aside) {
+        let now = self.last.map(|last| last.done).filter(|_| self.known_until != f64::INFINITY);
+        self.halves.give_up(now, aside);
+        aside.report(&self.file).into_iter().for_each(|warning| self.warn(warning));
+    }
+}

@@ -1,0 +1,186 @@
+//! A simulated plant under control, and how it compares with plants that are left alone.
+
+use super::controller::Controller;
+use super::period::{Ledger, Observation};
+use crate::analysis::trace;
+use crate::engine::{Job, NEVER, Observer, Reallocation, State};
+use crate::error::Result;
+use crate::experiment::estimates::Meter;
+use crate::experiment::options::Options;
+use crate::experiment::runner::Runner;
+use crate::experiment::study::Study;
+use crate::input::clock::Clock;
+use crate::model::content::Content;
+use crate::model::network::{Destination, Network, Parts, Route, Start, Station};
+use crate::optimize::ranking::Sample;
+use crate::scenario::candidates::Candidates;
+use crate::scenario::expression::Metric;
+
+/// Three ways to run the plant, on one input.
+pub(crate) struct Comparison {
+    pub controlled: Performance,
+    pub uncontrolled: Performance,
+    /// Of all the candidates, or of those that the controller chose if all are too many to list.
+    pub best_fixed: Performance,
+    pub tried_all: bool,
+}
+
+pub(crate) struct Performance {
+    /// Empty for the controlled plant.
+    pub values: Vec<f64>,
+    /// The objective and the throughput, unless it has no figures.
+    pub figures: Option<[f64; 2]>,
+}
+
+struct Plant<'a, 'c> {
+    network: &'a Network,
+    clock: Clock,
+    controller: &'a mut Controller<'c>,
+    ledger: Ledger<'a>,
+    /// By station, in order of start.
+    services: Vec<Vec<Service>>,
+    /// The candidates that it has run, each with the tick at which it took over.
+    history: Vec<(u64, Vec<f64>)>,
+}
+
+struct Service {
+    stream: usize,
+    class: usize,
+    parts: Parts,
+    start: u64,
+    /// False if it was under way at time 0.
+    was_chosen: bool,
+}
+
+pub(super) fn run(
+    study: &Study<'_>,
+    options: &Options,
+    controller: &mut Controller<'_>,
+) -> Result<Comparison> {
+    let Study { scenario, model, candidates, input, .. } = study;
+    let today = candidates.baseline.unwrap_or(0);
+    (controller.study.input.clock, controller.lacks_clock) = (input.clock, false);
+    let mut plant = Plant {
+        network: &model.network,
+        clock: input.clock,
+        ledger: Ledger::new(model, controller.settings.every, scenario.seconds_in_unit(), 0.0),
+        services: model.network.stations.iter().map(|_| Vec::new()).collect(),
+        history: vec![(0, controller.present.clone())],
+        controller,
+    };
+    let ending = study.job().follow(today, 0, &mut plant)?;
+    let Plant { history, .. } = plant;
+    if let Some(note) = trace::note(study, &ending) {
+        options.link.warn(&format!("the plant stopped: {note}"));
+    }
+
+    // Variables in the objective count for as long as they were in force.
+    let (figures, ticks) = (Meter::new(study).figures(ending.measured), ending.measured.ticks);
+    let measured = |tick: u64| tick.clamp(ending.until - ticks as u64, ending.until);
+    let ends = history.iter().skip(1).map(|(tick, _)| *tick).chain([ending.until]);
+    let share = |((from, values), to): (&(u64, Vec<f64>), u64)| {
+        let objective = scenario.objective.formula.expression.value_with(values, &figures);
+        objective * (measured(to) - measured(*from)) as f64 / ticks
+    };
+    let controlled =
+        [history.iter().zip(ends).map(share).sum(), figures[Metric::Throughput as usize]];
+    let controlled = (ticks > 0.0 && ending.stop.fault().is_none()).then_some(controlled);
+
+    let tried_all = Study::can_list(scenario, options)?;
+    let mut fixed = match tried_all {
+        true => candidates.clone(),
+        false => Candidates::of(scenario, history.iter().map(|(_, values)| values.clone())),
+    };
+    fixed.set_baseline(candidates.values(today));
+    let job = Job { model: &study.model_for(&fixed)?, candidates: &fixed, ..study.job() };
+    let estimates = Runner::open(study, options)?.estimate(study, &job)?;
+    let sample = Sample::new(scenario, fixed.clone(), estimates.expect("nothing watches it"))?;
+    let performance = |candidate: usize| {
+        let throughput =
+            sample.estimates.figures(candidate).map(|all| all[Metric::Throughput as usize]);
+        let figures = sample.objective(candidate).zip(throughput).map(Into::into);
+        Performance { values: fixed.values(candidate).into(), figures }
+    };
+    Ok(Comparison {
+        controlled: Performance { values: Vec::new(), figures: controlled },
+        uncontrolled: performance(fixed.baseline.unwrap_or(0)),
+        best_fixed: performance(sample.best_of(&Vec::from_iter(0..fixed.ranked as u32)) as usize),
+        tried_all,
+    })
+}
+
+impl Plant<'_, '_> {
+    /// Records a service that is over.
+    fn observe(&mut self, state: &State, station: usize, slot: usize) {
+        let (service, over) = (self.services[station].remove(slot), state.services[station][slot]);
+        if over.finish == NEVER {
+            return;
+        }
+        let [start, finish, done] =
+            [service.start, over.finish, state.now].map(|tick| self.clock.time(tick));
+        let observation = Observation { start, finish, done, code: over.code };
+        self.ledger.observe(service.stream, observation);
+        if service.was_chosen {
+            self.ledger.observe_choice(station, service.class, observation);
+        }
+    }
+
+    fn content(&self, state: &State) -> Content {
+        let waiting = |station: &Station| {
+            station.berths.iter().map(|berth| state.counters[berth.waiting].max(0)).collect()
+        };
+        let mut content = Content(self.network.stations.iter().map(waiting).collect());
+        for (station, services) in self.services.iter().enumerate() {
+            for service in services {
+                let classes = match service.parts {
+                    Parts::Joined => 0..self.network.stations[station].classes.len(),
+                    _ => service.class..service.class + 1,
+                };
+                classes.for_each(|class| content.add(station, class));
+            }
+        }
+        content
+    }
+}
+
+impl Observer for Plant<'_, '_> {
+    const STOPS_AT_DEADLOCK: bool = false;
+
+    fn start(&mut self, state: &State, station: usize, start: &Start, position: u32) {
+        let Start { stream, class, parts, under_way, .. } = *start;
+        let was_chosen = position as usize >= under_way;
+        self.services[station].push(Service { stream, class, parts, start: state.now, was_chosen });
+    }
+
+    fn depart(&mut self, state: &State, station: usize, slot: usize, route: &Route) -> Result<()> {
+        if matches!(route.to, Destination::Unknown { .. }) {
+            self.services[station].remove(slot);
+        } else {
+            self.observe(state, station, slot);
+            self.ledger.parts += i64::from(route.counted);
+        }
+        Ok(())
+    }
+
+    /// The input of a net is its lifetimes, those that are cut short too.
+    fn forget(&mut self, state: &State, event: usize) {
+        self.observe(state, event, 0);
+    }
+
+    fn steer(&mut self, state: &State, due: u64) -> Result<Option<Reallocation>> {
+        let Some(end) = self.ledger.due(self.clock.time(state.now), self.clock.time(due)) else {
+            return Ok(None);
+        };
+        let content = self.content(state);
+        let period = self.ledger.close(end, content.clone())?;
+        self.ledger.opening = content;
+        let from = self.controller.present.clone();
+        self.controller.decide(period)?;
+        let (tick, to) =
+            ((self.clock.at(end) as u64).clamp(state.now, due), self.controller.present.clone());
+        if to != from {
+            self.history.push((tick, to.clone()));
+        }
+        Ok(Some(Reallocation { tick, from, to }))
+    }
+}

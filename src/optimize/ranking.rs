@@ -1,0 +1,217 @@
+//! The candidates in order, and how sure that order is.
+
+pub(crate) mod frontier;
+pub(crate) mod outcome;
+mod sample;
+
+use rayon::prelude::*;
+
+use self::frontier::Frontier;
+pub use self::outcome::{Outcome, Status};
+pub(crate) use self::sample::{Sample, Standing};
+use super::select::Selection;
+use crate::engine::Fault;
+use crate::experiment::fit::Fit;
+use crate::experiment::options::Backend;
+use crate::input::Input;
+use crate::scenario::expression::Metric;
+
+/// What [`run`](crate::optimize::run) or [`select`](crate::optimize::select) found.
+pub struct Ranking {
+    pub(crate) sample: Sample,
+    pub(crate) frontier: Frontier,
+    /// The candidates in the results, the best first.
+    order: Vec<u32>,
+    pub(crate) account: Account,
+    pub(crate) selection: Option<Selection>,
+    /// The input, if it came from a log, which a report may not be able to read again.
+    pub(crate) log: Option<Input>,
+}
+
+/// How a job was done.
+#[derive(Default)]
+pub(crate) struct Account {
+    pub backend: Backend,
+    pub device: String,
+    pub candidates: usize,
+    pub metrics: Vec<Metric>,
+    pub steps: u64,
+    pub seconds: f64,
+    pub fit: Option<Fit>,
+    pub warnings: Vec<String>,
+}
+
+/// How much better one candidate's objective is than another's, on the same input.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gain {
+    /// In the objective's units. Positive is better, whether the scenario maximizes or minimizes.
+    pub amount: f64,
+    /// Its 95% interval, from paired batches, unless there is too little data.
+    pub interval: Option<[f64; 2]>,
+}
+
+impl Gain {
+    /// Whether it may be no gain at all.
+    pub(crate) fn is_doubtful(self) -> bool {
+        self.interval.map_or(self.amount, |[low, _]| low) <= 0.0
+    }
+}
+
+impl Ranking {
+    /// Ranks the `shown` candidates of a sample.
+    pub(crate) fn new(sample: Sample, shown: &[u32], frontier: Frontier, account: Account) -> Self {
+        let mut standings: Vec<Standing> =
+            shown.par_iter().map(|&candidate| sample.standing(candidate as usize)).collect();
+        standings.par_sort_unstable_by(Standing::order);
+        let order = standings.iter().map(|standing| standing.candidate).collect();
+        Self { sample, frontier, order, account, selection: None, log: None }
+    }
+
+    /// Puts a candidate first, whatever its figures.
+    pub(crate) fn promote(&mut self, candidate: u32) {
+        self.order.sort_by_key(|&other| other != candidate);
+    }
+
+    /// The best first: by objective, then higher throughput, then id. Those that are infeasible
+    /// come after the rest, and those with no figures last.
+    ///
+    /// From `run`, these are all the candidates. From `select` they are its choice, and then the
+    /// other finalists. With a frontier they are the best for each value, from the least value.
+    pub fn results(&self) -> impl ExactSizeIterator<Item = Outcome> + '_ {
+        let mut places: Vec<u32> = (0..self.order.len() as u32).collect();
+        if self.frontier.is_given() {
+            let value = |place: u32| {
+                self.frontier
+                    .value(self.sample.candidates.values(self.order[place as usize] as usize))
+            };
+            places.sort_by(|&a, &b| value(a).unwrap_or(0.0).total_cmp(&value(b).unwrap_or(0.0)));
+        }
+        places.into_iter().map(|place| self.at(place as usize))
+    }
+
+    /// The result of rank 1. Its status says whether it is any good.
+    pub fn best(&self) -> Outcome {
+        self.at(0)
+    }
+
+    /// Today's candidate, if every variable has a `now`.
+    pub fn baseline(&self) -> Option<Outcome> {
+        let baseline = self.sample.candidates.baseline?;
+        Some(self.outcome(
+            baseline,
+            self.order.iter().position(|&candidate| candidate as usize == baseline),
+        ))
+    }
+
+    /// The best candidate's gain over the baseline, if both have figures.
+    pub fn gain(&self) -> Option<Gain> {
+        self.gain_at(0)
+    }
+
+    /// The other results that cannot be told from the best: the interval of its gain over them
+    /// reaches zero.
+    pub fn too_close(&self) -> impl ExactSizeIterator<Item = Outcome> + '_ {
+        let best = self.order[0] as usize;
+        let samples = self.sample.estimates.leaving_out(best);
+        let is_close = |&place: &usize| {
+            let other = self.order[place] as usize;
+            let gain = self
+                .sample
+                .gain(best, &samples, other)
+                .filter(|_| self.sample.status(other) == Status::Ok);
+            gain.is_some_and(Gain::is_doubtful)
+        };
+        let places: Vec<usize> = (1..self.order.len()).into_par_iter().filter(is_close).collect();
+        places.into_iter().map(|place| self.at(place))
+    }
+
+    /// How `select` came to its choice. `None` from `run`.
+    pub fn selection(&self) -> Option<&Selection> {
+        self.selection.as_ref()
+    }
+
+    /// How many candidates were tried.
+    pub fn candidates(&self) -> usize {
+        self.account.candidates
+    }
+
+    /// What the command would print on standard error: rows of a log that were set aside, and the like.
+    pub fn warnings(&self) -> &[String] {
+        &self.account.warnings
+    }
+
+    /// The back end that ran: never [`Backend::Auto`].
+    pub fn backend(&self) -> Backend {
+        self.account.backend
+    }
+
+    /// The adapter, or the instruction set and threads, in words.
+    pub fn device(&self) -> &str {
+        &self.account.device
+    }
+
+    /// Service completions and timed firings, over all candidates.
+    pub fn steps(&self) -> u64 {
+        self.account.steps
+    }
+
+    /// The time taken to draw the input, upload it, run the kernels and read them back.
+    pub fn seconds(&self) -> f64 {
+        self.account.seconds
+    }
+
+    /// The first results by rank, each with its gain over the baseline.
+    pub(crate) fn leaders(&self, most: usize) -> impl Iterator<Item = (Outcome, Option<Gain>)> {
+        (0..self.order.len().min(most)).map(|place| (self.at(place), self.gain_at(place)))
+    }
+
+    fn gain_at(&self, place: usize) -> Option<Gain> {
+        let candidate = self.order[place] as usize;
+        self.sample.gain(
+            candidate,
+            &self.sample.estimates.leaving_out(candidate),
+            self.sample.candidates.baseline?,
+        )
+    }
+
+    /// How many results have this status.
+    pub(crate) fn count(&self, status: Status) -> usize {
+        self.order
+            .par_iter()
+            .filter(|&&candidate| self.sample.status(candidate as usize) == status)
+            .count()
+    }
+
+    fn at(&self, place: usize) -> Outcome {
+        self.outcome(self.order[place] as usize, Some(place))
+    }
+
+    fn outcome(&self, candidate: usize, place: Option<usize>) -> Outcome {
+        let Sample { scenario, candidates, estimates } = &self.sample;
+        let (values, figures) = (candidates.values(candidate), estimates.figures(candidate));
+        let metric = |&metric: &Metric| (metric, figures.map(|figures| figures[metric as usize]));
+        Outcome {
+            rank: place.map(|place| place + 1),
+            id: candidates.id(candidate).map(u64::from),
+            values: scenario.named(values),
+            frontier: self.frontier.value(values),
+            status: self.sample.status(candidate),
+            cause: estimates.fault(candidate).and_then(Fault::cause),
+            parts: estimates.parts(candidate),
+            objective: self.sample.objective(candidate),
+            interval: estimates
+                .interval(candidate, |figures| self.sample.objective_at(candidate, figures)),
+            metrics: self.account.metrics.iter().map(metric).collect(),
+        }
+    }
+}
+
+impl std::fmt::Debug for Ranking {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Ranking")
+            .field("candidates", &self.candidates())
+            .field("best", &self.best())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,128 @@
+//! One candidate's results.
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use crate::engine::Fault;
+use crate::scenario::expression::Metric;
+
+/// Whether a candidate has figures, and whether they meet the scenario's constraints.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// It has figures, and they meet every constraint.
+    Ok,
+    /// Its figures miss a constraint on a metric.
+    Infeasible,
+    /// It came to a standstill for good, or time did. It has no figures.
+    Deadlock,
+    /// The record or the supply ended before a part was measured, or a net ran away. It has no figures.
+    NoOutput,
+}
+
+impl Status {
+    /// Its name in results.
+    pub fn name(self) -> &'static str {
+        ["ok", "infeasible", "deadlock", "no-output"][self as usize]
+    }
+}
+
+impl Fault {
+    pub fn status(self) -> Status {
+        match self {
+            Self::Deadlock | Self::EndlessFiring => Status::Deadlock,
+            Self::Overflow | Self::NeverCounts => Status::NoOutput,
+        }
+    }
+
+    /// What its status does not say.
+    pub fn cause(self) -> Option<&'static str> {
+        match self {
+            Self::Deadlock => None,
+            Self::EndlessFiring => Some("endless immediate firing"),
+            Self::Overflow => Some("token overflow"),
+            Self::NeverCounts => Some("endless firing with no output"),
+        }
+    }
+}
+
+/// One candidate's results. It serializes to a row of `--format json`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// From 1. `None` for a baseline that is not among the candidates.
+    pub rank: Option<usize>,
+    /// Its number in the whole scenario, unless it is not in it or that is too large to list.
+    pub id: Option<u64>,
+    /// Each variable's name and value, as declared.
+    pub values: Vec<(String, f64)>,
+    /// Its value of [`Options::frontier`](crate::Options::frontier), if that is given.
+    pub frontier: Option<f64>,
+    /// Whether it has figures.
+    pub status: Status,
+    /// How a net or an automaton ran away, if it did: `token overflow`, for one.
+    pub cause: Option<&'static str>,
+    /// How many parts the figures rest on, over all replications.
+    pub parts: u64,
+    /// What the scenario maximizes or minimizes.
+    pub objective: Option<f64>,
+    /// The objective's 95% interval, unless there is too little data.
+    pub interval: Option<[f64; 2]>,
+    pub(crate) metrics: Vec<(Metric, Option<f64>)>,
+}
+
+impl Outcome {
+    /// Its values without their names.
+    pub(crate) fn point(&self) -> Vec<f64> {
+        self.values.iter().map(|(_, value)| *value).collect()
+    }
+
+    /// A metric's estimate. Throughput and cycle time are always measured, the others when the
+    /// scenario uses them or [`Options::metrics`](crate::Options::metrics) asks.
+    pub fn metric(&self, metric: Metric) -> Option<f64> {
+        self.metrics.iter().find(|(known, _)| *known == metric)?.1
+    }
+}
+
+impl Serialize for Outcome {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("rank", &self.rank)?;
+        map.serialize_entry("id", &self.id)?;
+        map.serialize_entry("values", &Values(&self.values))?;
+        if let Some(value) = self.frontier {
+            map.serialize_entry("frontier", &Number(value))?;
+        }
+        map.serialize_entry("status", self.status.name())?;
+        if let Some(cause) = self.cause {
+            map.serialize_entry("cause", cause)?;
+        }
+        map.serialize_entry("parts", &self.parts)?;
+        map.serialize_entry("objective", &self.objective)?;
+        map.serialize_entry("interval", &self.interval)?;
+        for (metric, value) in &self.metrics {
+            map.serialize_entry(metric.name(), value)?;
+        }
+        map.end()
+    }
+}
+
+/// Serializes as a map.
+pub(crate) struct Values<'a>(pub &'a [(String, f64)]);
+
+impl Serialize for Values<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, value)| (name, Number(*value))))
+    }
+}
+
+/// Serializes as an integer if it is one.
+struct Number(f64);
+
+impl Serialize for Number {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.fract() == 0.0 && self.0.abs() < 1e15 {
+            true => serializer.serialize_i64(self.0 as i64),
+            false => serializer.serialize_f64(self.0),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Some candidates, and how each did on one input.
+
+use std::cmp::Ordering;
+
+use rayon::prelude::*;
+
+use super::{Gain, Status};
+use crate::engine::Fault;
+use crate::error::Result;
+use crate::experiment::estimates::Estimates;
+use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
+use crate::scenario::expression::{Figures, Metric};
+
+pub(crate) struct Sample {
+    pub scenario: Scenario,
+    pub candidates: Candidates,
+    pub estimates: Estimates,
+}
+
+/// Orders candidates, the better first: by tier, then the higher scores, then id and position.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Standing {
+    pub tier: Status,
+    pub scores: [f64; 2],
+    id: u32,
+    pub candidate: u32,
+}
+
+impl Standing {
+    pub fn order(&self, other: &Self) -> Ordering {
+        let higher = |score: usize| other.scores[score].total_cmp(&self.scores[score]);
+        let tiers = (self.tier as u8).cmp(&(other.tier as u8));
+        tiers
+            .then(higher(0))
+            .then(higher(1))
+            .then((self.id, self.candidate).cmp(&(other.id, other.candidate)))
+    }
+}
+
+impl Sample {
+    pub fn new(scenario: &Scenario, candidates: Candidates, estimates: Estimates) -> Result<Self> {
+        let sample = Self { scenario: scenario.clone(), candidates, estimates };
+        let undefined = |&candidate: &usize| {
+            sample.objective(candidate).is_some_and(|value| !value.is_finite())
+        };
+        match (0..sample.candidates.len()).into_par_iter().find_first(undefined) {
+            None => Ok(sample),
+            Some(candidate) => Err((scenario.objective.formula.place)
+                .error("the objective is infinite or undefined")
+                .when(&scenario.describe(sample.candidates.values(candidate)))
+                .help(
+                    "keep it from dividing by zero, or rule such candidates out with a constraint",
+                )),
+        }
+    }
+
+    pub fn status(&self, candidate: usize) -> Status {
+        match self.estimates.figures(candidate) {
+            None => self.estimates.fault(candidate).map_or(Status::NoOutput, Fault::status),
+            Some(figures)
+                if self.scenario.is_feasible(self.candidates.values(candidate), &figures) =>
+            {
+                Status::Ok
+            }
+            Some(_) => Status::Infeasible,
+        }
+    }
+
+    /// Its place in the results. Those with no figures share the last tier.
+    pub fn standing(&self, candidate: usize) -> Standing {
+        let figures = self.estimates.figures(candidate);
+        // Adding zero makes -0 the same as 0.
+        let scores =
+            |figures| [self.merit(candidate, &figures) + 0.0, figures[Metric::Throughput as usize]];
+        Standing {
+            tier: figures.map_or(Status::Deadlock, |_| self.status(candidate)),
+            scores: figures.map_or([0.0; 2], scores),
+            id: self.candidates.id(candidate).unwrap_or(u32::MAX),
+            candidate: candidate as u32,
+        }
+    }
+
+    /// The first of some candidates, by their standing.
+    pub fn best_of(&self, candidates: &[u32]) -> u32 {
+        let standings = candidates.iter().map(|&candidate| self.standing(candidate as usize));
+        standings.min_by(Standing::order).map_or(0, |standing| standing.candidate)
+    }
+
+    /// The same as its standing, except that of two infeasible candidates the one that misses by less is better.
+    pub fn promise(&self, candidate: usize) -> Standing {
+        let mut standing = self.standing(candidate);
+        if let (Status::Infeasible, Some(figures)) =
+            (standing.tier, self.estimates.figures(candidate))
+        {
+            let margins = self
+                .scenario
+                .targets
+                .iter()
+                .map(|target| target.margin(self.candidates.values(candidate), &figures));
+            standing.scores = [margins.map(|margin| margin.min(0.0)).sum(), standing.scores[0]];
+        }
+        standing
+    }
+
+    pub fn objective(&self, candidate: usize) -> Option<f64> {
+        Some(self.objective_at(candidate, &self.estimates.figures(candidate)?))
+    }
+
+    pub fn objective_at(&self, candidate: usize, figures: &Figures) -> f64 {
+        self.scenario
+            .objective
+            .formula
+            .expression
+            .value_with(self.candidates.values(candidate), figures)
+    }
+
+    pub fn merit(&self, candidate: usize, figures: &Figures) -> f64 {
+        self.scenario.merit(self.candidates.values(candidate), figures)
+    }
+
+    /// `samples` are the leader's figures without each batch in turn.
+    pub fn gain(&self, leader: usize, samples: &[Option<Figures>], other: usize) -> Option<Gain> {
+        let totals = [self.estimates.figures(leader)?, self.estimates.figures(other)?];
+        let gain =
+            |[ours, theirs]: [Figures; 2]| self.merit(leader, &ours) - self.merit(other, &theirs);
+        let others = self.estimates.leaving_out(other);
+        let pairs =
+            samples.iter().zip(&others).filter(|(ours, theirs)| ours.is_some() || theirs.is_some());
+        let gains: Vec<f64> = pairs
+            .map(|(ours, theirs)| gain([ours.unwrap_or(totals[0]), theirs.unwrap_or(totals[1])]))
+            .collect();
+        let amount = gain(totals);
+        let width = self.estimates.half_width(gains.iter().copied());
+        Some(Gain { amount, interval: width.map(|width| [amount - width, amount + width]) })
+    }
+}

@@ -1,0 +1,279 @@
+//! Finds the best candidate while dropping the hopeless early. It knows nothing of back ends.
+
+mod bounds;
+mod guaranteed;
+mod ordinal;
+mod race;
+mod search;
+mod selector;
+
+use std::time::Instant;
+
+pub use self::ordinal::Ordinal;
+use self::selector::{Selector, Tolerance};
+use super::ranking::frontier::Frontier;
+use super::ranking::{Ranking, Sample};
+use crate::engine::Watch;
+use crate::error::{Error, Result, count};
+use crate::experiment::options::Options;
+use crate::experiment::runner::{Runner, in_thread_pool};
+use crate::experiment::study::Study;
+use crate::model::Model;
+use crate::scenario::Scenario;
+use crate::scenario::candidates::Candidates;
+
+const DEFAULT_CONFIDENCE: f64 = 0.95;
+
+/// How [`select`] chooses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Procedure {
+    /// With the stated confidence, the choice is within the tolerance of the best.
+    Guaranteed,
+    /// Algorithm A3 of Xie (1994).
+    Ordinal,
+    /// A search among neighbours, for spaces too large to list. It cannot claim the best of all.
+    Search,
+}
+
+impl Procedure {
+    pub(crate) const ALL: [Self; 3] = [Self::Guaranteed, Self::Ordinal, Self::Search];
+
+    /// Its name on the command line and in results.
+    pub fn name(self) -> &'static str {
+        ["guaranteed", "ordinal", "search"][self as usize]
+    }
+}
+
+/// How [`select`] came to its choice.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Selection {
+    /// The procedure that ran.
+    pub procedure: Procedure,
+    /// The probability that the choice is within the tolerance of the best; for the ordinal
+    /// procedure, that the best was never dropped. `None` where none can be claimed.
+    pub confidence: Option<f64>,
+    /// In the objective's units. With a frontier, the greatest of its points'.
+    pub tolerance: Option<f64>,
+    /// False if the time limit or an interrupt cut it short.
+    pub is_complete: bool,
+    /// In order.
+    pub stages: Vec<Stage>,
+}
+
+/// One step of a [`Selection`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Stage {
+    /// How many candidates it ran.
+    pub entered: usize,
+    /// How many were left after it.
+    pub remaining: usize,
+    /// How many parts it measured on each.
+    pub parts: u64,
+}
+
+/// Follows a selection, and can stop it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Monitor<'a> {
+    pub watch: Watch<'a>,
+    /// Is told how many parts the next replay will count.
+    pub on_work: Option<&'a (dyn Fn(u64) + Sync)>,
+    pub on_stage: Option<OnStage<'a>>,
+}
+
+/// Is told of each stage as it ends, and its number from 1.
+type OnStage<'a> = &'a (dyn Fn(usize, &Stage) + Sync);
+
+/// What a procedure has chosen.
+#[derive(Default)]
+struct Choice {
+    /// One for each group of the frontier.
+    winners: Vec<u32>,
+    /// The first group's finalists.
+    others: Vec<u32>,
+    confidence: Option<f64>,
+    tolerance: Option<f64>,
+    /// Whether a winner may miss a constraint by a hair.
+    is_borderline: bool,
+    is_complete: bool,
+    /// Of the last stage.
+    replications: u32,
+}
+
+/// Finds the scenario's best candidate, with far less simulation than [`run`](crate::optimize::run) would
+/// need to be as sure. This is what `manypath select` does.
+///
+/// ```
+/// let scenario = manypath::Scenario::read("scenarios/flow-line-20.toml")?;
+/// let mut options = manypath::Options::default();
+/// options.tolerance = Some(0.05);
+///
+/// let ranking = manypath::select(&scenario, &options)?;
+/// println!("{:?} is within 0.05 of the best", ranking.best().values);
+/// assert_eq!(ranking.selection().unwrap().confidence, Some(0.95));
+/// # Ok::<(), manypath::Error>(())
+/// ```
+pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
+    select_with(scenario, options, Monitor::default())
+}
+
+pub(crate) fn select_with(
+    scenario: &Scenario,
+    options: &Options,
+    mut monitor: Monitor<'_>,
+) -> Result<Ranking> {
+    monitor.watch.deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    let procedure = procedure(scenario, options)?;
+    let mut options = options.clone();
+    if procedure == Procedure::Ordinal {
+        options.parts = options.parts.or(Some(Ordinal::PARTS));
+        (options.warmup, options.replications) =
+            (options.warmup.or(scenario.run.warmup).or(Some(0)), Some(1));
+    }
+    let frontier = Frontier::new(scenario, &options)?;
+    let (mut study, space) = match procedure {
+        Procedure::Search => {
+            Study::of_some(scenario, &options).map(|(study, space)| (study, Some(space)))?
+        }
+        _ => (Study::of_all(scenario, &options)?, None),
+    };
+    let in_log =
+        study.input.extent.and_then(|extent| extent.likely).filter(|_| study.input.is_logged());
+    // The ordinal procedure needs one long path, and the others need input that is fresh.
+    if let Some(in_log) =
+        in_log.filter(|&parts| procedure != Procedure::Ordinal || parts < study.length.parts)
+    {
+        study.resample(&options);
+        study.warnings.push(format!(
+            "select needs more input than the log's {}, so it resamples the log: its figures and \
+             its confidence hold for a plant that goes on as the log shows",
+            count(in_log, "part")
+        ));
+    }
+    let mut ranking = in_thread_pool(&options, || {
+        let mut selector = Selector {
+            study: &study,
+            runner: Runner::open(&study, &options)?,
+            monitor,
+            frontier: frontier.clone(),
+            confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),
+            tolerance: Tolerance::new(options.tolerance),
+            stages: Vec::new(),
+            effort: 0.0,
+            length: study.length.numbered(0..1),
+        };
+        let (choice, sample) = match (procedure, space) {
+            (Procedure::Ordinal, _) => ordinal::choose(
+                &mut selector,
+                options.ordinal,
+                frontier.groups(&study.candidates)?,
+            )?,
+            (_, None) => choose_and_measure(&mut selector, &study.model, &study.candidates)?,
+            (_, Some(space)) => {
+                let finalists = search::explore(&mut selector, space)?.among(scenario);
+                let (choice, sample) =
+                    choose_and_measure(&mut selector, &study.model_for(&finalists)?, &finalists)?;
+                (Choice { confidence: None, ..choice }, sample)
+            }
+        };
+        Ok(report(selector, procedure, choice, sample))
+    })?;
+    ranking.log = study.has_log.then_some(study.input);
+    Ok(ranking)
+}
+
+/// The procedure that the options ask for, once they have been checked.
+fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
+    options.confidence.map(|confidence| check_probability("confidence", confidence)).transpose()?;
+    if let Some(tolerance) =
+        options.tolerance.filter(|tolerance| !(tolerance.is_finite() && *tolerance > 0.0))
+    {
+        return Err(Error::flag("tolerance", tolerance)
+            .help("make it more than 0: the least difference in the objective that matters"));
+    }
+    let procedure = match options.procedure {
+        Some(procedure) => procedure,
+        None if Study::can_list(scenario, options)? => Procedure::Guaranteed,
+        None => Procedure::Search,
+    };
+    let unused = match procedure {
+        Procedure::Ordinal if options.confidence.or(options.tolerance).is_some() => {
+            "--confidence and --tolerance"
+        }
+        Procedure::Ordinal if options.replications.is_some_and(|replications| replications > 1) => {
+            "--replications"
+        }
+        Procedure::Ordinal => return Ok(procedure),
+        Procedure::Search if options.candidates.is_some() => "--candidates",
+        _ if options.ordinal != Ordinal::default() => "the ordinal procedure's settings",
+        _ => return Ok(procedure),
+    };
+    Err(Error::input(format!("the {} procedure has no use for {unused}", procedure.name()))
+        .help("leave that out, or choose another --procedure"))
+}
+
+fn check_probability(flag: &str, value: f64) -> Result<()> {
+    match value > 0.0 && value < 1.0 {
+        true => Ok(()),
+        false => {
+            Err(Error::flag(flag, value).help("make it a number between 0 and 1, such as 0.95"))
+        }
+    }
+}
+
+/// Chooses with a guarantee, then measures the finalists on fresh input, so that the winner's
+/// figure is not flattered by its having won. The choice then refers to that sample.
+fn choose_and_measure(
+    selector: &mut Selector<'_>,
+    model: &Model,
+    candidates: &Candidates,
+) -> Result<(Choice, Sample)> {
+    let groups = selector.frontier.groups(candidates)?;
+    let least = selector.least_replications();
+    let mut choice = guaranteed::choose(selector, model, candidates, groups, least)?;
+    if selector.frontier.is_given() {
+        choice.others.clear();
+    }
+    let baseline = candidates.baseline.map(|baseline| baseline as u32);
+    let finalists = union([&choice.winners[..], &choice.others, baseline.as_slice()].concat());
+    for candidate in choice.winners.iter_mut().chain(&mut choice.others) {
+        *candidate = finalists.partition_point(|finalist| finalist < candidate) as u32;
+    }
+    // Telling the finalists apart took far more than it takes to say how good they are.
+    let replications = choice.replications.min((choice.replications / 8).max(16 * least));
+    let sample = match selector.sample(model, candidates.subset(&finalists), replications)? {
+        Some(sample) => sample,
+        None => selector.short_sample(model, candidates.subset(&finalists), least)?,
+    };
+    Ok((choice, sample))
+}
+
+fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: Sample) -> Ranking {
+    let Selector { runner: Runner { mut account, .. }, frontier, stages, .. } = selector;
+    let Choice { winners, others, confidence, tolerance, is_complete, .. } = choice;
+    if choice.is_borderline {
+        let warning = "feasibility is too close to call: a choice may miss a constraint on a metric, by up to 0.1%";
+        account.warnings.push(warning.into());
+    }
+    let is_frontier = frontier.is_given();
+    let shown = if is_frontier { winners.clone() } else { union([&winners[..], &others].concat()) };
+    let mut ranking = Ranking::new(sample, &shown, frontier, account);
+    let mut selection = Selection { procedure, confidence, tolerance, is_complete, stages };
+    // A choice that fails on the fresh input is none.
+    match winners.iter().all(|&winner| ranking.sample.objective(winner as usize).is_some()) {
+        true if !is_frontier => ranking.promote(winners[0]),
+        false if !is_frontier => selection.confidence = None,
+        _ => {}
+    }
+    ranking.selection = Some(selection);
+    ranking
+}
+
+/// The candidates in order, each once.
+fn union(mut candidates: Vec<u32>) -> Vec<u32> {
+    candidates.sort_unstable();
+    candidates.dedup();
+    candidates
+}

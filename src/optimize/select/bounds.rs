@@ -1,0 +1,203 @@
+//! One-sided confidence bounds on functions of candidates' metrics.
+//!
+//! The pooled metrics have a confidence region, an ellipsoid that the batches span, and a bound is
+//! the greatest value of the function on it. For a smooth function that is the usual bound by the
+//! jackknife. At a kink, such as `max(cycle_time - 10, 0)` just short of 10, it still sees the slope
+//! on the far side, which the jackknife alone would miss.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use crate::engine::MAX_BATCHES;
+use crate::optimize::ranking::Sample;
+use crate::scenario::expression::{Expression, Figures, Metric};
+
+/// A constraint on a metric counts as met, for want of proof either way, within this share.
+const NEARLY: f64 = 0.001;
+
+/// A candidate's figures and their uncertainty.
+pub(super) struct Spread {
+    pub candidate: usize,
+    pub centre: Figures,
+    /// By batch, scaled so that their squares sum to each metric's variance.
+    deviations: Vec<Figures>,
+    batches: usize,
+}
+
+/// How much better one candidate is than another: the estimate, and the most that it can be.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lead {
+    pub estimate: f64,
+    pub bound: f64,
+}
+
+impl Lead {
+    pub const UNKNOWN: Self = Self { estimate: 0.0, bound: f64::INFINITY };
+
+    /// Whether it is too large to be only the luckiest of many.
+    pub fn is_clear(self) -> bool {
+        self.estimate > 1.3 * (self.bound - self.estimate)
+    }
+}
+
+/// What can be said of whether a candidate meets the constraints on metrics.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Feasibility {
+    RuledOut,
+    Open,
+    /// If it misses, then by less than [`NEARLY`].
+    Nearly,
+    Sure,
+}
+
+/// Bounds that each fail with one probability.
+pub(super) struct Bounds<'a> {
+    pub sample: &'a Sample,
+    /// The point of Student's t for each number of batches.
+    t: Vec<f64>,
+    judged: Vec<Metric>,
+}
+
+fn students_t(batches: usize) -> Option<StudentsT> {
+    StudentsT::new(0.0, 1.0, batches as f64 - 1.0).ok()
+}
+
+impl<'a> Bounds<'a> {
+    pub fn new(sample: &'a Sample, risk: f64) -> Self {
+        let point = |batches| students_t(batches).map_or(f64::INFINITY, |t| -t.inverse_cdf(risk));
+        Self {
+            sample,
+            t: (0..=MAX_BATCHES as usize).map(point).collect(),
+            judged: Expression::metrics(sample.scenario.judged()),
+        }
+    }
+
+    /// `None` if the candidate has no figures.
+    pub fn spread(&self, candidate: usize) -> Option<Spread> {
+        let estimates = &self.sample.estimates;
+        let (centre, samples) = (estimates.figures(candidate)?, estimates.leaving_out(candidate));
+        let batches = samples.iter().flatten().count();
+        let (count, first) =
+            (batches as f64, samples.iter().flatten().next().copied().unwrap_or(centre));
+        // Measured from the first, so that figures which never vary have no deviation at all.
+        let mean = Metric::ALL.map(|metric| {
+            samples
+                .iter()
+                .flatten()
+                .map(|sample| sample[metric as usize] - first[metric as usize])
+                .sum::<f64>()
+                / count
+        });
+        let scale = ((count - 1.0) / count).sqrt();
+        let deviation = |sample: &Option<Figures>| {
+            std::array::from_fn(|at| {
+                sample.map_or(0.0, |sample| (sample[at] - first[at] - mean[at]) * scale)
+            })
+        };
+        Some(Spread {
+            candidate,
+            centre,
+            deviations: samples.iter().map(deviation).collect(),
+            batches,
+        })
+    }
+
+    pub fn lead(&self, of: &Spread, over: &Spread) -> Lead {
+        let lead = |[ours, theirs]: &[Figures; 2]| {
+            self.sample.merit(of.candidate, ours) - self.sample.merit(over.candidate, theirs)
+        };
+        let is_straight =
+            matches!(self.sample.scenario.objective.formula.expression, Expression::Metric(_));
+        let bound = if of.candidate == over.candidate {
+            0.0
+        } else {
+            self.greatest([of, over], is_straight, lead)
+        };
+        Lead { estimate: lead(&[of.centre, over.centre]), bound }
+    }
+
+    pub fn lead_in_throughput(&self, of: &Spread, over: &Spread) -> Lead {
+        let lead = |[ours, theirs]: &[Figures; 2]| {
+            ours[Metric::Throughput as usize] - theirs[Metric::Throughput as usize]
+        };
+        Lead {
+            estimate: lead(&[of.centre, over.centre]),
+            bound: self.greatest([of, over], true, lead),
+        }
+    }
+
+    /// The risk at which the bound of this lead over `leader` would be just `tolerance`.
+    pub fn risk(&self, lead: Lead, leader: &Spread, tolerance: f64) -> f64 {
+        let t = self.t[leader.batches] * (tolerance - lead.estimate) / (lead.bound - lead.estimate);
+        students_t(leader.batches).filter(|_| t.is_finite()).map_or(1.0, |law| law.sf(t))
+    }
+
+    pub fn feasibility(&self, spread: &Spread) -> Feasibility {
+        let values = self.sample.candidates.values(spread.candidate);
+        let each = self.sample.scenario.targets.iter().map(|target| {
+            let [most, least] = [1.0, -1.0].map(|side| {
+                side * self
+                    .greatest([spread], false, |[figures]| side * target.margin(values, figures))
+            });
+            let holds = target.holds_with(values, &spread.centre);
+            match () {
+                () if most < 0.0 && !holds && !target.is_equation() || most < -NEARLY => {
+                    Feasibility::RuledOut
+                }
+                () if least >= -1e-12 && holds => Feasibility::Sure,
+                () if least == most => Feasibility::RuledOut,
+                () if least >= -NEARLY => Feasibility::Nearly,
+                () => Feasibility::Open,
+            }
+        });
+        each.min().unwrap_or(Feasibility::Sure)
+    }
+
+    /// The greatest value of `function` on the edge of the confidence region. It is sought along the
+    /// function's slope and, unless that `is_straight`, along each metric and each paired difference.
+    fn greatest<const N: usize>(
+        &self,
+        spreads: [&Spread; N],
+        is_straight: bool,
+        function: impl Fn(&[Figures; N]) -> f64,
+    ) -> f64 {
+        let t = self.t[spreads.iter().map(|spread| spread.batches).min().unwrap_or(0)];
+        if t.is_infinite() {
+            return t;
+        }
+        let batches = 0..spreads[0].deviations.len();
+        let middle = function(&spreads.map(|spread| spread.centre));
+        let shifted = |spread: &Spread, batch: usize| {
+            std::array::from_fn(|at| spread.centre[at] + spread.deviations[batch][at])
+        };
+        let slope: Vec<f64> = batches
+            .clone()
+            .map(|batch| function(&spreads.map(|spread| shifted(spread, batch))) - middle)
+            .collect();
+        let length =
+            |direction: &[f64]| direction.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
+        let mut greatest = middle + t * length(&slope);
+        for metric in self.judged.iter().filter(|_| !is_straight).map(|&metric| metric as usize) {
+            let own = spreads.map(|spread| {
+                spread.deviations.iter().map(|deviation| deviation[metric]).collect::<Vec<f64>>()
+            });
+            let paired = batches.clone().map(|batch| own[0][batch] - own[N - 1][batch]).collect();
+            for direction in own.iter().chain([&paired]).filter(|direction| length(direction) > 0.0)
+            {
+                for reach in [t, -t].map(|t| t / length(direction)) {
+                    let step = |spread: &Spread, at: usize| {
+                        spread
+                            .deviations
+                            .iter()
+                            .zip(direction)
+                            .map(|(deviation, weight)| deviation[at] * weight)
+                            .sum::<f64>()
+                    };
+                    greatest = greatest.max(function(&spreads.map(|spread| {
+                        std::array::from_fn(|at| spread.centre[at] + reach * step(spread, at))
+                    })));
+                }
+            }
+        }
+        if greatest.is_nan() { f64::INFINITY } else { greatest }
+    }
+}

@@ -1,0 +1,193 @@
+//! One group of candidates on its way to a guaranteed choice.
+
+use rayon::prelude::*;
+
+use super::Tolerance;
+use super::bounds::{Bounds, Feasibility, Lead};
+use crate::optimize::ranking::{Standing, Status};
+
+/// How many finalists are shown beside the choice.
+const FRONT: usize = 20;
+
+pub(super) struct Race {
+    members: Vec<u32>,
+    pub survivors: Vec<u32>,
+    /// The favourite, which the next stage tests. It is fixed before that stage's input is drawn.
+    pub leader: u32,
+    /// The best that was surely feasible. Only a loss to a feasible candidate drops another.
+    anchor: Option<u32>,
+    /// How much better than the leader another may be.
+    pub tolerance: f64,
+    /// Those that have dropped others, and those known to have no figures.
+    victors: Vec<u32>,
+    failed: Vec<u32>,
+    /// The last leader tested, and the risk in choosing it over and above what the stages spend.
+    pub tested: Option<(u32, f64)>,
+    /// The best few of the last stage.
+    pub front: Vec<u32>,
+    pub feasibility: Feasibility,
+    pub is_over: bool,
+}
+
+/// What a stage showed of one survivor.
+struct Showing {
+    candidate: u32,
+    standing: Standing,
+    /// `None` if it has no figures.
+    feasibility: Option<Feasibility>,
+    lead: Lead,
+    is_beaten: bool,
+}
+
+impl Showing {
+    fn survives(&self) -> bool {
+        self.feasibility > Some(Feasibility::RuledOut) && !self.is_beaten
+    }
+}
+
+/// The candidates of a stage, in order, and bounds on them.
+pub(super) struct Stage<'a> {
+    pub entrants: &'a [u32],
+    pub bounds: Bounds<'a>,
+}
+
+impl Stage<'_> {
+    fn position(&self, candidate: u32) -> Option<usize> {
+        self.entrants.binary_search(&candidate).ok()
+    }
+}
+
+impl Race {
+    pub fn new(members: Vec<u32>) -> Self {
+        Self {
+            survivors: members.clone(),
+            leader: members[0],
+            members,
+            anchor: None,
+            tolerance: 0.0,
+            victors: Vec::new(),
+            failed: Vec::new(),
+            tested: None,
+            front: Vec::new(),
+            feasibility: Feasibility::Open,
+            is_over: false,
+        }
+    }
+
+    /// How many are still in it: once it is over, the choice alone, if there is one.
+    pub fn remaining(&self) -> usize {
+        if self.is_over { self.survivors.len().min(1) } else { self.survivors.len() }
+    }
+
+    /// Takes a first leader from those of its members that a pilot run has tried.
+    pub fn open(&mut self, pilot: &Stage<'_>, tolerance: &Tolerance) {
+        self.look_ahead(self.showings(pilot), pilot, tolerance);
+    }
+
+    /// Tests the leader on a stage's input. True if the race has had to start again.
+    pub fn judge(&mut self, stage: &Stage<'_>, tolerance: &Tolerance) -> bool {
+        let showings = self.showings(stage);
+        let standing = |candidate| showings.iter().find(|showing| showing.candidate == candidate);
+        self.failed.extend(
+            showings
+                .iter()
+                .filter(|showing| showing.feasibility.is_none())
+                .map(|showing| showing.candidate),
+        );
+        self.failed.sort_unstable();
+        if showings.iter().any(|showing| showing.is_beaten) {
+            self.victors.extend([self.leader].into_iter().chain(self.anchor));
+        }
+        let alive = || showings.iter().filter(|showing| showing.survives());
+        self.survivors = alive().map(|showing| showing.candidate).collect();
+
+        // Losing to a candidate that turns out to deadlock proves nothing.
+        let has_failed = |candidate: &u32| self.failed.binary_search(candidate).is_ok();
+        let restarts = self.victors.iter().any(has_failed);
+        if restarts {
+            self.survivors =
+                self.members.iter().copied().filter(|member| !has_failed(member)).collect();
+            self.victors.clear();
+        }
+        let leader = standing(self.leader).filter(|leader| leader.survives() && !restarts);
+        self.feasibility =
+            leader.and_then(|leader| leader.feasibility).unwrap_or(Feasibility::RuledOut);
+        let spread = stage.position(self.leader).and_then(|leader| stage.bounds.spread(leader));
+        self.tested = spread.filter(|_| self.feasibility >= Feasibility::Nearly).map(|spread| {
+            let rivals = alive().filter(|showing| showing.lead.bound > self.tolerance);
+            let margin = |showing: &&Showing| {
+                (self.tolerance - showing.lead.estimate)
+                    / (showing.lead.bound - showing.lead.estimate)
+            };
+            let closest = rivals.min_by(|a, b| margin(a).total_cmp(&margin(b)));
+            (
+                self.leader,
+                closest.map_or(0.0, |rival| {
+                    stage.bounds.risk(rival.lead, &spread, self.tolerance).max(f64::MIN_POSITIVE)
+                }),
+            )
+        });
+        self.is_over = self.survivors.is_empty() || matches!(self.tested, Some((_, 0.0)));
+        let settled = (self.leader, self.tolerance);
+        self.look_ahead(showings, stage, tolerance);
+        if self.is_over && !self.survivors.is_empty() {
+            (self.leader, self.tolerance) = settled;
+        }
+        restarts
+    }
+
+    fn showings(&self, stage: &Stage<'_>) -> Vec<Showing> {
+        let bounds = &stage.bounds;
+        let spread = |candidate| bounds.spread(stage.position(candidate)?);
+        let leader = spread(self.leader);
+        let feasible = [Some(self.leader), self.anchor.filter(|&anchor| anchor != self.leader)]
+            .map(|candidate| {
+                spread(candidate?).filter(|spread| bounds.feasibility(spread) == Feasibility::Sure)
+            });
+        let showing = |position: u32| {
+            let (candidate, position) = (stage.entrants[position as usize], position as usize);
+            let own = bounds.spread(position);
+            let lead = |over| {
+                own.as_ref().zip(over).map_or(Lead::UNKNOWN, |(own, over)| bounds.lead(own, over))
+            };
+            let lead_on_leader = lead(leader.as_ref());
+            Showing {
+                candidate,
+                standing: bounds.sample.promise(position),
+                feasibility: own.as_ref().map(|own| bounds.feasibility(own)),
+                is_beaten: feasible[0].is_some() && lead_on_leader.bound < 0.0
+                    || lead(feasible[1].as_ref()).bound < 0.0,
+                lead: lead_on_leader,
+            }
+        };
+        let positions: Vec<u32> = self
+            .survivors
+            .iter()
+            .filter_map(|&survivor| Some(stage.position(survivor)? as u32))
+            .collect();
+        positions.into_par_iter().map(showing).collect()
+    }
+
+    /// Fixes the leader, the anchor and the tolerance for the next stage.
+    fn look_ahead(&mut self, mut showings: Vec<Showing>, stage: &Stage<'_>, tolerance: &Tolerance) {
+        let sample = stage.bounds.sample;
+        for showing in
+            showings.iter_mut().filter(|showing| showing.feasibility >= Some(Feasibility::Nearly))
+        {
+            showing.standing = sample.standing(showing.standing.candidate as usize);
+            showing.standing.tier = Status::Ok;
+        }
+        showings.par_sort_unstable_by(|a, b| a.standing.order(&b.standing));
+        self.front = showings.iter().take(FRONT).map(|showing| showing.candidate).collect();
+        let mut left = showings
+            .iter()
+            .filter(|showing| self.survivors.binary_search(&showing.candidate).is_ok());
+        let best = left.clone().next().or(showings.first().filter(|_| self.survivors.is_empty()));
+        self.anchor = left
+            .find(|showing| showing.feasibility == Some(Feasibility::Sure))
+            .map(|showing| showing.candidate);
+        self.leader = best.map_or_else(|| self.survivors[0], |best| best.candidate);
+        self.tolerance =
+            best.map_or(0.0, |best| tolerance.around(sample, best.standing.candidate as usize));
+    }
+}

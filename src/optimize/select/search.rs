@@ -1,0 +1,208 @@
+//! A neighbourhood search for spaces that are too large to list.
+//!
+//! Each round replays a centre and its neighbours on fresh input, tries the good moves together,
+//! and goes to the best of all those. When no move stands out from the noise, it doubles the
+//! replications. What is left at the end goes to a guaranteed selection.
+
+use std::collections::HashSet;
+
+use rayon::prelude::*;
+
+use super::Selector;
+use super::bounds::{Bounds, Feasibility};
+use crate::error::Result;
+use crate::optimize::ranking::{Sample, Standing};
+use crate::scenario::candidates::space::{Point, Space};
+use crate::scenario::candidates::{Candidates, key};
+use crate::scenario::expression::Metric;
+
+/// How many neighbours a round tries. As replications grow it tries fewer, since a sample of the
+/// moves shows the way nearly as well as all of them.
+const MOST_NEIGHBOURS: usize = 2_048;
+const LEAST_NEIGHBOURS: usize = 256;
+const FINALISTS: usize = 32;
+/// The [effort](crate::engine::Job::effort) after which the search ends, unless its shortest runs
+/// still find clear gains. It is not a time, so that a seed decides the choice.
+const EFFORT: f64 = 6e10;
+const MAX_ROUNDS: usize = 200;
+/// How likely a neighbour's bound is to fail. It only steers the search.
+const RISK: f64 = 0.002;
+
+/// The best known for one value of the frontier, or overall.
+struct Niche {
+    centre: Point,
+    /// Others that may yet prove better.
+    rivals: Vec<Point>,
+    /// Whether the last move was clearly a gain, and whether no more is to be had.
+    has_gained: bool,
+    is_settled: bool,
+}
+
+/// Gives the finalists. The study's candidates are where it starts.
+pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Result<Candidates> {
+    let (study, frontier) = (selector.study, selector.frontier.clone());
+    let mut replications = selector.least_replications();
+    let first = selector.short_sample(&study.model, study.candidates.clone(), replications)?;
+    selector.tolerance.learn_scale(&first);
+    let mut niches: Vec<Niche> = frontier
+        .groups(&first.candidates)?
+        .iter()
+        .map(|group| Survey::of(selector, &first, group, &[]).niche())
+        .collect();
+    let mut tried: HashSet<Vec<u64>> =
+        study.candidates.iter().take(study.candidates.ranked).map(key).collect();
+
+    for _ in 0..MAX_ROUNDS {
+        let centres: Vec<Point> = niches.iter().map(|niche| niche.centre.clone()).collect();
+        let growth = (replications / selector.least_replications() / 4).max(1) as usize;
+        let share = ((MOST_NEIGHBOURS / growth).max(LEAST_NEIGHBOURS) / centres.len()).max(16);
+        let neighbours = centres.iter().flat_map(|centre| space.neighbours(centre, share));
+        let batch = Candidates::of(study.scenario, centres.iter().cloned().chain(neighbours));
+        let (before, entrants) = (selector.effort, batch.len());
+        let Some(near) = selector.sample(&study.model_for(&batch)?, batch, replications)? else {
+            break;
+        };
+
+        let (mut shortlist, mut most_rivals) = (centres.clone(), 0);
+        for group in frontier.groups(&near.candidates)? {
+            let survey = Survey::of(selector, &near, &group, &centres);
+            most_rivals = survey.rivals.len().max(most_rivals);
+            shortlist.extend(
+                survey
+                    .centre
+                    .into_iter()
+                    .flat_map(|centre| space.strides(survey.point(centre), survey.better())),
+            );
+            shortlist.extend(survey.finalists().into_iter().map(<[f64]>::to_vec));
+        }
+        let shortlist = Candidates::of(study.scenario, shortlist);
+        let Some(far) = selector.sample_again(&study.model_for(&shortlist)?, shortlist)? else {
+            break;
+        };
+        niches = frontier
+            .groups(&far.candidates)?
+            .iter()
+            .map(|group| Survey::of(selector, &far, group, &centres).niche())
+            .collect();
+        tried.extend(near.candidates.iter().chain(far.candidates.iter()).map(key));
+        selector.close_stage(entrants, far.candidates.len(), selector.length.parts_in_all());
+
+        let is_sharp = most_rivals <= FINALISTS;
+        let affords = |rounds: f64| selector.effort + rounds * (selector.effort - before) <= EFFORT;
+        let is_far_off = niches.len() == 1 && replications == selector.least_replications();
+        if niches.iter().any(|niche| niche.has_gained) && (is_far_off || affords(1.0)) {
+            continue;
+        }
+        if is_sharp && niches.iter().all(|niche| niche.is_settled) || !affords(1.0) {
+            break;
+        }
+        if affords(2.0) {
+            replications = selector.more_replications(replications);
+        }
+    }
+    selector.runner.account.candidates = tried.len();
+    let most = (2 * FINALISTS / niches.len()).max(4);
+    let finalists = niches
+        .into_iter()
+        .flat_map(|niche| [niche.centre].into_iter().chain(niche.rivals).take(most));
+    Ok(Candidates::of(study.scenario, finalists))
+}
+
+/// A niche's candidates in one sample, beside its centre if it has one.
+struct Survey<'a> {
+    bounds: Bounds<'a>,
+    /// The most promising first.
+    order: Vec<usize>,
+    centre: Option<usize>,
+    /// Those that could be feasible and better than the centre by more than the tolerance.
+    rivals: Vec<usize>,
+    tolerance: f64,
+}
+
+impl<'a> Survey<'a> {
+    /// The `centres` are the sample's first candidates.
+    fn of(selector: &Selector<'_>, sample: &'a Sample, group: &[u32], centres: &[Point]) -> Self {
+        let mut standings: Vec<Standing> =
+            group.iter().map(|&member| sample.promise(member as usize)).collect();
+        standings.sort_unstable_by(Standing::order);
+        let order: Vec<usize> =
+            standings.iter().map(|standing| standing.candidate as usize).collect();
+        let (bounds, tolerance) =
+            (Bounds::new(sample, RISK), selector.tolerance.around(sample, order[0]));
+        let centre = Some(group[0] as usize).filter(|&first| first < centres.len());
+        let held = centre.and_then(|centre| bounds.spread(centre));
+        let is_rival = |&member: &usize| {
+            let pair = bounds.spread(member).zip(held.as_ref());
+            pair.is_some_and(|(own, held)| {
+                bounds.lead(&own, held).bound > tolerance
+                    && bounds.feasibility(&own) > Feasibility::RuledOut
+            })
+        };
+        let rivals = order.par_iter().copied().filter(is_rival).collect();
+        Self { bounds, order, centre, rivals, tolerance }
+    }
+
+    fn point(&self, candidate: usize) -> &'a [f64] {
+        self.bounds.sample.candidates.values(candidate)
+    }
+
+    fn better(&self) -> impl Iterator<Item = &'a [f64]> {
+        self.order
+            .iter()
+            .take_while(|&&member| Some(member) != self.centre)
+            .map(|&member| self.point(member))
+    }
+
+    /// The best, one that is surely feasible in case that is not, the centre, then rivals and
+    /// runners-up.
+    fn finalists(&self) -> Vec<&'a [f64]> {
+        let is_sure = |&&member: &&usize| {
+            self.bounds
+                .spread(member)
+                .is_some_and(|own| self.bounds.feasibility(&own) == Feasibility::Sure)
+        };
+        let first = [self.order.first(), self.order.iter().find(is_sure), self.centre.as_ref()];
+        let rest = self.rivals.iter().take(FINALISTS).chain(self.order.iter().take(FINALISTS / 2));
+        let mut seen = HashSet::new();
+        first
+            .into_iter()
+            .flatten()
+            .chain(rest)
+            .filter(|&&member| seen.insert(member))
+            .map(|&member| self.point(member))
+            .collect()
+    }
+
+    fn niche(&self) -> Niche {
+        let mut finalists = self.finalists().into_iter().map(<[f64]>::to_vec);
+        let centre = finalists.next().unwrap_or_default();
+        let (has_gained, is_settled) = match (
+            self.bounds.spread(self.order[0]),
+            self.centre.map(|centre| self.bounds.spread(centre)),
+        ) {
+            (Some(best), Some(Some(old))) => {
+                let (merit, rate) =
+                    (self.bounds.lead(&best, &old), self.bounds.lead_in_throughput(&best, &old));
+                let is_feasible = self.bounds.feasibility(&best) >= Feasibility::Nearly;
+                // Where the objective is flat, or nothing is feasible yet, throughput shows the way.
+                match merit.estimate != 0.0
+                    && self.bounds.feasibility(&best) > Feasibility::RuledOut
+                {
+                    true => (
+                        merit.is_clear() && is_feasible,
+                        merit.estimate.abs() <= self.tolerance / 4.0,
+                    ),
+                    false => (
+                        rate.is_clear(),
+                        rate.estimate
+                            <= best.centre[Metric::Throughput as usize] * super::Tolerance::SHARE
+                                / 4.0,
+                    ),
+                }
+            }
+            (None, Some(_)) => (false, false),
+            _ => (true, false),
+        };
+        Niche { centre, rivals: finalists.collect(), has_gained, is_settled }
+    }
+}

@@ -1,0 +1,157 @@
+//! What the procedures share: fresh input, the tolerance, and the record of stages.
+
+use super::{Monitor, Stage};
+use crate::engine::{Job, Length, MAX_BATCHES, Watch};
+use crate::error::Result;
+use crate::experiment::runner::Runner;
+use crate::experiment::study::Study;
+use crate::input::window::LINE;
+use crate::model::Model;
+use crate::optimize::ranking::Sample;
+use crate::optimize::ranking::frontier::Frontier;
+use crate::scenario::candidates::Candidates;
+use crate::scenario::expression::{Figures, Metric};
+
+/// The most parts, in the warm-up and after it, of a run that cannot be stopped.
+const SHORT_RUN: u64 = 20_000;
+
+pub(super) struct Selector<'a> {
+    pub study: &'a Study<'a>,
+    pub runner: Runner,
+    pub monitor: Monitor<'a>,
+    pub frontier: Frontier,
+    pub confidence: f64,
+    pub tolerance: Tolerance,
+    pub stages: Vec<Stage>,
+    /// The [effort](Job::effort) of every sample so far.
+    pub effort: f64,
+    /// Of the last sample. Later ones take the replications that follow its own.
+    pub length: Length,
+}
+
+impl Selector<'_> {
+    /// The scenario's replications, doubled until they give batches enough for a bound.
+    pub fn least_replications(&self) -> u32 {
+        let mut replications = self.study.length.replications;
+        let batches = |replications| self.study.length.numbered(0..replications).pooled_batches();
+        while batches(replications) < MAX_BATCHES as usize / 2 {
+            replications *= 2;
+        }
+        replications
+    }
+
+    /// Twice as many; or, where a vector of replications costs little more than that, so many.
+    pub fn more_replications(&self, replications: u32) -> u32 {
+        let gains_side_by_side = replications > 1 && self.study.job().could_take_max_plus();
+        (2 * replications).next_multiple_of(if gains_side_by_side { LINE as u32 } else { 1 })
+    }
+
+    /// Replays candidates on input that none has seen. `None` if time has run out.
+    pub fn sample(
+        &mut self,
+        model: &Model,
+        candidates: Candidates,
+        replications: u32,
+    ) -> Result<Option<Sample>> {
+        self.length = self.fresh(replications);
+        self.sample_again(model, candidates)
+    }
+
+    /// The same, on the input of the last sample.
+    pub fn sample_again(
+        &mut self,
+        model: &Model,
+        candidates: Candidates,
+    ) -> Result<Option<Sample>> {
+        self.replay(model, candidates, self.monitor.watch)
+    }
+
+    /// The same, on fresh input, in a short run that is made even if time has run out.
+    pub fn short_sample(
+        &mut self,
+        model: &Model,
+        candidates: Candidates,
+        replications: u32,
+    ) -> Result<Sample> {
+        self.length = self.fresh(replications.min(4 * LINE as u32)).at_most(SHORT_RUN);
+        Ok(self
+            .replay(model, candidates, self.monitor.watch.patient())?
+            .expect("a patient watch never says stop"))
+    }
+
+    fn fresh(&self, replications: u32) -> Length {
+        let first = self.length.numbers().end;
+        self.study.length.numbered(first..first + replications)
+    }
+
+    fn replay(
+        &mut self,
+        model: &Model,
+        candidates: Candidates,
+        watch: Watch<'_>,
+    ) -> Result<Option<Sample>> {
+        let job =
+            Job { model, candidates: &candidates, length: self.length, watch, ..self.study.job() };
+        self.open_stage(job.work());
+        self.effort += job.effort();
+        let estimates = self.runner.estimate(self.study, &job)?;
+        drop(job);
+        estimates
+            .map(|estimates| Sample::new(self.study.scenario, candidates, estimates))
+            .transpose()
+    }
+
+    /// `work` is how many parts are about to be counted.
+    pub fn open_stage(&self, work: u64) {
+        self.monitor.on_work.inspect(|tell| tell(work));
+    }
+
+    pub fn close_stage(&mut self, entered: usize, remaining: usize, parts: u64) {
+        let stage = Stage { entered, remaining, parts };
+        self.stages.push(stage);
+        self.monitor.on_stage.inspect(|tell| tell(self.stages.len(), &stage));
+    }
+}
+
+/// How far from the best a choice may be.
+pub(super) struct Tolerance {
+    given: Option<f64>,
+    /// The median size of the objective among the first candidates tried.
+    typical: f64,
+}
+
+impl Tolerance {
+    /// By default, this share of the objective.
+    pub const SHARE: f64 = 0.001;
+    /// An objective counts as no nearer zero than this share of its scale.
+    const FLOOR: f64 = 0.05;
+
+    pub fn new(given: Option<f64>) -> Self {
+        Self { given, typical: 0.0 }
+    }
+
+    pub fn learn_scale(&mut self, sample: &Sample) {
+        let mut sizes: Vec<f64> = (0..sample.candidates.len())
+            .filter_map(|candidate| sample.objective(candidate))
+            .map(f64::abs)
+            .collect();
+        sizes.sort_by(f64::total_cmp);
+        self.typical = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
+    }
+
+    /// The tolerance if this candidate is about the best.
+    pub fn around(&self, sample: &Sample, candidate: usize) -> f64 {
+        let default = |figures: Figures| {
+            let objective = sample.objective_at(candidate, &figures);
+            // A difference of large terms is as uncertain as they are.
+            let term = |metric: Metric| {
+                let mut nudged = figures;
+                nudged[metric as usize] *= 1.001;
+                1_000.0 * (sample.objective_at(candidate, &nudged) - objective).abs()
+            };
+            let scale = self.typical.max(Metric::ALL.map(term).iter().sum());
+            Self::SHARE * objective.abs().max(Self::FLOOR * scale)
+        };
+        self.given.or_else(|| sample.estimates.figures(candidate).map(default)).unwrap_or(0.0)
+    }
+}

@@ -1,0 +1,131 @@
+//! The parts of an explanation that say what limits the cycle time, and what to speed up.
+
+use std::io::{self, Write};
+
+use serde_json::{Value, json};
+
+use super::layout::{self, decimals, estimate, plain};
+use crate::analysis::explain::{Algebra, Derivative, Derivatives, Explanation};
+use crate::error::{count, some_of};
+
+pub(crate) fn name(derivative: &Derivative<'_>) -> String {
+    let stream = derivative.stream;
+    if stream.class.is_empty() {
+        stream.name.clone()
+    } else {
+        format!("{} ({})", stream.name, stream.class)
+    }
+}
+
+/// What a tenth off a mean takes off the cycle time, in percent and to first order; and half the
+/// width of its interval.
+pub(crate) fn saving(derivative: &Derivative<'_>, cycle_time: f64) -> (f64, Option<f64>) {
+    let scale = 10.0 * derivative.mean / cycle_time;
+    (scale * derivative.value, derivative.half_width.map(|width| scale * width))
+}
+
+pub(crate) fn headline(explanation: &Explanation<'_>) -> Option<String> {
+    let (all, cycle_time) = (&explanation.derivatives.as_ref()?.list, explanation.cycle_time()?);
+    let mut useful = all.iter().filter(|each| each.value > 0.0 && each.duration != "arrival");
+    let best = useful.next()?;
+    let (gain, width) = saving(best, cycle_time);
+    let is_close = |other: &&Derivative<'_>| {
+        let (rival, own) = saving(other, cycle_time);
+        width.zip(own).is_some_and(|(width, own)| gain - rival < width.hypot(own))
+    };
+    let rival = useful.next().filter(is_close).map_or(String::new(), |rival| {
+        format!(" The {} of {} is too close to call.", rival.duration, name(rival))
+    });
+    (gain >= 0.05).then(|| {
+        format!(
+            "Speed up: {}. A tenth off its mean {} takes about {gain:.1}% off the cycle time.{rival}",
+            name(best),
+            best.duration
+        )
+    })
+}
+
+pub(crate) fn write_derivatives(
+    out: &mut impl Write,
+    derivatives: &Derivatives<'_>,
+    cycle_time: f64,
+) -> io::Result<()> {
+    let header = ["mean of", "", "now", "derivative", "a tenth off"].map(String::from).to_vec();
+    let row = |each: &Derivative<'_>| {
+        let mean = plain(each.mean, decimals(each.mean, None));
+        let value = match each.half_width.filter(|&width| width > 1e-9) {
+            None => format!("{:.4}", each.value),
+            width => estimate(each.value, width, ""),
+        };
+        vec![
+            name(each),
+            each.duration.into(),
+            mean,
+            value,
+            // Rounding first keeps a sign off zero.
+            format!("{:+.2}%", 0.0 - (100.0 * saving(each, cycle_time).0).round() / 100.0),
+        ]
+    };
+    writeln!(out)?;
+    layout::table(out, 2, || [header.clone()].into_iter().chain(derivatives.list.iter().map(row)))?;
+    let method = match derivatives.paired_parts {
+        Some(parts) => format!("paired differences over {}", count(parts, "part")),
+        None => "perturbation analysis of the same path".into(),
+    };
+    writeln!(out, "\nDerivative: of the cycle time with respect to the mean, by {method}.")
+}
+
+pub(crate) fn write_algebra(out: &mut impl Write, algebra: &Algebra) -> io::Result<()> {
+    let Algebra { cycle_time, circuit, matrix } = algebra;
+    let number =
+        |time: f64| if time.is_finite() { plain(time, decimals(time, None)) } else { "ε".into() };
+    writeln!(
+        out,
+        "\nAt mean durations the cycle time is {}: a lower bound on the random one.",
+        number(*cycle_time)
+    )?;
+    if !circuit.is_empty() {
+        writeln!(out, "Critical circuit: {}.", some_of(circuit, 40))?;
+    }
+    let Some(matrix) = matrix else { return Ok(()) };
+    writeln!(
+        out,
+        "\nThe matrix A of x(k+1) = A ⊗ x(k), where x holds departure times and ε is minus infinity:\n"
+    )?;
+    let header: Vec<String> = [String::new()].into_iter().chain(matrix.states.clone()).collect();
+    let row = |(state, row): (&String, &Vec<f64>)| {
+        [state.clone()].into_iter().chain(row.iter().copied().map(number)).collect()
+    };
+    layout::table(out, 1, || {
+        [header.clone()].into_iter().chain(matrix.states.iter().zip(&matrix.rows).map(row))
+    })
+}
+
+pub(crate) fn json(
+    derivatives: Option<&Derivatives<'_>>,
+    algebra: Option<&Algebra>,
+) -> [(&'static str, Value); 3] {
+    let derivative = |each: &Derivative<'_>| {
+        json!({
+            "station": each.stream.name,
+            "class": Some(&each.stream.class).filter(|class| !class.is_empty()),
+            "duration": each.duration,
+            "mean": each.mean,
+            "derivative": each.value,
+            "interval": each.half_width.map(|width| [each.value - width, each.value + width]),
+        })
+    };
+    let algebra = algebra.map(|Algebra { cycle_time, circuit, matrix }| {
+        // JSON has no infinity, so the algebra's zero becomes null.
+        let matrix =
+            matrix.as_ref().map(|matrix| json!({ "states": matrix.states, "rows": matrix.rows }));
+        json!({ "cycle_time": cycle_time, "critical_circuit": circuit, "matrix": matrix })
+    });
+    let method = derivatives
+        .map(|all| all.paired_parts.map_or("perturbation-analysis", |_| "paired-differences"));
+    [
+        ("derivatives", derivatives.iter().flat_map(|all| &all.list).map(derivative).collect()),
+        ("derivatives_by", method.into()),
+        ("max_plus", algebra.into()),
+    ]
+}

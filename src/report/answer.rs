@@ -1,0 +1,164 @@
+//! The few lines that lead the table and answer the user's question.
+
+use std::io::Write;
+
+use super::layout::{decimals, estimate, half_width, plain};
+use crate::error::{Result, count, grouped};
+use crate::optimize::ranking::{Outcome, Ranking, Status};
+use crate::optimize::select::{Procedure, Selection};
+use crate::scenario::expression::{Expression, Metric};
+
+/// How many of those too close to call are named.
+const NAMED: usize = 8;
+
+pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
+    let (best, candidates) = (ranking.best(), grouped(ranking.candidates() as u64));
+    let values = ranking.sample.scenario.describe(&best.point());
+    let is_frontier = ranking.frontier.is_given();
+    match best.objective {
+        None => writeln!(out, "No candidate has figures.")?,
+        _ if is_frontier => writeln!(
+            out,
+            "The best of {candidates} for each of {} of the frontier.",
+            count(ranking.results().len() as u64, "value")
+        )?,
+        _ if has_none_feasible(ranking, &best) => {
+            writeln!(out, "No candidate meets the constraints on metrics.")?
+        }
+        Some(objective) => {
+            if !values.is_empty() {
+                writeln!(out, "Best of {candidates}: {values}")?;
+            }
+            let title = sole_metric(ranking).map_or("objective", Metric::name).replace('_', " ");
+            let figure = estimate(objective, half_width(best.interval), "");
+            let rivals = too_close(ranking, &best).map_or(String::new(), |them| format!(" {them}"));
+            let today = against_today(ranking, &best);
+            writeln!(out, "{}{} {figure}{today}.{rivals}", title[..1].to_uppercase(), &title[1..])?;
+        }
+    }
+    Ok(caveats(ranking).iter().try_for_each(|line| writeln!(out, "{line}"))?)
+}
+
+/// A choice that was shown to be feasible, or nearly, can still miss on the fresh input.
+pub(crate) fn has_none_feasible(ranking: &Ranking, best: &Outcome) -> bool {
+    let is_choice = ranking.selection().is_some_and(|selection| selection.tolerance.is_some());
+    best.status == Status::Infeasible && !is_choice
+}
+
+/// All that qualifies the answer, a sentence to a line.
+pub(crate) fn doubts(ranking: &Ranking) -> Vec<String> {
+    too_close(ranking, &ranking.best()).into_iter().chain(caveats(ranking)).collect()
+}
+
+fn caveats(ranking: &Ranking) -> Vec<String> {
+    if let Some(selection) = ranking.selection() {
+        return vec![claim(selection, ranking.frontier.is_given())];
+    }
+    let line = |(status, matter)| {
+        let number = Some(ranking.count(status) as u64).filter(|&number| number > 0)?;
+        Some(format!("{matter}: {}.", count(number, "candidate")))
+    };
+    let matters = [
+        (Status::Infeasible, "Infeasible"),
+        (Status::Deadlock, "Deadlocked (`manypath explain` with --set says how)"),
+        (Status::NoOutput, "Measured no part or no time, or ran away"),
+    ];
+    matters.into_iter().filter_map(line).collect()
+}
+
+/// What can be said for a selection.
+fn claim(selection: &Selection, is_frontier: bool) -> String {
+    let it = if is_frontier { "each" } else { "it" };
+    let percent =
+        selection.confidence.map(|confidence| plain((1e4 * confidence + 1e-6).floor() / 100.0, 2));
+    let claim = match (selection.procedure, percent, selection.tolerance) {
+        (Procedure::Search, ..) => {
+            "This comes from a search, which cannot claim the global best.".into()
+        }
+        (_, Some(percent), Some(tolerance)) => {
+            let tolerance = plain(tolerance, decimals(tolerance, None).saturating_sub(2));
+            format!(
+                "With {percent}% confidence, {it} is within {tolerance} of the best. The figures come from fresh input."
+            )
+        }
+        (_, Some(percent), None) => format!(
+            "The ordinal procedure puts the chance that it never dropped the best at {percent}%."
+        ),
+        (_, None, _) => "No confidence can be claimed.".into(),
+    };
+    if selection.is_complete {
+        claim
+    } else {
+        format!("Stopped early, with the best so far. {claim}")
+    }
+}
+
+/// The metric that the objective is, if it is no more than that.
+pub(crate) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
+    match ranking.sample.scenario.objective.formula.expression {
+        Expression::Metric(metric) => Some(metric),
+        _ => None,
+    }
+}
+
+pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
+    let Some(today) = ranking.baseline() else { return String::new() };
+    let (Some(gain), Some(objective)) = (ranking.gain(), today.objective) else {
+        return format!("; today's has the status {}", today.status.name());
+    };
+    if today.rank == Some(1) {
+        return "; today's is the best".into();
+    }
+    let places = decimals(objective, half_width(best.interval));
+    let figure = if sole_metric(ranking).is_some() {
+        format!("{objective:.places$}")
+    } else {
+        plain(objective, places)
+    };
+    let figure = figure
+        + if today.status == Status::Infeasible { " (today's misses a constraint)" } else { "" };
+    if gain.amount == 0.0 {
+        return format!(", the same as today's {figure}");
+    }
+    let (scale, unit) = share_of(ranking, objective);
+    let amount = estimate(
+        gain.amount.abs() * scale,
+        half_width(gain.interval).map(|width| width * scale),
+        unit,
+    );
+    let side = if (gain.amount > 0.0) == ranking.sample.scenario.objective.maximize {
+        "above"
+    } else {
+        "below"
+    };
+    format!(", {amount} {side} today's {figure}")
+}
+
+/// The factor and the unit of a gain over `today`: percent, unless the objective's zero is arbitrary.
+pub(crate) fn share_of(ranking: &Ranking, today: f64) -> (f64, &'static str) {
+    if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
+}
+
+fn too_close(ranking: &Ranking, best: &Outcome) -> Option<String> {
+    if ranking.selection().is_some() || ranking.frontier.is_given() || best.status != Status::Ok {
+        return None;
+    }
+    let close = ranking.too_close();
+    let more = close.len().saturating_sub(NAMED) as u64;
+    let name = |other: Outcome| {
+        other
+            .id
+            .map_or_else(|| format!("rank {}", other.rank.unwrap_or_default()), |id| id.to_string())
+    };
+    let mut names = close.take(NAMED).map(name).collect::<Vec<_>>().join(", ");
+    if more > 0 {
+        names += &format!(" and {} more", grouped(more));
+    }
+    Some(match (best.interval, names.is_empty()) {
+        (None, true) => "There is too little data for an interval.".into(),
+        (None, false) => format!("There is too little data for an interval. Tied: {names}."),
+        (Some(_), false) => format!("Too close to call: {names}."),
+        (Some(_), true) if ranking.results().len() > 1 => "No other is too close to call.".into(),
+        (Some(_), true) => return None,
+    })
+}

@@ -1,0 +1,180 @@
+//! Says what was understood of a scenario.
+
+use std::io::Write;
+
+use super::layout;
+use crate::error::{Result, count, grouped, some_of};
+use crate::experiment::study::Study;
+use crate::model::network::{Destination, Form, Parts, Role, Station};
+use crate::scenario::net::Net;
+use crate::scenario::{MAX_PARTS, Plant};
+
+pub(crate) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) -> Result<()> {
+    let Study { scenario, candidates, input, .. } = study;
+    let mut rows = vec![("Model", model(study))];
+    let mut each = |title, lines: Vec<String>| {
+        rows.extend(
+            lines
+                .into_iter()
+                .enumerate()
+                .map(|(index, line)| (if index == 0 { title } else { "" }, line)),
+        );
+    };
+    let stations = &study.model.network.stations;
+    let machines = (0..stations.len()).filter(|&index| {
+        stations[index].role == Role::Machine && study.model.network.form != Form::Net
+    });
+    each("Stations", machines.map(|index| station(stations, index)).collect());
+    each(
+        "Variables",
+        scenario
+            .variables
+            .iter()
+            .map(|variable| format!("{}: {}", variable.name.text, variable.domain))
+            .collect(),
+    );
+    each(
+        "Constraints",
+        scenario
+            .constraints
+            .iter()
+            .chain(&scenario.targets)
+            .map(|constraint| constraint.text.clone())
+            .collect(),
+    );
+    let aim = if scenario.objective.maximize { "maximize" } else { "minimize" };
+    let source = if input.is_logged() {
+        "the log".into()
+    } else {
+        format!("drawn from seed {}", input.seed)
+    };
+    rows.extend([
+        ("Objective", format!("{aim} {}", scenario.objective.text)),
+        (
+            "Candidates",
+            if is_listed {
+                candidates.ranked.to_string()
+            } else {
+                "too many to list: `manypath select` will search them".into()
+            },
+        ),
+        (
+            "Baseline",
+            candidates
+                .baseline
+                .map_or("none".into(), |index| scenario.describe(candidates.values(index))),
+        ),
+        ("Run", run(study)),
+        ("Input", format!("{source}, in ticks of {} {}", input.clock.tick(), scenario.time_unit)),
+        ("Kernel", kernel(study)),
+    ]);
+    rows.extend(study.fit.as_ref().map(|fit| ("Log", fit.sentence(scenario.time_unit))));
+    writeln!(out, "{} is valid.\n", scenario.name.as_ref().unwrap_or(&scenario.place.source.name))?;
+    Ok(layout::table(out, 2, || {
+        rows.iter().map(|(title, text)| vec![title.to_string(), text.clone()])
+    })?)
+}
+
+fn model(study: &Study<'_>) -> String {
+    let network = &study.model.network;
+    let named = network
+        .stations
+        .iter()
+        .filter(|station| matches!(station.role, Role::Machine | Role::Immediate));
+    let size = named.clone().count() as u64;
+    let output = match (&study.scenario.count, network.form) {
+        (None, Form::Open | Form::Draining) => "the parts that exit".into(),
+        _ => {
+            let counted = network
+                .stations
+                .iter()
+                .find(|station| station.routes.iter().any(|route| route.counted));
+            let what = if network.form == Form::Net { "firings of" } else { "departures from" };
+            format!("{what} {}", counted.map_or("", |station| &station.name))
+        }
+    };
+    match network.form {
+        Form::Net if matches!(&study.scenario.plant, Plant::Net(Net { states: Some(_), .. })) => {
+            format!("an automaton of {}, counting {output}", count(size, "event"))
+        }
+        Form::Net => format!("a net of {}, counting {output}", count(size, "transition")),
+        Form::Closed => {
+            format!("a closed network of {}, counting {output}", count(size, "station"))
+        }
+        Form::Open | Form::Draining => {
+            format!("an open network of {}, counting {output}", count(size, "station"))
+        }
+    }
+}
+
+fn station(stations: &[Station], index: usize) -> String {
+    let station = &stations[index];
+    let mut facts = Vec::new();
+    match station.starts[0].parts {
+        Parts::New => facts.push("source".into()),
+        Parts::Joined => facts.push("assembly".into()),
+        _ => {}
+    }
+    if stations.iter().any(|other| other.role == Role::Arrivals && other.name == station.name) {
+        facts.push("outside arrivals".into());
+    }
+    if station.servers > 1 {
+        facts.push(format!("up to {} servers", station.servers));
+    }
+    if station.classes.iter().any(|class| !class.is_empty()) {
+        let classes: Vec<&str> = station
+            .classes
+            .iter()
+            .map(|class| if class.is_empty() { "(none)" } else { class })
+            .collect();
+        facts.push(format!(
+            "{} {}",
+            if classes.len() == 1 { "class" } else { "classes" },
+            some_of(&classes, 12)
+        ));
+    }
+    let sender = stations.get(index + 1).filter(|next| next.role == Role::Store).unwrap_or(station);
+    let mut onward: Vec<&str> = Vec::new();
+    for route in &sender.routes {
+        let name = match route.to {
+            Destination::Queue { station, .. } => &stations[station].name,
+            Destination::Again { .. } => &station.name,
+            Destination::Exit => "exit",
+            _ => continue,
+        };
+        onward.extend((!onward.contains(&name)).then_some(name));
+    }
+    facts.push(format!("to {}", some_of(&onward, 12)));
+    format!("{}: {}", station.name, facts.join("; "))
+}
+
+fn run(study: &Study<'_>) -> String {
+    let length = study.length;
+    let parts = match length.expected() < length.warmup + length.parts {
+        true if length.parts == u64::from(MAX_PARTS) => {
+            "all the parts that the record or supply holds".into()
+        }
+        true => format!("up to {}", count(length.parts, "part")),
+        false => count(length.parts, "part"),
+    };
+    format!(
+        "{parts}, after a warm-up of {}; {}",
+        grouped(length.warmup),
+        count(length.replications.into(), "replication")
+    )
+}
+
+fn kernel(study: &Study<'_>) -> String {
+    let marking = match study.model.network.events {
+        Some(_) => "general Marking Algorithm, on event clocks",
+        None => "Marking Algorithm",
+    };
+    match study.job().max_plus_candidates() {
+        0 => marking.into(),
+        all if all == study.candidates.len() => "max-plus recursion".into(),
+        some => format!(
+            "max-plus recursion for {}; for the others, {marking}",
+            count(some as u64, "candidate")
+        ),
+    }
+}

@@ -1,0 +1,69 @@
+//! The report of `control`: Figures 2 and 3 of Martinelli, Nicosia and Valigi (2000).
+
+use super::page::Page;
+use super::{changes, charts, plant, studies};
+use crate::error::{Result, count};
+use crate::experiment::options::Options;
+use crate::file::is_piped;
+use crate::optimize::control::{Decision, Summary};
+use crate::report::control;
+use crate::scenario::Scenario;
+
+pub(crate) fn of_control(
+    scenario: &Scenario,
+    options: &Options,
+    decisions: &[Decision],
+    summary: &Summary,
+) -> Result<String> {
+    let (today, comparison) = (scenario.baseline(), summary.comparison.as_ref());
+    let gain = comparison
+        .and_then(|all| Some(all.controlled.figures?[1] / all.uncontrolled.figures?[1] - 1.0));
+    let gain = gain.filter(|&gain| gain != 0.0).map_or(String::new(), |gain| {
+        let side = if gain > 0.0 { "more" } else { "less" };
+        format!(", with {:.1}% {side} throughput than with no control", 100.0 * gain.abs())
+    });
+    let (moves, periods) = (count(summary.moves, "move"), count(summary.periods, "period"));
+    let advice = changes(scenario, today.as_deref(), &summary.values);
+    let headline = format!("{advice}: control ended there after {moves} in {periods}{gain}.");
+    let mut page = Page::new(scenario, &headline);
+
+    let points: Vec<[f64; 2]> =
+        decisions.iter().filter_map(|each| Some([each.period as f64, each.throughput?])).collect();
+    let plants = comparison.iter().flat_map(|all| {
+        [("uncontrolled mean", &all.uncontrolled), ("controlled mean", &all.controlled)]
+    });
+    let means: Vec<(&str, f64)> =
+        plants.filter_map(|(name, plant)| Some((name, plant.figures?[1]))).collect();
+    if points.len() > 1 {
+        let flat = if means.is_empty() { "" } else { " The means are over the whole run." };
+        page.figure(
+            "Throughput under control",
+            &format!("Parts per {} in each period.{flat}", scenario.time_unit),
+            &charts::line("each period", &points, "period", &means),
+        );
+        let history = |index: usize| {
+            let values = decisions.iter().map(|each| each.values[index]).collect();
+            (&*scenario.variables[index].name.text, values)
+        };
+        page.figure(
+            "Allocation over time",
+            "Each variable as chosen after each period, from the first to the last.",
+            &charts::strips(&Vec::from_iter((0..scenario.variables.len()).map(history))),
+        );
+    }
+    // The candidates' values would make it too wide for a phone.
+    for rows in comparison.iter().map(|all| control::compare(scenario, all)) {
+        page.table(rows.iter().map(|row| [&row[..1], &row[2..]].concat()));
+        rows.last()
+            .into_iter()
+            .for_each(|row| page.note(&format!("The {} is {}.", row[0], row[1])));
+    }
+    // A log that was piped in cannot be read again, and control takes some that a study refuses.
+    let chosen = ("last chosen", &summary.values[..]);
+    let studies = match options.log.as_deref().is_some_and(is_piped) {
+        true => Vec::new(),
+        false => studies(scenario, options, None, today.as_deref(), chosen).unwrap_or_default(),
+    };
+    plant::layout(&mut page, &Vec::from_iter(studies.iter().map(|(name, study)| (*name, study))));
+    Ok(page.finish(scenario, options))
+}

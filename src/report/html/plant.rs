@@ -1,0 +1,274 @@
+//! Pictures of the plant, with a row for each station, so that a hundred can still be read.
+
+use std::collections::VecDeque;
+
+use super::page::Page;
+use super::svg::{BLUE, GREY, ORANGE, PALE, RED, Scale, Svg, WIDTH};
+use crate::analysis::explain::{ACTIVITIES, Explanation};
+use crate::engine::{Job, Length, Observer, State};
+use crate::error::{Result, count};
+use crate::experiment::study::Study;
+use crate::model::content::Content;
+use crate::model::network::{CounterKind, Destination, Gate, Network, Role, Route, Start};
+
+/// Where time goes is measured on at most so many parts, in one replication.
+const PARTS: u64 = 20_000;
+/// A Gantt chart has so many of the last services before this many parts have been counted.
+const GANTT_SERVICES: usize = 12;
+const GANTT_PARTS: u64 = 200;
+const LABELS: f64 = 104.0;
+
+/// Candidates by what a report calls them. The last is the one chosen.
+type Studies<'a> = [(&'a str, &'a Study<'a>)];
+
+fn rows(network: &Network) -> Vec<usize> {
+    let is_shown =
+        |&index: &usize| matches!(network.stations[index].role, Role::Machine | Role::Immediate);
+    (0..network.stations.len()).filter(is_shown).collect()
+}
+
+/// The stations to which one passes its parts or tokens.
+fn onward(network: &Network, from: usize) -> Vec<usize> {
+    let next = |route: &Route| match route.to {
+        Destination::Queue { station, .. } if network.stations[station].role == Role::Store => {
+            onward(network, station)
+        }
+        Destination::Queue { station, .. } => vec![station],
+        Destination::Places => {
+            let takes = |&to: &usize| {
+                network.stations[to].starts[0].takes.iter().any(|place| route.gives.contains(place))
+            };
+            (0..network.stations.len()).filter(takes).collect()
+        }
+        _ => Vec::new(),
+    };
+    let mut all: Vec<usize> =
+        network.stations[from].routes.iter().flat_map(next).filter(|&to| to != from).collect();
+    all.sort_unstable();
+    all.dedup();
+    all
+}
+
+/// The slots or cards of each station that has a limit.
+fn room(study: &Study<'_>) -> Vec<Option<i32>> {
+    let network = &study.model.network;
+    let (counters, _) = study.model.fill(study.candidates.values(0), &Content::empty(network));
+    let room = |index: usize| {
+        let station = &network.stations[index];
+        let size = |gate: &Gate| match *gate {
+            Gate::Has(space) if network.counters[space] == CounterKind::Space => {
+                counters[space] - counters[station.free]
+            }
+            Gate::Has(counter) | Gate::Either(counter, _) | Gate::Seat { buffer: counter, .. } => {
+                counters[counter]
+            }
+        };
+        let store = network.stations.get(index + 1).filter(|next| next.role == Role::Store);
+        let cards = || store?.berths.first()?.gates.first().map(size);
+        station
+            .buffers
+            .iter()
+            .filter_map(|buffer| buffer.gates.first())
+            .map(size)
+            .reduce(i32::saturating_add)
+            .or_else(cards)
+    };
+    (0..network.stations.len()).map(room).collect()
+}
+
+/// The routes as arrows beside the stations, each station's room, and the variables.
+pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
+    let Some((_, study)) = studies.last() else { return };
+    let (network, mut svg) = (&study.model.network, Svg::default());
+    let rooms: Vec<Vec<Option<i32>>> = studies.iter().map(|(_, study)| room(study)).collect();
+    let colours = &[GREY, BLUE][2 - studies.len()..];
+    let has_room = rooms.iter().flatten().any(Option::is_some);
+    if has_room {
+        svg.legend(
+            &studies.iter().map(|(name, _)| *name).zip(colours.iter().copied()).collect::<Vec<_>>(),
+        );
+    }
+    let scale = Scale::new(
+        rooms.iter().flatten().flatten().map(|&room| room.into()).chain([0.0]),
+        [200.0, WIDTH - 40.0],
+    );
+    let (rows, top) = (rows(network), svg.bottom + 16.0);
+    let middle = |station: usize| top + 30.0 * rows.partition_point(|&row| row < station) as f64;
+    for &station in &rows {
+        let (y, own) = (middle(station), &network.stations[station]);
+        svg.allow_break();
+        for to in onward(network, station).into_iter().map(middle) {
+            let bulge = 68.0 - (12.0 + (to - y).abs() / 3.0).min(88.0);
+            let arrow = format!(
+                "M70 {:.0}C{bulge:.0} {0:.0} {bulge:.0} {1:.0} 69 {1:.0}m-5 -3l5 3l-5 3",
+                y + 4.0,
+                to - 4.0
+            );
+            svg.path(&arrow, if to > y { GREY } else { ORANGE }, 1.2);
+        }
+        svg.rect([70.0, 190.0], y - 11.0, 22.0, PALE);
+        let servers = if own.servers > 1 { format!(" ×{}", own.servers) } else { String::new() };
+        svg.text([130.0, y + 4.0], "middle", 118.0, &(own.name.clone() + &servers));
+        for (index, (rooms, colour)) in rooms.iter().zip(colours).enumerate() {
+            let Some(room) = rooms[station] else { continue };
+            let y = y + 11.0 * index as f64 - 5.5 * studies.len() as f64;
+            svg.rect([199.0, scale.at(room.into())], y + 1.0, 9.0, colour);
+            svg.text([scale.at(room.into()) + 4.0, y + 9.5], "start", 40.0, &room.to_string());
+        }
+    }
+    let caption = "Arrows show the flow, in orange where it leads back up.".to_string()
+        + if has_room { " Bars show the slots before each station, or its cards." } else { "" };
+    page.figure("The plant", &caption, &svg);
+    let header = ["variable"]
+        .into_iter()
+        .chain(studies.iter().map(|(name, _)| *name))
+        .map(String::from)
+        .collect();
+    let row = |index: usize| {
+        let values = studies.iter().map(|(_, study)| study.candidates.values(0)[index].to_string());
+        [study.scenario.variables[index].name.text.clone()].into_iter().chain(values).collect()
+    };
+    if !study.scenario.variables.is_empty() {
+        page.table([header].into_iter().chain((0..study.scenario.variables.len()).map(row)));
+    }
+}
+
+pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
+    let colours = [BLUE, RED, ORANGE, PALE];
+    let explain = |(_, study): &'_ (_, &Study<'_>)| {
+        let explanation = Explanation::of_time(study, study.length.numbered(0..1).at_most(PARTS))?;
+        let stations: Vec<(String, [f64; 4])> =
+            explanation.stations.iter().map(|each| (each.name.into(), each.shares)).collect();
+        Ok((stations, explanation.measured.map_or(0, |(parts, _)| parts)))
+    };
+    let all: Vec<_> = studies.iter().map(explain).collect::<Result<_>>()?;
+    let Some((stations, parts @ 1..)) = all.last() else { return Ok(()) };
+    let mut svg = Svg::default();
+    match studies[0].1.model.network.events {
+        Some(_) => svg.legend(&[("enabled", BLUE), ("disabled", PALE)]),
+        None => svg.legend(&ACTIVITIES.into_iter().zip(colours).collect::<Vec<_>>()),
+    }
+    for (index, (name, _)) in stations.iter().enumerate() {
+        svg.allow_break();
+        let top = svg.bottom + 7.0;
+        svg.text([LABELS - 6.0, top + 3.0 + 5.5 * all.len() as f64], "end", LABELS - 6.0, name);
+        for (row, (_, shares)) in
+            all.iter().enumerate().filter_map(|(row, each)| Some((row, each.0.get(index)?)))
+        {
+            let mut x = LABELS;
+            for (share, colour) in shares.iter().zip(colours) {
+                svg.rect(
+                    [x, x + share * (WIDTH - LABELS - 38.0)],
+                    top + 11.0 * row as f64,
+                    10.0,
+                    colour,
+                );
+                x += share * (WIDTH - LABELS - 38.0);
+            }
+            let busy = format!("{:.0}%", 100.0 * shares[0]);
+            svg.text([WIDTH, top + 11.0 * row as f64 + 9.0], "end", 38.0, &busy);
+        }
+    }
+    let order = match studies {
+        [_, (name, _)] => format!(" The upper bar is today's, and the lower the {name}."),
+        _ => String::new(),
+    };
+    page.figure(
+        "Where the time goes",
+        &format!(
+            "Shares of each station's time, over {}. The figures are the blue share.{order}",
+            count(*parts, "part")
+        ),
+        &svg,
+    );
+    Ok(())
+}
+
+/// For each station, the starts of the services under way, and the start, finish and departure of the last few.
+struct Stretch {
+    starts: Vec<Vec<u64>>,
+    done: Vec<VecDeque<[u64; 3]>>,
+}
+
+impl Observer for Stretch {
+    fn start(&mut self, state: &State, station: usize, _: &Start, _: u32) {
+        self.starts[station].push(state.now);
+    }
+
+    fn forget(&mut self, _: &State, event: usize) {
+        self.starts[event].clear();
+    }
+
+    fn depart(&mut self, state: &State, station: usize, slot: usize, _: &Route) -> Result<()> {
+        let done = &mut self.done[station];
+        done.push_back([
+            self.starts[station].remove(slot),
+            state.services[station][slot].finish,
+            state.now,
+        ]);
+        done.drain(..done.len().saturating_sub(GANTT_SERVICES));
+        Ok(())
+    }
+}
+
+pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
+    let Some((name, study)) = studies.last() else { return Ok(()) };
+    let (network, clock) = (&study.model.network, study.input.clock);
+    let count = network.stations.len();
+    let mut stretch =
+        Stretch { starts: vec![Vec::new(); count], done: vec![VecDeque::new(); count] };
+    let end = Job { length: Length::new(0, GANTT_PARTS, 1, 1), ..study.job() }
+        .follow(0, 0, &mut stretch)?
+        .state;
+    let rows: Vec<usize> = rows(network)
+        .into_iter()
+        .filter(|&row| network.stations[row].role == Role::Machine)
+        .collect();
+    // From this tick on, every station's services are all there.
+    let full =
+        rows.iter().map(|&row| &stretch.done[row]).filter(|done| done.len() == GANTT_SERVICES);
+    let begin = full.map(|done| done[0][0]).max().unwrap_or(0);
+    if begin >= end.now {
+        return Ok(());
+    }
+    let scale = Scale::new(
+        [begin, end.now].into_iter().map(|tick| clock.time(tick)),
+        [LABELS, WIDTH - 16.0],
+    );
+    let (x, mut svg) =
+        (|tick: u64| scale.at(clock.time(tick.clamp(begin, end.now))), Svg::default());
+    match network.events {
+        Some(_) => svg.legend(&[("enabled", BLUE)]),
+        None => svg.legend(&[("in service", BLUE), ("blocked", ORANGE)]),
+    }
+    for row in rows {
+        svg.allow_break();
+        let (top, servers) = (svg.bottom + 5.0, network.stations[row].servers.min(GANTT_SERVICES));
+        let open = stretch.starts[row]
+            .iter()
+            .zip(&end.services[row])
+            .map(|(&start, service)| [start, service.finish, end.now]);
+        let mut services: Vec<[u64; 3]> = stretch.done[row].iter().copied().chain(open).collect();
+        services.sort_unstable();
+        svg.text([LABELS - 6.0, top + 10.0], "end", LABELS - 6.0, &network.stations[row].name);
+        let (mut free, height) = (vec![0; servers], 13.0 / servers as f64);
+        for [start, finish, leave] in services {
+            let server = free.iter().position(|&free| free <= start).unwrap_or(0);
+            let y = top + height * server as f64;
+            free[server] = leave;
+            svg.rect([(x(start) + 0.8).min(x(finish)), x(finish)], y, 0.9 * height, BLUE);
+            svg.rect([x(finish), x(leave)], y, 0.9 * height, ORANGE);
+        }
+    }
+    let y = svg.bottom + 16.0;
+    scale.ticks().for_each(|(at, text)| svg.text([at, y], "middle", 70.0, &text));
+    page.figure(
+        "A short stretch",
+        &format!(
+            "Each service ({name}), against the time in {}. Repairs count as service.",
+            study.scenario.time_unit
+        ),
+        &svg,
+    );
+    Ok(())
+}

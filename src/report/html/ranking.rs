@@ -1,0 +1,193 @@
+//! The report of `run` and `select`.
+
+use super::charts::{self, Bar};
+use super::page::Page;
+use super::{KEEP, SHOWN, changes, plant, studies};
+use crate::error::{Result, count};
+use crate::experiment::fit::Fit;
+use crate::experiment::options::Options;
+use crate::optimize::ranking::{Gain, Outcome, Ranking, Status};
+use crate::report::answer::{self, sole_metric};
+use crate::report::layout::{estimate, four_digits, half_width};
+use crate::scenario::Objective;
+use crate::scenario::expression::{Constraint, Expression, Metric};
+
+/// A label that would be longer than this lists values without their names.
+const MAX_LABEL: usize = 50;
+const MAX_POINTS: usize = 40;
+const OBJECTIVE: &str = "the objective";
+
+pub(crate) fn of_ranking(ranking: &Ranking, options: &Options) -> Result<String> {
+    let scenario = &ranking.sample.scenario;
+    let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
+    let (headline, name) = headline(ranking, options, today.as_deref());
+    let mut page = Page::new(scenario, &headline);
+    let mut notes = answer::doubts(ranking);
+    if title(ranking) == OBJECTIVE {
+        let Objective { maximize, text, .. } = &scenario.objective;
+        let verb = if *maximize { "maximize" } else { "minimize" };
+        notes.insert(0, format!("The objective is to {verb} {text}."));
+    }
+    notes.extend(targets(ranking));
+    if let Some(fit) = &ranking.account.fit {
+        notes.push(fit.sentence(scenario.time_unit));
+    }
+    let mut warnings = ranking.warnings().to_vec();
+    let misfit = ranking.account.fit.as_ref().and_then(Fit::warning);
+    warnings.extend(misfit.filter(|misfit| !ranking.warnings().contains(misfit)));
+    notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
+    page.note(&notes.join("\n"));
+    if let Some(expression) = &options.frontier {
+        frontier(&mut page, ranking, expression);
+    }
+    let owned =
+        studies(scenario, options, ranking.log.as_ref(), today.as_deref(), (name, &chosen))?;
+    let studies = Vec::from_iter(owned.iter().map(|(name, study)| (*name, study)));
+    plant::layout(&mut page, &studies);
+    leaders(&mut page, ranking);
+    plant::activities(&mut page, &studies)?;
+    if let Some(selection) = ranking.selection() {
+        page.figure(
+            "How long each candidate was simulated",
+            "Parts measured on each candidate, by the stage that it reached. The hopeless were \
+             dropped early.",
+            &charts::stages(&selection.stages),
+        );
+    }
+    plant::gantt(&mut page, &studies)?;
+    Ok(page.finish(scenario, options))
+}
+
+/// The objective: in words if it is one metric, and as written if that is short.
+fn title(ranking: &Ranking) -> String {
+    match (sole_metric(ranking), &ranking.sample.scenario.objective.text) {
+        (Some(metric), _) => metric.name().replace('_', " "),
+        (None, text) if text.len() <= OBJECTIVE.len() => text.clone(),
+        (None, _) => OBJECTIVE.into(),
+    }
+}
+
+/// `throughput is 0.80 ± 0.01 parts per s`.
+fn figure(ranking: &Ranking, outcome: &Outcome) -> Option<String> {
+    let time = ranking.sample.scenario.time_unit;
+    let unit = match sole_metric(ranking) {
+        Some(Metric::Throughput) => format!(" parts per {time}"),
+        Some(Metric::CycleTime | Metric::LeadTime) => format!(" {time}"),
+        Some(Metric::Wip) => " parts".into(),
+        _ => String::new(),
+    };
+    let figure = estimate(outcome.objective?, half_width(outcome.interval), "");
+    Some(format!("{} is {figure}{unit}", title(ranking)))
+}
+
+/// The recommendation, and what the pictures call the best candidate.
+fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (String, &'static str) {
+    let (scenario, best) = (&ranking.sample.scenario, ranking.best());
+    let Some(own) = figure(ranking, &best) else {
+        return ("No candidate has figures, so there is nothing to recommend.".into(), "first");
+    };
+    if answer::has_none_feasible(ranking, &best) {
+        return ("No candidate meets the constraints.".into(), "best found");
+    }
+    if let Some(expression) = &options.frontier {
+        let headline = format!(
+            "Choose a value of {expression} from the frontier: at the best of its {}, {own}.",
+            count(ranking.results().len() as u64, "point")
+        );
+        return (headline, "best of all");
+    }
+    let kept =
+        ranking.baseline().filter(|today| today.status == Status::Ok && today.rank != Some(1));
+    if let Some(today) = kept.filter(|_| ranking.gain().is_some_and(Gain::is_doubtful)) {
+        let today = figure(ranking, &today).unwrap_or_default();
+        return (format!("{KEEP}: {today}, and no candidate was clearly better."), "best found");
+    }
+    let own = own + &answer::against_today(ranking, &best);
+    let headline = match best.values.is_empty() {
+        true => format!("In this plant, {own}."),
+        false => format!("{}: {own}.", changes(scenario, today, &best.point())),
+    };
+    (headline, "recommended")
+}
+
+/// The constraints on metrics, and how the best does by them.
+fn targets(ranking: &Ranking) -> Option<String> {
+    let (targets, best) = (&ranking.sample.scenario.targets, ranking.best());
+    let figure = |metric: Metric| {
+        let value = best.metric(metric)?;
+        Some(format!("{} {}", metric.name(), four_digits(value)))
+    };
+    let metrics = Expression::metrics(targets.iter().flat_map(Constraint::sides));
+    let figures = Vec::from_iter(metrics.into_iter().filter_map(figure)).join(", ");
+    let texts = Vec::from_iter(targets.iter().map(|target| &target.text[..])).join("; ");
+    (!figures.is_empty())
+        .then(|| format!("Required: {texts}. The best has an estimated {figures}."))
+}
+
+/// As a line beside today's level, and as a table of an even sample of its points.
+fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
+    let (scenario, title) = (&ranking.sample.scenario, title(ranking));
+    let point = |outcome: Outcome| Some([outcome.frontier?, outcome.objective?]);
+    let points = Vec::from_iter(ranking.results().filter_map(point));
+    let today = Vec::from_iter(ranking.baseline().and_then(|it| Some(("today", it.objective?))));
+    if points.len() > 1 {
+        let caption = format!("The best value of {title} for each value of {expression}.");
+        page.figure(
+            "The frontier",
+            &caption,
+            &charts::line("the best", &points, expression, &today),
+        );
+    }
+    let row = |outcome: Outcome| {
+        let figure = match (outcome.status, outcome.objective) {
+            (Status::Ok, Some(value)) => estimate(value, half_width(outcome.interval), ""),
+            (status, _) => status.name().into(),
+        };
+        let value = outcome.frontier.unwrap_or_default();
+        vec![format!("{value}: {}", scenario.describe(&outcome.point())), figure]
+    };
+    let rows =
+        ranking.results().step_by(ranking.results().len().div_ceil(MAX_POINTS).max(1)).map(row);
+    page.table([vec![format!("{expression}: the best"), title]].into_iter().chain(rows));
+}
+
+/// Their gains over today, or their own figures if today's is no rival.
+fn leaders(page: &mut Page, ranking: &Ranking) {
+    let (scenario, title) = (&ranking.sample.scenario, title(ranking));
+    let leaders: Vec<_> = ranking.leaders(SHOWN).filter(|(it, _)| it.objective.is_some()).collect();
+    let ([(best, _), _, ..], false) = (&leaders[..], ranking.frontier.is_given()) else { return };
+    let today = ranking.baseline().filter(|today| today.status == Status::Ok);
+    let base = today.as_ref().and_then(|today| today.objective);
+    let (scale, unit) = base.map_or((1.0, ""), |base| answer::share_of(ranking, base));
+
+    let differs = |&at: &usize| leaders.iter().any(|(it, _)| it.values[at] != best.values[at]);
+    let varied: Vec<usize> = (0..best.values.len()).filter(differs).collect();
+    let named = |outcome: &Outcome| scenario.describe_some(varied.clone(), &outcome.point());
+    let is_long = named(best).len() > MAX_LABEL;
+    let bar = |(outcome, gain): &(Outcome, Option<Gain>)| {
+        let (value, interval) = match base {
+            Some(_) => gain.map(|gain| (gain.amount, gain.interval))?,
+            None => (outcome.objective?, outcome.interval),
+        };
+        let bare = || Vec::from_iter(varied.iter().map(|&at| outcome.values[at].1.to_string()));
+        let label = [
+            outcome.id.map(|id| format!("No. {id}:")),
+            Some(if is_long { bare().join(", ") } else { named(outcome) }),
+            today.as_ref().filter(|today| today.rank == outcome.rank).map(|_| "(today)".into()),
+            (outcome.status != Status::Ok).then(|| format!("({})", outcome.status.name())),
+        ];
+        let label = Vec::from_iter(label.into_iter().flatten()).join(" ");
+        let interval = interval.map(|ends| ends.map(|end| scale * end));
+        Some(Bar { label, value: scale * value, interval })
+    };
+    let what =
+        base.map_or(format!("The value of {title}"), |_| format!("Gain in {title} over today"));
+    let tried = count(ranking.candidates() as u64, "candidate");
+    let mut caption = format!("{what}, with 95% intervals, of {tried} tried.");
+    if is_long {
+        let names = Vec::from_iter(varied.iter().map(|&at| &best.values[at].0[..]));
+        caption += &format!(" The labels give {}.", names.join(", "));
+    }
+    let bars: Vec<Bar> = leaders.iter().filter_map(bar).collect();
+    page.figure("The best candidates", &caption, &charts::bars(&bars, unit));
+}

@@ -1,0 +1,159 @@
+//! Pictures of one width, narrow enough for a phone, and as tall as they need to be.
+
+use unicode_width::UnicodeWidthChar;
+
+use super::page::escape;
+use crate::report::layout::{decimals, plain};
+
+pub(super) const WIDTH: f64 = 380.0;
+/// A taller picture is set in strips, so that a page can end between two of its rows.
+const STRIP: f64 = 240.0;
+
+// These can be told apart with any kind of colour blindness (Okabe and Ito, 2008).
+pub(super) const BLUE: &str = "#0072b2";
+pub(super) const ORANGE: &str = "#e69f00";
+pub(super) const RED: &str = "#a33b00";
+pub(super) const GREY: &str = "#8a949f";
+pub(super) const PALE: &str = "#dde2e8";
+
+#[derive(Default)]
+pub(super) struct Svg {
+    body: String,
+    /// How far down it has been drawn on.
+    pub bottom: f64,
+    /// Where each strip but the first begins, in the body and down the picture.
+    breaks: Vec<(usize, f64)>,
+}
+
+impl Svg {
+    pub fn elements(&self, escaped_title: &str) -> String {
+        let Self { body, bottom, breaks } = self;
+        let edges = [&[(0, 0.0)], &breaks[..], &[(body.len(), bottom + 6.0)]].concat();
+        let strip = |edges: &[(usize, f64)]| {
+            let ((from, top), (to, end)) = (edges[0], edges[1]);
+            format!(
+                "<svg viewBox=\"0 {top:.1} {WIDTH} {:.1}\" role=\"img\" aria-label=\"{escaped_title}\">{}</svg>",
+                end - top,
+                &body[from..to]
+            )
+        };
+        edges.windows(2).map(strip).collect()
+    }
+
+    /// Comes between two rows.
+    pub fn allow_break(&mut self) {
+        if self.bottom - self.breaks.last().map_or(0.0, |(_, top)| *top) > STRIP {
+            self.breaks.push((self.body.len(), self.bottom + 2.0));
+        }
+    }
+
+    pub fn rect(&mut self, [left, right]: [f64; 2], top: f64, height: f64, colour: &str) {
+        let (x, width) = (left.min(right), (right - left).abs());
+        if width >= 0.05 && height > 0.0 {
+            self.body += &format!(
+                "<rect x=\"{x:.1}\" y=\"{top:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" fill=\"{colour}\"/>"
+            );
+        }
+        self.bottom = self.bottom.max(top + height);
+    }
+
+    /// `anchor` is `start`, `middle` or `end`. Text is cut to fit so much room.
+    pub fn text(&mut self, [x, y]: [f64; 2], anchor: &str, room: f64, text: &str) {
+        let text = escape(&fitted(text, room));
+        self.body +=
+            &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\">{text}</text>");
+        self.bottom = self.bottom.max(y);
+    }
+
+    pub fn line(&mut self, points: &[[f64; 2]], colour: &str, width: f64) {
+        let points: Vec<String> = points.iter().map(|[x, y]| format!("{x:.1} {y:.1}")).collect();
+        self.path(&format!("M{}", points.join("L")), colour, width);
+    }
+
+    pub fn path(&mut self, data: &str, colour: &str, width: f64) {
+        self.body += &format!(
+            "<path d=\"{data}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"{width}\"/>"
+        );
+    }
+
+    /// A row of names, each after its colour.
+    pub fn legend(&mut self, entries: &[(&str, &str)]) {
+        let (mut x, y) = (0.0, self.bottom + 12.0);
+        for (name, colour) in entries {
+            self.rect([x, x + 10.0], y - 9.0, 10.0, colour);
+            self.text([x + 14.0, y], "start", WIDTH - x - 14.0, name);
+            x += 28.0 + name.chars().map(advance).sum::<f64>();
+        }
+        self.bottom += 8.0;
+    }
+}
+
+/// About how wide a character is set, erring on the wide side.
+fn advance(c: char) -> f64 {
+    match c {
+        _ if c.width() == Some(2) || "MWmw…%".contains(c) => 11.0,
+        _ if c.is_uppercase() => 8.2,
+        _ if c.is_numeric() || "=±".contains(c) => 7.0,
+        _ if " .,:ijl".contains(c) => 3.6,
+        _ => 6.6,
+    }
+}
+
+/// Text that is too long loses its middle, since names often differ only at the end.
+fn fitted(text: &str, room: f64) -> String {
+    if text.chars().map(advance).sum::<f64>() <= room {
+        return text.into();
+    }
+    let half = |chars: &mut dyn Iterator<Item = char>| {
+        let mut left = (room - advance('…')) / 2.0;
+        let fits = |c: &char| {
+            left -= advance(*c);
+            left >= 0.0
+        };
+        Vec::from_iter(chars.take_while(fits))
+    };
+    let [head, tail] = [half(&mut text.chars()), half(&mut text.chars().rev())];
+    head.into_iter().chain(['…']).chain(tail.into_iter().rev()).collect()
+}
+
+/// Maps some values onto a stretch of a picture.
+pub(super) struct Scale {
+    values: [f64; 2],
+    onto: [f64; 2],
+}
+
+impl Scale {
+    pub fn new(values: impl Iterator<Item = f64>, onto: [f64; 2]) -> Self {
+        let [least, most] = values
+            .fold([f64::MAX, f64::MIN], |[least, most], value| [least.min(value), most.max(value)]);
+        Self {
+            values: if least < most {
+                [least, most]
+            } else {
+                [least.min(0.0), least.abs().max(1.0)]
+            },
+            onto,
+        }
+    }
+
+    pub fn at(&self, value: f64) -> f64 {
+        let Self { values: [least, most], onto: [from, to] } = self;
+        from + (to - from) * (value - least) / (most - least)
+    }
+
+    /// A few round values within it, each with its text.
+    pub fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
+        let [least, most] = self.values;
+        let power = 10.0_f64.powf(((most - least) / 5.0).log10().floor());
+        let step = [1.0, 2.0, 5.0]
+            .into_iter()
+            .map(|times| times * power)
+            .find(|step| (most - least) / step <= 5.0)
+            .unwrap_or(10.0 * power);
+        let ticks =
+            (0..=5).map(move |index| ((least / step).ceil() + f64::from(index)) * step + 0.0);
+        ticks
+            .filter(move |&tick| tick <= most)
+            .map(move |tick| (self.at(tick), plain(tick, decimals(step, None))))
+    }
+}

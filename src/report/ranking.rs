@@ -1,0 +1,167 @@
+//! A ranking as a table, CSV or JSON.
+
+use std::io::Write;
+
+use serde_json::json;
+
+use super::answer::{self, sole_metric};
+use super::layout::{self, decimals, half_width};
+use crate::cli::arguments::Format;
+use crate::error::{Result, count, unwritten};
+use crate::optimize::ranking::{Outcome, Ranking, Status};
+use crate::scenario::expression::Metric;
+
+pub(crate) fn write(
+    out: &mut impl Write,
+    ranking: &Ranking,
+    top: usize,
+    format: Format,
+) -> Result<()> {
+    match format {
+        Format::Table => {
+            answer::write(out, ranking)?;
+            table(out, ranking, top)
+        }
+        Format::Csv => csv(out, ranking, top),
+        Format::Json => json(out, ranking, top),
+    }
+}
+
+fn leading_titles<'a>(ranking: &Ranking) -> impl Iterator<Item = &'a str> + use<'a> {
+    ranking.frontier.is_given().then_some("frontier").into_iter().chain(["rank", "id"])
+}
+
+fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
+    let (best, today) = (ranking.best(), ranking.baseline());
+    let sole = sole_metric(ranking);
+    let metrics = || ranking.account.metrics.iter().copied().filter(|&metric| Some(metric) != sole);
+    let header = || {
+        let (variables, objective) = (
+            best.values.iter().map(|(name, _)| name.as_str()),
+            sole.map_or("objective", Metric::name),
+        );
+        let titles = leading_titles(ranking)
+            .chain(variables)
+            .chain([objective, "±"])
+            .chain(metrics().map(|metric| metric.name()));
+        titles.map(String::from).collect()
+    };
+    let widths =
+        ranking.results().take(top.min(20)).filter_map(|outcome| half_width(outcome.interval));
+    let is_whole =
+        |outcome: Outcome| outcome.objective.is_none_or(|objective| objective.fract() == 0.0);
+    let places = match widths.into_iter().find(|&width| width > 0.0) {
+        None if ranking.results().take(top).chain(today.clone()).all(is_whole) => 0,
+        width => decimals(best.objective.unwrap_or(0.0), width),
+    };
+    let row = |outcome: Outcome| {
+        let or_dash = |cell: Option<String>| cell.unwrap_or("-".into());
+        let figure = |value: Option<f64>, places: usize| {
+            or_dash(value.map(|value| format!("{value:.places$}")))
+        };
+        let mut cells = Vec::from_iter(outcome.frontier.map(|value| value.to_string()));
+        cells.push(or_dash(outcome.rank.map(|rank| rank.to_string())));
+        cells.push(or_dash(outcome.id.map(|id| id.to_string())));
+        cells.extend(outcome.values.iter().map(|(_, value)| value.to_string()));
+        cells.extend(
+            [outcome.objective, half_width(outcome.interval)].map(|value| figure(value, places)),
+        );
+        cells.extend(metrics().map(|metric| {
+            let four_digits = decimals(best.metric(metric).unwrap_or(0.0), None).checked_sub(1);
+            figure(
+                outcome.metric(metric),
+                if metric >= Metric::Loss { 4 } else { four_digits.unwrap_or(0) },
+            )
+        }));
+        let is_today = today.as_ref().is_some_and(|today| today.rank == outcome.rank);
+        let notes = [
+            (outcome.status != Status::Ok).then(|| outcome.status.name()),
+            outcome.cause,
+            is_today.then_some("today"),
+        ];
+        cells.push(notes.into_iter().flatten().collect::<Vec<_>>().join(", "));
+        cells
+    };
+    let below = today
+        .clone()
+        .filter(|today| ranking.results().take(top).all(|shown| shown.rank != today.rank));
+    writeln!(out)?;
+    layout::table(out, 0, || {
+        std::iter::once(header()).chain(ranking.results().take(top).chain(below.clone()).map(row))
+    })?;
+    writeln!(
+        out,
+        "\nTimes in {}; 95% intervals from {}. {} in {:.2} s on {} ({}).",
+        ranking.sample.scenario.time_unit,
+        count(best.parts, "part"),
+        count(ranking.steps(), "step"),
+        ranking.seconds(),
+        ranking.backend().name(),
+        ranking.device()
+    )?;
+    Ok(())
+}
+
+fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
+    fn cell(value: Option<impl ToString>) -> String {
+        value.map(|value| value.to_string()).unwrap_or_default()
+    }
+    let mut out = csv::Writer::from_writer(out);
+    let variables =
+        ranking.sample.scenario.variables.iter().map(|variable| variable.name.text.as_str());
+    let figures = ["status", "parts", "objective", "interval_low", "interval_high"];
+    let metrics = ranking.account.metrics.iter().map(|metric| metric.name());
+    out.write_record(leading_titles(ranking).chain(variables).chain(figures).chain(metrics))
+        .map_err(unwritten)?;
+    for outcome in ranking.results().take(top) {
+        let mut cells = Vec::from_iter(outcome.frontier.map(|value| value.to_string()));
+        cells.extend([cell(outcome.rank), cell(outcome.id)]);
+        cells.extend(outcome.values.iter().map(|(_, value)| value.to_string()));
+        cells.extend([
+            outcome.status.name().into(),
+            outcome.parts.to_string(),
+            cell(outcome.objective),
+        ]);
+        cells.extend([0, 1].map(|side| cell(outcome.interval.map(|interval| interval[side]))));
+        cells.extend(outcome.metrics.iter().map(|(_, value)| cell(*value)));
+        out.write_record(cells).map_err(unwritten)?;
+    }
+    Ok(out.flush()?)
+}
+
+/// One result to a line, written as they come.
+fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
+    let (backend, device) = (ranking.backend().name(), json!(ranking.device()));
+    writeln!(
+        out,
+        "{{\n  \"backend\": \"{backend}\", \"device\": {device}, \"candidates\": {},",
+        ranking.candidates()
+    )?;
+    if let Some(selection) = ranking.selection() {
+        let (procedure, confidence) = (selection.procedure.name(), json!(selection.confidence));
+        writeln!(
+            out,
+            "  \"procedure\": \"{procedure}\", \"confidence\": {confidence}, \"tolerance\": {},",
+            json!(selection.tolerance)
+        )?;
+        writeln!(out, "  \"stages\": {},", json!(selection.stages))?;
+    }
+    if let Some(fit) = &ranking.account.fit {
+        writeln!(out, "  \"fit\": {},", json!(fit))?;
+    }
+    write!(
+        out,
+        "  \"steps\": {}, \"seconds\": {:.6},\n  \"results\": [",
+        ranking.steps(),
+        ranking.seconds()
+    )?;
+    for (place, outcome) in ranking.results().take(top).enumerate() {
+        write!(
+            out,
+            "{}\n    {}",
+            if place == 0 { "" } else { "," },
+            serde_json::to_string(&outcome).map_err(std::io::Error::from)?
+        )?;
+    }
+    Ok(writeln!(out, "\n  ],\n  \"baseline\": {}\n}}", json!(ranking.baseline()))?)
+}

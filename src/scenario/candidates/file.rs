@@ -1,0 +1,113 @@
+//! Candidates listed in a table, one column per variable.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::{Candidates, MAX_CANDIDATES, check_value, key, position};
+use crate::error::{Error, Result, grouped, quoted, some_of};
+use crate::file::sheet::{self, Sheet};
+use crate::scenario::Scenario;
+
+const MAX_MEGABYTES: u64 = 500;
+
+/// The file's candidates that agree with `pins`, with no ids yet.
+pub(super) fn read(
+    path: &Path,
+    scenario: &Scenario,
+    pins: &[Option<f64>],
+    warnings: &mut Vec<String>,
+) -> Result<Candidates> {
+    let known = |cell: &str| position(scenario, cell).is_some();
+    let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
+    let source = sheet::read(path, MAX_MEGABYTES, known, &names)?;
+    let mut sheet = Sheet::open(&source, known)?;
+    warnings.extend(source.doubt.clone());
+    let columns = columns(&sheet, scenario, pins, warnings)?;
+    let mut candidates = Candidates::none(scenario);
+    let mut seen = HashSet::new();
+    let (mut repeated, mut outside) = (Vec::new(), Vec::new());
+    while sheet.advance()? {
+        let value = |((variable, column), pin): ((_, &Option<usize>), &Option<f64>)| {
+            let given = column.map(|column| sheet.number(column)).transpose()?.unwrap_or(*pin);
+            let error = |message| sheet.place().error(message);
+            let value =
+                given.ok_or_else(|| error("a value is missing".into()).help("fill it in"))?;
+            check_value(variable, value, error)
+        };
+        let values: Vec<f64> =
+            scenario.variables.iter().zip(&columns).zip(pins).map(value).collect::<Result<_>>()?;
+        if !super::agrees(&values, pins) {
+            continue;
+        }
+        if !seen.insert(key(&values)) {
+            repeated.push(sheet.line());
+            continue;
+        }
+        if !scenario.constraints.iter().all(|constraint| constraint.holds(&values)) {
+            outside.push(sheet.line());
+        }
+        if candidates.len() == MAX_CANDIDATES {
+            let message =
+                format!("more candidates than the limit of {}", grouped(MAX_CANDIDATES as u64));
+            return Err(sheet.place().error(message).help("split the file"));
+        }
+        candidates.push(&values, None);
+    }
+    let name = &source.name;
+    for (lines, matter) in [
+        (repeated, "repeated candidates run only once"),
+        (outside, "candidates that break a constraint run all the same, with no id"),
+    ] {
+        if !lines.is_empty() {
+            warnings.push(format!("{name}: {matter}: line {}", some_of(&lines, 10)));
+        }
+    }
+    if candidates.len() == 0 {
+        return Err(Error::input(format!("{name} lists no candidate"))
+            .help("give a row for each below the header, and check them against --set"));
+    }
+    Ok(candidates)
+}
+
+/// Each variable's column. One that is pinned needs none.
+fn columns(
+    sheet: &Sheet<'_>,
+    scenario: &Scenario,
+    pins: &[Option<f64>],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Option<usize>>> {
+    let mut columns = vec![None; pins.len()];
+    let mut unused = Vec::new();
+    for (column, title) in
+        sheet.header.titles.iter().enumerate().filter(|(_, title)| !title.is_empty())
+    {
+        match position(scenario, title) {
+            None => unused.push(quoted(title)),
+            Some(index) if columns[index].is_none() => columns[index] = Some(column),
+            Some(_) => {
+                let message = format!("two columns are named {}", quoted(title));
+                return Err(sheet.place().error(message).help("remove one of them"));
+            }
+        }
+    }
+    if let Some(index) =
+        (0..pins.len()).find(|&index| columns[index].is_none() && pins[index].is_none())
+    {
+        let name = &scenario.variables[index].name;
+        let others = if unused.is_empty() {
+            String::new()
+        } else {
+            format!("unknown: {}", some_of(&unused, 10))
+        };
+        return Err(sheet
+            .place()
+            .error(format!("no column is named {name}"))
+            .when(&others)
+            .help(format!("add one, or pin the variable with --set {}=...", name.text)));
+    }
+    if !unused.is_empty() {
+        warnings
+            .push(format!("columns that name no variable are not used: {}", some_of(&unused, 10)));
+    }
+    Ok(columns)
+}

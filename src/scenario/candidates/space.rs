@@ -1,0 +1,162 @@
+//! Moves among candidates that are too many to list, without leaving the constraints.
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use super::listing::nearest;
+use super::{domains, no_candidate, pins};
+use crate::error::Result;
+use crate::scenario::Scenario;
+use crate::scenario::variable::Domain;
+
+/// The effort that may go into finding a first candidate, and into mending a move.
+const FIRST_EFFORT: u64 = 500_000;
+const MENDING_EFFORT: u64 = 5_000;
+
+pub(crate) type Point = Vec<f64>;
+
+pub(crate) struct Space<'a> {
+    scenario: &'a Scenario,
+    /// With the pins applied, and values in rising order.
+    domains: Vec<Domain>,
+    /// The variables that have more than one value.
+    free: Vec<usize>,
+    rng: Pcg64Mcg,
+}
+
+impl<'a> Space<'a> {
+    /// Also gives some candidates to start from: today's, even splits, and some at random.
+    pub fn new(
+        scenario: &'a Scenario,
+        set: &[(String, f64)],
+        seed: u64,
+    ) -> Result<(Self, Vec<Point>)> {
+        let pins = pins(scenario, set)?;
+        let mut domains = domains(scenario, &pins);
+        for domain in &mut domains {
+            if let Domain::Values(values) = domain {
+                values.sort_by(f64::total_cmp);
+            }
+        }
+        let free = (0..domains.len()).filter(|&variable| domains[variable].len() > 1).collect();
+        let mut space = Self { scenario, domains, free, rng: Pcg64Mcg::seed_from_u64(seed) };
+        // Every variable the same share of the way up its range, for shares from 1 down to a thousandth.
+        let shares = (0..=80).map(|step| libm::pow(0.917, step.into())).chain([0.0]);
+        let level = |share: f64| {
+            space
+                .domains
+                .iter()
+                .map(|domain| domain.get((share * (domain.len() - 1) as f64).round() as usize))
+                .collect()
+        };
+        let mut targets: Vec<Point> =
+            scenario.baseline().into_iter().chain(shares.map(level)).collect();
+        targets.dedup();
+        let mut starts: Vec<Point> =
+            targets.iter().filter_map(|target| space.nearest(target, FIRST_EFFORT)).collect();
+        if starts.is_empty() {
+            return Err(
+                no_candidate(scenario, &space.domains, &pins).when("as far as a search can tell")
+            );
+        }
+        let leaps: Vec<Point> = starts.iter().filter_map(|start| space.leap(start)).collect();
+        starts.extend(leaps);
+        Ok((space, starts))
+    }
+
+    /// The candidates one move from `centre`: a variable a step up or down, or a step from one to
+    /// another.
+    pub fn one_move(&self, centre: &[f64]) -> Vec<Point> {
+        let holds = |point: &Point| self.scenario.constraints.iter().all(|each| each.holds(point));
+        moves(&self.free).map(|steps| self.stepped(centre, &steps)).filter(holds).collect()
+    }
+
+    /// About `most` candidates near `centre`: one variable a step up or down, a step from one to
+    /// another, and some leaps.
+    pub fn neighbours(&mut self, centre: &[f64], most: usize) -> Vec<Point> {
+        let free = &self.free;
+        let steps = most * 7 / 8;
+        let share = (steps as f64 / (free.len() * (free.len() + 1)).max(1) as f64).min(1.0);
+        let moves: Vec<Vec<(usize, i64)>> =
+            moves(free).filter(|_| self.rng.random_bool(share)).collect();
+        let mut points: Vec<Point> =
+            moves.iter().filter_map(|steps| self.moved(centre, steps)).collect();
+        points.extend((steps..most).filter_map(|_| self.leap(centre)));
+        points
+    }
+
+    /// The candidates reached from `centre` by making more and more of the moves that lead to the
+    /// `better` points, and by making the first of them further and further.
+    pub fn strides<'p>(
+        &self,
+        centre: &[f64],
+        better: impl Iterator<Item = &'p [f64]>,
+    ) -> Vec<Point> {
+        let add = |from: &[f64], to: &[f64], times: f64| -> Point {
+            (0..centre.len()).map(|at| from[at] + times * (to[at] - centre[at])).collect()
+        };
+        let (mut targets, mut reached) = (Vec::new(), centre.to_vec());
+        for point in better {
+            if targets.is_empty() {
+                targets.extend([2.0, 4.0, 8.0].map(|times| add(centre, point, times)));
+            }
+            // The gains of two moves add up only if they touch different variables.
+            if (0..centre.len()).all(|at| point[at] == centre[at] || reached[at] == centre[at]) {
+                reached = add(&reached, point, 1.0);
+                targets.push(reached.clone());
+            }
+        }
+        targets.iter().filter_map(|target| self.nearest(target, MENDING_EFFORT)).collect()
+    }
+
+    /// Up to three transfers or single moves, each of any size up to the value's own.
+    fn leap(&mut self, from: &[f64]) -> Option<Point> {
+        let mut steps = Vec::new();
+        for _ in (0..self.rng.random_range(1..=3)).filter(|_| !self.free.is_empty()) {
+            let [to, other] = [0; 2].map(|_| self.free[self.rng.random_range(0..self.free.len())]);
+            let reach = self.domains[other].nearest(from[other]).max(2);
+            let scale = self.rng.random_range(0..=reach.ilog2());
+            let size = self.rng.random_range(1..=1 << scale);
+            match self.rng.random_range(0..4) {
+                0 => steps.push((other, self.rng.random_range(-size..=size))),
+                _ => steps.extend([(to, size), (other, -size)]),
+            }
+        }
+        self.moved(from, &steps)
+    }
+
+    /// `from` with some variables so many values further on.
+    fn stepped(&self, from: &[f64], steps: &[(usize, i64)]) -> Point {
+        let mut point = from.to_vec();
+        for &(variable, by) in steps {
+            let domain = &self.domains[variable];
+            point[variable] = domain.get(
+                (domain.nearest(point[variable]) as i64 + by).clamp(0, domain.len() as i64 - 1)
+                    as usize,
+            );
+        }
+        point
+    }
+
+    /// The same, mended to meet the constraints.
+    fn moved(&self, from: &[f64], steps: &[(usize, i64)]) -> Option<Point> {
+        let point = self.stepped(from, steps);
+        match self.scenario.constraints.iter().all(|constraint| constraint.holds(&point)) {
+            true => Some(point),
+            false => self.nearest(&point, MENDING_EFFORT),
+        }
+    }
+
+    fn nearest(&self, target: &[f64], effort: u64) -> Option<Point> {
+        nearest(&self.domains, &self.scenario.constraints, target, effort)
+    }
+}
+
+/// Each step of one variable, and each from one variable to another.
+fn moves(free: &[usize]) -> impl Iterator<Item = Vec<(usize, i64)>> {
+    let singles = free.iter().flat_map(|&variable| [vec![(variable, 1)], vec![(variable, -1)]]);
+    let transfers = free.iter().flat_map(move |&to| {
+        free.iter().filter(move |&&from| from != to).map(move |&from| vec![(to, 1), (from, -1)])
+    });
+    singles.chain(transfers)
+}

@@ -1,0 +1,239 @@
+//! Turns a place/transition net in PNML into a scenario.
+
+mod timing;
+mod xml;
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::Path;
+
+use roxmltree::Node;
+
+use self::timing::Timing;
+use self::xml::{File, child, label};
+use super::{key, string};
+use crate::error::{Result, count, quoted};
+
+/// What marks a net as one of a kind that has no place here, in its type or as an element.
+const OTHER_KINDS: [(&str, &str); 6] = [
+    ("symmetric", "a symmetric (coloured) net"),
+    ("highlevel", "a high-level (coloured) net"),
+    ("hlpn", "a high-level (coloured) net"),
+    ("colo", "a coloured net"),
+    ("hlinscription", "a coloured net"),
+    ("hlinitialmarking", "a coloured net"),
+];
+
+struct Place {
+    name: String,
+    tokens: u64,
+    capacity: Option<u64>,
+}
+
+struct Transition {
+    name: String,
+    timing: Timing,
+    /// What it takes and what it gives: weights by place.
+    arcs: [BTreeMap<usize, u64>; 2],
+}
+
+pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> {
+    let file = File::read(path)?;
+    let document = file.parse()?;
+    let mut nets = document.descendants().filter(|node| node.has_tag_name("net"));
+    let net = nets.next().ok_or_else(|| {
+        file.error(document.root_element(), "this file holds no <net>")
+            .help("export the net as PNML")
+    })?;
+    if nets.next().is_some() {
+        warnings.push("the file holds several nets, and only the first was read".into());
+    }
+    let elements = || {
+        net.descendants().filter(|node| {
+            !node
+                .ancestors()
+                .any(|above| matches!(above.tag_name().name(), "toolspecific" | "finalmarkings"))
+        })
+    };
+    let kind = net.attribute("type").unwrap_or_default().to_lowercase();
+    for (sign, name) in OTHER_KINDS {
+        let element = elements().find(|node| {
+            sign.starts_with("hli") && node.tag_name().name().eq_ignore_ascii_case(sign)
+        });
+        if let Some(node) = element.or(kind.contains(sign).then_some(net)) {
+            return Err(file
+                .error(node, format!("this is {name}, which cannot be imported"))
+                .help("unfold it to a place/transition net first"));
+        }
+    }
+
+    let (mut places, mut transitions, mut nodes) = (Vec::new(), Vec::new(), HashMap::new());
+    let mut names = [HashSet::new(), HashSet::new()];
+    for node in
+        elements().filter(|node| node.has_tag_name("place") || node.has_tag_name("transition"))
+    {
+        let (id, is_place) = (file.attribute(node, "id")?, node.has_tag_name("place"));
+        let name = unique(label(node, "name").unwrap_or(id), &mut names[usize::from(is_place)]);
+        if nodes
+            .insert(id, (is_place, if is_place { places.len() } else { transitions.len() }))
+            .is_some()
+        {
+            return Err(file
+                .error(node, format!("the id {} is given twice", quoted(id)))
+                .help("give each its own"));
+        }
+        if is_place {
+            let tokens = file.count(node, "initialMarking")?.unwrap_or(0);
+            let capacity = file.count(node, "capacity")?.filter(|&capacity| capacity > 0);
+            places.push(Place { name, tokens, capacity });
+        } else {
+            transitions.push(Transition {
+                name,
+                timing: Timing::of(node, &file)?,
+                arcs: Default::default(),
+            });
+        }
+    }
+    let references =
+        elements().filter_map(|node| Some((node.attribute("id")?, node.attribute("ref")?)));
+    let references: HashMap<&str, &str> = references.collect();
+    for arc in
+        elements().filter(|node| node.has_tag_name("arc") || node.has_tag_name("inhibitorArc"))
+    {
+        check_kind(arc, &file)?;
+        let end = |which| {
+            let id = file.attribute(arc, which)?;
+            let mut chain =
+                std::iter::successors(Some(id), |id| references.get(id).copied()).take(100);
+            chain.find_map(|id| nodes.get(id).copied()).ok_or_else(|| {
+                file.error(arc, format!("no place or transition has the id {}", quoted(id)))
+                    .help("correct the arc, or remove it")
+            })
+        };
+        let (side, place, transition) = match (end("source")?, end("target")?) {
+            ((true, place), (false, transition)) => (0, place, transition),
+            ((false, transition), (true, place)) => (1, place, transition),
+            _ => {
+                return Err(file
+                    .error(arc, "this arc does not join a place and a transition")
+                    .help("correct it, or remove it"));
+            }
+        };
+        *transitions[transition].arcs[side].entry(place).or_default() +=
+            file.count(arc, "inscription")?.unwrap_or(1);
+    }
+    if transitions.is_empty() {
+        return Err(file
+            .error(net, "this net has no transition")
+            .help("check that it is the right file"));
+    }
+    if let Some(unit) = net
+        .descendants()
+        .find(|node| node.attribute("key") == Some("timeUnit"))
+        .and_then(|node| node.text())
+    {
+        warnings.push(format!(
+            "the file's times are in {}: set time_unit at the top to match",
+            quoted(unit)
+        ));
+    }
+    limit_places(&mut places, &mut transitions, &mut names[1]);
+    let title = label(net, "name").or(net.attribute("id")).unwrap_or("Imported net");
+    Ok(write(title, &places, &mut transitions, warnings))
+}
+
+fn check_kind(arc: Node<'_, '_>, file: &File) -> Result<()> {
+    let written = ["type", "arctype"]
+        .into_iter()
+        .find_map(|tag| child(arc, tag)?.attribute("value").or(label(arc, tag)));
+    match written.or(arc.attribute("type")).or(arc.has_tag_name("inhibitorArc").then_some("inhibitor")) {
+        Some(kind) if !["normal", "regular"].contains(&&*kind.to_lowercase()) => Err(file
+            .error(arc, format!("an arc of the kind {} cannot be imported", quoted(kind)))
+            .help("use ordinary arcs; an inhibitor arc from a bounded place can become two arcs to a place that holds its room")),
+        _ => Ok(()),
+    }
+}
+
+fn unique(name: &str, taken: &mut HashSet<String>) -> String {
+    let name =
+        name.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
+    let name = Some(name.collect::<Vec<_>>().join(" "))
+        .filter(|name| !name.is_empty())
+        .unwrap_or("unnamed".into());
+    let numbered = (taken.len()..).map(|number| format!("{name} {number}"));
+    [name.clone()]
+        .into_iter()
+        .chain(numbered)
+        .find(|name| taken.insert(name.clone()))
+        .unwrap_or(name)
+}
+
+/// A place with a capacity gets a partner that holds its free room.
+fn limit_places(
+    places: &mut Vec<Place>,
+    transitions: &mut [Transition],
+    names: &mut HashSet<String>,
+) {
+    for place in 0..places.len() {
+        let Place { ref name, tokens, capacity: Some(capacity) } = places[place] else { continue };
+        for Transition { arcs, .. } in transitions.iter_mut() {
+            let [taken, given] = [0, 1].map(|side| arcs[side].get(&place).copied().unwrap_or(0));
+            arcs[usize::from(taken > given)].insert(places.len(), taken.abs_diff(given));
+        }
+        let name = unique(&format!("room in {name}"), names);
+        places.push(Place { name, tokens: capacity.saturating_sub(tokens), capacity: None });
+    }
+}
+
+fn write(
+    title: &str,
+    places: &[Place],
+    transitions: &mut [Transition],
+    warnings: &mut Vec<String>,
+) -> String {
+    // Editors save a net that has no times as one whose transitions are all immediate.
+    if transitions.iter().all(|transition| !matches!(transition.timing, Timing::Timed(_))) {
+        transitions.iter_mut().for_each(|transition| transition.timing = Timing::Unknown);
+    }
+    let blanks = transitions
+        .iter()
+        .filter(|transition| matches!(transition.timing, Timing::Unknown))
+        .count();
+    if blanks > 0 {
+        warnings.push(format!(
+            "the file gives no time for {}: fill in each time = \"?\"",
+            count(blanks as u64, "transition")
+        ));
+    }
+    let mut text = format!(
+        "name = {}\n# FILL IN the transition whose firings are the output, if it is not this one.\ncount = {}\n",
+        string(title),
+        string(&transitions[transitions.len() - 1].name)
+    );
+    let mut is_joined = vec![[false; 2]; places.len()];
+    for Transition { name, timing, arcs } in transitions.iter() {
+        text += &format!("\n[[transition]]\nname = {}\n", string(name));
+        for (side, (verb, arcs)) in ["takes", "gives"].into_iter().zip(arcs).enumerate() {
+            let arcs = || arcs.iter().filter(|(_, weight)| **weight > 0);
+            arcs().for_each(|(&place, _)| is_joined[place][side] = true);
+            let names: Vec<String> =
+                arcs().map(|(&place, _)| string(&places[place].name)).collect();
+            let weights: Vec<String> = arcs()
+                .map(|(&place, weight)| format!("{} = {weight}", key(&places[place].name)))
+                .collect();
+            text += &match arcs().all(|(_, weight)| *weight == 1) {
+                true => format!("{verb} = [{}]\n", names.join(", ")),
+                false => format!("{verb} = {{ {} }}\n", weights.join(", ")),
+            };
+        }
+        text += &timing.keys();
+    }
+    text += "\n[tokens]\n";
+    for (place, [is_taken, is_given]) in places.iter().zip(is_joined) {
+        // A place that nothing gives to is listed even if it is empty, to show that this is meant.
+        let is_listed = if is_given { place.tokens > 0 } else { is_taken };
+        if is_listed {
+            text += &format!("{} = {}\n", key(&place.name), place.tokens);
+        }
+    }
+    text
+}
