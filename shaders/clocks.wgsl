@@ -1,5 +1,5 @@
 ## Follows frame.wgsl and draws.wgsl. Its twin is src/engine/simd/clocks.rs.
-const PATIENCE = {{ PATIENCE }};
+const MAX_UNCOUNTED_FIRINGS = {{ MAX_UNCOUNTED_FIRINGS }};
 const MAX_TOKENS = {{ MAX_TOKENS }};
 {% macro amount(it) %}{{ counters[it.Held] if it.Held is defined else it.Fixed }}{% endmacro -%}
 {% macro open(guard) %}(true{% for counter, least in guard %} & ({{ counters[counter] }} >= {{ amount(least) }}){% endfor %}){% endmacro -%}
@@ -44,7 +44,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     # for counter in events.changing
         most = max(most, abs({{ counters[counter] }}));
     # endfor
-        if (chosen < 0) | (paused < 0) | (left == 0) | (patience == 0) | (most > MAX_TOKENS) | (passes == dispatch.passes) {
+        if (chosen < 0) | (paused < 0) | (left == 0) | (firings_left == 0) | (most > MAX_TOKENS) | (passes == dispatch.passes) {
             break;
         }
     # if meters
@@ -80,7 +80,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     # endfor
 
         // Fire it, by the first rule whose guard is open.
-        patience--;
+        firings_left--;
     # for event in events.list
         # set clock = clocks[loop.index0]
         if chosen == {{ loop.index0 }} {
@@ -101,7 +101,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # if event.is_counted
             left--;
             last_now = now;
-            patience = PATIENCE;
+            firings_left = MAX_UNCOUNTED_FIRINGS;
             # for last in (meters.last if meters else [])
             {{ last }} = {{ meters.sums[loop.index0] }};
             # endfor

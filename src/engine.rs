@@ -1,50 +1,50 @@
 //! Replays the input through candidates, and returns what it measured on each.
 
-mod course;
-mod fault;
+mod checkpoint;
+mod deadlock;
 pub(crate) mod gpu;
+mod hooks;
 mod lane;
 mod length;
-mod outlook;
 mod packed;
 mod plan;
-mod reach;
 mod replay;
+mod runaway;
 mod scalar;
 pub(crate) mod simd;
 mod state;
 mod tile;
 mod timings;
-mod watch;
+mod window_planner;
 
-pub(crate) use self::course::Course;
-use self::course::Memory;
-pub(crate) use self::fault::PATIENCE;
-use self::gpu::shader::Shaded;
+pub(crate) use self::checkpoint::Checkpoint;
+use self::checkpoint::SavedState;
+pub(crate) use self::deadlock::Deadlock;
+use self::deadlock::DeadlockAnalysis;
+use self::gpu::shader::GpuKernel;
+pub(crate) use self::hooks::Hooks;
 use self::lane::Lane;
-pub(crate) use self::lane::{Fault, Stop, Sums};
+pub(crate) use self::lane::{Anomaly, Sums, Termination};
 pub(crate) use self::length::{Length, MAX_BATCHES};
-pub(crate) use self::outlook::Deadlock;
-use self::outlook::Outlook;
 pub(crate) use self::packed::LANES;
 use self::packed::clocks::Clocks;
 use self::packed::marking::Marking;
 use self::packed::max_plus::MaxPlus;
 use self::plan::Plan;
 pub(crate) use self::replay::Engine;
+pub(crate) use self::runaway::MAX_UNCOUNTED_FIRINGS;
 use self::scalar::marking::takers;
 pub(crate) use self::scalar::observer::{Observer, Reallocation};
-use self::scalar::path::Path;
+use self::scalar::path::SamplePath;
 pub(crate) use self::state::{NEVER, State};
 pub(crate) use self::timings::{Phase, Timings};
-pub(crate) use self::watch::Watch;
 use crate::error::{Error, Result};
 use crate::experiment::link::Link;
 use crate::input::Input;
 use crate::input::window::{Variants, Window};
 use crate::model::Model;
-use crate::model::content::Content;
 use crate::model::event_graph::EventGraph;
+use crate::model::population::Population;
 use crate::scenario::candidates::Candidates;
 
 type Describe<'a> = Box<dyn Fn(&[f64]) -> String + Sync + 'a>;
@@ -55,23 +55,23 @@ pub(crate) struct Job<'a> {
     pub candidates: &'a Candidates,
     pub length: Length,
     /// Whether to measure what `wip`, `lead_time` and `loss` need.
-    pub measures_traffic: bool,
+    pub measures_occupancy: bool,
     /// Names a candidate in a message.
     pub describe: Describe<'a>,
-    pub watch: Watch<'a>,
+    pub hooks: Hooks<'a>,
     pub link: &'a Link,
     /// Whether each candidate has one path, which goes on from where the last replay left it.
     /// That place is the end of this replay's warm-up.
     pub resumes: bool,
     /// The parts that paths begin with, as far as they fit, in place of the scenario's.
-    pub opening: Option<&'a Content>,
+    pub opening: Option<&'a Population>,
 }
 
 /// What was measured on a candidate, over all its replications.
 #[derive(Clone, Default)]
 pub(crate) struct Tally {
     /// The gravest in any replication.
-    pub fault: Option<Fault>,
+    pub anomaly: Option<Anomaly>,
     pub steps: u64,
     pub batches: Vec<Sums>,
 }
@@ -83,8 +83,8 @@ impl Tally {
 }
 
 /// How one path ended.
-pub(crate) struct Ending {
-    pub stop: Stop,
+pub(crate) struct PathResult {
+    pub termination: Termination,
     pub state: State,
     pub deadlock: Option<Deadlock>,
     /// What was measured, and the tick of the last departure that was.
@@ -93,17 +93,17 @@ pub(crate) struct Ending {
 }
 
 /// Why a tile was given up.
-enum Halt {
+enum Abort {
     /// The recursion's times are too far apart for 32 bits.
-    Drift,
+    ClockOverflow,
     /// This station has more parts waiting than the kernel can keep in order.
-    Crowded(usize),
+    QueueOverflow(usize),
     /// The watch said so.
-    Stopped,
+    Interrupted,
     Error(Error),
 }
 
-impl From<Error> for Halt {
+impl From<Error> for Abort {
     fn from(error: Error) -> Self {
         Self::Error(error)
     }
@@ -114,7 +114,7 @@ impl Job<'_> {
     /// of a record, and it does not see what is inside between departures.
     fn graph(&self) -> Option<EventGraph> {
         EventGraph::connected(&self.model.network)
-            .filter(|_| self.input.extent.is_none() && !self.measures_traffic)
+            .filter(|_| self.input.record_length.is_none() && !self.measures_occupancy)
     }
 
     pub fn could_take_max_plus(&self) -> bool {
@@ -158,7 +158,7 @@ impl Job<'_> {
             Some((recursion, _)) => MaxPlus::new(self, recursion).wgsl(),
             None => match &self.model.network.events {
                 Some(events) => Clocks::new(self, events).wgsl(),
-                None => Marking::new(self, &Course::new(self).rings).wgsl(),
+                None => Marking::new(self, &Checkpoint::new(self).rings).wgsl(),
             },
         }
     }
@@ -169,7 +169,7 @@ impl Job<'_> {
         candidate: usize,
         replication: u32,
         observer: &mut impl Observer,
-    ) -> Result<Ending> {
+    ) -> Result<PathResult> {
         let mut variants = Variants::new(self.input, &self.model.streams);
         variants.add(self.input, self.candidates.values(candidate))?;
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
@@ -179,19 +179,26 @@ impl Job<'_> {
             self.link.check()?;
             Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
         });
-        if let Err(Halt::Error(error)) = outcome {
+        if let Err(Abort::Error(error)) = outcome {
             return Err(error);
         }
         let [mut lane] = lanes;
-        let Some(Memory::Path(Path { state, .. })) = lane.memory.take().map(|memory| *memory)
+        let Some(SavedState::SamplePath(SamplePath { state, .. })) =
+            lane.saved.take().map(|saved| *saved)
         else {
             unreachable!("the reference keeps its path in the lane")
         };
-        let stop = lane.stop.unwrap_or(Stop::Finished);
-        let deadlock = (stop == Stop::Fault(Fault::Deadlock))
-            .then(|| Outlook::ever_supplied(self, &lane, &state).deadlock());
+        let termination = lane.termination.unwrap_or(Termination::Finished);
+        let deadlock = (termination == Termination::Anomaly(Anomaly::Deadlock))
+            .then(|| DeadlockAnalysis::with_endless_supply(self, &lane, &state).deadlock());
         let measured = lane.batches().sum();
-        Ok(Ending { stop, deadlock: deadlock.flatten(), state, measured, until: lane.latest.ticks })
+        Ok(PathResult {
+            termination,
+            deadlock: deadlock.flatten(),
+            state,
+            measured,
+            until: lane.latest.ticks,
+        })
     }
 
     /// An error that arose in a lane's candidate.
@@ -199,24 +206,26 @@ impl Job<'_> {
         Error::input(message).when(&(self.describe)(self.candidates.values(lane.candidate)))
     }
 
-    fn may_go_on(&self) -> Result<(), Halt> {
+    fn may_go_on(&self) -> Result<(), Abort> {
         self.link.check()?;
-        if self.watch.says_stop() { Err(Halt::Stopped) } else { Ok(()) }
+        if self.hooks.should_stop() { Err(Abort::Interrupted) } else { Ok(()) }
     }
 
     /// Does some work on lanes, and reports the progress that it made.
     fn report(
         &self,
         lanes: &mut [Lane],
-        work: impl FnOnce(&mut [Lane]) -> Result<(), Halt>,
-    ) -> Result<(), Halt> {
+        work: impl FnOnce(&mut [Lane]) -> Result<(), Abort>,
+    ) -> Result<(), Abort> {
         self.may_go_on()?;
-        let Some(progress) = self.watch.progress else { return work(lanes) };
+        let Some(progress) = self.hooks.progress else { return work(lanes) };
         let all = self.length.expected();
         let done = |lanes: &[Lane]| -> u64 {
-            let real = lanes.iter().filter(|lane| !lane.is_copy);
-            real.map(|lane| if lane.stop.is_some() { all } else { lane.latest.parts.min(all) })
-                .sum()
+            let real = lanes.iter().filter(|lane| !lane.is_padding);
+            real.map(
+                |lane| if lane.termination.is_some() { all } else { lane.latest.parts.min(all) },
+            )
+            .sum()
         };
         let before = done(lanes);
         work(lanes)?;

@@ -25,7 +25,7 @@ pub(crate) struct Source {
     /// How many lines of the file come before this text.
     pub lines_before: usize,
     /// What had to be guessed to read it.
-    pub doubt: Option<String>,
+    pub warning: Option<String>,
 }
 
 impl Source {
@@ -38,7 +38,7 @@ impl Source {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
-        Self { name: name.into(), text, lines_before: 0, doubt: None }
+        Self { name: name.into(), text, lines_before: 0, warning: None }
     }
 
     /// Reads a text file of at most `megabytes`.
@@ -48,13 +48,13 @@ impl Source {
 
     /// `names` are likely to stand in the text, and so tell its code page.
     pub fn decode(name: &str, bytes: Vec<u8>, names: &[String]) -> Result<Arc<Self>> {
-        let (encoding, doubt) = encoding(name, &bytes, names);
+        let (encoding, warning) = encoding(name, &bytes, names);
         let text = match encoding == UTF_8 {
             true => String::from_utf8(bytes)
                 .unwrap_or_else(|stray| String::from_utf8_lossy(stray.as_bytes()).into()),
             false => encoding.decode(&bytes).0.into(),
         };
-        let source = Arc::new(Self { doubt, ..Self::of(name, text) });
+        let source = Arc::new(Self { warning, ..Self::of(name, text) });
         match source.text.find('\0') {
             Some(at) => Err(source
                 .place(at..at + 1)
@@ -134,11 +134,11 @@ pub(crate) fn encoding(
     detector.feed(evidence, false);
     let guess = detector.guess(None, Utf8Detection::Deny);
     let line = 1 + bytes[..stray.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
-    let doubt = format!(
+    let warning = format!(
         "{file}: line {line} is not UTF-8, so the file was read as {}; if names look wrong, save it as UTF-8",
         guess.name()
     );
-    (guess, Some(doubt))
+    (guess, Some(warning))
 }
 
 /// By a byte-order mark, or by the zeros that UTF-16 puts beside plain letters.

@@ -2,24 +2,24 @@
 
 pub(crate) mod clock;
 pub(crate) mod compact;
+mod distribution;
 pub(crate) mod draw;
-mod law;
+mod failures;
 mod log;
-mod recipe;
 mod record;
+mod sampler;
 mod shape;
-mod wear;
 pub(crate) mod window;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use self::clock::Clock;
-use self::draw::Format;
+use self::draw::DrawFormat;
 use self::log::Log;
-pub(crate) use self::recipe::Work;
-use self::recipe::{Means, Recipe, Stretch};
-pub(crate) use self::record::{Record, Sequel};
+pub(crate) use self::record::{Record, RecordEnd};
+pub(crate) use self::sampler::WorkTimes;
+use self::sampler::{Means, RandomNumbers, Sampler};
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
 use crate::model::Model;
@@ -36,23 +36,23 @@ const PARTS_PER_LISTED_DRAW: u64 = 100;
 pub(crate) struct Input {
     pub seed: u64,
     pub clock: Clock,
-    pub format: Format,
+    pub format: DrawFormat,
     /// If the record is finite.
-    pub extent: Option<Extent>,
+    pub record_length: Option<RecordLength>,
     /// For each stream, what was observed of it, unless it is drawn.
     pub records: Vec<Option<Record>>,
-    pub sequel: Sequel,
+    pub record_end: RecordEnd,
     /// Whether durations are rounded to half precision.
     pub is_compact: bool,
     unknown_codes: Vec<Option<u32>>,
     /// For a stream with several variants, the random numbers last drawn. The next tile of
     /// candidates often needs the same again.
     #[serde(skip)]
-    kept: Arc<Mutex<HashMap<usize, Stretch>>>,
+    kept: Arc<Mutex<HashMap<usize, RandomNumbers>>>,
 }
 
 /// What a log says beyond its draws.
-pub(crate) struct Logged {
+pub(crate) struct LogFacts {
     /// By stream, the tick at which each service finished, or NaN.
     pub finishes: Vec<Vec<f64>>,
     /// The stations whose starts stand in for their arrivals.
@@ -63,7 +63,7 @@ pub(crate) struct Logged {
 
 /// How many parts a finite record is good for.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Extent {
+pub(crate) struct RecordLength {
     /// A guess, if one can be made.
     pub likely: Option<u64>,
     /// Past this many, its end is taken never to come: a sequence need not be read to its end.
@@ -72,7 +72,7 @@ pub(crate) struct Extent {
 
 /// What an input is made for.
 #[derive(Clone, Copy)]
-pub(crate) struct Subject<'a> {
+pub(crate) struct InputSpec<'a> {
     pub scenario: &'a Scenario,
     pub model: &'a Model,
     pub candidates: &'a Candidates,
@@ -82,20 +82,20 @@ pub(crate) struct Subject<'a> {
 
 impl Input {
     /// Checks every distribution in every candidate. Nothing is drawn until a window asks.
-    pub fn drawn(subject: Subject<'_>, seed: u64, warnings: &mut Vec<String>) -> Result<Self> {
-        let Subject { scenario, model, candidates, .. } = subject;
-        let mut input = Self::new(subject, seed, None, 0.0);
+    pub fn drawn(spec: InputSpec<'_>, seed: u64, warnings: &mut Vec<String>) -> Result<Self> {
+        let InputSpec { scenario, model, candidates, .. } = spec;
+        let mut input = Self::new(spec, seed, None, 0.0);
         let (mut lengths, mut takes_time) = (Vec::new(), false);
         for stream in &model.streams {
             let variables = stream.variables();
             let mut warning = None;
             for (index, values) in candidates.varying(&variables).enumerate() {
                 let circumstances = || scenario.describe_some(variables.iter().copied(), values);
-                let recipe =
-                    Recipe::new(stream, values).map_err(|error| error.when(&circumstances()))?;
-                takes_time |= recipe.takes_time();
-                lengths.extend(recipe.len().filter(|_| index == 0).map(u64::from));
-                warning = warning.or_else(|| distortion(stream, &recipe, values, input.clock));
+                let sampler =
+                    Sampler::new(stream, values).map_err(|error| error.when(&circumstances()))?;
+                takes_time |= sampler.takes_time();
+                lengths.extend(sampler.len().filter(|_| index == 0).map(u64::from));
+                warning = warning.or_else(|| distortion(stream, &sampler, values, input.clock));
             }
             warnings
                 .extend(warning.map(|warning| format!("at {}, {warning}", quoted(&stream.name))));
@@ -106,32 +106,33 @@ impl Input {
         }
         if !lengths.is_empty() || model.streams.iter().any(Stream::can_break_off) {
             let most = PARTS_PER_LISTED_DRAW * lengths.iter().sum::<u64>();
-            input.extent = Some(Extent { likely: lengths.into_iter().min(), most });
+            input.record_length = Some(RecordLength { likely: lengths.into_iter().min(), most });
         }
         Ok(input)
     }
 
     /// Replaces every stream with the log's.
     pub fn logged(
-        subject: Subject<'_>,
+        spec: InputSpec<'_>,
         seed: u64,
         visits: Visits,
         warnings: &mut Vec<String>,
-    ) -> Result<(Self, Logged)> {
-        let Subject { scenario, model, candidates, .. } = subject;
+    ) -> Result<(Self, LogFacts)> {
+        let InputSpec { scenario, model, candidates, .. } = spec;
         let today = scenario.baseline();
         let values = today.as_deref().unwrap_or(candidates.values(0));
         let log = Log::new(visits, model, values, today.is_some(), warnings)?;
-        let mut aside = log.visits.aside.clone();
-        let entries = log.entries(&mut aside)?;
-        warnings.extend(aside.report(&log.visits.source.name));
+        let mut rejected = log.visits.rejected.clone();
+        let entries = log.entries(&mut rejected)?;
+        warnings.extend(rejected.report(&log.visits.source.name));
         log.warn_of_gaps(&entries, warnings);
-        let mut input = Self::new(subject, seed, Log::shortest_mean(&entries), log.origin);
+        let mut input = Self::new(spec, seed, Log::shortest_mean(&entries), log.origin);
         if scenario.resolution.is_none() {
             input.clock = input.clock.coarsened(Log::longest(&entries), input.format.longest());
         }
         input.records = log.pack(&entries, input.clock, input.format)?;
-        input.extent = Some(Extent { likely: Some(input.parts_in_record(model)), most: u64::MAX });
+        input.record_length =
+            Some(RecordLength { likely: Some(input.parts_in_record(model)), most: u64::MAX });
         let timed: Vec<usize> = model.streams.iter().flat_map(Stream::variables).collect();
         for index in (0..scenario.variables.len())
             .filter(|index| timed.contains(index) && !model.counts_with(*index))
@@ -141,31 +142,31 @@ impl Input {
                 "the log replaces every duration, so {name} has no effect on the plant"
             ));
         }
-        let logged = Logged {
+        let logged = LogFacts {
             finishes: log.finishes(&entries, input.clock),
             without_arrivals: log.without_arrivals(&entries),
             rows: log.visits.rows,
-            rows_set_aside: aside.rows,
+            rows_set_aside: rejected.rows,
         };
         Ok((input, logged))
     }
 
     /// An input that holds nothing until its records are filled. `mean` is the shortest mean
     /// duration observed, and `origin` the time of tick 0.
-    pub fn growing(subject: Subject<'_>, mean: Option<f64>, origin: f64) -> Self {
-        let streams = subject.model.streams.iter();
+    pub fn growing(spec: InputSpec<'_>, mean: Option<f64>, origin: f64) -> Self {
+        let streams = spec.model.streams.iter();
         let record = |stream: &Stream| stream.is_observable().then(Record::default);
         Self {
             records: streams.map(record).collect(),
-            extent: Some(Extent { likely: None, most: u64::MAX }),
-            sequel: Sequel::Growth,
-            ..Self::new(subject, 0, mean, origin)
+            record_length: Some(RecordLength { likely: None, most: u64::MAX }),
+            record_end: RecordEnd::Growing,
+            ..Self::new(spec, 0, mean, origin)
         }
     }
 
     /// From now on, each replication is a fresh sample of the log's whole draws, and has no end.
     pub fn resample(&mut self, model: &Model) {
-        self.sequel = Sequel::Resampling;
+        self.record_end = RecordEnd::Resampled;
         let mut has_none = false;
         for (record, stream) in self.records.iter_mut().zip(&model.streams) {
             let Some(Record { words, .. }) = record else { continue };
@@ -175,11 +176,11 @@ impl Input {
             });
             has_none |= words.is_empty();
         }
-        self.extent = self.extent.filter(|_| has_none);
+        self.record_length = self.record_length.filter(|_| has_none);
     }
 
-    fn new(subject: Subject<'_>, seed: u64, logged_mean: Option<f64>, origin: f64) -> Self {
-        let Subject { scenario, model, candidates, is_whole } = subject;
+    fn new(spec: InputSpec<'_>, seed: u64, logged_mean: Option<f64>, origin: f64) -> Self {
+        let InputSpec { scenario, model, candidates, is_whole } = spec;
         let tick = scenario.resolution.unwrap_or_else(|| {
             let varies = model.streams.iter().any(|stream| !stream.variables().is_empty());
             let listed = (varies && !is_whole)
@@ -193,10 +194,10 @@ impl Input {
         Self {
             seed,
             clock: Clock::new(tick, origin),
-            format: Format::new(stations.iter().map(Station::codes).max().unwrap_or(1)),
-            extent: None,
+            format: DrawFormat::new(stations.iter().map(Station::codes).max().unwrap_or(1)),
+            record_length: None,
             records: vec![None; model.streams.len()],
-            sequel: Sequel::Nothing,
+            record_end: RecordEnd::Final,
             is_compact: false,
             kept: Arc::default(),
             unknown_codes: stations.iter().map(Station::unknown_code).collect(),
@@ -207,7 +208,7 @@ impl Input {
     pub fn means(&self, model: &Model, stream: usize, values: &[f64]) -> Result<Means> {
         let (record, stream) = (&self.records[stream], &model.streams[stream]);
         let Some(record) = record else {
-            return Ok(Recipe::new(stream, values)?.means(stream.remaining.len()));
+            return Ok(Sampler::new(stream, values)?.means(stream.remaining.len()));
         };
         let ticks = || record.words.iter().filter_map(|&word| self.format.unpack(word).ticks);
         let mean = ticks().map(f64::from).sum::<f64>() / ticks().count().max(1) as f64;
@@ -246,7 +247,7 @@ pub(crate) fn standard_normals(count: u32) -> Vec<f64> {
 }
 
 /// Says so if a stream's durations will not be what the scenario asks for.
-fn distortion(stream: &Stream, recipe: &Recipe, values: &[f64], clock: Clock) -> Option<String> {
+fn distortion(stream: &Stream, sampler: &Sampler, values: &[f64], clock: Clock) -> Option<String> {
     let mut normals = stream.durations().filter(|duration| duration.family == Family::Normal);
     if normals
         .any(|normal| normal.arguments[1].value(values) > 0.98 * normal.arguments[0].value(values))
@@ -259,5 +260,5 @@ fn distortion(stream: &Stream, recipe: &Recipe, values: &[f64], clock: Clock) ->
             clock.tick()
         )
     };
-    recipe.suffers_from_rounding(clock).then(coarse)
+    sampler.suffers_from_rounding(clock).then(coarse)
 }

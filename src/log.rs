@@ -1,10 +1,10 @@
 //! A plant's log as it was saved, before any model is held against it.
 
-mod aside;
 mod calendar;
 mod columns;
 pub(crate) mod overlap;
 mod reader;
+mod rejected;
 mod span;
 mod stamp;
 pub(crate) mod tail;
@@ -14,8 +14,8 @@ pub(crate) mod visits;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use self::aside::Aside;
 pub(crate) use self::reader::{Reader, Row};
+pub(crate) use self::rejected::RejectedRows;
 use crate::error::{Error, Place, Result, quoted};
 use crate::experiment::options::Options;
 use crate::file::{Source, sheet};

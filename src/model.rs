@@ -1,13 +1,13 @@
 //! A scenario compiled to counters and streams, checked against every candidate.
 
 mod builder;
-pub(crate) mod content;
 pub(crate) mod event_graph;
 pub(crate) mod events;
 mod flow;
 mod net;
 pub(crate) mod network;
 mod places;
+pub(crate) mod population;
 mod room;
 mod stations;
 pub(crate) mod stream;

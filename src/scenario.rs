@@ -16,7 +16,7 @@ pub(crate) mod variable;
 use std::path::Path;
 use std::sync::Arc;
 
-use self::expression::{Constraint, Expression, Figures, Formula, Metric};
+use self::expression::{Constraint, Expression, Formula, Metric, MetricValues};
 use self::net::Net;
 pub(crate) use self::node::Name;
 use self::node::{Node, Table, Value, distinct};
@@ -66,7 +66,7 @@ pub struct Scenario {
     /// The constraints on variables alone, which define the candidates.
     pub(crate) constraints: Vec<Constraint>,
     /// The constraints that hold a metric, which are judged on estimates.
-    pub(crate) targets: Vec<Constraint>,
+    pub(crate) metric_constraints: Vec<Constraint>,
     pub(crate) objective: Objective,
     pub(crate) run: Run,
     pub(crate) resolution: Option<f64>,
@@ -132,7 +132,7 @@ impl Scenario {
                 return Err(extra.error(message).help("model the plant in parts"));
             }
         }
-        let (constraints, targets) = table
+        let (constraints, metric_constraints) = table
             .each("constraints", |node| judging.constraint(node))?
             .into_iter()
             .partition(|constraint| Expression::metrics(constraint.sides()).is_empty());
@@ -142,7 +142,7 @@ impl Scenario {
         Ok(Self {
             name: table.optional("name", Node::text)?.map(String::from),
             constraints,
-            targets,
+            metric_constraints,
             objective: Objective::read(&table, judging, &root.place)?,
             run: table.optional("run", Run::read)?.unwrap_or_default(),
             resolution: table.optional("resolution", resolution)?,
@@ -157,18 +157,18 @@ impl Scenario {
 
     /// The expressions that are judged on estimates.
     pub(crate) fn judged(&self) -> impl Iterator<Item = &Expression> {
-        let targets = self.targets.iter().flat_map(Constraint::sides);
-        targets.chain([&self.objective.formula.expression])
+        let metric_constraints = self.metric_constraints.iter().flat_map(Constraint::sides);
+        metric_constraints.chain([&self.objective.formula.expression])
     }
 
     /// The objective, with the sign that makes more better.
-    pub(crate) fn merit(&self, values: &[f64], figures: &Figures) -> f64 {
+    pub(crate) fn merit(&self, values: &[f64], figures: &MetricValues) -> f64 {
         let objective = self.objective.formula.expression.value_with(values, figures);
         if self.objective.maximize { objective } else { -objective }
     }
 
-    pub(crate) fn is_feasible(&self, values: &[f64], figures: &Figures) -> bool {
-        self.targets.iter().all(|target| target.holds_with(values, figures))
+    pub(crate) fn is_feasible(&self, values: &[f64], figures: &MetricValues) -> bool {
+        self.metric_constraints.iter().all(|target| target.holds_with(values, figures))
     }
 
     /// An expression of the variables that was given under a `flag`.

@@ -13,7 +13,7 @@ use self::survey::Survey;
 use crate::error::{Result, count};
 use crate::experiment::fit::Fit;
 use crate::experiment::options::Options;
-use crate::experiment::study::{Origin, Study};
+use crate::experiment::study::{InputSource, Study};
 use crate::file::Source;
 use crate::log::Hints;
 use crate::log::visits::Visits;
@@ -44,7 +44,7 @@ pub(crate) fn discover(path: &Path, options: &Options) -> Result<Discovery> {
         let scenario = Scenario::from_source(&Source::new("the scenario found", &text))?;
         let mut today = Candidates::one(&scenario, &[], &mut Vec::new())?;
         today.add_baseline(&scenario);
-        let log = Origin::Log(visits.clone());
+        let log = InputSource::Log(visits.clone());
         let Study { fit, warnings, .. } =
             Study::new(&scenario, options, today, true, log, warnings.clone())?;
         Ok(Discovery { text, fit, warnings })

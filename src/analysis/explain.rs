@@ -7,21 +7,21 @@ use std::ops::Range;
 
 pub(crate) use self::algebra::Algebra;
 pub(crate) use self::derivatives::{Derivative, Derivatives};
-use crate::engine::{Ending, Job, Length, Observer, State, Sums};
+use crate::engine::{Job, Length, Observer, PathResult, State, Sums};
 use crate::error::{Error, Result};
-use crate::experiment::estimates::Meter;
+use crate::experiment::estimates::MetricFormulas;
 use crate::experiment::options::Options;
 use crate::experiment::study::Study;
-use crate::input::Work;
+use crate::input::WorkTimes;
 use crate::model::network::{Buffer, CounterKind, Network, Role, Start, Station};
-use crate::scenario::expression::{Figures, Metric};
+use crate::scenario::expression::{Metric, MetricValues};
 
 pub(crate) struct Explanation<'a> {
     pub stations: Vec<StationTime<'a>>,
     /// The measured parts and their metrics, unless there are none or the path deadlocked.
-    pub measured: Option<(u64, Figures)>,
+    pub measured: Option<(u64, MetricValues)>,
     /// Of the last replication that was followed. One that deadlocks is the last.
-    pub ending: Ending,
+    pub path: PathResult,
     /// If it has figures.
     pub derivatives: Option<Derivatives<'a>>,
     /// If it is an event graph.
@@ -67,30 +67,33 @@ impl<'a> Explanation<'a> {
     /// all the time up to a deadlock.
     pub fn of_time(study: &'a Study<'_>, length: Length) -> Result<Self> {
         let (job, network) = (Job { length, ..study.job() }, &study.model.network);
-        let mut watch = Stopwatch::new(
+        let mut stopwatch = Stopwatch::new(
             network,
-            Work::new(&study.input, &study.model, study.candidates.values(0))?,
+            WorkTimes::new(&study.input, &study.model, study.candidates.values(0))?,
         );
         let mut total = Sums::default();
-        let ending = loop {
+        let path = loop {
             // The span's end is known only once the path has been run.
-            let ending = job.follow(0, watch.replication, &mut Nothing)?;
-            watch.span = ending.until - ending.measured.ticks as u64..ending.until;
-            if let Some(deadlock) = &ending.deadlock {
-                watch.reset(0..deadlock.since);
+            let path = job.follow(0, stopwatch.replication, &mut Nothing)?;
+            stopwatch.span = path.until - path.measured.ticks as u64..path.until;
+            if let Some(deadlock) = &path.deadlock {
+                stopwatch.reset(0..deadlock.since);
             }
-            job.follow(0, watch.replication, &mut watch)?;
-            watch.elapse_from(&ending.state, watch.reached, ending.state.now);
-            total += ending.measured;
-            watch.ticks += (watch.span.end - watch.span.start) as f64;
-            (watch.replication, watch.reached) = (watch.replication + 1, 0);
-            if ending.stop.fault().is_some() || watch.replication == length.replications {
-                break ending;
+            job.follow(0, stopwatch.replication, &mut stopwatch)?;
+            stopwatch.elapse_from(&path.state, stopwatch.reached, path.state.now);
+            total += path.measured;
+            stopwatch.ticks += (stopwatch.span.end - stopwatch.span.start) as f64;
+            (stopwatch.replication, stopwatch.reached) = (stopwatch.replication + 1, 0);
+            if path.termination.anomaly().is_some() || stopwatch.replication == length.replications
+            {
+                break path;
             }
         };
-        let has_figures = ending.stop.fault().is_none() && total.parts > 0.0 && total.ticks > 0.0;
-        let measured = has_figures.then(|| (total.parts as u64, Meter::new(study).figures(total)));
-        Ok(Self { stations: watch.shares(), measured, ending, derivatives: None, algebra: None })
+        let has_figures =
+            path.termination.anomaly().is_none() && total.parts > 0.0 && total.ticks > 0.0;
+        let measured =
+            has_figures.then(|| (total.parts as u64, MetricFormulas::new(study).figures(total)));
+        Ok(Self { stations: stopwatch.shares(), measured, path, derivatives: None, algebra: None })
     }
 
     pub fn cycle_time(&self) -> Option<f64> {
@@ -115,7 +118,7 @@ impl Observer for Nothing {}
 
 struct Stopwatch<'a> {
     network: &'a Network,
-    work: Work<'a>,
+    work: WorkTimes<'a>,
     replication: u32,
     /// The ticks that count in this replication, and how far they have been accounted for.
     span: Range<u64>,
@@ -127,9 +130,9 @@ struct Stopwatch<'a> {
 }
 
 impl<'a> Stopwatch<'a> {
-    fn new(network: &'a Network, work: Work<'a>) -> Self {
+    fn new(network: &'a Network, work: WorkTimes<'a>) -> Self {
         let (activities, buffers) = (Vec::new(), Vec::new());
-        let mut watch = Self {
+        let mut stopwatch = Self {
             network,
             work,
             replication: 0,
@@ -139,8 +142,8 @@ impl<'a> Stopwatch<'a> {
             activities,
             buffers,
         };
-        watch.reset(0..0);
-        watch
+        stopwatch.reset(0..0);
+        stopwatch
     }
 
     fn reset(&mut self, span: Range<u64>) {

@@ -98,11 +98,11 @@ pub(crate) fn explore(
     }
     let candidate = Candidates::one(scenario, &options.set, warnings)?;
     let model = Model::compile(scenario, &candidate, false, warnings)?;
-    let logic = Logic::new(&model);
+    let untimed = UntimedModel::new(&model);
     let mut first: Vec<i32> = model.counters(candidate.values(0)).collect();
-    first.resize(logic.width, 0);
+    first.resize(untimed.width, 0);
     let mut graph = Graph {
-        width: logic.width,
+        width: untimed.width,
         words: Vec::new(),
         numbers: HashMap::default(),
         parents: Vec::new(),
@@ -114,22 +114,22 @@ pub(crate) fn explore(
         && graph.words.len() + 2 * graph.steps.len() < MAX_WORDS
     {
         let (state, from) = (graph.state(explored).to_vec(), explored as u32);
-        if logic.events.is_some_and(|events| events.has_overflowed(&state)) {
+        if untimed.events.is_some_and(|events| events.has_overflowed(&state)) {
             is_cut = true;
             break;
         }
-        let next = logic.successors(&state);
+        let next = untimed.successors(&state);
         dead = dead.or(next.is_empty().then_some(explored));
         for (event, state) in next {
             let to = graph.add(&state, (from, event as u32));
             graph.steps.extend(
-                logic.events.filter(|events| !events.marked.is_empty()).map(|_| (to, from)),
+                untimed.events.filter(|events| !events.marked.is_empty()).map(|_| (to, from)),
             );
         }
         explored += 1;
     }
     // A state that was not explored may lead anywhere.
-    let trap = logic.events.filter(|events| !events.marked.is_empty()).map(|events| {
+    let trap = untimed.events.filter(|events| !events.marked.is_empty()).map(|events| {
         let is_hopeful = |number| number >= explored || events.is_marked(graph.state(number));
         let mut hopeful: Vec<bool> = (0..graph.parents.len()).map(is_hopeful).collect();
         graph.spread_back(&mut hopeful);
@@ -140,7 +140,7 @@ pub(crate) fn explore(
             std::iter::successors(Some(number), |&state| Some(graph.parents[state].0 as usize));
         let events = back
             .take_while(|&state| state > 0)
-            .map(|state| logic.name(graph.parents[state].1 as usize));
+            .map(|state| untimed.name(graph.parents[state].1 as usize));
         let mut events: Vec<String> = events.collect();
         events.reverse();
         let (state, kinds) = (graph.state(number), model.network.counters.iter());
@@ -148,7 +148,7 @@ pub(crate) fn explore(
             |(kind, count): (&CounterKind, &i32)| *kind == CounterKind::Supply && *count == 0;
         Witness {
             events,
-            state: logic.describe(state),
+            state: untimed.describe(state),
             is_drained: !model.is_endless() && kinds.zip(state).any(has_run_out),
         }
     };
@@ -163,7 +163,7 @@ pub(crate) fn explore(
 
 /// A model with its durations left out. A network's state is its counters, and then for each
 /// station and route code the parts on its servers.
-struct Logic<'a> {
+struct UntimedModel<'a> {
     model: &'a Model,
     events: Option<&'a Events>,
     /// Where each station's codes begin.
@@ -171,7 +171,7 @@ struct Logic<'a> {
     width: usize,
 }
 
-impl<'a> Logic<'a> {
+impl<'a> UntimedModel<'a> {
     fn new(model: &'a Model) -> Self {
         let (events, mut width) = (model.network.events.as_ref(), model.network.counters.len());
         let stations = model.network.stations.iter().filter(|_| events.is_none());
@@ -202,8 +202,12 @@ impl<'a> Logic<'a> {
     fn describe(&self, state: &[i32]) -> String {
         let held = |(station, &first): (&Station, &usize)| {
             let serving: i32 = state[first..][..station.codes() as usize].iter().sum();
-            let parts =
-                serving + station.berths.iter().map(|berth| state[berth.waiting]).sum::<i32>();
+            let parts = serving
+                + station
+                    .waiting_places
+                    .iter()
+                    .map(|waiting_place| state[waiting_place.waiting])
+                    .sum::<i32>();
             (parts > 0 && station.role != Role::Arrivals)
                 .then(|| format!("{parts} at {}", station.name))
         };

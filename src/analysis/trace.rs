@@ -8,10 +8,10 @@ use std::io::Write;
 use std::ops::Range;
 
 pub(crate) use self::ending::note;
-use crate::engine::{Ending, Observer, State};
+use crate::engine::{Observer, PathResult, State};
 use crate::error::{Result, unwritten};
 use crate::experiment::study::Study;
-use crate::file::sheet::inert;
+use crate::file::sheet::guard_formula;
 use crate::input::clock::Clock;
 use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
 
@@ -19,7 +19,7 @@ const HEADER: [&str; 8] =
     ["station", "part", "class", "arrive", "start", "finish", "leave", "next"];
 
 /// Writes the rows in order of start, and then those of the parts still waiting.
-pub(crate) fn write(study: &Study<'_>, out: impl Write) -> Result<Ending> {
+pub(crate) fn write(study: &Study<'_>, out: impl Write) -> Result<PathResult> {
     let mut out = csv::Writer::from_writer(out);
     out.write_record(HEADER).map_err(unwritten)?;
     if let Some(events) = &study.model.network.events {
@@ -48,9 +48,9 @@ pub(crate) fn write(study: &Study<'_>, out: impl Write) -> Result<Ending> {
         }
         tracer.queues.push(queues);
     }
-    let ending = study.job().follow(0, 0, &mut tracer)?;
-    tracer.finish(ending.state.now)?;
-    Ok(ending)
+    let path = study.job().follow(0, 0, &mut tracer)?;
+    tracer.finish(path.state.now)?;
+    Ok(path)
 }
 
 #[derive(Clone, Copy, Default)]
@@ -114,14 +114,14 @@ impl<'a, W: Write> Tracer<'a, W> {
             .map(|tick| tick.map(|tick| self.clock.show(tick)).unwrap_or_default());
         let class = station.classes.get(row.class).map_or("", String::as_str);
         let cells = [
-            &inert(&station.name),
+            &guard_formula(&station.name),
             &row.part.to_string(),
-            &inert(class),
+            &guard_formula(class),
             &arrive,
             &start,
             &finish,
             &leave,
-            &inert(row.next.unwrap_or_default()),
+            &guard_formula(row.next.unwrap_or_default()),
         ];
         self.out.write_record(cells).map_err(unwritten)
     }

@@ -8,7 +8,7 @@ use clap::{Args, Parser, ValueEnum};
 
 use crate::analysis::reachable::DEFAULT_STATES;
 use crate::experiment::options::{Backend, Options};
-use crate::optimize::control::{Every, Method, Neighbours, Opening, Settings};
+use crate::optimize::control::{Method, Neighbours, PeriodLength, Settings, StartState};
 use crate::optimize::select::{Ordinal, Procedure};
 use crate::scenario::TIME_UNITS;
 use crate::scenario::expression::Metric;
@@ -194,7 +194,7 @@ pub(crate) struct Log {
 pub(crate) struct Steering {
     /// So many parts, or a span of time such as 600s, 30min or 8h
     #[arg(long, value_name = "LENGTH", default_value = "500", value_parser = period)]
-    period: Every,
+    period: PeriodLength,
     /// How the next period's candidate is chosen
     #[arg(long, value_enum, default_value_t)]
     method: Method,
@@ -203,7 +203,7 @@ pub(crate) struct Steering {
     neighbours: Option<Neighbours>,
     /// The state from which each period is reconstructed
     #[arg(long, value_enum, default_value_t)]
-    start: Opening,
+    start: StartState,
     /// Leave out candidates that the plant's parts would not fit in, instead of using temporary slots
     #[arg(long)]
     must_fit: bool,
@@ -371,13 +371,15 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok_or("write a number of seconds")
 }
 
-fn period(text: &str) -> Result<Every, &'static str> {
+fn period(text: &str) -> Result<PeriodLength, &'static str> {
     let span = TIME_UNITS.iter().find_map(|(unit, seconds)| {
         Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds)
     });
     match (whole(text), span) {
-        (Ok(parts @ 1..=1_000_000_000), _) => Ok(Every::Parts(parts)),
-        (_, Some(seconds)) if seconds > 0.0 && seconds.is_finite() => Ok(Every::Seconds(seconds)),
+        (Ok(parts @ 1..=1_000_000_000), _) => Ok(PeriodLength::Parts(parts)),
+        (_, Some(seconds)) if seconds > 0.0 && seconds.is_finite() => {
+            Ok(PeriodLength::Seconds(seconds))
+        }
         _ => Err(
             "write a number of parts from 1 to a billion, or a span of time such as 600s, 30min or 8h",
         ),

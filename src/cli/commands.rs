@@ -21,7 +21,7 @@ use crate::experiment::link::Link;
 use crate::experiment::options::{Backend, Options};
 use crate::experiment::study::Study;
 use crate::optimize::ranking::Ranking;
-use crate::report::{bench, check, control, explanation, html, layout, ranking, reachability};
+use crate::report::{bench, check, control, explanation, format, html, ranking, reachability};
 use crate::scenario::expression::Metric;
 use crate::scenario::{SCHEMA, Scenario, bundled, pnml};
 
@@ -47,7 +47,7 @@ impl<W: Write + Send> Console<'_, W> {
                 let (scenario, options) = self.open(&job.job, options)?;
                 let file = Destination::of(&output.report.file, &scenario, &options)?;
                 let ranking = progress::select(&scenario, &options)?;
-                self.state_fit(ranking.account.fit.as_ref(), &scenario, output.format)?;
+                self.state_fit(ranking.summary.fit.as_ref(), &scenario, output.format)?;
                 return self.present(ranking, &output, options, file);
             }
             Command::Control { job, format, report, steering } => {
@@ -175,9 +175,9 @@ impl<W: Write + Send> Console<'_, W> {
     fn trace(&mut self, job: &Job) -> Result<()> {
         let (scenario, options) = self.open_one(job)?;
         let study = self.warn(Study::of_one(&scenario, &options)?);
-        let ending = trace::write(&study, &mut *self.out)?;
-        match trace::note(&study, &ending) {
-            Some(note) if ending.stop.fault().is_some() => self.link.warn(&note),
+        let path = trace::write(&study, &mut *self.out)?;
+        match trace::note(&study, &path) {
+            Some(note) if path.termination.anomaly().is_some() => self.link.warn(&note),
             Some(note) => self.link.note(&note),
             None => {}
         }
@@ -212,6 +212,6 @@ impl<W: Write + Send> Console<'_, W> {
         rows.extend([Engine::simd()?.describe()?, Engine::Scalar.describe()?]);
         let row =
             |(backend, device): &(Backend, String)| vec![backend.name().into(), device.clone()];
-        Ok(layout::table(self.out, 2, || rows.iter().map(row))?)
+        Ok(format::table(self.out, 2, || rows.iter().map(row))?)
     }
 }

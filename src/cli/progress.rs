@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::engine::Watch;
+use crate::engine::Hooks;
 use crate::error::{Result, count, grouped};
 use crate::experiment::link::Message;
 use crate::experiment::options::Options;
@@ -49,13 +49,13 @@ impl Drop for Bar {
 
 pub(super) fn run(study: Study<'_>, options: &Options) -> Result<Ranking> {
     if options.link.caller.is_some() {
-        return crate::optimize::run::rank(study, options, Watch::default());
+        return crate::optimize::run::rank(study, options, Hooks::default());
     }
     let bar = Bar::new(study.job().work());
     crate::optimize::run::rank(
         study,
         options,
-        Watch { progress: Some(&|parts| bar.advance(parts)), ..Watch::default() },
+        Hooks { progress: Some(&|parts| bar.advance(parts)), ..Hooks::default() },
     )
 }
 
@@ -82,14 +82,14 @@ pub(super) fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> 
         let line = format!("{entered} for {parts} each, {} left", grouped(stage.remaining as u64));
         bar.bar.suspend(|| options.link.tell(Message::Note, &format!("stage {number}: "), &line));
     };
-    let watch = Watch {
+    let hooks = Hooks {
         progress: Some(&|parts| bar.advance(parts)),
         interrupted: Some(&INTERRUPTED),
-        ..Watch::default()
+        ..Hooks::default()
     };
     select_with(
         scenario,
         options,
-        Monitor { watch, on_work: Some(&on_work), on_stage: Some(&on_stage) },
+        Monitor { hooks, on_work: Some(&on_work), on_stage: Some(&on_stage) },
     )
 }

@@ -10,10 +10,10 @@ use rayon::prelude::*;
 use wgpu::BufferUsages;
 
 use self::device::Device;
-use self::shader::{Shaded, WORKGROUP};
+use self::shader::{GpuKernel, WORKGROUP};
 use super::lane::Lane;
 use super::packed::{LANES, Row};
-use super::{Halt, Job, Phase, Watch};
+use super::{Abort, Hooks, Job, Phase};
 use crate::error::Result;
 use crate::input::window::Window;
 
@@ -41,7 +41,7 @@ pub(super) struct Replay<'a, K> {
     has_begun: bool,
 }
 
-impl<'a, K: Shaded> Replay<'a, K> {
+impl<'a, K: GpuKernel> Replay<'a, K> {
     pub fn new(gpu: &'a Device, kernel: &'a K, lanes: usize) -> Result<Self> {
         let pipeline = gpu.pipeline(kernel.wgsl()?)?;
         let storage = |words: usize| {
@@ -72,13 +72,13 @@ impl<'a, K: Shaded> Replay<'a, K> {
         job: &Job<'_>,
         lanes: &mut [Lane],
         window: &Window<'_>,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         let (gpu, kernel) = (self.gpu, self.kernel);
         let histories = match std::mem::replace(&mut self.has_begun, true) {
             false => self.each_group(lanes, |lanes, rows| kernel.begin(lanes, rows, window))?,
             true => Vec::new(),
         };
-        job.watch.time(Phase::Uploading, || {
+        job.hooks.time(Phase::Uploading, || {
             gpu.guard(|| {
                 for (group, history) in
                     histories.iter().enumerate().filter(|(_, history)| !history.is_empty())
@@ -97,15 +97,15 @@ impl<'a, K: Shaded> Replay<'a, K> {
             })
         })?;
         while self
-            .each_group(lanes, |lanes, rows| Ok(kernel.aim(lanes, rows, window)))?
+            .each_group(lanes, |lanes, rows| Ok(kernel.prepare(lanes, rows, window)))?
             .contains(&true)
         {
-            gpu.guard(|| self.dispatch(job.watch, lanes.len(), window.width))?;
+            gpu.guard(|| self.dispatch(job.hooks, lanes.len(), window.width))?;
             self.each_group(lanes, |lanes, rows| {
-                job.report(lanes, |lanes| kernel.settle(lanes, rows, window))
+                job.report(lanes, |lanes| kernel.collect(lanes, rows, window))
             })?;
         }
-        if job.resumes && lanes.iter().all(|lane| lane.stop.is_some()) {
+        if job.resumes && lanes.iter().all(|lane| lane.termination.is_some()) {
             let mut history = vec![Row::ZERO; kernel.history() * lanes.len() / LANES];
             if !history.is_empty() {
                 gpu.guard(|| {
@@ -118,11 +118,7 @@ impl<'a, K: Shaded> Replay<'a, K> {
             for (group, (lanes, rows)) in
                 lanes.chunks_mut(LANES).zip(self.rows.chunks_mut(kernel.words())).enumerate()
             {
-                kernel.remember(
-                    lanes,
-                    rows,
-                    &history[group * kernel.history()..][..kernel.history()],
-                );
+                kernel.save(lanes, rows, &history[group * kernel.history()..][..kernel.history()]);
             }
         }
         Ok(())
@@ -131,8 +127,8 @@ impl<'a, K: Shaded> Replay<'a, K> {
     fn each_group<T: Send>(
         &mut self,
         lanes: &mut [Lane],
-        work: impl Fn(&mut [Lane], &mut [Row]) -> Result<T, Halt> + Sync,
-    ) -> Result<Vec<T>, Halt> {
+        work: impl Fn(&mut [Lane], &mut [Row]) -> Result<T, Abort> + Sync,
+    ) -> Result<Vec<T>, Abort> {
         let rows = self.rows.par_chunks_mut(self.kernel.words());
         let groups = lanes.par_chunks_mut(LANES).zip(rows);
         let outcomes: Vec<_> = groups.map(|(lanes, rows)| work(lanes, rows)).collect();
@@ -140,7 +136,7 @@ impl<'a, K: Shaded> Replay<'a, K> {
     }
 
     /// Sends the state, runs a bounded number of passes, and reads it back.
-    fn dispatch(&mut self, watch: Watch<'_>, lanes: usize, stride: usize) -> Result<(), String> {
+    fn dispatch(&mut self, hooks: Hooks<'_>, lanes: usize, stride: usize) -> Result<(), String> {
         let Device { device, queue, bindings, .. } = self.gpu;
         self.serial += 1;
         queue.write_buffer(
@@ -149,8 +145,8 @@ impl<'a, K: Shaded> Replay<'a, K> {
             cast_slice(&[lanes as i32, self.passes, stride as i32, self.serial]),
         );
         // Only for timing each phase by itself does it wait between them.
-        let is_timed = watch.timings.is_some();
-        watch.time(Phase::Uploading, || {
+        let is_timed = hooks.timings.is_some();
+        hooks.time(Phase::Uploading, || {
             queue.write_buffer(&self.state, 0, cast_slice(&self.rows));
             if is_timed { self.gpu.finish(None) } else { Ok(()) }
         })?;
@@ -178,13 +174,13 @@ impl<'a, K: Shaded> Replay<'a, K> {
                 &mut commands,
                 device.create_command_encoder(&Default::default()),
             );
-            watch.time(Phase::Kernels, || self.gpu.finish(Some(kernels)))?;
+            hooks.time(Phase::Kernels, || self.gpu.finish(Some(kernels)))?;
         }
         commands.copy_buffer_to_buffer(&self.state, 0, &self.returned, 0, None);
         commands.copy_buffer_to_buffer(&self.receipts, 0, &self.returned, self.state.size(), None);
         let mut receipts = vec![[0_i32; 2]; lanes];
         let parts = [cast_slice_mut(&mut self.rows), cast_slice_mut(&mut receipts)];
-        watch.time(Phase::ReadingBack, || self.gpu.read_back(commands, &self.returned, parts))?;
+        hooks.time(Phase::ReadingBack, || self.gpu.read_back(commands, &self.returned, parts))?;
         let elapsed = began.elapsed();
 
         if receipts

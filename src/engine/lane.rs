@@ -3,27 +3,27 @@
 use std::iter::Sum;
 use std::ops::{AddAssign, Sub};
 
-use super::course::Memory;
+use super::checkpoint::SavedState;
 use super::{Job, Length};
-use crate::input::Sequel;
+use crate::input::RecordEnd;
 use crate::input::window::Window;
 
 /// Why a replay ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Stop {
+pub(crate) enum Termination {
     Finished,
     /// The next state needs a value that the record does not hold.
     RecordEnded,
     /// The supply is used up.
-    Drained,
-    Fault(Fault),
+    SupplyExhausted,
+    Anomaly(Anomaly),
 }
 
 /// Why a candidate has no figures, whatever it counted.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
 )]
-pub(crate) enum Fault {
+pub(crate) enum Anomaly {
     /// Too many firings in a row counted no part.
     NeverCounts,
     Overflow,
@@ -31,9 +31,9 @@ pub(crate) enum Fault {
     Deadlock,
 }
 
-impl Stop {
-    pub fn fault(self) -> Option<Fault> {
-        if let Self::Fault(fault) = self { Some(fault) } else { None }
+impl Termination {
+    pub fn anomaly(self) -> Option<Anomaly> {
+        if let Self::Anomaly(anomaly) = self { Some(anomaly) } else { None }
     }
 }
 
@@ -46,7 +46,7 @@ pub(crate) struct Reading {
 
 /// The running totals behind `wip`, `lead_time`, `loss` and `marked`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Traffic {
+pub(crate) struct Occupancy {
     /// Work in process, integrated over ticks.
     pub area: u128,
     pub exits: u64,
@@ -58,10 +58,10 @@ pub(crate) struct Traffic {
 
 /// A lane's traffic so far, and at its two readings.
 #[derive(Clone, Default)]
-pub(crate) struct Gauge {
-    pub total: Traffic,
-    pub latest: Traffic,
-    mark: Traffic,
+pub(crate) struct OccupancyMeter {
+    pub total: Occupancy,
+    pub latest: Occupancy,
+    mark: Occupancy,
 }
 
 /// What happened between two readings, or in several such spans together.
@@ -122,8 +122,8 @@ pub(crate) struct Lane {
     pub member: usize,
     pub replication: u32,
     /// Whether it only fills up a group.
-    pub is_copy: bool,
-    pub stop: Option<Stop>,
+    pub is_padding: bool,
+    pub termination: Option<Termination>,
     /// Known once it has stopped.
     pub steps: u64,
     /// Its position in each stream. Empty while each is at the number of parts counted.
@@ -132,9 +132,9 @@ pub(crate) struct Lane {
     pub latest: Reading,
     /// At the end of the last batch, or of the warm-up.
     mark: Reading,
-    pub(super) memory: Option<Box<Memory>>,
+    pub(super) saved: Option<Box<SavedState>>,
     /// Only if traffic is measured.
-    pub gauge: Option<Box<Gauge>>,
+    pub occupancy: Option<Box<OccupancyMeter>>,
     /// The tick at which a 32-bit kernel's clock reads 0.
     pub origin: u64,
     /// How many batch ends it has passed, and the count at which it passes the next.
@@ -152,15 +152,15 @@ impl Lane {
             candidate,
             member,
             replication,
-            is_copy: false,
-            stop: None,
+            is_padding: false,
+            termination: None,
             steps: 0,
             cursors: Vec::new(),
             latest: Reading::default(),
             mark: Reading::default(),
-            gauge: job.measures_traffic.then(Box::default),
+            occupancy: job.measures_occupancy.then(Box::default),
             origin: 0,
-            memory: None,
+            saved: None,
             passed,
             goal: length.goal(passed),
             batches: Vec::new(),
@@ -169,21 +169,22 @@ impl Lane {
 
     /// Sets a lane on its way again if it can go on, with the parts that it has as its warm-up.
     pub fn resume(&mut self, job: &Job<'_>) {
-        let has_more = self.stop == Some(Stop::RecordEnded) && job.input.sequel == Sequel::Growth;
-        let mut memory = self.memory.take();
-        if let (true, Some(Memory::Path(path))) = (has_more, memory.as_deref_mut()) {
-            path.mend(job, self);
+        let has_more = self.termination == Some(Termination::RecordEnded)
+            && job.input.record_end == RecordEnd::Growing;
+        let mut saved = self.saved.take();
+        if let (true, Some(SavedState::SamplePath(path))) = (has_more, saved.as_deref_mut()) {
+            path.fill_missing_draws(job, self);
         }
-        self.memory = memory;
-        self.stop.take_if(|stop| *stop == Stop::Finished || has_more);
+        self.saved = saved;
+        self.termination.take_if(|termination| *termination == Termination::Finished || has_more);
         self.batches.clear();
         self.begin_batch(1, &job.length);
     }
 
     fn begin_batch(&mut self, batch: u32, length: &Length) {
         (self.mark, self.passed, self.goal) = (self.latest, batch, length.goal(batch));
-        if let Some(gauge) = &mut self.gauge {
-            gauge.mark = gauge.latest;
+        if let Some(occupancy) = &mut self.occupancy {
+            occupancy.mark = occupancy.latest;
         }
     }
 
@@ -214,7 +215,7 @@ impl Lane {
         let parts = between(self.latest.parts, self.mark.parts);
         let sums =
             Sums { parts, ticks: between(self.latest.ticks, self.mark.ticks), ..Sums::default() };
-        self.gauge.as_deref().map_or(sums, |Gauge { latest, mark, .. }| Sums {
+        self.occupancy.as_deref().map_or(sums, |OccupancyMeter { latest, mark, .. }| Sums {
             area: (latest.area - mark.area) as f64,
             exits: between(latest.exits, mark.exits),
             arrivals: between(latest.arrivals, mark.arrivals),
@@ -231,7 +232,8 @@ impl Lane {
     /// Whether it has more to do, and the window holds its next draw of every stream.
     pub fn can_run(&self, window: &Window<'_>) -> bool {
         let mut streams = window.positions.iter().enumerate();
-        self.stop.is_none() && streams.all(|(stream, held)| held.contains(&self.cursor(stream)))
+        self.termination.is_none()
+            && streams.all(|(stream, held)| held.contains(&self.cursor(stream)))
     }
 
     /// Where the window holds this position of one of its streams.

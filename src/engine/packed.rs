@@ -14,8 +14,8 @@ use std::ops::{Index, IndexMut};
 use serde::{Serialize, Serializer};
 
 use self::steps::{LAST_NOW, LEFT};
-use super::lane::{Lane, Reading, Traffic};
-use super::{Halt, Length};
+use super::lane::{Lane, Occupancy, Reading};
+use super::{Abort, Length};
 use crate::input::window::Window;
 
 /// Two AVX-512 vectors, so that each hides the other's latency.
@@ -94,7 +94,7 @@ impl Words {
 }
 
 /// The host's side of a kernel. It serializes to what its shader's template needs.
-pub(super) trait Kernel: Serialize + Sync {
+pub(super) trait PackedKernel: Serialize + Sync {
     /// Whether it gains from replications that lie side by side. Only such a shader reads packed draws.
     const SIDE_BY_SIDE: bool = false;
 
@@ -110,17 +110,21 @@ pub(super) trait Kernel: Serialize + Sync {
         lanes: &mut [Lane],
         rows: &mut [Row],
         window: &Window<'_>,
-    ) -> Result<Vec<Row>, Halt>;
+    ) -> Result<Vec<Row>, Abort>;
 
     /// Has each lane remember its state, for a later replay.
-    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]);
+    fn save(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]);
 
     /// Points the lanes into the window and gives each its goal. False if none can run.
-    fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool;
+    fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool;
 
     /// Takes account of what the kernel did.
-    fn settle(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>)
-    -> Result<(), Halt>;
+    fn collect(
+        &self,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        window: &Window<'_>,
+    ) -> Result<(), Abort>;
 }
 
 /// One lane's words.
@@ -161,18 +165,19 @@ impl Column<'_> {
         lane: &mut Lane,
         length: &Length,
         meters: Option<[[Word; N]; 2]>,
-        add: fn(&mut Traffic, [u64; N]),
+        add: fn(&mut Occupancy, [u64; N]),
     ) {
         let counted = lane.wanted() - self[LEFT] as u64;
-        if let (Some(gauge), Some(meters)) = (&mut lane.gauge, meters) {
+        if let (Some(occupancy), Some(meters)) = (&mut lane.occupancy, meters) {
             let [latest, total] = meters.map(|words| {
                 let (sums, mut total) =
-                    (words.map(|word| u64::from(self[word] as u32)), gauge.total);
+                    (words.map(|word| u64::from(self[word] as u32)), occupancy.total);
                 total.area += u128::from(sums[1] << 32 | sums[0]);
                 add(&mut total, sums);
                 total
             });
-            (gauge.total, gauge.latest) = (total, if counted > 0 { latest } else { gauge.latest });
+            (occupancy.total, occupancy.latest) =
+                (total, if counted > 0 { latest } else { occupancy.latest });
             meters[1].into_iter().for_each(|word| self[word] = 0);
         }
         if counted > 0 {

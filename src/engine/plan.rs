@@ -1,7 +1,7 @@
 //! Which kernel each candidate takes.
 
 use super::Job;
-use super::lane::{Lane, Reading, Stop};
+use super::lane::{Lane, Reading, Termination};
 use crate::input::window::Window;
 use crate::model::event_graph::EventGraph;
 
@@ -109,7 +109,8 @@ impl<'a> Recursion<'a> {
     pub(super) fn note(&self, job: &Job<'_>, lane: &mut Lane, reading: Reading) {
         lane.note(reading, &job.length);
         if lane.wanted() == 0 {
-            (lane.stop, lane.steps) = (Some(Stop::Finished), self.steps(reading.parts));
+            (lane.termination, lane.steps) =
+                (Some(Termination::Finished), self.steps(reading.parts));
         }
     }
 

@@ -2,9 +2,9 @@
 
 use fearless_simd::Level;
 
-use super::course::Course;
+use super::checkpoint::Checkpoint;
 use super::gpu::device::Device;
-use super::gpu::shader::Shaded;
+use super::gpu::shader::GpuKernel;
 use super::lane::Lane;
 use super::packed::LANES;
 use super::packed::clocks::Clocks;
@@ -12,10 +12,10 @@ use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::plan::Plan;
 use super::scalar::marking::takers;
-use super::simd::{self, Vectorised};
-use super::state::{MAX_QUEUE, crowded};
-use super::tile::{Needs, Tile, on_threads};
-use super::{Halt, Job, Phase, Tally, gpu, scalar};
+use super::simd::{self, SimdKernel};
+use super::state::{MAX_QUEUE, queue_overflow};
+use super::tile::{Tile, TileRequirements, on_threads};
+use super::{Abort, Job, Phase, Tally, gpu, scalar};
 use crate::error::{Result, count};
 use crate::experiment::options::Backend;
 use crate::input::window::Window;
@@ -50,30 +50,31 @@ impl Engine {
     pub fn replay(
         &self,
         job: &Job<'_>,
-        course: &mut Course,
+        checkpoint: &mut Checkpoint,
         mut keep: impl FnMut(usize, &Tally),
     ) -> Result<bool> {
-        match self.replay_tiles(job, course, &mut keep) {
+        match self.replay_tiles(job, checkpoint, &mut keep) {
             Ok(()) => Ok(true),
-            Err(Halt::Stopped) => Ok(false),
-            Err(Halt::Crowded(station)) => Err(crowded(job, station)),
-            Err(Halt::Error(error)) => Err(error),
-            Err(Halt::Drift) => unreachable!("the Marking kernel has one clock"),
+            Err(Abort::Interrupted) => Ok(false),
+            Err(Abort::QueueOverflow(station)) => Err(queue_overflow(job, station)),
+            Err(Abort::Error(error)) => Err(error),
+            Err(Abort::ClockOverflow) => unreachable!("the Marking kernel has one clock"),
         }
     }
 
     fn replay_tiles(
         &self,
         job: &Job<'_>,
-        course: &mut Course,
+        checkpoint: &mut Checkpoint,
         keep: &mut impl FnMut(usize, &Tally),
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         let graph = job.graph();
         let Plan { recursions, mut marking } = Plan::new(job, graph.as_ref());
-        course.paused.retain(|candidate, _| !course.dropped.contains(candidate));
+        checkpoint.paused.retain(|candidate, _| !checkpoint.dropped.contains(candidate));
         for (recursion, mut members) in recursions {
             members.retain(|candidate| {
-                !course.dropped.contains(candidate) && !course.drifted.contains(candidate)
+                !checkpoint.dropped.contains(candidate)
+                    && !checkpoint.handed_over.contains(candidate)
             });
             let kernel = MaxPlus::new(job, &recursion);
             let reference = |lane: &mut Lane, window: &Window<'_>| {
@@ -85,12 +86,12 @@ impl Engine {
                 rest = &rest[simd::sprint::replay(job, *level, &kernel, rest, keep)..];
             }
             while !rest.is_empty() {
-                let (tile, tallies) = self.run(job, &kernel, rest, course, reference)?;
+                let (tile, tallies) = self.run(job, &kernel, rest, checkpoint, reference)?;
                 rest = &rest[tile.members.len()..];
                 match tallies {
-                    Err(Halt::Drift) => {
-                        course.paused.retain(|candidate, _| !tile.members.contains(candidate));
-                        course.drifted.extend(tile.members);
+                    Err(Abort::ClockOverflow) => {
+                        checkpoint.paused.retain(|candidate, _| !tile.members.contains(candidate));
+                        checkpoint.handed_over.extend(tile.members);
                     }
                     tallies => tile
                         .members
@@ -100,8 +101,8 @@ impl Engine {
                 }
             }
         }
-        marking.extend(&course.drifted);
-        marking.retain(|candidate| !course.dropped.contains(candidate));
+        marking.extend(&checkpoint.handed_over);
+        marking.retain(|candidate| !checkpoint.dropped.contains(candidate));
         marking.sort_unstable();
 
         let takers = takers(&job.model.network);
@@ -112,15 +113,19 @@ impl Engine {
         while !rest.is_empty() {
             let (tile, tallies) = match &job.model.network.events {
                 Some(events) => {
-                    self.run(job, &Clocks::new(job, events), rest, course, reference)?
+                    self.run(job, &Clocks::new(job, events), rest, checkpoint, reference)?
                 }
-                None => {
-                    self.run(job, &Marking::new(job, &course.rings), rest, course, reference)?
-                }
+                None => self.run(
+                    job,
+                    &Marking::new(job, &checkpoint.rings),
+                    rest,
+                    checkpoint,
+                    reference,
+                )?,
             };
             match tallies {
-                Err(Halt::Crowded(station)) if course.rings[station] < MAX_QUEUE => {
-                    course.rings[station] *= RING_GROWTH;
+                Err(Abort::QueueOverflow(station)) if checkpoint.rings[station] < MAX_QUEUE => {
+                    checkpoint.rings[station] *= RING_GROWTH;
                 }
                 tallies => {
                     tile.members
@@ -134,17 +139,21 @@ impl Engine {
         Ok(())
     }
 
-    fn needs<K: Shaded>(&self, job: &Job<'_>, kernel: &K) -> Needs {
+    fn requirements<K: GpuKernel>(&self, job: &Job<'_>, kernel: &K) -> TileRequirements {
         let side_by_side = K::SIDE_BY_SIDE;
         let words_per_lane = kernel.words() + kernel.history();
         let is_remote = matches!(self, Self::Gpu(..));
         let is_packed = side_by_side && is_remote && job.input.is_compact;
-        let needs = Needs { words_per_lane, side_by_side, group: LANES, is_packed, is_remote };
+        let requirements =
+            TileRequirements { words_per_lane, side_by_side, group: LANES, is_packed, is_remote };
         match self {
-            Self::Scalar => {
-                Needs { words_per_lane: 4 * words_per_lane, side_by_side: false, group: 1, ..needs }
-            }
-            _ => needs,
+            Self::Scalar => TileRequirements {
+                words_per_lane: 4 * words_per_lane,
+                side_by_side: false,
+                group: 1,
+                ..requirements
+            },
+            _ => requirements,
         }
     }
 
@@ -152,33 +161,33 @@ impl Engine {
     fn run<'a>(
         &self,
         job: &'a Job<'a>,
-        kernel: &(impl Shaded + Vectorised),
+        kernel: &(impl GpuKernel + SimdKernel),
         candidates: &'a [usize],
-        course: &mut Course,
+        checkpoint: &mut Checkpoint,
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
-    ) -> Result<(Tile<'a>, Result<Vec<Tally>, Halt>)> {
-        let mut tile = Tile::new(job, self.needs(job, kernel), candidates)?;
-        let on_vectors = |level: Level, tile: &Tile<'_>, course: &mut Course| {
+    ) -> Result<(Tile<'a>, Result<Vec<Tally>, Abort>)> {
+        let mut tile = Tile::new(job, self.requirements(job, kernel), candidates)?;
+        let on_vectors = |level: Level, tile: &Tile<'_>, checkpoint: &mut Checkpoint| {
             let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
                 simd::advance(job, level, kernel, group, lanes, window)
             };
-            tile.replay(course, |_| Ok(on_threads(job, LANES, &advance)))
+            tile.replay(checkpoint, |_| Ok(on_threads(job, LANES, &advance)))
         };
         let tallies = match self {
             Self::Scalar => {
                 let advance = |(): &mut (), lanes: &mut [Lane], window: &Window<'_>| {
                     let lane = &mut lanes[0];
                     reference(lane, window)?;
-                    lane.memory.take_if(|_| lane.stop.is_some() && !job.resumes);
+                    lane.saved.take_if(|_| lane.termination.is_some() && !job.resumes);
                     Ok(())
                 };
-                tile.replay(course, |_| Ok(on_threads(job, 1, &advance)))
+                tile.replay(checkpoint, |_| Ok(on_threads(job, 1, &advance)))
             }
-            Self::Simd(level) => on_vectors(*level, &tile, course),
+            Self::Simd(level) => on_vectors(*level, &tile, checkpoint),
             Self::Gpu(device, spare) => {
-                let tallies = tile.replay(course, |lanes| {
+                let tallies = tile.replay(checkpoint, |lanes| {
                     let mut replay = job
-                        .watch
+                        .hooks
                         .time(Phase::Compiling, || gpu::Replay::new(device, kernel, lanes))?;
                     Ok(move |lanes: &mut [Lane], window: &Window<'_>| {
                         replay.advance(job, lanes, window)
@@ -187,8 +196,8 @@ impl Engine {
                 // Nothing of a tile is kept until all of it is done, so it can be run again.
                 match spare.filter(|_| device.fault().is_some() && tallies.is_err()) {
                     Some(level) => {
-                        tile.needs.is_packed = false;
-                        on_vectors(level, &tile, course)
+                        tile.requirements.is_packed = false;
+                        on_vectors(level, &tile, checkpoint)
                     }
                     None => tallies,
                 }

@@ -15,8 +15,8 @@ use super::lane::Lane;
 use super::packed::clocks::Clocks;
 use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
-use super::packed::{Kernel, Row};
-use super::{Halt, Job};
+use super::packed::{PackedKernel, Row};
+use super::{Abort, Job};
 use crate::error::{Error, Result, quoted};
 use crate::input::window::Window;
 
@@ -50,12 +50,12 @@ pub(crate) fn level() -> Result<(Level, &'static str)> {
 }
 
 /// A kernel that has a vector twin.
-pub(super) trait Vectorised: Kernel {
+pub(super) trait SimdKernel: PackedKernel {
     /// Runs a group until every lane has paused.
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>);
 }
 
-impl Vectorised for Marking<'_> {
+impl SimdKernel for Marking<'_> {
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
         match &self.plain {
             Some(plain) => {
@@ -68,13 +68,13 @@ impl Vectorised for Marking<'_> {
     }
 }
 
-impl Vectorised for Clocks<'_> {
+impl SimdKernel for Clocks<'_> {
     fn run(&self, level: Level, rows: &mut [Row], _: &mut Vec<Row>, window: &Window<'_>) {
         dispatch!(level, simd => clocks::run(simd, self, rows, window.words()));
     }
 }
 
-impl Vectorised for MaxPlus<'_> {
+impl SimdKernel for MaxPlus<'_> {
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
         dispatch!(level, simd => max_plus::run(simd, self, rows, history, window));
     }
@@ -91,23 +91,23 @@ pub(super) struct Group {
 pub(super) fn advance(
     job: &Job<'_>,
     level: Level,
-    kernel: &impl Vectorised,
+    kernel: &impl SimdKernel,
     group: &mut Group,
     lanes: &mut [Lane],
     window: &Window<'_>,
-) -> Result<(), Halt> {
+) -> Result<(), Abort> {
     let Group { rows, history } = group;
     let is_new = rows.is_empty();
     rows.resize(kernel.words(), Row::ZERO);
     if is_new {
         *history = kernel.begin(lanes, rows, window)?;
     }
-    while kernel.aim(lanes, rows, window) {
+    while kernel.prepare(lanes, rows, window) {
         kernel.run(level, rows, history, window);
-        kernel.settle(lanes, rows, window)?;
+        kernel.collect(lanes, rows, window)?;
     }
-    if job.resumes && lanes.iter().all(|lane| lane.stop.is_some()) {
-        kernel.remember(lanes, rows, history);
+    if job.resumes && lanes.iter().all(|lane| lane.termination.is_some()) {
+        kernel.save(lanes, rows, history);
     }
     Ok(())
 }

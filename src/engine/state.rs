@@ -1,8 +1,8 @@
 //! The state of a network at one moment, in the form that every back end can give.
 
-use super::lane::{Fault, Lane, Stop};
-use super::outlook::Outlook;
-use super::{Job, fault};
+use super::deadlock::DeadlockAnalysis;
+use super::lane::{Anomaly, Lane, Termination};
+use super::{Job, runaway};
 use crate::error::{Error, Result, grouped, quoted};
 use crate::model::network::{Role, Schedule};
 
@@ -31,26 +31,31 @@ pub(crate) struct Service {
 
 /// Why a kernel gave a lane back.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pause {
+pub(super) enum KernelExit {
     /// It has counted all its parts.
-    Counted,
+    AllCounted,
     /// No part can move.
     Stalled,
     /// It has come to the end of the window.
-    Window,
+    WindowEnd,
     /// A net has overflowed, or has gone on too long without counting.
     Runaway,
 }
 
 impl State {
     /// Decides whether the lane stops here, and why.
-    pub(super) fn judge(&mut self, job: &Job<'_>, lane: &mut Lane, pause: Pause) -> Result<()> {
+    pub(super) fn decide_termination(
+        &mut self,
+        job: &Job<'_>,
+        lane: &mut Lane,
+        exit: KernelExit,
+    ) -> Result<()> {
         if self.counters.iter().any(|&count| count > MAX_WAITING) {
             let message =
                 format!("a queue is past the limit of {} parts", grouped(MAX_WAITING as u64));
             return Err(job.refuse(lane, message).help("give it a finite buffer"));
         }
-        if pause == Pause::Stalled && !self.ended {
+        if exit == KernelExit::Stalled && !self.ended {
             self.now = self
                 .services
                 .iter()
@@ -59,15 +64,18 @@ impl State {
                 .fold(self.now, u64::max);
         }
         let events = job.model.network.events.as_ref();
-        let runaway = || fault::runaway(events?, &self.counters, pause).map(Stop::Fault);
-        let is_drained = || lane.wanted() > 0 && !Outlook::as_supplied(job, lane, self).counts;
-        lane.stop = match pause {
-            _ if self.is_deadlocked(job, lane) => Some(Stop::Fault(Fault::Deadlock)),
-            Pause::Counted => runaway().or(Some(Stop::Finished)),
-            Pause::Stalled if self.ended => Some(Stop::RecordEnded),
-            Pause::Stalled => Some(Stop::Drained),
-            Pause::Window | Pause::Runaway if is_drained() => Some(Stop::Drained),
-            Pause::Window | Pause::Runaway => runaway(),
+        let runaway = || runaway::runaway(events?, &self.counters, exit).map(Termination::Anomaly);
+        let is_drained =
+            || lane.wanted() > 0 && !DeadlockAnalysis::with_real_supply(job, lane, self).counts;
+        lane.termination = match exit {
+            _ if self.is_deadlocked(job, lane) => Some(Termination::Anomaly(Anomaly::Deadlock)),
+            KernelExit::AllCounted => runaway().or(Some(Termination::Finished)),
+            KernelExit::Stalled if self.ended => Some(Termination::RecordEnded),
+            KernelExit::Stalled => Some(Termination::SupplyExhausted),
+            KernelExit::WindowEnd | KernelExit::Runaway if is_drained() => {
+                Some(Termination::SupplyExhausted)
+            }
+            KernelExit::WindowEnd | KernelExit::Runaway => runaway(),
         };
         if events.is_none() {
             lane.steps = self.steps(job, lane);
@@ -82,7 +90,7 @@ impl State {
             lane.wanted() == 0 && network.events.as_ref().is_some_and(|events| !events.is_plain);
         network.can_deadlock
             && !is_done
-            && Outlook::ever_supplied(job, lane, self).stuck().is_some()
+            && DeadlockAnalysis::with_endless_supply(job, lane, self).stuck().is_some()
     }
 
     /// The services completed: those started, less those still under way.
@@ -101,7 +109,7 @@ impl State {
 }
 
 /// The complaint that a station which keeps its parts' order has too many.
-pub(super) fn crowded(job: &Job<'_>, station: usize) -> Error {
+pub(super) fn queue_overflow(job: &Job<'_>, station: usize) -> Error {
     let station = &job.model.network.stations[station];
     debug_assert_eq!(station.schedule, Schedule::Fifo);
     let (name, limit) = (quoted(&station.name), grouped(MAX_QUEUE as u64));

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::course::Course;
-use super::lane::{Lane, Stop, Sums};
+use super::checkpoint::Checkpoint;
+use super::lane::{Lane, Sums, Termination};
 use super::packed::LANES;
-use super::reach::Reach;
-use super::{Halt, Job, Phase, Tally};
+use super::window_planner::WindowPlanner;
+use super::{Abort, Job, Phase, Tally};
 use crate::error::Result;
-use crate::input::window::{LINE, Variants, Window};
+use crate::input::window::{CACHE_LINE, Variants, Window};
 
 const TILE_BYTES: usize = 48 << 20;
 /// Enough to fill a large GPU.
@@ -20,7 +20,7 @@ const MAX_ROWS: usize = 4_096;
 
 /// What a kernel asks of its tiles.
 #[derive(Clone, Copy)]
-pub(super) struct Needs {
+pub(super) struct TileRequirements {
     pub words_per_lane: usize,
     /// Whether it gains from replications lying side by side.
     pub side_by_side: bool,
@@ -35,7 +35,7 @@ pub(super) struct Needs {
 /// Some candidates, all of whose replications are run before the next are begun.
 pub(super) struct Tile<'a> {
     job: &'a Job<'a>,
-    pub needs: Needs,
+    pub requirements: TileRequirements,
     pub members: &'a [usize],
     variants: Variants<'a>,
     /// How many replications run at once.
@@ -44,12 +44,16 @@ pub(super) struct Tile<'a> {
 
 impl<'a> Tile<'a> {
     /// Takes as many of the first `candidates` as fit.
-    pub fn new(job: &'a Job<'a>, needs: Needs, candidates: &'a [usize]) -> Result<Self> {
-        let bytes = 4 * needs.words_per_lane
+    pub fn new(
+        job: &'a Job<'a>,
+        requirements: TileRequirements,
+        candidates: &'a [usize],
+    ) -> Result<Self> {
+        let bytes = 4 * requirements.words_per_lane
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
         let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
-        let least = LINE.min(job.length.replications as usize);
+        let least = CACHE_LINE.min(job.length.replications as usize);
         let mut variants = Variants::new(job.input, &job.model.streams);
         let mut count = 0;
         for &candidate in candidates.iter().take(lanes / least) {
@@ -60,32 +64,36 @@ impl<'a> Tile<'a> {
             }
         }
         let at_once = (lanes / count).min(MAX_ROWS / variants.count()).max(least) as u32;
-        Ok(Self { job, needs, members: &candidates[..count], variants, at_once })
+        Ok(Self { job, requirements, members: &candidates[..count], variants, at_once })
     }
 
     /// Replays every replication. `begin` makes, for so many lanes, what runs them through a window.
     pub fn replay<R>(
         &self,
-        course: &mut Course,
-        begin: impl Fn(usize) -> Result<R, Halt>,
-    ) -> Result<Vec<Tally>, Halt>
+        checkpoint: &mut Checkpoint,
+        begin: impl Fn(usize) -> Result<R, Abort>,
+    ) -> Result<Vec<Tally>, Abort>
     where
-        R: FnMut(&mut [Lane], &Window<'_>) -> Result<(), Halt>,
+        R: FnMut(&mut [Lane], &Window<'_>) -> Result<(), Abort>,
     {
         let length = &self.job.length;
         let mut tallies = vec![Tally::empty(length.pooled_batches()); self.members.len()];
         let Range { start: mut first, end } = length.numbers();
         while first < end {
             let count = self.at_once.min(end - first);
-            let width = if self.needs.side_by_side && count >= LINE as u32 { LINE } else { 1 };
+            let width = if self.requirements.side_by_side && count >= CACHE_LINE as u32 {
+                CACHE_LINE
+            } else {
+                1
+            };
             let replications = first..first + count / width as u32 * width as u32;
             first = replications.end;
             let mut lanes =
-                self.resumed(course).unwrap_or_else(|| self.lanes(replications.clone(), width));
+                self.resumed(checkpoint).unwrap_or_else(|| self.lanes(replications.clone(), width));
             let window = || {
                 let mut window =
                     Window::new(self.job.input, &self.variants, replications.clone(), width);
-                window.packed = self.needs.is_packed.then(Vec::new);
+                window.packed = self.requirements.is_packed.then(Vec::new);
                 window
             };
             // A lane that resumes has its earlier steps on its count.
@@ -96,7 +104,7 @@ impl<'a> Tile<'a> {
                 self.job,
                 &mut lanes,
                 &mut window(),
-                self.needs.is_remote.then(window),
+                self.requirements.is_remote.then(window),
                 &mut advance,
             )?;
 
@@ -104,7 +112,8 @@ impl<'a> Tile<'a> {
                 lanes[..self.members.len() * replications.len()].chunks(self.members.len() * width);
             tallies.par_iter_mut().enumerate().with_min_len(64).for_each(|(member, tally)| {
                 for lane in blocks.clone().flat_map(|block| &block[member * width..][..width]) {
-                    tally.fault = tally.fault.max(lane.stop.and_then(Stop::fault));
+                    tally.anomaly =
+                        tally.anomaly.max(lane.termination.and_then(Termination::anomaly));
                     tally.steps += lane.steps - earlier[member];
                     for (batch, sums) in lane.batches().enumerate() {
                         tally.batches[length.pooled_batch(lane.replication, batch)] += sums;
@@ -112,24 +121,25 @@ impl<'a> Tile<'a> {
                 }
             });
             if self.job.resumes {
-                course.paused.extend(self.members.iter().copied().zip(lanes));
+                checkpoint.paused.extend(self.members.iter().copied().zip(lanes));
             }
         }
         Ok(tallies)
     }
 
     /// The members' lanes where they paused, if every one of them has.
-    fn resumed(&self, course: &Course) -> Option<Vec<Lane>> {
+    fn resumed(&self, checkpoint: &Checkpoint) -> Option<Vec<Lane>> {
         let paused: Vec<&Lane> =
-            self.members.iter().filter_map(|member| course.paused.get(member)).collect();
+            self.members.iter().filter_map(|member| checkpoint.paused.get(member)).collect();
         let lane = |index: usize| {
             let mut lane = paused[index % paused.len()].clone();
-            (lane.member, lane.is_copy) = (index % paused.len(), index >= paused.len());
+            (lane.member, lane.is_padding) = (index % paused.len(), index >= paused.len());
             lane.resume(self.job);
             lane
         };
-        (paused.len() == self.members.len())
-            .then(|| (0..paused.len().next_multiple_of(self.needs.group)).map(lane).collect())
+        (paused.len() == self.members.len()).then(|| {
+            (0..paused.len().next_multiple_of(self.requirements.group)).map(lane).collect()
+        })
     }
 
     /// By block of replications, then candidate, then replication. The last group is filled up
@@ -137,15 +147,18 @@ impl<'a> Tile<'a> {
     fn lanes(&self, replications: Range<u32>, width: usize) -> Vec<Lane> {
         let (members, real) = (self.members.len(), self.members.len() * replications.len());
         let lane = |index: usize| {
-            let (line, offset) =
-                if width == LINE { (index % real / LINE, index % LINE) } else { (index % real, 0) };
+            let (line, offset) = if width == CACHE_LINE {
+                (index % real / CACHE_LINE, index % CACHE_LINE)
+            } else {
+                (index % real, 0)
+            };
             let (member, replication) = (line % members, (line / members * width + offset) as u32);
             let mut lane =
                 Lane::new(self.members[member], member, replications.start + replication, self.job);
-            lane.is_copy = index >= real;
+            lane.is_padding = index >= real;
             lane
         };
-        (0..real.next_multiple_of(self.needs.group))
+        (0..real.next_multiple_of(self.requirements.group))
             .into_par_iter()
             .with_min_len(1_024)
             .map(lane)
@@ -162,15 +175,15 @@ pub(super) fn run<'w>(
     lanes: &mut [Lane],
     window: &mut Window<'w>,
     mut spare: Option<Window<'w>>,
-    mut advance: impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Halt>,
-) -> Result<(), Halt> {
-    let (mut reach, mut is_guessed) = (Reach::new(job, window), false);
+    mut advance: impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Abort>,
+) -> Result<(), Abort> {
+    let (mut planner, mut is_guessed) = (WindowPlanner::new(job, window), false);
     let draw = |window: &mut Window<'w>, positions| {
-        job.watch.time(Phase::Drawing, || window.draw(positions))
+        job.hooks.time(Phase::Drawing, || window.draw(positions))
     };
-    while let Some(positions) = reach.next(job, lanes)? {
+    while let Some(positions) = planner.next(job, lanes)? {
         let suits = |spare: &&mut Window<'w>| {
-            lanes.iter().all(|lane| lane.stop.is_some() || lane.can_run(spare))
+            lanes.iter().all(|lane| lane.termination.is_some() || lane.can_run(spare))
         };
         match spare.as_mut().filter(|_| is_guessed).filter(suits) {
             Some(spare) => std::mem::swap(window, spare),
@@ -178,7 +191,7 @@ pub(super) fn run<'w>(
         }
         is_guessed = false;
         rayon::in_place_scope(|scope| {
-            if let (Some(spare), Some(guess)) = (&mut spare, reach.guess(window)) {
+            if let (Some(spare), Some(guess)) = (&mut spare, planner.guess(window)) {
                 scope.spawn(|_| is_guessed = draw(spare, guess).is_ok());
             }
             advance(lanes, window)
@@ -191,23 +204,23 @@ pub(super) fn run<'w>(
 pub(super) fn on_threads<'a, M: Default + Send + 'a>(
     job: &'a Job<'a>,
     group: usize,
-    advance: &'a (impl Fn(&mut M, &mut [Lane], &Window<'_>) -> Result<(), Halt> + Sync),
-) -> impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Halt> + 'a {
-    let mut memories: Vec<M> = Vec::new();
+    advance: &'a (impl Fn(&mut M, &mut [Lane], &Window<'_>) -> Result<(), Abort> + Sync),
+) -> impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Abort> + 'a {
+    let mut states: Vec<M> = Vec::new();
     move |lanes, window| {
-        memories.resize_with(lanes.len() / group, M::default);
-        let is_running = |lanes: &[Lane]| lanes.iter().any(|lane| lane.stop.is_none());
-        let groups = lanes.par_chunks_mut(group).zip(&mut memories).with_max_len(16);
+        states.resize_with(lanes.len() / group, M::default);
+        let is_running = |lanes: &[Lane]| lanes.iter().any(|lane| lane.termination.is_none());
+        let groups = lanes.par_chunks_mut(group).zip(&mut states).with_max_len(16);
         let groups = groups.filter(|(lanes, _)| is_running(lanes));
-        let halt = job.watch.time(Phase::Kernels, || {
-            groups.find_map_first(|(lanes, memory)| {
-                let outcome = job.report(lanes, |lanes| advance(memory, lanes, window));
+        let abort = job.hooks.time(Phase::Kernels, || {
+            groups.find_map_first(|(lanes, saved)| {
+                let outcome = job.report(lanes, |lanes| advance(saved, lanes, window));
                 if !is_running(lanes) {
-                    *memory = M::default();
+                    *saved = M::default();
                 }
                 outcome.err()
             })
         });
-        halt.map_or(Ok(()), Err)
+        abort.map_or(Ok(()), Err)
     }
 }

@@ -6,22 +6,22 @@ use super::options::{Backend, Options};
 use super::runner::{Runner, in_thread_pool};
 use super::study::Study;
 use crate::engine::gpu::device;
-use crate::engine::{Course, Job, Phase, Timings, Watch};
+use crate::engine::{Checkpoint, Hooks, Job, Phase, Timings};
 use crate::error::Result;
-use crate::optimize::ranking::Account;
+use crate::optimize::ranking::RunSummary;
 
 /// A slow back end is timed on only some of the candidates: about this much [effort](Job::effort).
 const SLOW_EFFORT: f64 = 2e9;
 
-pub(crate) struct Trial {
-    pub account: Account,
+pub(crate) struct BackendTiming {
+    pub summary: RunSummary,
     pub phases: [f64; Phase::NAMES.len()],
     /// Whether each candidate's totals, batch by batch, are those of the first back end that ran it.
     pub agrees: bool,
 }
 
 /// The reference comes last.
-pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<Trial>> {
+pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<BackendTiming>> {
     let on = |backend, device| Options { backend, device, ..options.clone() };
     let adapters = match (&options.device, options.backend) {
         (_, Backend::Simd | Backend::Scalar) => Vec::new(),
@@ -38,16 +38,16 @@ pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<Trial>> 
         .chain([(on(Backend::Scalar, None), false)]);
     let mut digests = vec![None; study.candidates.len()];
     in_thread_pool(options, || {
-        all.map(|(options, is_fast)| trial(study, &options, is_fast, &mut digests)).collect()
+        all.map(|(options, is_fast)| time_backend(study, &options, is_fast, &mut digests)).collect()
     })
 }
 
-fn trial(
+fn time_backend(
     study: &Study<'_>,
     options: &Options,
     is_fast: bool,
     digests: &mut [Option<u64>],
-) -> Result<Trial> {
+) -> Result<BackendTiming> {
     let (all, effort) = (study.candidates.len(), study.job().effort());
     let allowed = if options.backend == Backend::Scalar { SLOW_EFFORT } else { 10.0 * SLOW_EFFORT };
     let stride = if is_fast { 1 } else { (effort / allowed).ceil() as usize }
@@ -55,22 +55,22 @@ fn trial(
     let (candidates, timings) = (study.candidates.every(stride), Timings::default());
     let job = Job {
         candidates: &candidates,
-        watch: Watch { timings: Some(&timings), ..Watch::default() },
+        hooks: Hooks { timings: Some(&timings), ..Hooks::default() },
         ..study.job()
     };
     let (mut runner, mut agrees) = (Runner::open(study, options)?, true);
-    runner.replay(&job, &mut Course::new(&job), |candidate, tally| {
+    runner.replay(&job, &mut Checkpoint::new(&job), |candidate, tally| {
         let hasher = foldhash::fast::FixedState::default();
-        let batches = tally.batches.iter().filter(|_| tally.fault.is_none());
+        let batches = tally.batches.iter().filter(|_| tally.anomaly.is_none());
         let figures = batches.map(|batch| batch.to_array().map(f64::to_bits));
         let digest = figures
-            .fold(tally.fault.map_or(0, |fault| 1 + fault as u64), |digest, batch| {
+            .fold(tally.anomaly.map_or(0, |anomaly| 1 + anomaly as u64), |digest, batch| {
                 hasher.hash_one((digest, batch))
             });
         agrees &= *digests[candidate * stride].get_or_insert(digest) == digest;
     })?;
-    Ok(Trial {
-        account: Account { candidates: candidates.len(), ..runner.account },
+    Ok(BackendTiming {
+        summary: RunSummary { candidates: candidates.len(), ..runner.summary },
         phases: timings.seconds(),
         agrees,
     })

@@ -7,17 +7,17 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::study::Study;
-use crate::engine::{Fault, Sums, Tally};
-use crate::scenario::expression::{Expression, Figures, Metric};
+use crate::engine::{Anomaly, Sums, Tally};
+use crate::scenario::expression::{Expression, Metric, MetricValues};
 
 pub(crate) struct Estimates {
-    totals: Vec<Result<Sums, Fault>>,
+    totals: Vec<Result<Sums, Anomaly>>,
     /// Each field of the sums by batch, if the objective or a constraint needs it.
     fields: [Option<Field>; Sums::LEN],
     batches: usize,
     /// The metrics in the objective.
     judged: Vec<Metric>,
-    meter: Meter,
+    formulas: MetricFormulas,
     /// The 97.5% point of Student's t, by degrees of freedom from 1.
     t: Vec<f64>,
 }
@@ -30,17 +30,17 @@ struct Field {
 
 /// Turns sums into metrics.
 #[derive(Clone, Copy)]
-pub(crate) struct Meter {
+pub(crate) struct MetricFormulas {
     ticks_per_time: f64,
     has_exits: bool,
 }
 
-impl Meter {
+impl MetricFormulas {
     pub fn new(study: &Study<'_>) -> Self {
         Self { ticks_per_time: study.input.clock.rate, has_exits: study.has_exits() }
     }
 
-    pub fn figures(self, sums: Sums) -> Figures {
+    pub fn figures(self, sums: Sums) -> MetricValues {
         let time = sums.ticks / self.ticks_per_time;
         let leaving = if self.has_exits && sums.exits > 0.0 { sums.exits } else { sums.parts };
         Metric::ALL.map(|metric| match metric {
@@ -72,14 +72,14 @@ impl Estimates {
             }),
             batches,
             judged,
-            meter: Meter::new(study),
+            formulas: MetricFormulas::new(study),
             t: (1..batches).map(t).collect(),
         }
     }
 
     pub fn keep(&mut self, candidate: usize, tally: &Tally) {
         let total = tally.batches.iter().copied().sum();
-        self.totals[candidate] = tally.fault.map_or(Ok(total), Err);
+        self.totals[candidate] = tally.anomaly.map_or(Ok(total), Err);
         for (index, field) in self.fields.iter_mut().enumerate() {
             let Some(Field { rows, row_of }) = field else { continue };
             let row = tally.batches.iter().map(|batch| batch.to_array()[index] as f32);
@@ -94,7 +94,7 @@ impl Estimates {
         }
     }
 
-    pub(crate) fn fault(&self, candidate: usize) -> Option<Fault> {
+    pub(crate) fn anomaly(&self, candidate: usize) -> Option<Anomaly> {
         self.totals[candidate].err()
     }
 
@@ -107,12 +107,12 @@ impl Estimates {
         self.total(candidate).map_or(0, |total| total.parts as u64)
     }
 
-    pub fn figures(&self, candidate: usize) -> Option<Figures> {
-        self.total(candidate).map(|total| self.meter.figures(total))
+    pub fn figures(&self, candidate: usize) -> Option<MetricValues> {
+        self.total(candidate).map(|total| self.formulas.figures(total))
     }
 
     /// The figures without each batch in turn, or `None` for a batch that is empty.
-    pub fn leaving_out(&self, candidate: usize) -> Vec<Option<Figures>> {
+    pub fn leaving_out(&self, candidate: usize) -> Vec<Option<MetricValues>> {
         let total = self.total(candidate).unwrap_or_default();
         let without = |batch: usize| {
             let at = |field: &Field| {
@@ -121,7 +121,7 @@ impl Estimates {
             let batch = Sums::from_array(
                 self.fields.each_ref().map(|field| field.as_ref().map_or(0.0, at)),
             );
-            (batch.parts > 0.0).then(|| self.meter.figures(total - batch))
+            (batch.parts > 0.0).then(|| self.formulas.figures(total - batch))
         };
         (0..self.batches).map(without).collect()
     }
@@ -141,7 +141,7 @@ impl Estimates {
     pub(crate) fn interval(
         &self,
         candidate: usize,
-        objective: impl Fn(&Figures) -> f64,
+        objective: impl Fn(&MetricValues) -> f64,
     ) -> Option<[f64; 2]> {
         let (centre, samples) = (self.figures(candidate)?, self.leaving_out(candidate));
         let mut corners = vec![centre];
@@ -152,7 +152,7 @@ impl Estimates {
             }
             let at = metric as usize;
             let width = self.half_width(samples.iter().flatten().map(|figures| figures[at]))?;
-            let bound = |mut figures: Figures, side: f64| {
+            let bound = |mut figures: MetricValues, side: f64| {
                 if is_rate {
                     // On a log scale, so that throughput and cycle time have the same interval.
                     let factor = libm::exp(side * width / centre[at]);

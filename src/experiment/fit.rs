@@ -2,7 +2,7 @@
 
 use crate::engine::{Job, Length, NEVER, Observer, State};
 use crate::error::{Result, grouped, quoted};
-use crate::input::Logged;
+use crate::input::LogFacts;
 use crate::model::network::{Role, Route, Start};
 use crate::scenario::MAX_PARTS;
 
@@ -67,7 +67,7 @@ impl Fit {
     pub fn of(
         job: Job<'_>,
         candidate: usize,
-        log: &Logged,
+        log: &LogFacts,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let stations = &job.model.network.stations;
@@ -81,7 +81,7 @@ impl Fit {
         };
         let length = Length::new(0, MAX_PARTS.into(), job.length.expected(), 1);
         let tick = job.input.clock.tick();
-        let ending = Job { length, ..job }.follow(candidate, 0, &mut seen)?;
+        let path = Job { length, ..job }.follow(candidate, 0, &mut seen)?;
         let was_blocked = |&&index: &&usize| {
             let has_store = stations.get(index + 1).is_some_and(|next| next.role == Role::Store);
             seen.blocked[index + usize::from(has_store)]
@@ -98,7 +98,7 @@ impl Fit {
         let [replayed, logged] = seen.latest.map(|ticks| ticks.max(1.0));
         let (mean_error, pace) = (seen.errors / seen.rebuilt.max(1) as f64, logged / replayed);
         let is_much = |some: u64, all: u64| some as f64 > FEW.max(LEFT_OUT * all as f64);
-        let deadlocks = ending.stop.fault().is_some();
+        let deadlocks = path.termination.anomaly().is_some();
         let is_poor = deadlocks
             || (pace - 1.0).abs() > PACE
             || mean_error > DRIFT * logged

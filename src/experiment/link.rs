@@ -35,7 +35,7 @@ pub enum Message {
     /// Whatever else it would write to standard error.
     Note(String),
     /// What every worker needs. It comes once, before any shard.
-    Brief(Vec<u8>),
+    WorkerSetup(Vec<u8>),
     /// Some work for a worker, and the number by which to reply.
     Shard(u64, Vec<u8>),
     /// No shard so far is wanted any longer.

@@ -11,9 +11,9 @@ use super::estimates::Estimates;
 use super::options::{Backend, Options};
 use super::study::Study;
 use crate::engine::gpu::device::{self, Device};
-use crate::engine::{Course, Engine, Job, Tally, Watch, simd};
+use crate::engine::{Checkpoint, Engine, Hooks, Job, Tally, simd};
 use crate::error::{Error, Result};
-use crate::optimize::ranking::Account;
+use crate::optimize::ranking::RunSummary;
 use crate::optimize::select::Procedure;
 
 const MAX_THREADS: usize = 1_024;
@@ -28,7 +28,7 @@ const PROBE_LANES: usize = 1 << 15;
 
 pub(crate) struct Runner {
     site: Site,
-    pub account: Account,
+    pub summary: RunSummary,
 }
 
 enum Site {
@@ -65,7 +65,7 @@ impl Runner {
         let mut runner = match options.link.caller.as_ref().filter(|caller| caller.threads > 0) {
             Some(caller) if options.procedure != Some(Procedure::Ordinal) => {
                 let site = Site::Cluster(Cluster::open(caller, study, options));
-                Self { site, account: Account::default() }
+                Self { site, summary: RunSummary::default() }
             }
             unused => {
                 let warning = "the ordinal procedure runs on this machine, and not on the cluster";
@@ -73,10 +73,10 @@ impl Runner {
                 Self::new(&job, job.effort(), options)?
             }
         };
-        let account = &mut runner.account;
-        (account.metrics, account.fit) = (study.metrics.clone(), study.fit.clone());
-        account.candidates = study.candidates.ranked;
-        account.warnings.splice(..0, study.warnings.clone());
+        let summary = &mut runner.summary;
+        (summary.metrics, summary.fit) = (study.metrics.clone(), study.fit.clone());
+        summary.candidates = study.candidates.ranked;
+        summary.warnings.splice(..0, study.warnings.clone());
         Ok(runner)
     }
 
@@ -105,38 +105,38 @@ impl Runner {
             _ => Engine::Simd(level),
         };
         let (backend, device) = engine.describe()?;
-        let account = Account { backend, device, warnings, ..Account::default() };
-        Ok(Self { site: Site::Here(engine), account })
+        let summary = RunSummary { backend, device, warnings, ..RunSummary::default() };
+        Ok(Self { site: Site::Here(engine), summary })
     }
 
     /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
     pub fn replay(
         &mut self,
         job: &Job<'_>,
-        course: &mut Course,
+        checkpoint: &mut Checkpoint,
         mut keep: impl FnMut(usize, &Tally),
     ) -> Result<bool> {
-        let (Self { site, account }, began, mut steps) = (self, Instant::now(), 0);
+        let (Self { site, summary }, began, mut steps) = (self, Instant::now(), 0);
         let mut keep = |candidate, tally: &Tally| {
             steps += tally.steps;
             keep(candidate, tally);
         };
         let outcome = match site {
-            Site::Cluster(cluster) => cluster.replay(job, account, &mut keep),
-            Site::Here(engine) => engine.replay(job, course, keep),
+            Site::Cluster(cluster) => cluster.replay(job, summary, &mut keep),
+            Site::Here(engine) => engine.replay(job, checkpoint, keep),
         };
-        account.steps += steps;
-        account.seconds += began.elapsed().as_secs_f64();
+        summary.steps += steps;
+        summary.seconds += began.elapsed().as_secs_f64();
         if let Site::Here(Engine::Gpu(device, Some(level))) = site
             && let Some(fault) = device.fault()
         {
-            account.warnings.push(format!(
+            summary.warnings.push(format!(
                 "the adapter {} failed ({fault}), so the job was finished on the CPU, with the same results",
                 device.name
             ));
             *site = Site::Here(Engine::Simd(*level));
         }
-        (account.backend, account.device) = match site {
+        (summary.backend, summary.device) = match site {
             Site::Cluster(cluster) => cluster.describe(),
             Site::Here(engine) => engine.describe()?,
         };
@@ -147,7 +147,7 @@ impl Runner {
     pub fn estimate(&mut self, study: &Study<'_>, job: &Job<'_>) -> Result<Option<Estimates>> {
         let mut estimates =
             Estimates::new(study, job.candidates.len(), job.length.pooled_batches());
-        let is_whole = self.replay(job, &mut Course::new(job), |candidate, tally| {
+        let is_whole = self.replay(job, &mut Checkpoint::new(job), |candidate, tally| {
             estimates.keep(candidate, tally)
         })?;
         Ok(is_whole.then_some(estimates))
@@ -169,13 +169,13 @@ fn faster_gpu(whole: &Job<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<
         candidates: &whole.candidates.every(stride),
         length: whole.length.numbered(0..replications),
         describe: Box::new(&whole.describe),
-        watch: Watch::default(),
+        hooks: Hooks::default(),
         ..*whole
     };
     job.shorten(PROBE_EFFORT, 200);
     let time = |engine: &Engine| {
         let began = Instant::now();
-        engine.replay(&job, &mut Course::new(&job), |_, _| {}).map(|_| began.elapsed())
+        engine.replay(&job, &mut Checkpoint::new(&job), |_, _| {}).map(|_| began.elapsed())
     };
     let mut gpu = Engine::Gpu(Box::new(Device::open(adapter)?), None);
     // The first time compiles its shader.
@@ -198,13 +198,13 @@ mod tests {
         let scenario = Scenario::read("scenarios/cell.toml").unwrap();
         let on = |backend| Options { backend, parts: Some(4_000), ..Options::default() };
         let study = Study::of_all(&scenario, &on(Backend::Gpu)).unwrap();
-        let tallies = |runner: &mut Runner, watch: Watch<'_>| {
-            let (job, mut tallies) = (Job { watch, ..study.job() }, Vec::new());
+        let tallies = |runner: &mut Runner, hooks: Hooks<'_>| {
+            let (job, mut tallies) = (Job { hooks, ..study.job() }, Vec::new());
             let keep = |candidate, tally: &Tally| tallies.push((candidate, tally.batches.clone()));
-            runner.replay(&job, &mut Course::new(&job), keep).map(|_| tallies)
+            runner.replay(&job, &mut Checkpoint::new(&job), keep).map(|_| tallies)
         };
         let expected =
-            tallies(&mut Runner::open(&study, &on(Backend::Simd)).unwrap(), Watch::default());
+            tallies(&mut Runner::open(&study, &on(Backend::Simd)).unwrap(), Hooks::default());
         for may in [true, false] {
             let mut runner = Runner::open(&study, &on(Backend::Gpu)).unwrap();
             let Site::Here(Engine::Gpu(device, spare)) = &mut runner.site else { unreachable!() };
@@ -216,12 +216,12 @@ mod tests {
                 }
             };
             let found =
-                tallies(&mut runner, Watch { progress: Some(&progress), ..Watch::default() });
+                tallies(&mut runner, Hooks { progress: Some(&progress), ..Hooks::default() });
             match found {
                 Ok(found) => {
                     assert!(may && &found == expected.as_ref().unwrap());
-                    assert_eq!(runner.account.backend, Backend::Simd);
-                    assert!(runner.account.warnings[0].contains("finished on the CPU"));
+                    assert_eq!(runner.summary.backend, Backend::Simd);
+                    assert!(runner.summary.warnings[0].contains("finished on the CPU"));
                 }
                 Err(error) => assert!(!may && error.to_string().contains("--backend simd")),
             }

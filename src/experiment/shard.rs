@@ -5,7 +5,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{Fault, Length, Sums, Tally};
+use crate::engine::{Anomaly, Length, Sums, Tally};
 use crate::error::{Error, Result};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -14,7 +14,7 @@ pub(crate) const EXACT: f64 = (1u64 << 53) as f64;
 
 /// What holds for the whole job. The input goes with it.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Brief {
+pub(crate) struct WorkerSetup {
     /// The scenario's file.
     pub name: String,
     pub text: String,
@@ -31,7 +31,7 @@ pub(crate) struct Shard {
     pub candidates: usize,
     values: Vec<u64>,
     pub length: Length,
-    pub measures_traffic: bool,
+    pub measures_occupancy: bool,
     /// The [effort](crate::engine::Job::effort) of all the shards that one worker can expect.
     pub effort: f64,
 }
@@ -40,13 +40,13 @@ impl Shard {
     pub fn new<'a>(
         candidates: impl ExactSizeIterator<Item = &'a [f64]>,
         length: Length,
-        measures_traffic: bool,
+        measures_occupancy: bool,
         effort: f64,
     ) -> Self {
         // Back to front, the bytes of a round number make a small integer, which is written short.
         let reversed = |value: &f64| value.to_bits().swap_bytes();
         let (candidates, values) = (candidates.len(), candidates.flatten().map(reversed).collect());
-        Self { candidates, values, length, measures_traffic, effort }
+        Self { candidates, values, length, measures_occupancy, effort }
     }
 
     pub fn values(&self) -> Vec<f64> {
@@ -56,7 +56,7 @@ impl Shard {
 
 /// How a shard was done. It follows the candidates' tallies.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Provenance {
+pub(crate) struct ShardSummary {
     pub backend: usize,
     pub device: String,
     pub warnings: Vec<String>,
@@ -102,7 +102,7 @@ enum Form {
 }
 
 /// A candidate, its fault and its steps, and the forms of the fields that follow.
-type Heading = (usize, Option<Fault>, u64, [Form; Sums::LEN]);
+type Heading = (usize, Option<Anomaly>, u64, [Form; Sums::LEN]);
 
 fn fields(batches: &mut [Sums]) -> &mut [[f64; Sums::LEN]] {
     bytemuck::cast_slice_mut(batches)
@@ -122,7 +122,7 @@ pub(crate) fn put_tally(bytes: &mut Vec<u8>, candidate: usize, tally: &Tally, la
         true if batches.iter().all(|sums| sums[at] <= u32::MAX.into()) => Form::Whole,
         true => Form::Float,
     });
-    let heading: Heading = (candidate, tally.fault, tally.steps, forms);
+    let heading: Heading = (candidate, tally.anomaly, tally.steps, forms);
     put(bytes, &heading);
     for (at, form) in forms.into_iter().enumerate() {
         let values = batches.iter().map(|sums| sums[at]);
@@ -137,7 +137,7 @@ pub(crate) fn put_tally(bytes: &mut Vec<u8>, candidate: usize, tally: &Tally, la
 /// Turns the last tally into the next, and gives its candidate.
 pub(crate) fn take_tally(bytes: &mut &[u8], tally: &mut Tally) -> Result<usize> {
     let (candidate, forms);
-    (candidate, tally.fault, tally.steps, forms) = take::<Heading>(bytes)?;
+    (candidate, tally.anomaly, tally.steps, forms) = take::<Heading>(bytes)?;
     for (at, form) in forms.into_iter().enumerate() {
         let batches = fields(&mut tally.batches).iter_mut();
         for sums in batches.take_while(|_| !matches!(form, Form::AsBefore)) {

@@ -3,9 +3,9 @@
 use super::fit::Fit;
 use super::link::Link;
 use super::options::Options;
-use crate::engine::{Job, Length, Watch};
+use crate::engine::{Hooks, Job, Length};
 use crate::error::{Error, Result, grouped};
-use crate::input::{Input, Subject};
+use crate::input::{Input, InputSpec};
 use crate::log::Hints;
 use crate::log::visits::Visits;
 use crate::model::Model;
@@ -19,14 +19,14 @@ const DEFAULT_PARTS: u64 = 10_000;
 const ONE_PATH: &str = "a log is one path, so there is one replication";
 
 /// Where a study's input comes from.
-pub(crate) enum Origin {
+pub(crate) enum InputSource {
     /// The log that the options name, or else the scenario's distributions.
     Options,
     Log(Visits),
     /// What another study of the scenario made of a log.
-    Kept(Input),
+    Prepared(Input),
     /// Records that will be filled later.
-    Growth,
+    Growing,
 }
 
 pub(crate) struct Study<'a> {
@@ -51,7 +51,7 @@ impl<'a> Study<'a> {
         let candidates =
             Candidates::list(scenario, &options.set, options.candidates.as_deref(), &mut warnings)?;
         let is_whole = options.set.is_empty() && options.candidates.is_none();
-        Self::new(scenario, options, candidates, is_whole, Origin::Options, warnings)
+        Self::new(scenario, options, candidates, is_whole, InputSource::Options, warnings)
     }
 
     /// Whether [`Self::of_all`] can list them.
@@ -64,14 +64,17 @@ impl<'a> Study<'a> {
         let (space, starts) = Space::new(scenario, &options.set, seed(scenario, options))?;
         let mut candidates = Candidates::of(scenario, starts);
         candidates.add_baseline(scenario);
-        Ok((Self::new(scenario, options, candidates, false, Origin::Options, Vec::new())?, space))
+        Ok((
+            Self::new(scenario, options, candidates, false, InputSource::Options, Vec::new())?,
+            space,
+        ))
     }
 
     /// Of the one candidate that `set` and today's values name.
     pub fn of_one(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
         let candidates = Candidates::one(scenario, &options.set, &mut warnings)?;
-        Self::new(scenario, options, candidates, false, Origin::Options, warnings)
+        Self::new(scenario, options, candidates, false, InputSource::Options, warnings)
     }
 
     /// `is_whole` says whether these are all the scenario's candidates.
@@ -80,16 +83,17 @@ impl<'a> Study<'a> {
         options: &Options,
         candidates: Candidates,
         is_whole: bool,
-        origin: Origin,
+        origin: InputSource,
         mut warnings: Vec<String>,
     ) -> Result<Self> {
-        warnings.extend(scenario.place.source.doubt.clone());
-        let has_log = options.log.is_some() || matches!(origin, Origin::Log(_) | Origin::Kept(_));
+        warnings.extend(scenario.place.source.warning.clone());
+        let has_log = options.log.is_some()
+            || matches!(origin, InputSource::Log(_) | InputSource::Prepared(_));
         let model = Model::compile(scenario, &candidates, has_log, &mut warnings)?;
-        let subject = Subject { scenario, model: &model, candidates: &candidates, is_whole };
+        let spec = InputSpec { scenario, model: &model, candidates: &candidates, is_whole };
         let seed = seed(scenario, options);
         let origin = match (origin, &options.log) {
-            (Origin::Options, Some(path)) => Origin::Log(Visits::read(
+            (InputSource::Options, Some(path)) => InputSource::Log(Visits::read(
                 path,
                 &Hints::new(options, Some(scenario)),
                 &mut warnings,
@@ -97,16 +101,16 @@ impl<'a> Study<'a> {
             (origin, _) => origin,
         };
         let (mut input, log) = match origin {
-            Origin::Options => (Input::drawn(subject, seed, &mut warnings)?, None),
-            Origin::Kept(input) => (input, None),
-            Origin::Growth => (Input::growing(subject, None, 0.0), None),
-            Origin::Log(visits) => {
-                let (input, log) = Input::logged(subject, seed, visits, &mut warnings)?;
+            InputSource::Options => (Input::drawn(spec, seed, &mut warnings)?, None),
+            InputSource::Prepared(input) => (input, None),
+            InputSource::Growing => (Input::growing(spec, None, 0.0), None),
+            InputSource::Log(visits) => {
+                let (input, log) = Input::logged(spec, seed, visits, &mut warnings)?;
                 (input, Some(log))
             }
         };
         input.is_compact = options.compact;
-        let length = length(subject, &input, options, &mut warnings)?;
+        let length = length(spec, &input, options, &mut warnings)?;
         let mut metrics = [
             &[Metric::Throughput, Metric::CycleTime],
             &options.metrics[..],
@@ -118,7 +122,7 @@ impl<'a> Study<'a> {
         let is_unknown =
             |metric: &&Metric| **metric != Metric::Loss && !scenario.can_measure(**metric);
         if let Some(&metric) = metrics.iter().find(is_unknown) {
-            let (matter, mend) = match metric {
+            let (problem, help) = match metric {
                 Metric::Marked => (
                     "the metric marked needs a net or an automaton that has marked states",
                     "list them at the top of the file: marked = [\"down\", \"n >= 5\"]",
@@ -128,7 +132,7 @@ impl<'a> Study<'a> {
                     "list them at the top of the file: wip = [\"work1\", \"done1\"]",
                 ),
             };
-            return Err(scenario.place.error(matter).help(mend));
+            return Err(scenario.place.error(problem).help(help));
         }
         let today = candidates.baseline.or(scenario.variables.is_empty().then_some(0));
         let study = Self {
@@ -156,9 +160,9 @@ impl<'a> Study<'a> {
             input: &self.input,
             candidates: &self.candidates,
             length: self.length,
-            measures_traffic: self.metrics.iter().any(|&metric| metric > Metric::CycleTime),
+            measures_occupancy: self.metrics.iter().any(|&metric| metric > Metric::CycleTime),
             describe: Box::new(|values| self.scenario.describe(values)),
-            watch: Watch::default(),
+            hooks: Hooks::default(),
             link: &self.link,
             resumes: false,
             opening: None,
@@ -192,12 +196,12 @@ pub(crate) fn seed(scenario: &Scenario, options: &Options) -> u64 {
 }
 
 fn length(
-    subject: Subject<'_>,
+    spec: InputSpec<'_>,
     input: &Input,
     options: &Options,
     warnings: &mut Vec<String>,
 ) -> Result<Length> {
-    let Subject { scenario, model, candidates, .. } = subject;
+    let InputSpec { scenario, model, candidates, .. } = spec;
     let within = |name: &str, value: Option<u64>, least: u64, most: u32| match value {
         Some(value) if !(least..=most.into()).contains(&value) => Err(Error::flag(name, value)
             .help(format!("make it a whole number from {least} to {}", grouped(most.into())))),
@@ -216,12 +220,20 @@ fn length(
     } else {
         candidates.iter().map(|values| model.supply(values)).max()
     };
-    if input.extent.is_none() && supply.is_none() {
+    if input.record_length.is_none() && supply.is_none() {
         let parts = parts.unwrap_or(DEFAULT_PARTS);
         return Ok(Length::new(warmup.unwrap_or(parts / 10), parts, parts, replications));
     }
-    let likely = input.extent.and_then(|extent| extent.likely).into_iter().chain(supply).min();
-    let all = input.extent.filter(|_| supply.is_none()).map_or(u64::MAX, |extent| extent.most);
+    let likely = input
+        .record_length
+        .and_then(|record_length| record_length.likely)
+        .into_iter()
+        .chain(supply)
+        .min();
+    let all = input
+        .record_length
+        .filter(|_| supply.is_none())
+        .map_or(u64::MAX, |record_length| record_length.most);
     let (warmup, all) = (warmup.unwrap_or(0), all.clamp(DEFAULT_PARTS, MAX_PARTS.into()));
     Ok(Length::new(
         warmup,

@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicBool;
 use super::link::Link;
 use super::options::{Backend, Options};
 use super::runner::{Runner, in_thread_pool, is_worth_a_gpu};
-use super::shard::{self, Brief, Provenance, Shard};
-use crate::engine::{Course, Job, Tally, Watch};
+use super::shard::{self, Shard, ShardSummary, WorkerSetup};
+use crate::engine::{Checkpoint, Hooks, Job, Tally};
 use crate::error::Result;
 use crate::file::Source;
 use crate::input::Input;
@@ -25,10 +25,10 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// From the job's [brief](crate::experiment::link::Message::Brief).
-    pub fn new(brief: &[u8]) -> Result<Self> {
-        let (Brief { name, text, has_log, backend, device, threads }, input) =
-            shard::unseal(brief)?;
+    /// From the job's [brief](crate::experiment::link::Message::WorkerSetup).
+    pub fn new(setup: &[u8]) -> Result<Self> {
+        let (WorkerSetup { name, text, has_log, backend, device, threads }, input) =
+            shard::unseal(setup)?;
         // A cluster gives each of its threads a shard.
         let (backend, threads) = (Backend::ALL[backend], threads.or(Some(1)));
         let options = Options { backend, device, threads, ..Options::default() };
@@ -46,9 +46,9 @@ impl Worker {
             input,
             candidates: &candidates,
             length: shard.length,
-            measures_traffic: shard.measures_traffic,
+            measures_occupancy: shard.measures_occupancy,
             describe: Box::new(|values| scenario.describe(values)),
-            watch: Watch { interrupted: Some(interrupted), ..Watch::default() },
+            hooks: Hooks { interrupted: Some(interrupted), ..Hooks::default() },
             link: &Link::default(),
             resumes: false,
             opening: None,
@@ -62,12 +62,12 @@ impl Worker {
             let (mut reply, mut last) = (Vec::new(), Tally::empty(job.length.pooled_batches()));
             let keep =
                 |candidate, tally: &_| shard::put_tally(&mut reply, candidate, tally, &mut last);
-            let is_whole = runner.replay(&job, &mut Course::new(&job), keep)?;
-            let account = &runner.account;
-            let (device, warnings) = (account.device.clone(), account.warnings.clone());
+            let is_whole = runner.replay(&job, &mut Checkpoint::new(&job), keep)?;
+            let summary = &runner.summary;
+            let (device, warnings) = (summary.device.clone(), summary.warnings.clone());
             shard::put(
                 &mut reply,
-                &Provenance { backend: account.backend as usize, device, warnings },
+                &ShardSummary { backend: summary.backend as usize, device, warnings },
             );
             Ok(is_whole.then_some(reply))
         })

@@ -40,7 +40,7 @@ fn is_risky(name: &str) -> bool {
 }
 
 /// A name as a cell of CSV that a spreadsheet leaves as text. [`Sheet::cell`] undoes it.
-pub(crate) fn inert(name: &str) -> String {
+pub(crate) fn guard_formula(name: &str) -> String {
     if is_risky(name) { format!("'{name}") } else { name.into() }
 }
 

@@ -1,6 +1,6 @@
 //! Ticks: the whole units in which all simulated time is kept.
 
-use super::law::Law;
+use super::distribution::Distribution;
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
@@ -84,7 +84,7 @@ pub(super) fn shortest_mean(
     let shortest = |duration: &Duration| {
         let variables = Expression::variables(&duration.arguments);
         let mean = |values: &[f64]| {
-            Some(Law::of(duration, values).ok()?.mean()).filter(|&mean| mean > 0.0)
+            Some(Distribution::of(duration, values).ok()?.mean()).filter(|&mean| mean > 0.0)
         };
         match whole {
             Some(whole) => whole.varying(&variables).filter_map(mean).reduce(f64::min),

@@ -2,7 +2,7 @@
 
 use half::f16;
 
-use super::draw::Format;
+use super::draw::DrawFormat;
 
 /// With this, the range of a half is that of a draw, and a whole number of ticks is never subnormal.
 const SCALE: f32 = 1.0 / 16_384.0;
@@ -16,7 +16,7 @@ fn ticks(half: i32) -> i32 {
 }
 
 /// Rounds each draw's duration. One that would become too long is rounded down, and a mark stays.
-pub(super) fn round(words: &mut [i32], format: Format) {
+pub(super) fn round(words: &mut [i32], format: DrawFormat) {
     let (mask, longest) = (format.mark(), format.longest());
     for word in words.iter_mut().filter(|word| **word & mask != mask) {
         let nearest = half(*word & mask);
@@ -25,7 +25,7 @@ pub(super) fn round(words: &mut [i32], format: Format) {
 }
 
 /// Packs each two rows of `width` rounded draws into one. Only their durations are kept.
-pub(super) fn pack(words: &[i32], width: usize, format: Format, out: &mut [i32]) {
+pub(super) fn pack(words: &[i32], width: usize, format: DrawFormat, out: &mut [i32]) {
     for (rows, out) in words.chunks_exact(2 * width).zip(out.chunks_exact_mut(width)) {
         for (lane, word) in out.iter_mut().enumerate() {
             *word =

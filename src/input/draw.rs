@@ -12,7 +12,7 @@ pub(crate) const LAST: i32 = i32::MIN;
 const MAX_TICKS: i32 = 1_000_000_000;
 
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Format {
+pub(crate) struct DrawFormat {
     /// How many low bits hold the ticks.
     pub tick_bits: u32,
 }
@@ -25,7 +25,7 @@ pub(crate) struct Draw {
     pub is_last: bool,
 }
 
-impl Format {
+impl DrawFormat {
     /// The format with room for this many route codes.
     pub fn new(codes: u32) -> Self {
         Self { tick_bits: (31 - codes.next_power_of_two().ilog2()).min(30) }

@@ -4,7 +4,7 @@ mod record;
 
 use crate::error::{Result, quoted, some_of};
 use crate::log::visits::{Visit, Visits};
-use crate::log::{Aside, overlap};
+use crate::log::{RejectedRows, overlap};
 use crate::model::Model;
 use crate::model::network::{Parts, Role, Station};
 
@@ -33,7 +33,7 @@ impl<'a> Log<'a> {
         log.match_stations(warnings)?;
         log.set_aside_overlaps(known);
         log.origin = log.visits.origin();
-        warnings.extend(log.visits.aside.report(&log.visits.source.name));
+        warnings.extend(log.visits.rejected.report(&log.visits.source.name));
         Ok(log)
     }
 
@@ -85,8 +85,8 @@ impl<'a> Log<'a> {
                 some_of(&absent, 10)
             )),
             (Some((_, name)), None) => {
-                let matter = Aside::stranger(&name);
-                self.visits.set_aside(strangers.into_iter().map(|index| (index, &*matter)));
+                let reason = RejectedRows::stranger(&name);
+                self.visits.set_aside(strangers.into_iter().map(|index| (index, &*reason)));
             }
             (None, None) => {}
         }
@@ -98,13 +98,13 @@ impl<'a> Log<'a> {
         for (station, services) in self.model.network.stations.iter().zip(self.services()) {
             let servers =
                 if servers_known { self.counters[station.free] as usize } else { station.servers };
-            let matter = Aside::crowded(&station.name, servers);
-            excess.push((overlap::excess(&self.visits.list, services, servers), matter));
+            let reason = RejectedRows::crowded(&station.name, servers);
+            excess.push((overlap::excess(&self.visits.list, services, servers), reason));
         }
         let each =
-            excess.iter().flat_map(|(all, matter)| all.iter().map(|&index| (index, &**matter)));
-        let reason = |(index, matter): (usize, _)| {
-            (index, self.visits.list[index].finish.map_or(Aside::NO_FINISH, |_| matter))
+            excess.iter().flat_map(|(all, reason)| all.iter().map(|&index| (index, &**reason)));
+        let reason = |(index, reason): (usize, _)| {
+            (index, self.visits.list[index].finish.map_or(RejectedRows::NO_FINISH, |_| reason))
         };
         let each: Vec<_> = each.map(reason).collect();
         self.visits.set_aside(each);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rand::Rng;
 
 use super::Input;
-use super::recipe::{Use, generator};
+use super::sampler::{Usage, generator};
 use crate::model::stream::Stream;
 
 /// What has been observed of one stream.
@@ -18,12 +18,12 @@ pub(crate) struct Record {
 
 /// What follows the last draw of a record.
 #[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) enum Sequel {
-    Nothing,
+pub(crate) enum RecordEnd {
+    Final,
     /// More may be added, and then paths go on from where it ended.
-    Growth,
+    Growing,
     /// It has no last draw: each replication is pieced together from its stretches, at random.
-    Resampling,
+    Resampled,
 }
 
 impl Record {
@@ -53,7 +53,7 @@ impl Record {
         out: &mut [i32],
     ) {
         let width = replications.len();
-        if input.sequel != Sequel::Resampling || self.words.is_empty() {
+        if input.record_end != RecordEnd::Resampled || self.words.is_empty() {
             // The code tells whose draw is missing, for when it comes.
             let mark = input.format.mark() | input.format.code(stream.first_code);
             for (position, words) in positions.zip(out.chunks_mut(width)) {
@@ -66,7 +66,7 @@ impl Record {
         let len = self.words.len() as u64;
         let block = libm::cbrt(len as f64) as u32;
         for (lane, replication) in replications.enumerate() {
-            let mut generator = generator(input.seed, stream, Use::Resampling, replication);
+            let mut generator = generator(input.seed, stream, Usage::Resampling, replication);
             generator.advance((positions.start / block).into());
             let mut from = 0;
             for (position, words) in positions.clone().zip(out.chunks_mut(width)) {

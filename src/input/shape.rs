@@ -204,8 +204,9 @@ mod tests {
     const LEVELS: [f64; 11] =
         [1e-12, 1e-6, 0.001, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999, 1.0 - 1e-6, 1.0 - 1e-12];
 
-    fn assert_inverts(law: &impl ContinuousCDF<f64, f64>, x: f64, p: f64, tolerance: f64) {
-        let (found, wanted) = if p < 0.5 { (law.cdf(x), p) } else { (law.sf(x), 1.0 - p) };
+    fn assert_inverts(distribution: &impl ContinuousCDF<f64, f64>, x: f64, p: f64, tolerance: f64) {
+        let (found, wanted) =
+            if p < 0.5 { (distribution.cdf(x), p) } else { (distribution.sf(x), 1.0 - p) };
         assert!((found / wanted - 1.0).abs() < tolerance, "at {p}: {x} has the tail {found}");
     }
 

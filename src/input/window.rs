@@ -7,22 +7,22 @@ use std::sync::PoisonError;
 use rayon::prelude::*;
 
 use super::draw::LAST;
-use super::recipe::{Recipe, Stretch};
-use super::wear::Wear;
+use super::failures::FailureState;
+use super::sampler::{RandomNumbers, Sampler};
 use super::{Input, compact};
 use crate::error::Result;
 use crate::model::stream::Stream;
 use crate::scenario::candidates::key;
 
 /// Replications that lie side by side fill one cache line, or one AVX-512 vector.
-pub(crate) const LINE: usize = 16;
+pub(crate) const CACHE_LINE: usize = 16;
 
 /// The most draws, over all streams, whose random numbers are kept for the next candidates.
 const KEPT_WORDS: usize = 1 << 20;
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-pub(crate) struct Line([i32; LINE]);
+pub(crate) struct CacheLine([i32; CACHE_LINE]);
 
 /// The streams that some candidates read. A variable inside a distribution gives a stream one
 /// variant for each of its values.
@@ -30,7 +30,7 @@ pub(crate) struct Variants<'a> {
     streams: &'a [Stream],
     variables: Vec<Vec<usize>>,
     known: Vec<HashMap<Vec<u64>, u32>>,
-    recipes: Vec<Vec<Recipe>>,
+    samplers: Vec<Vec<Sampler>>,
     /// For a stream that has a record, what each variant multiplies its durations by.
     factors: Vec<Vec<f64>>,
     /// Each candidate's variant of each stream.
@@ -47,7 +47,7 @@ impl<'a> Variants<'a> {
             streams,
             variables: streams.iter().map(variables).collect(),
             known: vec![HashMap::new(); streams.len()],
-            recipes: streams.iter().map(|_| Vec::new()).collect(),
+            samplers: streams.iter().map(|_| Vec::new()).collect(),
             factors: vec![Vec::new(); streams.len()],
             chosen: Vec::new(),
             previous: &[],
@@ -69,7 +69,7 @@ impl<'a> Variants<'a> {
                     let variant = *self.known[index].entry(key(&own)).or_insert(fresh);
                     match (&input.records[index], &self.streams[index]) {
                         _ if variant < fresh => {}
-                        (None, stream) => self.recipes[index].push(Recipe::new(stream, values)?),
+                        (None, stream) => self.samplers[index].push(Sampler::new(stream, values)?),
                         (Some(_), stream) => self.factors[index].push(stream.factors(values)[0]),
                     }
                     variant
@@ -102,11 +102,11 @@ pub(crate) struct Window<'a> {
     /// No draw is greater, but for its [`LAST`] bit.
     pub ceiling: i32,
     offsets: Vec<usize>,
-    lines: Vec<Line>,
+    lines: Vec<CacheLine>,
     /// The same at two positions to a word, if a kernel reads them so.
-    pub packed: Option<Vec<Line>>,
+    pub packed: Option<Vec<CacheLine>>,
     /// For each stream and block, the wear of its variants and the position that it has reached.
-    wear: Vec<(u32, Vec<Wear>)>,
+    failure_states: Vec<(u32, Vec<FailureState>)>,
 }
 
 impl<'a> Window<'a> {
@@ -127,7 +127,7 @@ impl<'a> Window<'a> {
             offsets: Vec::new(),
             lines: Vec::new(),
             packed: None,
-            wear: Vec::new(),
+            failure_states: Vec::new(),
         };
         window.turn_to(replications);
         window
@@ -136,7 +136,8 @@ impl<'a> Window<'a> {
     /// From now on it draws these replications.
     pub fn turn_to(&mut self, replications: Range<u32>) {
         let blocks = self.variants.streams.len() * replications.len() / self.width;
-        (self.replications, self.wear) = (replications, vec![(u32::MAX, Vec::new()); blocks]);
+        (self.replications, self.failure_states) =
+            (replications, vec![(u32::MAX, Vec::new()); blocks]);
     }
 
     /// How many words one more position of a stream would take.
@@ -157,8 +158,8 @@ impl<'a> Window<'a> {
     pub fn address(&self, stream: usize, candidate: usize, replication: u32) -> usize {
         let Variants { streams, known, chosen, .. } = self.variants;
         let replication = (replication - self.replications.start) as usize;
-        let (block, lane) = if self.width == LINE {
-            (replication / LINE, replication % LINE)
+        let (block, lane) = if self.width == CACHE_LINE {
+            (replication / CACHE_LINE, replication % CACHE_LINE)
         } else {
             (replication, 0)
         };
@@ -182,30 +183,30 @@ impl<'a> Window<'a> {
                 end - blocks * block_len(stream)
             })
             .collect();
-        self.lines.resize(end.div_ceil(LINE), Line([0; LINE]));
+        self.lines.resize(end.div_ceil(CACHE_LINE), CacheLine([0; CACHE_LINE]));
 
         let mut rest: &mut [i32] = bytemuck::cast_slice_mut(&mut self.lines);
         let mut tasks = Vec::new();
-        for (index, wear) in self.wear.iter_mut().enumerate() {
+        for (index, failure_states) in self.failure_states.iter_mut().enumerate() {
             let (stream, first) =
                 (index / blocks, self.replications.start + (index % blocks * width) as u32);
             let out;
             (out, rest) = rest.split_at_mut(block_len(stream));
             tasks.push((
                 Block { input, variants, stream, replications: first..first + width as u32 },
-                wear,
+                failure_states,
                 out,
             ));
         }
-        let drawn = tasks
-            .into_par_iter()
-            .map(|(block, wear, out)| block.draw(positions[block.stream].clone(), wear, out));
+        let drawn = tasks.into_par_iter().map(|(block, failure_states, out)| {
+            block.draw(positions[block.stream].clone(), failure_states, out)
+        });
         // Collecting first makes the error the same whichever thread is quicker.
         let mut drawn = drawn.collect::<Vec<_>>().into_iter();
         self.ceiling = drawn.try_fold(0, |all, ceiling| ceiling.map(|ceiling| all | ceiling))?;
         if let Some(packed) = &mut self.packed {
             const SHARE: usize = 1 << 10;
-            packed.resize(self.lines.len().div_ceil(2), Line([0; LINE]));
+            packed.resize(self.lines.len().div_ceil(2), CacheLine([0; CACHE_LINE]));
             self.lines.par_chunks(2 * SHARE).zip(packed.par_chunks_mut(SHARE)).for_each(
                 |(lines, out)| {
                     compact::pack(
@@ -237,7 +238,7 @@ impl Block<'_> {
     fn draw(
         &self,
         positions: Range<u32>,
-        wear: &mut (u32, Vec<Wear>),
+        failure_states: &mut (u32, Vec<FailureState>),
         out: &mut [i32],
     ) -> Result<i32> {
         let width = self.replications.len();
@@ -252,8 +253,8 @@ impl Block<'_> {
                     .for_each(|word| *word = self.input.format.scale(*word, factor));
             }
         } else {
-            self.wear_to(positions.start, wear, out)?;
-            self.fill(positions.clone(), &mut wear.1.clone(), out)?;
+            self.advance_failures_to(positions.start, failure_states, out)?;
+            self.fill(positions.clone(), &mut failure_states.1.clone(), out)?;
         }
         if self.input.is_compact && self.variants.streams[self.stream].is_observable() {
             compact::round(out, self.input.format);
@@ -265,39 +266,45 @@ impl Block<'_> {
         Ok(ceiling)
     }
 
-    fn fill(&self, positions: Range<u32>, wear: &mut [Wear], out: &mut [i32]) -> Result<()> {
+    fn fill(
+        &self,
+        positions: Range<u32>,
+        failure_states: &mut [FailureState],
+        out: &mut [i32],
+    ) -> Result<()> {
         let width = self.replications.len();
         let stream_words = positions.len() * width;
         let rows = out.chunks_mut(stream_words);
         let stream = &self.variants.streams[self.stream];
-        let recipes = &self.variants.recipes[self.stream];
+        let samplers = &self.variants.samplers[self.stream];
         let kept = || self.input.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        let suits =
-            |kept: &Stretch| kept.positions == positions && kept.replications == self.replications;
+        let suits = |kept: &RandomNumbers| {
+            kept.positions == positions && kept.replications == self.replications
+        };
         let found = kept().remove(&self.stream).filter(suits);
-        let mut stretch = found.unwrap_or_else(|| {
-            Stretch::new(self.input, stream, positions, self.replications.clone())
+        let mut numbers = found.unwrap_or_else(|| {
+            RandomNumbers::new(self.input, stream, positions, self.replications.clone())
         });
-        for (variant, (recipe, row)) in recipes.iter().zip(rows).enumerate() {
-            stretch.fill(
+        for (variant, (sampler, row)) in samplers.iter().zip(rows).enumerate() {
+            numbers.fill(
                 self.input,
                 stream,
-                recipe,
-                wear.get_mut(variant * width..).unwrap_or_default(),
+                sampler,
+                failure_states.get_mut(variant * width..).unwrap_or_default(),
                 row,
             )?;
         }
-        if recipes.len() > 1 && stream_words <= KEPT_WORDS / self.variants.streams.len() {
-            kept().insert(self.stream, stretch);
+        if samplers.len() > 1 && stream_words <= KEPT_WORDS / self.variants.streams.len() {
+            kept().insert(self.stream, numbers);
         }
         Ok(())
     }
 
     /// Wear depends on all the work before it, so it has to be run up to a position.
-    fn wear_to(
+    fn advance_failures_to(
         &self,
         position: u32,
-        (reached, wear): &mut (u32, Vec<Wear>),
+        (reached, failure_states): &mut (u32, Vec<FailureState>),
         scratch: &mut [i32],
     ) -> Result<()> {
         let stream = &self.variants.streams[self.stream];
@@ -305,14 +312,15 @@ impl Block<'_> {
             return Ok(());
         }
         if *reached > position {
-            let new = |replication| Wear::new(self.input.seed, stream, replication);
+            let new = |replication| FailureState::new(self.input.seed, stream, replication);
             let block = |_| self.replications.clone().map(new);
-            (*reached, *wear) =
-                (0, self.variants.recipes[self.stream].iter().flat_map(block).collect());
+            (*reached, *failure_states) =
+                (0, self.variants.samplers[self.stream].iter().flat_map(block).collect());
         }
         while *reached < position {
-            let end = position.min(reached.saturating_add((scratch.len() / wear.len()) as u32));
-            self.fill(*reached..end, wear, scratch)?;
+            let end =
+                position.min(reached.saturating_add((scratch.len() / failure_states.len()) as u32));
+            self.fill(*reached..end, failure_states, scratch)?;
             *reached = end;
         }
         Ok(())

@@ -59,9 +59,9 @@ impl Calendar {
             _ if first == second => true,
             _ => {
                 self.is_unsure = true;
-                let mend =
+                let help =
                     "pass --dates dmy if the day comes first, or --dates mdy if the month does";
-                return Err(("could have its day or its month first", mend));
+                return Err(("could have its day or its month first", help));
             }
         };
         let (month, day) = if day_first { (second, first) } else { (first, second) };
@@ -123,7 +123,7 @@ impl Calendar {
         else {
             return Ok(());
         };
-        let mend = "pass the plant's time zone, as in --timezone Europe/Berlin, or --timezone UTC if its clocks never change";
+        let help = "pass the plant's time zone, as in --timezone Europe/Berlin, or --timezone UTC if its clocks never change";
         let mut suspicion = None;
         for (hour, goes_back) in changes(first, last) {
             let [before, during, after] = [hour - 1, hour, hour + 1].map(count);
@@ -132,13 +132,13 @@ impl Calendar {
                 false => (during == 0 && before.min(after) > 0, before.min(after) >= 8),
             };
             let Ok(time) = Timestamp::from_second(3_600 * hour) else { continue };
-            let matter = format!(
+            let problem = format!(
                 "{file} has local times, and the clocks may have changed at {}",
                 time.strftime("%H:%M on %Y-%m-%d")
             );
             match (is_possible, is_plain && is_whole) {
-                (true, true) => return Err(Error::input(matter).help(mend)),
-                (true, false) => suspicion = suspicion.or(Some(format!("{matter}; {mend}"))),
+                (true, true) => return Err(Error::input(problem).help(help)),
+                (true, false) => suspicion = suspicion.or(Some(format!("{problem}; {help}"))),
                 (false, _) => {}
             }
         }

@@ -125,15 +125,15 @@ impl Columns {
             columns.0[column] = fits.first().map(|&(_, at)| at);
             let [(best, first), (second_best, second), ..] = fits[..] else { continue };
             let (first, second, name) = (&header[first], &header[second], name(column));
-            let doubt =
+            let warning =
                 format!("both {} and {} could be the {name} column", quoted(first), quoted(second));
             if best == second_best {
-                let mend = format!("rename one, or pass --column {name}=TITLE");
-                return Err(top.error(doubt).help(mend));
+                let help = format!("rename one, or pass --column {name}=TITLE");
+                return Err(top.error(warning).help(help));
             }
             if best != (0, 0) {
                 warnings.push(format!(
-                    "{}: {doubt}; the first was taken: for the other, pass --column {name}={second:?}",
+                    "{}: {warning}; the first was taken: for the other, pass --column {name}={second:?}",
                     top.source.name
                 ));
             }

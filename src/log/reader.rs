@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::columns::{Column, Columns};
 use super::span::Span;
 use super::times::Times;
-use super::{Aside, Hints};
+use super::{Hints, RejectedRows};
 use crate::error::{Error, Result};
 use crate::file::Source;
 use crate::file::sheet::{Header, Sheet};
@@ -31,7 +31,7 @@ pub(crate) struct Reader {
     header: Header,
     columns: Columns,
     times: Times,
-    pub aside: Aside,
+    pub rejected: RejectedRows,
     /// How many rows it has read.
     pub rows: u64,
     /// Why it first set a row aside as impossible.
@@ -57,7 +57,7 @@ impl Reader {
                 }
                 Ok(None) => faults += 1,
                 Err(_) if sheet.is_cut_off() && reader.rows > 1 => {
-                    reader.aside.add(Self::CUT_OFF, [sheet.line(); 2]);
+                    reader.rejected.add(Self::CUT_OFF, [sheet.line(); 2]);
                 }
                 Err(error) => return Err(error),
             }
@@ -81,12 +81,12 @@ impl Reader {
     ) -> Result<(Self, Sheet<'a>)> {
         let open = || Sheet::open(source, |title| hints.knows(title));
         let sheet = open()?;
-        warnings.extend(source.doubt.clone());
+        warnings.extend(source.warning.clone());
         let reader = Self {
             header: sheet.header.clone(),
             columns: Columns::find(&mut open()?, hints, warnings)?,
             times: Times::new(hints)?,
-            aside: Aside::default(),
+            rejected: RejectedRows::default(),
             rows: 0,
             first_fault: None,
         };
@@ -182,7 +182,7 @@ impl Reader {
                 .error(fault)
                 .help("correct the rows, or name the right columns with --column")
         });
-        self.aside.add(fault, [sheet.line(); 2]);
+        self.rejected.add(fault, [sheet.line(); 2]);
         Ok(None)
     }
 }

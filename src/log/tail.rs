@@ -170,9 +170,9 @@ impl Lines<'_> {
         let file = &mut self.file;
         let bytes: Vec<u8> = file.unread.drain(..count).collect();
         if file.encoding.is_none() && !bytes.is_ascii() {
-            let (encoding, doubt) = file::encoding(&self.name, &bytes, &self.hints.names);
+            let (encoding, warning) = file::encoding(&self.name, &bytes, &self.hints.names);
             file.encoding = Some(encoding);
-            doubt.into_iter().for_each(|doubt| follower.warn(doubt));
+            warning.into_iter().for_each(|warning| follower.warn(warning));
         }
         let (text, _) = file.encoding.unwrap_or(UTF_8).decode_without_bom_handling(&bytes);
         let follows_return = std::mem::replace(&mut file.after_return, text.ends_with('\r'));
@@ -227,9 +227,13 @@ impl Lines<'_> {
         follower.rotate();
         if let Some(reader) = &mut self.reader {
             if !unread.is_empty() {
-                reader.aside.add(Reader::CUT_OFF, [lines + 1; 2]);
+                reader.rejected.add(Reader::CUT_OFF, [lines + 1; 2]);
             }
-            reader.aside.report(&self.name).into_iter().for_each(|warning| follower.warn(warning));
+            reader
+                .rejected
+                .report(&self.name)
+                .into_iter()
+                .for_each(|warning| follower.warn(warning));
         }
     }
 
@@ -253,7 +257,7 @@ fn rows(reader: &mut Reader, source: &Arc<Source>, follower: &mut impl Follower)
             Ok(Some(row)) => follower.row(reader, source, row)?,
             Ok(None) => {}
             Err(error) if reader.rows <= 1 || reader.is_unsure_of_dates() => return Err(error),
-            Err(_) => reader.aside.add("a row cannot be read", [sheet.line(); 2]),
+            Err(_) => reader.rejected.add("a row cannot be read", [sheet.line(); 2]),
         }
     }
 }

@@ -140,7 +140,7 @@ impl Times {
                     Ok(least / self.unit)
                 }),
             };
-            *time = Some(read.map_err(|(what, mend)| sheet.refuse(at, what).help(mend))?);
+            *time = Some(read.map_err(|(what, help)| sheet.refuse(at, what).help(help))?);
         }
         Ok(times)
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::{Aside, Hints, Reader};
+use super::{Hints, Reader, RejectedRows};
 use crate::error::{Error, Place, Result};
 use crate::file::Source;
 
@@ -56,7 +56,7 @@ pub(crate) struct Visits {
     pub has_next: bool,
     /// How many rows the log has, and those that are not in the list.
     pub rows: u64,
-    pub aside: Aside,
+    pub rejected: RejectedRows,
 }
 
 impl Visits {
@@ -88,8 +88,8 @@ impl Visits {
         known.into_iter().for_each(|(text, word)| words[word as usize] = text);
         let (has_next, by_event, shifts) =
             (reader.has_next(), reader.is_by_event(), reader.has_clock_times());
-        let Reader { rows, aside, .. } = reader;
-        let mut visits = Self { source, list, words: words.into(), has_next, rows, aside };
+        let Reader { rows, rejected, .. } = reader;
+        let mut visits = Self { source, list, words: words.into(), has_next, rows, rejected };
         visits.pair(by_event);
         visits.list.par_sort_unstable_by(|a, b| {
             a.beginning().total_cmp(&b.beginning()).then(a.lines.cmp(&b.lines))
@@ -133,8 +133,8 @@ impl Visits {
     /// Sets aside the visits with these indices, each for its reason.
     pub fn set_aside<'a>(&mut self, visits: impl IntoIterator<Item = (usize, &'a str)>) {
         let mut kept = vec![true; self.list.len()];
-        for (index, matter) in visits {
-            self.aside.add(matter, self.list[index].lines);
+        for (index, reason) in visits {
+            self.rejected.add(reason, self.list[index].lines);
             kept[index] = false;
         }
         let mut kept = kept.into_iter();
@@ -150,7 +150,7 @@ impl Visits {
     /// Gives each start the finish that follows it for the same part and station, unless another
     /// start comes between.
     fn pair(&mut self, by_event: bool) {
-        let Self { list, aside, .. } = self;
+        let Self { list, rejected, .. } = self;
         let whose = |visit: &Visit| (visit.part, visit.station);
         let time = |visit: &Visit| visit.start.unwrap_or(visit.end());
         let order =
@@ -165,14 +165,14 @@ impl Visits {
             let is_repeat = later.part.is_some()
                 && (whose(later), times(later)) == (whose(earlier), times(earlier))
                 && later.start != later.finish;
-            is_repeat.then(|| aside.add(Aside::REPEATED, later.lines)).is_some()
+            is_repeat.then(|| rejected.add(RejectedRows::REPEATED, later.lines)).is_some()
         });
         let is_finish = |visit: &mut Visit| visit.start.is_none() && visit.finish.is_some();
         let finishes: Vec<Visit> = list.extract_if(.., is_finish).collect();
         let mut finishes = finishes.into_iter().peekable();
         for index in (0..list.len()).filter(|_| by_event) {
             while let Some(early) = finishes.next_if(|finish| order(finish, &list[index]).is_lt()) {
-                aside.add(Aside::NO_START, early.lines);
+                rejected.add(RejectedRows::NO_START, early.lines);
             }
             let is_its_own = |finish: &Visit| {
                 whose(finish) == whose(&list[index])
@@ -185,6 +185,6 @@ impl Visits {
                     (start.class.or(finish.class), finish.next.or(start.next));
             }
         }
-        finishes.for_each(|finish| aside.add(Aside::NO_START, finish.lines));
+        finishes.for_each(|finish| rejected.add(RejectedRows::NO_START, finish.lines));
     }
 }

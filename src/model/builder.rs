@@ -54,12 +54,12 @@ impl Builder<'_> {
         let whole =
             |count: f64| (count - count.round()).abs() < 1e-9 && range.contains(&count.round());
         self.require(&formula.expression, whole, |count| {
-            let mend = match formula.expression {
+            let help = match formula.expression {
                 Expression::Number(_) => "",
                 _ => ", by changing the expression or its variables' ranges",
             };
             formula.place.error(format!("\"{key}\" cannot be {count}")).help(format!(
-                "make it a whole number from {least} to {}{mend}",
+                "make it a whole number from {least} to {}{help}",
                 grouped(most.into())
             ))
         })?;

@@ -63,11 +63,11 @@ pub(crate) struct Station {
     /// One that the classes share, or one for each. No kernel needs them: they are for reports.
     pub buffers: Vec<Buffer>,
     /// One for each class that can wait here, for paths that begin with parts in place.
-    pub berths: Vec<Berth>,
+    pub waiting_places: Vec<WaitingPlace>,
 }
 
 /// What a part holds while it waits at a station.
-pub(crate) struct Berth {
+pub(crate) struct WaitingPlace {
     pub waiting: Counter,
     pub gates: Vec<Gate>,
     pub takes: Vec<Counter>,
@@ -248,7 +248,7 @@ impl Station {
             schedule: Schedule::Priority,
             routes: Vec::new(),
             buffers: Vec::new(),
-            berths: Vec::new(),
+            waiting_places: Vec::new(),
         }
     }
 

@@ -34,8 +34,8 @@ impl Queue {
         self.place.filter(|_| matches!(self.gate, Some(Gate::Either(..))))
     }
 
-    pub fn berth(&self, wip_limit: Option<Counter>) -> network::Berth {
-        network::Berth {
+    pub fn waiting_place(&self, wip_limit: Option<Counter>) -> network::WaitingPlace {
+        network::WaitingPlace {
             waiting: self.waiting,
             gates: self.gate.iter().cloned().chain(wip_limit.map(Gate::Has)).collect(),
             takes: self.place.into_iter().chain(wip_limit).collect(),
@@ -197,9 +197,9 @@ fn initial_parts(
     node: &Node,
     servers: &Expression,
 ) -> Result<Vec<Expression>> {
-    let too_many = |what: &str, mend: &str| {
+    let too_many = |what: &str, help: &str| {
         let message = format!("station {} has more \"remaining\" times than {what}", node.name);
-        node.name.place.error(message).help(format!("list fewer, or {mend}"))
+        node.name.place.error(message).help(format!("list fewer, or {help}"))
     };
     let mut idle = servers.clone();
     for keys in node.all_keys() {
@@ -208,9 +208,9 @@ fn initial_parts(
             .initial
             .as_ref()
             .map_or(Ok(Expression::ZERO), |parts| builder.count(parts, "initial"))?;
-        let mend = "give an \"initial\" beside them that counts the parts in service too; where \"initial\" is by class, write class.NAME.remaining";
+        let help = "give an \"initial\" beside them that counts the parts in service too; where \"initial\" is by class, write class.NAME.remaining";
         builder.require_room(&(parts - under_way.clone()), || {
-            too_many("initial parts beside them", mend)
+            too_many("initial parts beside them", help)
         })?;
         idle = idle - under_way;
     }

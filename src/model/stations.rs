@@ -90,7 +90,11 @@ impl Plan<'_> {
             classes: node.classes.clone(),
             servers: room.servers,
             buffers: room.buffers(node),
-            berths: room.queues.iter().map(|queue| queue.berth(self.wip_limit)).collect(),
+            waiting_places: room
+                .queues
+                .iter()
+                .map(|queue| queue.waiting_place(self.wip_limit))
+                .collect(),
             starts: Vec::new(),
             ..Station::single(&node.name.text, Role::Machine, room.free, Start::default())
         };
@@ -273,7 +277,7 @@ impl Plan<'_> {
             let waiting = builder.counter(CounterKind::Waiting, Expression::ZERO);
             let card = self.rooms[index].vacated.first().copied();
             let queue = Queue { waiting, gate: card.map(Gate::Has), place: card };
-            store.berths.push(queue.berth(self.wip_limit));
+            store.waiting_places.push(queue.waiting_place(self.wip_limit));
             let (takes, stream) = (vec![waiting], builder.stream(stream));
             store.starts.push(Start {
                 takes,

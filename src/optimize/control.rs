@@ -1,21 +1,21 @@
 //! Steers a plant period by period, from what it recorded alone (Martinelli, Nicosia and Valigi, 2000).
 
 mod controller;
-mod drift;
-mod halves;
+mod cusum;
 mod logged;
+mod matcher;
 mod period;
 mod plant;
 mod recorder;
 
 use self::controller::Controller;
-pub(crate) use self::period::Every;
+pub(crate) use self::period::PeriodLength;
 pub(crate) use self::plant::Comparison;
-use super::ranking::Account;
+use super::ranking::RunSummary;
 use crate::error::{Error, Result};
 use crate::experiment::options::Options;
 use crate::experiment::runner::in_thread_pool;
-use crate::experiment::study::{Origin, Study};
+use crate::experiment::study::{InputSource, Study};
 use crate::file::is_piped;
 use crate::model::network::Form;
 use crate::scenario::Scenario;
@@ -44,7 +44,7 @@ pub(crate) enum Neighbours {
 
 /// The state from which a period is reconstructed.
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
-pub(crate) enum Opening {
+pub(crate) enum StartState {
     /// No parts but the scenario's initial ones
     #[default]
     Empty,
@@ -61,8 +61,8 @@ pub(crate) struct Settings {
     pub method: Method,
     /// By default all, unless they are too many to list.
     pub neighbours: Option<Neighbours>,
-    pub opening: Opening,
-    pub every: Every,
+    pub opening: StartState,
+    pub every: PeriodLength,
     /// Whether to leave out candidates that the plant's present parts would not fit in.
     pub must_fit: bool,
     /// Whether to wait for the log to grow.
@@ -94,7 +94,7 @@ pub(crate) struct Summary {
     /// The last candidate chosen.
     pub values: Vec<f64>,
     /// Of the reconstructions.
-    pub account: Account,
+    pub summary: RunSummary,
     /// On a simulated plant.
     pub comparison: Option<Comparison>,
 }
@@ -131,9 +131,9 @@ pub(crate) fn control(
     let options = &Options { replications: Some(1), ..options.clone() };
     let study =
         |origin| Study::new(scenario, options, candidates.clone(), false, origin, Vec::new());
-    let recorded = study(Origin::Growth)?;
+    let recorded = study(InputSource::Growing)?;
     check(&recorded, settings, neighbours)?;
-    let plant = options.log.is_none().then(|| study(Origin::Options)).transpose()?;
+    let plant = options.log.is_none().then(|| study(InputSource::Options)).transpose()?;
     warnings.extend(plant.as_ref().unwrap_or(&recorded).warnings.clone());
     // Whatever is amiss with a whole log is said as it is read for control. This is for its fit.
     if options
@@ -141,7 +141,7 @@ pub(crate) fn control(
         .as_deref()
         .is_some_and(|path| !settings.follows && !is_piped(path) && path.is_file())
     {
-        warnings.extend(study(Origin::Options).ok().and_then(|study| study.fit?.warning()));
+        warnings.extend(study(InputSource::Options).ok().and_then(|study| study.fit?.warning()));
     }
     warnings.iter().for_each(|warning| options.link.warn(warning));
     in_thread_pool(options, || {
@@ -171,12 +171,12 @@ fn check(study: &Study<'_>, settings: Settings, neighbours: Neighbours) -> Resul
     }
     let circulates =
         model.network.can_deadlock && candidates.iter().any(|values| model.inside(values) > 0);
-    let (matter, mend) = match (settings.method, settings.opening) {
+    let (problem, help) = match (settings.method, settings.opening) {
         (Method::Basic, _) if neighbours == Neighbours::OneMove => (
             "the basic method follows every candidate from the start, so it cannot keep to neighbours",
             "use --neighbours all, with few enough candidates to list, or another --method",
         ),
-        (_, Opening::Empty) => return Ok(()),
+        (_, StartState::Empty) => return Ok(()),
         (Method::Basic, _) => {
             ("the basic method never starts afresh, so it has no use for --start", "leave that out")
         }
@@ -186,5 +186,5 @@ fn check(study: &Study<'_>, settings: Settings, neighbours: Neighbours) -> Resul
         ),
         _ => return Ok(()),
     };
-    Err(Error::input(matter).help(mend))
+    Err(Error::input(problem).help(help))
 }

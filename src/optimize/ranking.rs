@@ -8,9 +8,9 @@ use rayon::prelude::*;
 
 use self::frontier::Frontier;
 pub use self::outcome::{Outcome, Status};
-pub(crate) use self::sample::{Sample, Standing};
+pub(crate) use self::sample::{RankKey, Sample};
 use super::select::Selection;
-use crate::engine::Fault;
+use crate::engine::Anomaly;
 use crate::experiment::fit::Fit;
 use crate::experiment::options::Backend;
 use crate::input::Input;
@@ -22,7 +22,7 @@ pub struct Ranking {
     pub(crate) frontier: Frontier,
     /// The candidates in the results, the best first.
     order: Vec<u32>,
-    pub(crate) account: Account,
+    pub(crate) summary: RunSummary,
     pub(crate) selection: Option<Selection>,
     /// The input, if it came from a log, which a report may not be able to read again.
     pub(crate) log: Option<Input>,
@@ -30,7 +30,7 @@ pub struct Ranking {
 
 /// How a job was done.
 #[derive(Default)]
-pub(crate) struct Account {
+pub(crate) struct RunSummary {
     pub backend: Backend,
     pub device: String,
     pub candidates: usize,
@@ -53,19 +53,24 @@ pub struct Gain {
 
 impl Gain {
     /// Whether it may be no gain at all.
-    pub(crate) fn is_doubtful(self) -> bool {
+    pub(crate) fn may_be_zero(self) -> bool {
         self.interval.map_or(self.amount, |[low, _]| low) <= 0.0
     }
 }
 
 impl Ranking {
     /// Ranks the `shown` candidates of a sample.
-    pub(crate) fn new(sample: Sample, shown: &[u32], frontier: Frontier, account: Account) -> Self {
-        let mut standings: Vec<Standing> =
-            shown.par_iter().map(|&candidate| sample.standing(candidate as usize)).collect();
-        standings.par_sort_unstable_by(Standing::order);
-        let order = standings.iter().map(|standing| standing.candidate).collect();
-        Self { sample, frontier, order, account, selection: None, log: None }
+    pub(crate) fn new(
+        sample: Sample,
+        shown: &[u32],
+        frontier: Frontier,
+        summary: RunSummary,
+    ) -> Self {
+        let mut rank_keys: Vec<RankKey> =
+            shown.par_iter().map(|&candidate| sample.rank_key(candidate as usize)).collect();
+        rank_keys.par_sort_unstable_by(RankKey::order);
+        let order = rank_keys.iter().map(|rank_key| rank_key.candidate).collect();
+        Self { sample, frontier, order, summary, selection: None, log: None }
     }
 
     /// Puts a candidate first, whatever its figures.
@@ -120,7 +125,7 @@ impl Ranking {
                 .sample
                 .gain(best, &samples, other)
                 .filter(|_| self.sample.status(other) == Status::Ok);
-            gain.is_some_and(Gain::is_doubtful)
+            gain.is_some_and(Gain::may_be_zero)
         };
         let places: Vec<usize> = (1..self.order.len()).into_par_iter().filter(is_close).collect();
         places.into_iter().map(|place| self.at(place))
@@ -133,32 +138,32 @@ impl Ranking {
 
     /// How many candidates were tried.
     pub fn candidates(&self) -> usize {
-        self.account.candidates
+        self.summary.candidates
     }
 
     /// What the command would print on standard error: rows of a log that were set aside, and the like.
     pub fn warnings(&self) -> &[String] {
-        &self.account.warnings
+        &self.summary.warnings
     }
 
     /// The back end that ran: never [`Backend::Auto`].
     pub fn backend(&self) -> Backend {
-        self.account.backend
+        self.summary.backend
     }
 
     /// The adapter, or the instruction set and threads, in words.
     pub fn device(&self) -> &str {
-        &self.account.device
+        &self.summary.device
     }
 
     /// Service completions and timed firings, over all candidates.
     pub fn steps(&self) -> u64 {
-        self.account.steps
+        self.summary.steps
     }
 
     /// The time taken to draw the input, upload it, run the kernels and read them back.
     pub fn seconds(&self) -> f64 {
-        self.account.seconds
+        self.summary.seconds
     }
 
     /// The first results by rank, each with its gain over the baseline.
@@ -197,12 +202,12 @@ impl Ranking {
             values: scenario.named(values),
             frontier: self.frontier.value(values),
             status: self.sample.status(candidate),
-            cause: estimates.fault(candidate).and_then(Fault::cause),
+            cause: estimates.anomaly(candidate).and_then(Anomaly::cause),
             parts: estimates.parts(candidate),
             objective: self.sample.objective(candidate),
             interval: estimates
                 .interval(candidate, |figures| self.sample.objective_at(candidate, figures)),
-            metrics: self.account.metrics.iter().map(metric).collect(),
+            metrics: self.summary.metrics.iter().map(metric).collect(),
         }
     }
 }

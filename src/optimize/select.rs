@@ -13,7 +13,7 @@ pub use self::ordinal::Ordinal;
 use self::selector::{Selector, Tolerance};
 use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample};
-use crate::engine::Watch;
+use crate::engine::Hooks;
 use crate::error::{Error, Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
@@ -77,7 +77,7 @@ pub struct Stage {
 /// Follows a selection, and can stop it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Monitor<'a> {
-    pub watch: Watch<'a>,
+    pub hooks: Hooks<'a>,
     /// Is told how many parts the next replay will count.
     pub on_work: Option<&'a (dyn Fn(u64) + Sync)>,
     pub on_stage: Option<OnStage<'a>>,
@@ -124,7 +124,7 @@ pub(crate) fn select_with(
     options: &Options,
     mut monitor: Monitor<'_>,
 ) -> Result<Ranking> {
-    monitor.watch.deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    monitor.hooks.deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
     let procedure = procedure(scenario, options)?;
     let mut options = options.clone();
     if procedure == Procedure::Ordinal {
@@ -139,8 +139,11 @@ pub(crate) fn select_with(
         }
         _ => (Study::of_all(scenario, &options)?, None),
     };
-    let in_log =
-        study.input.extent.and_then(|extent| extent.likely).filter(|_| study.input.is_logged());
+    let in_log = study
+        .input
+        .record_length
+        .and_then(|record_length| record_length.likely)
+        .filter(|_| study.input.is_logged());
     // The ordinal procedure needs one long path, and the others need input that is fresh.
     if let Some(in_log) =
         in_log.filter(|&parts| procedure != Procedure::Ordinal || parts < study.length.parts)
@@ -251,15 +254,15 @@ fn choose_and_measure(
 }
 
 fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: Sample) -> Ranking {
-    let Selector { runner: Runner { mut account, .. }, frontier, stages, .. } = selector;
+    let Selector { runner: Runner { mut summary, .. }, frontier, stages, .. } = selector;
     let Choice { winners, others, confidence, tolerance, is_complete, .. } = choice;
     if choice.is_borderline {
         let warning = "feasibility is too close to call: a choice may miss a constraint on a metric, by up to 0.1%";
-        account.warnings.push(warning.into());
+        summary.warnings.push(warning.into());
     }
     let is_frontier = frontier.is_given();
     let shown = if is_frontier { winners.clone() } else { union([&winners[..], &others].concat()) };
-    let mut ranking = Ranking::new(sample, &shown, frontier, account);
+    let mut ranking = Ranking::new(sample, &shown, frontier, summary);
     let mut selection = Selection { procedure, confidence, tolerance, is_complete, stages };
     // A choice that fails on the fresh input is none.
     match winners.iter().all(|&winner| ranking.sample.objective(winner as usize).is_some()) {

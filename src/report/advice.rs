@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::layout::{self, decimals, estimate, plain};
+use super::format::{self, decimals, estimate, plain};
 use crate::analysis::explain::{Algebra, Derivative, Derivatives, Explanation};
 use crate::error::{count, some_of};
 
@@ -67,7 +67,7 @@ pub(crate) fn write_derivatives(
         ]
     };
     writeln!(out)?;
-    layout::table(out, 2, || [header.clone()].into_iter().chain(derivatives.list.iter().map(row)))?;
+    format::table(out, 2, || [header.clone()].into_iter().chain(derivatives.list.iter().map(row)))?;
     let method = match derivatives.paired_parts {
         Some(parts) => format!("paired differences over {}", count(parts, "part")),
         None => "perturbation analysis of the same path".into(),
@@ -96,7 +96,7 @@ pub(crate) fn write_algebra(out: &mut impl Write, algebra: &Algebra) -> io::Resu
     let row = |(state, row): (&String, &Vec<f64>)| {
         [state.clone()].into_iter().chain(row.iter().copied().map(number)).collect()
     };
-    layout::table(out, 1, || {
+    format::table(out, 1, || {
         [header.clone()].into_iter().chain(matrix.states.iter().zip(&matrix.rows).map(row))
     })
 }

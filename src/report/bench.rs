@@ -4,35 +4,35 @@ use std::io::Write;
 
 use serde_json::{Map, Value, json};
 
-use super::layout;
+use super::format;
 use crate::cli::arguments::Format;
 use crate::engine::Phase;
 use crate::error::{Error, Result, grouped, unwritten};
-use crate::experiment::bench::Trial;
+use crate::experiment::bench::BackendTiming;
 
-pub(crate) fn write(out: &mut impl Write, trials: &[Trial], format: Format) -> Result<()> {
-    let rate = |trial: &Trial| trial.account.steps as f64 / trial.account.seconds;
+pub(crate) fn write(out: &mut impl Write, timings: &[BackendTiming], format: Format) -> Result<()> {
+    let rate = |timing: &BackendTiming| timing.summary.steps as f64 / timing.summary.seconds;
     let (reference, are_equal) =
-        (trials.last().map_or(f64::NAN, rate), trials.iter().all(|trial| trial.agrees));
-    let fields = |trial: &Trial| -> Map<String, Value> {
-        let account = &trial.account;
+        (timings.last().map_or(f64::NAN, rate), timings.iter().all(|timing| timing.agrees));
+    let fields = |timing: &BackendTiming| -> Map<String, Value> {
+        let summary = &timing.summary;
         let head = [
-            ("backend", json!(account.backend.name())),
-            ("device", json!(account.device)),
-            ("candidates", json!(account.candidates)),
-            ("steps", json!(account.steps)),
-            ("steps_per_second", json!(rate(trial))),
-            ("times_scalar", json!(rate(trial) / reference)),
-            ("seconds", json!(account.seconds)),
+            ("backend", json!(summary.backend.name())),
+            ("device", json!(summary.device)),
+            ("candidates", json!(summary.candidates)),
+            ("steps", json!(summary.steps)),
+            ("steps_per_second", json!(rate(timing))),
+            ("times_scalar", json!(rate(timing) / reference)),
+            ("seconds", json!(summary.seconds)),
         ];
-        let phases = Phase::NAMES.into_iter().zip(trial.phases.map(Value::from));
+        let phases = Phase::NAMES.into_iter().zip(timing.phases.map(Value::from));
         head.into_iter()
             .chain(phases)
-            .chain([("equal", json!(trial.agrees))])
+            .chain([("equal", json!(timing.agrees))])
             .map(|(key, value)| (key.into(), value))
             .collect()
     };
-    let rows: Vec<Map<String, Value>> = trials.iter().map(fields).collect();
+    let rows: Vec<Map<String, Value>> = timings.iter().map(fields).collect();
     match format {
         Format::Json => writeln!(out, "{:#}", json!({ "equal": are_equal, "backends": rows }))?,
         Format::Csv => {
@@ -48,30 +48,33 @@ pub(crate) fn write(out: &mut impl Write, trials: &[Trial], format: Format) -> R
             let titles = ["back end", "candidates", "M steps/s", "times scalar", "seconds"]
                 .into_iter()
                 .chain(Phase::NAMES);
-            let row = |trial: &Trial| {
-                let (account, rate) = (&trial.account, rate(trial));
+            let row = |timing: &BackendTiming| {
+                let (summary, rate) = (&timing.summary, rate(timing));
                 let head = [
-                    account.backend.name().into(),
-                    grouped(account.candidates as u64),
+                    summary.backend.name().into(),
+                    grouped(summary.candidates as u64),
                     format!("{:.1}", rate / 1e6),
                     format!("{:.1}", rate / reference),
                 ];
-                let seconds = [account.seconds]
+                let seconds = [summary.seconds]
                     .into_iter()
-                    .chain(trial.phases)
+                    .chain(timing.phases)
                     .map(|seconds| format!("{seconds:.3}"));
                 head.into_iter().chain(seconds).collect()
             };
-            layout::table(out, 1, || {
+            format::table(out, 1, || {
                 [titles.clone().map(|title| title.replace('_', " ")).collect()]
                     .into_iter()
-                    .chain(trials.iter().map(row))
+                    .chain(timings.iter().map(row))
             })?;
             writeln!(out)?;
-            trials.iter().try_for_each(|trial| {
-                writeln!(out, "{}: {}", trial.account.backend.name(), trial.account.device)
+            timings.iter().try_for_each(|timing| {
+                writeln!(out, "{}: {}", timing.summary.backend.name(), timing.summary.device)
             })?;
-            if trials.iter().any(|trial| trial.account.candidates < trials[0].account.candidates) {
+            if timings
+                .iter()
+                .any(|timing| timing.summary.candidates < timings[0].summary.candidates)
+            {
                 writeln!(out, "A slow back end runs an even sample of the candidates.")?;
             }
             if are_equal {
@@ -79,11 +82,11 @@ pub(crate) fn write(out: &mut impl Write, trials: &[Trial], format: Format) -> R
             }
         }
     }
-    match trials.iter().find(|trial| !trial.agrees) {
-        Some(Trial { account, .. }) => Err(Error::failure(format!(
+    match timings.iter().find(|timing| !timing.agrees) {
+        Some(BackendTiming { summary, .. }) => Err(Error::failure(format!(
             "the results on {} ({}) differ from those on simd",
-            account.backend.name(),
-            account.device
+            summary.backend.name(),
+            summary.device
         ))
         .help("this is a fault in manypath or in the driver; --backend scalar is the reference")),
         None => Ok(()),

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::layout;
+use super::format;
 use crate::error::{Result, count, grouped, some_of};
 use crate::experiment::study::Study;
 use crate::model::network::{Destination, Form, Parts, Role, Station};
@@ -38,7 +38,7 @@ pub(crate) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) ->
         scenario
             .constraints
             .iter()
-            .chain(&scenario.targets)
+            .chain(&scenario.metric_constraints)
             .map(|constraint| constraint.text.clone())
             .collect(),
     );
@@ -70,7 +70,7 @@ pub(crate) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) ->
     ]);
     rows.extend(study.fit.as_ref().map(|fit| ("Log", fit.sentence(scenario.time_unit))));
     writeln!(out, "{} is valid.\n", scenario.name.as_ref().unwrap_or(&scenario.place.source.name))?;
-    Ok(layout::table(out, 2, || {
+    Ok(format::table(out, 2, || {
         rows.iter().map(|(title, text)| vec![title.to_string(), text.clone()])
     })?)
 }

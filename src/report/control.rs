@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use serde_json::json;
 
+use super::format::{self, decimals, plain};
 use super::html;
-use super::layout::{self, decimals, plain};
 use crate::cli::arguments::Format;
 use crate::cli::destination::Destination;
 use crate::error::{Result, count};
@@ -104,7 +104,7 @@ impl<W: Write + Send> Listener for Lines<'_, W> {
 }
 
 fn summarise(out: &mut impl Write, scenario: &Scenario, summary: &Summary) -> io::Result<()> {
-    let Summary { periods, moves, values, account, comparison } = summary;
+    let Summary { periods, moves, values, summary, comparison } = summary;
     let last = if values.is_empty() {
         String::new()
     } else {
@@ -113,16 +113,16 @@ fn summarise(out: &mut impl Write, scenario: &Scenario, summary: &Summary) -> io
     writeln!(out, "{} in {}{last}.", count(*moves, "move"), count(*periods, "period"))?;
     if let Some(comparison) = comparison {
         writeln!(out)?;
-        layout::table(out, 2, || compare(scenario, comparison).into_iter())?;
+        format::table(out, 2, || compare(scenario, comparison).into_iter())?;
         writeln!(out)?;
     }
     writeln!(
         out,
         "Reconstruction took {} in {:.2} s on {} ({}).",
-        count(account.steps, "step"),
-        account.seconds,
-        account.backend.name(),
-        account.device
+        count(summary.steps, "step"),
+        summary.seconds,
+        summary.backend.name(),
+        summary.device
     )
 }
 

@@ -5,14 +5,14 @@ use std::io::Write;
 use serde_json::{Map, Value, json};
 
 use super::advice;
-use super::layout::{self, four_digits};
+use super::format::{self, four_digits};
 use crate::analysis::explain::{ACTIVITIES, BufferUse, Explanation, StationTime};
 use crate::analysis::trace;
 use crate::cli::arguments::Format;
-use crate::engine::Fault;
+use crate::engine::Anomaly;
 use crate::error::{Result, count, unwritten};
 use crate::experiment::study::Study;
-use crate::file::sheet::inert;
+use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::Status;
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::expression::Metric;
@@ -28,7 +28,7 @@ pub(crate) fn write(
         Format::Csv => {
             let mut out = csv::Writer::from_writer(out);
             rows(explanation, &|share| share.to_string(), &|level| level.to_string())
-                .try_for_each(|row| out.write_record(row.iter().map(|cell| inert(cell))))
+                .try_for_each(|row| out.write_record(row.iter().map(|cell| guard_formula(cell))))
                 .map_err(unwritten)?;
             Ok(out.flush()?)
         }
@@ -78,7 +78,7 @@ fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>)
         writeln!(out, "{line}")?;
     }
     let derivatives = explanation.derivatives.as_ref().zip(explanation.cycle_time());
-    match (&explanation.measured, trace::note(study, &explanation.ending)) {
+    match (&explanation.measured, trace::note(study, &explanation.path)) {
         (Some((parts, figures)), _) => {
             let figure = |&metric: &Metric| {
                 let value = figures[metric as usize];
@@ -106,7 +106,7 @@ fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>)
     if study.model.network.events.is_some() {
         let row = |event: &StationTime<'_>| vec![event.name.into(), percent(event.shares[0])];
         let header = || vec!["event".into(), "enabled".into()];
-        layout::table(out, 1, || {
+        format::table(out, 1, || {
             [header()].into_iter().chain(explanation.stations.iter().map(row))
         })?;
     } else {
@@ -114,7 +114,7 @@ fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>)
         let level = |level: f64| format!("{level:.2}");
         let without_classes =
             |row: Vec<String>| if has_classes { row } else { [&row[..1], &row[2..]].concat() };
-        layout::table(out, 1 + usize::from(has_classes), || {
+        format::table(out, 1 + usize::from(has_classes), || {
             rows(explanation, &percent, &level).map(without_classes)
         })?;
         writeln!(
@@ -129,11 +129,11 @@ fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>)
 }
 
 fn json(study: &Study<'_>, explanation: &Explanation<'_>) -> Value {
-    let Explanation { stations, measured, ending, derivatives, algebra } = explanation;
+    let Explanation { stations, measured, path, derivatives, algebra } = explanation;
     let values = study.scenario.named(study.candidates.values(0));
-    let status = match (measured, ending.stop.fault()) {
+    let status = match (measured, path.termination.anomaly()) {
         (Some(_), _) => Status::Ok,
-        (None, Some(fault)) => fault.status(),
+        (None, Some(anomaly)) => anomaly.status(),
         (None, None) => Status::NoOutput,
     };
     let station = |station: &StationTime<'_>| {
@@ -146,7 +146,7 @@ fn json(study: &Study<'_>, explanation: &Explanation<'_>) -> Value {
                 .chain([("buffers", station.buffers.iter().map(buffer).collect())]),
         )
     };
-    let deadlock = ending.deadlock.as_ref().map(|deadlock| {
+    let deadlock = path.deadlock.as_ref().map(|deadlock| {
         json!({ "time": study.input.clock.time(deadlock.since), "cycle": deadlock.names(&study.model.network) })
     });
     let head = [
@@ -163,7 +163,7 @@ fn json(study: &Study<'_>, explanation: &Explanation<'_>) -> Value {
             .chain([
                 ("bottleneck", explanation.bottleneck().map(|(name, _)| name).into()),
                 ("deadlock", deadlock.into()),
-                ("cause", ending.stop.fault().and_then(Fault::cause).into()),
+                ("cause", path.termination.anomaly().and_then(Anomaly::cause).into()),
                 ("stations", stations.iter().map(station).collect()),
             ])
             .chain(advice::json(derivatives.as_ref(), algebra.as_ref())),

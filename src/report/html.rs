@@ -13,7 +13,7 @@ pub(crate) use self::explanation::of_explanation;
 pub(crate) use self::ranking::of_ranking;
 use crate::error::Result;
 use crate::experiment::options::Options;
-use crate::experiment::study::{Origin, Study};
+use crate::experiment::study::{InputSource, Study};
 use crate::input::Input;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
@@ -47,7 +47,7 @@ fn studies<'a>(
     let candidates = [("today", today.filter(|&today| today != chosen)), (name, Some(chosen))];
     let study = |(name, values): (&'static str, Option<&[f64]>)| {
         let candidate = Candidates::of(scenario, [values?.to_vec()]);
-        let origin = log.cloned().map_or(Origin::Options, Origin::Kept);
+        let origin = log.cloned().map_or(InputSource::Options, InputSource::Prepared);
         let study = Study::new(scenario, options, candidate, false, origin, Vec::new());
         Some(study.map(|study| (name, study)))
     };

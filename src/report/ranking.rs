@@ -4,8 +4,8 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::answer::{self, sole_metric};
-use super::layout::{self, decimals, half_width};
+use super::format::{self, decimals, half_width};
+use super::headline::{self, sole_metric};
 use crate::cli::arguments::Format;
 use crate::error::{Result, count, unwritten};
 use crate::optimize::ranking::{Outcome, Ranking, Status};
@@ -19,7 +19,7 @@ pub(crate) fn write(
 ) -> Result<()> {
     match format {
         Format::Table => {
-            answer::write(out, ranking)?;
+            headline::write(out, ranking)?;
             table(out, ranking, top)
         }
         Format::Csv => csv(out, ranking, top),
@@ -34,7 +34,7 @@ fn leading_titles<'a>(ranking: &Ranking) -> impl Iterator<Item = &'a str> + use<
 fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let (best, today) = (ranking.best(), ranking.baseline());
     let sole = sole_metric(ranking);
-    let metrics = || ranking.account.metrics.iter().copied().filter(|&metric| Some(metric) != sole);
+    let metrics = || ranking.summary.metrics.iter().copied().filter(|&metric| Some(metric) != sole);
     let header = || {
         let (variables, objective) = (
             best.values.iter().map(|(name, _)| name.as_str()),
@@ -86,7 +86,7 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         .clone()
         .filter(|today| ranking.results().take(top).all(|shown| shown.rank != today.rank));
     writeln!(out)?;
-    layout::table(out, 0, || {
+    format::table(out, 0, || {
         std::iter::once(header()).chain(ranking.results().take(top).chain(below.clone()).map(row))
     })?;
     writeln!(
@@ -110,7 +110,7 @@ fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let variables =
         ranking.sample.scenario.variables.iter().map(|variable| variable.name.text.as_str());
     let figures = ["status", "parts", "objective", "interval_low", "interval_high"];
-    let metrics = ranking.account.metrics.iter().map(|metric| metric.name());
+    let metrics = ranking.summary.metrics.iter().map(|metric| metric.name());
     out.write_record(leading_titles(ranking).chain(variables).chain(figures).chain(metrics))
         .map_err(unwritten)?;
     for outcome in ranking.results().take(top) {
@@ -146,7 +146,7 @@ fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         )?;
         writeln!(out, "  \"stages\": {},", json!(selection.stages))?;
     }
-    if let Some(fit) = &ranking.account.fit {
+    if let Some(fit) = &ranking.summary.fit {
         writeln!(out, "  \"fit\": {},", json!(fit))?;
     }
     write!(

@@ -37,7 +37,7 @@ impl Metric {
 }
 
 /// A value for each metric, in the order of [`Metric::ALL`].
-pub(crate) type Figures = [f64; Metric::ALL.len()];
+pub(crate) type MetricValues = [f64; Metric::ALL.len()];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Expression {
@@ -99,7 +99,7 @@ impl Expression {
         self.value_with(values, &[f64::NAN; Metric::ALL.len()])
     }
 
-    pub fn value_with(&self, values: &[f64], figures: &Figures) -> f64 {
+    pub fn value_with(&self, values: &[f64], figures: &MetricValues) -> f64 {
         match self {
             Self::Number(number) => *number,
             Self::Variable(index) => values[*index],
@@ -229,7 +229,7 @@ impl Constraint {
         self.compare(self.sides().map(|side| side.value(values)))
     }
 
-    pub fn holds_with(&self, values: &[f64], figures: &Figures) -> bool {
+    pub fn holds_with(&self, values: &[f64], figures: &MetricValues) -> bool {
         self.compare(self.sides().map(|side| side.value_with(values, figures)))
     }
 
@@ -238,7 +238,7 @@ impl Constraint {
     }
 
     /// How well it holds, as a share of the larger side. Negative if it does not.
-    pub fn margin(&self, values: &[f64], figures: &Figures) -> f64 {
+    pub fn margin(&self, values: &[f64], figures: &MetricValues) -> f64 {
         let [left, right] = self.sides().map(|side| side.value_with(values, figures));
         let excess = (left - right) / left.abs().max(right.abs()).max(f64::MIN_POSITIVE);
         match self.relation {

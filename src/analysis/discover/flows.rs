@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::survey::{Counts, Entry, Link, SLIPS, Station, Survey};
+use super::survey::{Counts, Entry, SLIPS, Station, Survey, VisitLinks};
 use crate::log::visits::Visit;
 use crate::log::{is_early, spellings};
 
@@ -34,7 +34,8 @@ impl Survey {
                 services.iter().rposition(|&service| self.links[service].after.is_some());
             for (at, &service) in services.iter().enumerate() {
                 let is_overtaken = Some(at) < last_onward && is_early(at, services.len());
-                let (visit, Link { class, after, .. }) = (self.visit(service), self.links[service]);
+                let (visit, VisitLinks { class, after, .. }) =
+                    (self.visit(service), self.links[service]);
                 let after = after.map(|after| self.links[after]);
                 let to = match (visit.next.map(|next| self.visits.text(next)), after) {
                     (Some(name), _) => {

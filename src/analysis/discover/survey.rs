@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use crate::error::Result;
 use crate::log::visits::{Visit, Visits};
-use crate::log::{Aside, overlap, spellings};
+use crate::log::{RejectedRows, overlap, spellings};
 
 const MAX_STATIONS: usize = 1_000;
 const MAX_SERVERS: usize = 256;
@@ -21,13 +21,13 @@ pub(super) struct Survey {
     /// One with no name if the log shows fewer than two.
     pub classes: Vec<String>,
     /// For each visit: its station, its class, and the same part's visits before and after it.
-    pub links: Vec<Link>,
+    pub links: Vec<VisitLinks>,
     /// How often a part skipped a station, vanished or came from nowhere, as if rows were missing.
     pub strays: usize,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Link {
+pub(super) struct VisitLinks {
     pub station: usize,
     pub class: usize,
     pub before: Option<usize>,
@@ -84,7 +84,9 @@ impl Survey {
             excess.extend(too_many);
         }
         if !excess.is_empty() {
-            survey.visits.set_aside(excess.into_iter().map(|index| (index, Aside::REPEATED)));
+            survey
+                .visits
+                .set_aside(excess.into_iter().map(|index| (index, RejectedRows::REPEATED)));
             survey.sort_out()?;
         }
         survey.find_routes();
@@ -154,7 +156,7 @@ impl Survey {
                 }
             }
             stations[station].visits.extend(visit.start.map(|_| index));
-            links.push(Link { station, class, ..Link::default() });
+            links.push(VisitLinks { station, class, ..VisitLinks::default() });
         }
         if let [only] = &mut classes[..] {
             only.clear();

@@ -11,7 +11,7 @@ use crate::model::event_graph::EventGraph;
 use crate::model::network::{Route, Start};
 use crate::model::stream::{Purpose, Stream};
 use crate::scenario::candidates::Candidates;
-use crate::scenario::expression::{Figures, Metric};
+use crate::scenario::expression::{Metric, MetricValues};
 
 /// Paired differences make a duration this share longer and shorter.
 const NUDGE: f64 = 0.05;
@@ -155,7 +155,7 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>
         model: &model,
         candidates: &candidates,
         describe,
-        measures_traffic: false,
+        measures_occupancy: false,
         ..study.job()
     };
     job.shorten(EFFORT, 100);
@@ -164,7 +164,7 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>
     for (number, (_, each)) in list.iter_mut().enumerate() {
         let slope = |longer: Option<_>, shorter: Option<_>| {
             let [longer, shorter]: [f64; 2] =
-                [longer?, shorter?].map(|all: Figures| all[Metric::CycleTime as usize]);
+                [longer?, shorter?].map(|all: MetricValues| all[Metric::CycleTime as usize]);
             Some((longer - shorter) / (2.0 * NUDGE * each.mean))
         };
         let [longer, shorter] = [2 * number, 2 * number + 1];

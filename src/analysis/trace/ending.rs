@@ -1,43 +1,43 @@
 //! How a path ended, in words.
 
-use crate::engine::{Ending, Fault, PATIENCE, Stop};
+use crate::engine::{Anomaly, MAX_UNCOUNTED_FIRINGS, PathResult, Termination};
 use crate::error::{grouped, quoted};
 use crate::experiment::study::Study;
 use crate::model::events::MAX_TOKENS;
 use crate::model::network::{CounterKind, Form};
 
 /// What there is to say about a path that did not count all its parts.
-pub(crate) fn note(study: &Study<'_>, ending: &Ending) -> Option<String> {
+pub(crate) fn note(study: &Study<'_>, path: &PathResult) -> Option<String> {
     let clock = study.input.clock;
-    let (now, network) = (clock.show(ending.state.now), &study.model.network);
-    if let (Some(events), Some(fault)) = (&network.events, ending.stop.fault()) {
-        let state = events.describe(&ending.state.counters);
+    let (now, network) = (clock.show(path.state.now), &study.model.network);
+    if let (Some(events), Some(anomaly)) = (&network.events, path.termination.anomaly()) {
+        let state = events.describe(&path.state.counters);
         let counted = events.list.iter().position(|event| event.is_counted).unwrap_or(0);
         let counted = quoted(&network.stations[counted].name);
-        let matter = match fault {
-            Fault::Deadlock if events.is_plain => None,
-            Fault::Deadlock if events.possible(&ending.state.counters).is_empty() => {
+        let problem = match anomaly {
+            Anomaly::Deadlock if events.is_plain => None,
+            Anomaly::Deadlock if events.possible(&path.state.counters).is_empty() => {
                 Some("nothing more can happen".into())
             }
-            Fault::Deadlock => Some(format!("{counted} can never happen again")),
-            Fault::EndlessFiring => Some("time stands still".into()),
-            Fault::Overflow => Some(format!(
+            Anomaly::Deadlock => Some(format!("{counted} can never happen again")),
+            Anomaly::EndlessFiring => Some("time stands still".into()),
+            Anomaly::Overflow => Some(format!(
                 "a count, or a sum of them in a condition, is past the limit of {}",
                 grouped(MAX_TOKENS as u64)
             )),
-            Fault::NeverCounts => Some(format!(
+            Anomaly::NeverCounts => Some(format!(
                 "{counted} was not among the last {} firings",
-                grouped(PATIENCE as u64)
+                grouped(MAX_UNCOUNTED_FIRINGS as u64)
             )),
         };
-        if let Some(matter) = matter {
+        if let Some(problem) = problem {
             return Some(format!(
-                "{} at time {now}, with {state}: {matter}",
-                fault.cause().unwrap_or("deadlock")
+                "{} at time {now}, with {state}: {problem}",
+                anomaly.cause().unwrap_or("deadlock")
             ));
         }
     }
-    if let Some(deadlock) = &ending.deadlock {
+    if let Some(deadlock) = &path.deadlock {
         let names: Vec<String> =
             deadlock.names(&study.model.network).into_iter().map(quoted).collect();
         let waits = match &names[..] {
@@ -60,5 +60,5 @@ pub(crate) fn note(study: &Study<'_>, ending: &Ending) -> Option<String> {
         };
         return Some(format!("deadlock at time {}: {waits}{cause}", clock.show(deadlock.since)));
     }
-    (ending.stop == Stop::RecordEnded).then(|| format!("the record ends at time {now}"))
+    (path.termination == Termination::RecordEnded).then(|| format!("the record ends at time {now}"))
 }

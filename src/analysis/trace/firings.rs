@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use crate::engine::{Ending, Observer, State};
+use crate::engine::{Observer, PathResult, State};
 use crate::error::{Result, unwritten};
 use crate::experiment::study::Study;
-use crate::file::sheet::inert;
+use crate::file::sheet::guard_formula;
 use crate::model::events::Events;
 use crate::model::network::{Route, Start};
 
@@ -22,12 +22,12 @@ pub(super) fn write(
     study: &Study<'_>,
     events: &Events,
     out: csv::Writer<impl Write>,
-) -> Result<Ending> {
+) -> Result<PathResult> {
     let zeros = vec![0; events.list.len()];
     let mut firings = Firings { study, events, out, enabled: zeros.clone(), fired: zeros };
-    let ending = study.job().follow(0, 0, &mut firings)?;
+    let path = study.job().follow(0, 0, &mut firings)?;
     firings.out.flush()?;
-    Ok(ending)
+    Ok(path)
 }
 
 impl<W: Write> Observer for Firings<'_, W> {
@@ -40,8 +40,8 @@ impl<W: Write> Observer for Firings<'_, W> {
         let [enabled, now] =
             [self.enabled[event], state.now].map(|tick| self.study.input.clock.show(tick));
         let entered = self.events.states.iter().find(|(_, counter)| state.counters[*counter] > 0);
-        let name: &str = &inert(&self.study.model.network.stations[event].name);
-        let next = &inert(entered.map_or("", |(name, _)| name));
+        let name: &str = &guard_formula(&self.study.model.network.stations[event].name);
+        let next = &guard_formula(entered.map_or("", |(name, _)| name));
         let cells =
             [name, &self.fired[event].to_string(), "", &enabled, &enabled, &now, &now, next];
         self.out.write_record(cells).map_err(unwritten)

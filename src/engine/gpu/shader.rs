@@ -5,13 +5,13 @@ use minijinja::value::Serde;
 use minijinja::{Environment, UndefinedBehavior};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
-use crate::engine::fault::PATIENCE;
 use crate::engine::packed::clocks::Clocks;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::max_plus::MaxPlus;
 use crate::engine::packed::plain::{COUNTED, NOWHERE, STATION_BITS};
 use crate::engine::packed::steps::{IDLE, NEVER, SLOT_BITS};
-use crate::engine::packed::{CLOCK_LIMIT, Kernel, LANES};
+use crate::engine::packed::{CLOCK_LIMIT, LANES, PackedKernel};
+use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
 use crate::error::{Error, Result};
 use crate::model::events::MAX_TOKENS;
 
@@ -21,7 +21,7 @@ const FRAME: &str = include_str!("../../../shaders/frame.wgsl");
 const DRAWS: &str = include_str!("../../../shaders/draws.wgsl");
 
 /// A kernel that has a shader.
-pub(in crate::engine) trait Shaded: Kernel + Sized {
+pub(in crate::engine) trait GpuKernel: PackedKernel + Sized {
     fn templates(&self) -> Vec<&'static str>;
 
     fn wgsl(&self) -> Result<String> {
@@ -40,7 +40,7 @@ pub(in crate::engine) trait Shaded: Kernel + Sized {
                 ("NOWHERE", NOWHERE),
                 ("COUNTED", COUNTED),
                 ("STATION_BITS", STATION_BITS as i32),
-                ("PATIENCE", PATIENCE),
+                ("MAX_UNCOUNTED_FIRINGS", MAX_UNCOUNTED_FIRINGS),
                 ("MAX_TOKENS", MAX_TOKENS),
                 ("HISTORY", self.history() as i32),
                 ("SLOT_MASK", (1 << SLOT_BITS) - 1),
@@ -53,7 +53,7 @@ pub(in crate::engine) trait Shaded: Kernel + Sized {
     }
 }
 
-impl Shaded for Marking<'_> {
+impl GpuKernel for Marking<'_> {
     fn templates(&self) -> Vec<&'static str> {
         match self.plain {
             Some(_) => vec![FRAME, DRAWS, include_str!("../../../shaders/plain.wgsl")],
@@ -62,13 +62,13 @@ impl Shaded for Marking<'_> {
     }
 }
 
-impl Shaded for Clocks<'_> {
+impl GpuKernel for Clocks<'_> {
     fn templates(&self) -> Vec<&'static str> {
         vec![FRAME, DRAWS, include_str!("../../../shaders/clocks.wgsl")]
     }
 }
 
-impl Shaded for MaxPlus<'_> {
+impl GpuKernel for MaxPlus<'_> {
     fn templates(&self) -> Vec<&'static str> {
         vec![FRAME, include_str!("../../../shaders/max_plus.wgsl")]
     }

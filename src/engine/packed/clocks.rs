@@ -3,19 +3,19 @@
 use serde::Serialize;
 
 use super::steps::{ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED};
-use super::{Column, Kernel, Row, Word, Words};
-use crate::engine::course::Memory;
-use crate::engine::lane::{Lane, Stop};
+use super::{Column, PackedKernel, Row, Word, Words};
+use crate::engine::checkpoint::SavedState;
+use crate::engine::lane::{Lane, Termination};
 use crate::engine::scalar::clocks::next_event;
-use crate::engine::scalar::path::Path;
-use crate::engine::state::{self, Pause, Service, State};
-use crate::engine::{Halt, Job};
+use crate::engine::scalar::path::SamplePath;
+use crate::engine::state::{self, KernelExit, Service, State};
+use crate::engine::{Abort, Job};
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 use crate::model::events::Events;
 
 /// How many more firings may count no part.
-pub const PATIENCE: Word = Word::new(5, "patience");
+pub const FIRINGS_LEFT: Word = Word::new(5, "firings_left");
 /// The timed firings of this call.
 pub const STEPS: Word = Word::new(6, "steps");
 
@@ -52,7 +52,7 @@ pub struct Meters {
 
 impl<'a> Clocks<'a> {
     pub fn new(job: &'a Job<'a>, events: &'a Events) -> Self {
-        let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, PATIENCE, STEPS]);
+        let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, FIRINGS_LEFT, STEPS]);
         let counters = job.model.network.counters.iter().map(|_| words.add("tokens")).collect();
         let cursors = job.model.streams.iter().map(|_| words.add("cursor")).collect();
         let clocks = events.list.iter().map(|event| Clock {
@@ -61,7 +61,7 @@ impl<'a> Clocks<'a> {
             draws: event.draws(),
         });
         let clocks = clocks.collect();
-        let meters = job.measures_traffic.then(|| Meters {
+        let meters = job.measures_occupancy.then(|| Meters {
             sums: ["area", "area", "marked"].map(|name| words.add(name)),
             last: ["last"; 3].map(|name| words.add(name)),
         });
@@ -87,7 +87,7 @@ impl<'a> Clocks<'a> {
     }
 }
 
-impl Kernel for Clocks<'_> {
+impl PackedKernel for Clocks<'_> {
     fn words(&self) -> usize {
         self.words.len()
     }
@@ -101,14 +101,15 @@ impl Kernel for Clocks<'_> {
         lanes: &mut [Lane],
         rows: &mut [Row],
         window: &Window<'_>,
-    ) -> Result<Vec<Row>, Halt> {
+    ) -> Result<Vec<Row>, Abort> {
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let Path { state, patience, .. } = Path::take(self.job, lane, window)?;
+            let SamplePath { state, firings_left, .. } = SamplePath::take(self.job, lane, window)?;
             // Lanes do not run in step here, so one that only fills up its group need not run at all.
-            lane.stop = lane.stop.or(lane.is_copy.then_some(Stop::Finished));
+            lane.termination =
+                lane.termination.or(lane.is_padding.then_some(Termination::Finished));
             let mut words = Column { rows, lane: index };
-            (words[ENDED], words[PATIENCE], lane.origin) =
-                (state.ended.into(), patience, state.now);
+            (words[ENDED], words[FIRINGS_LEFT], lane.origin) =
+                (state.ended.into(), firings_left, state.now);
             self.counters.iter().zip(state.counters).for_each(|(&word, count)| words[word] = count);
             for (clock, running) in self.clocks.iter().zip(&state.services) {
                 let key = |service: &Service| (service.finish - state.now).min(NEVER as u64) as i32;
@@ -123,16 +124,16 @@ impl Kernel for Clocks<'_> {
         Ok(Vec::new())
     }
 
-    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], _: &[Row]) {
+    fn save(&self, lanes: &mut [Lane], rows: &mut [Row], _: &[Row]) {
         for (index, lane) in lanes.iter_mut().enumerate() {
             let words = Column { rows, lane: index };
-            let mut path = Path::at(self.unpack(&words, lane.origin), 0);
-            path.patience = words[PATIENCE];
-            lane.memory = Some(Box::new(Memory::Path(path)));
+            let mut path = SamplePath::at(self.unpack(&words, lane.origin), 0);
+            path.firings_left = words[FIRINGS_LEFT];
+            lane.saved = Some(Box::new(SavedState::SamplePath(path)));
         }
     }
 
-    fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
+    fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
         for (index, lane) in lanes.iter().enumerate() {
             let mut words = Column { rows, lane: index };
             words[LEFT] = lane.wanted() as i32;
@@ -141,12 +142,12 @@ impl Kernel for Clocks<'_> {
         rows[PAUSED].0.contains(&0)
     }
 
-    fn settle(
+    fn collect(
         &self,
         lanes: &mut [Lane],
         rows: &mut [Row],
         window: &Window<'_>,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.can_run(window)) {
             let mut words = Column { rows, lane: index };
             words.read_cursors(&self.cursors, lane, window);
@@ -163,18 +164,18 @@ impl Kernel for Clocks<'_> {
             }
 
             let mut state = self.unpack(&words, lane.origin);
-            let pause = if self.events.has_overflowed(&state.counters) || words[PATIENCE] == 0 {
-                Pause::Runaway
+            let exit = if self.events.has_overflowed(&state.counters) || words[FIRINGS_LEFT] == 0 {
+                KernelExit::Runaway
             } else if words[PAUSED] < 0 {
-                Pause::Window
+                KernelExit::WindowEnd
             } else if lane.wanted() == 0 {
-                Pause::Counted
+                KernelExit::AllCounted
             } else if next_event(self.events, &state).is_none() {
-                Pause::Stalled
+                KernelExit::Stalled
             } else {
                 continue;
             };
-            state.judge(self.job, lane, pause)?;
+            state.decide_termination(self.job, lane, exit)?;
         }
         Ok(())
     }

@@ -3,13 +3,13 @@
 use serde::Serialize;
 
 use super::plain::Plain;
-use super::steps::{ENDED, IDLE, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, Steps};
-use super::{CLOCK_LIMIT, Column, Kernel, Row};
-use crate::engine::course::Memory;
+use super::steps::{ENDED, IDLE, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, StepTables};
+use super::{CLOCK_LIMIT, Column, PackedKernel, Row};
+use crate::engine::checkpoint::SavedState;
 use crate::engine::lane::Lane;
-use crate::engine::scalar::path::Path;
-use crate::engine::state::{self, Pause, Service, State};
-use crate::engine::{Halt, Job};
+use crate::engine::scalar::path::SamplePath;
+use crate::engine::state::{self, KernelExit, Service, State};
+use crate::engine::{Abort, Job};
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 
@@ -21,7 +21,7 @@ pub(in crate::engine) struct Marking<'a> {
     #[serde(skip)]
     pub job: &'a Job<'a>,
     #[serde(flatten)]
-    pub steps: Steps,
+    pub steps: StepTables,
     pub plain: Option<Plain>,
     /// Whether a draw can be missing from the record.
     has_marks: bool,
@@ -30,10 +30,10 @@ pub(in crate::engine) struct Marking<'a> {
 
 impl<'a> Marking<'a> {
     pub fn new(job: &'a Job<'a>, rings: &[usize]) -> Self {
-        let steps = Steps::new(job, rings);
+        let steps = StepTables::new(job, rings);
         Self {
             job,
-            has_marks: job.input.extent.is_some(),
+            has_marks: job.input.record_length.is_some(),
             plain: Plain::of(&job.model.network, &steps),
             steps,
             tick_bits: job.input.format.tick_bits,
@@ -81,7 +81,7 @@ impl<'a> Marking<'a> {
     }
 }
 
-impl Kernel for Marking<'_> {
+impl PackedKernel for Marking<'_> {
     fn words(&self) -> usize {
         self.steps.words.len()
     }
@@ -95,10 +95,11 @@ impl Kernel for Marking<'_> {
         lanes: &mut [Lane],
         rows: &mut [Row],
         window: &Window<'_>,
-    ) -> Result<Vec<Row>, Halt> {
+    ) -> Result<Vec<Row>, Abort> {
         let mut history = vec![Row::ZERO; self.steps.history];
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let Path { state, queues, inside, turns, .. } = Path::take(self.job, lane, window)?;
+            let SamplePath { state, queues, inside, turns, .. } =
+                SamplePath::take(self.job, lane, window)?;
             let mut words = Column { rows, lane: index };
             (words[PENDING], words[ENDED]) = (1, state.ended.into());
             let counters = self.steps.counters.iter().zip(&state.counters);
@@ -116,7 +117,7 @@ impl Kernel for Marking<'_> {
                 }
                 let Schedule::Fifo { ring } = station.schedule else { continue };
                 if queues[position].len() > ring.mask as usize {
-                    return Err(Halt::Crowded(position));
+                    return Err(Abort::QueueOverflow(position));
                 }
                 words[ring.tail] = queues[position].len() as i32;
                 for (row, &class) in history[ring.base as usize..].iter_mut().zip(&queues[position])
@@ -128,11 +129,11 @@ impl Kernel for Marking<'_> {
         Ok(history)
     }
 
-    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]) {
+    fn save(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]) {
         for (index, lane) in lanes.iter_mut().enumerate() {
             let words = Column { rows, lane: index };
             let inside = self.steps.meters.map_or(0, |meters| words[meters.inside]);
-            let mut path = Path::at(self.unpack(&words, lane.origin), inside);
+            let mut path = SamplePath::at(self.unpack(&words, lane.origin), inside);
             for (position, station) in self.steps.stations.iter().enumerate() {
                 match station.schedule {
                     Schedule::Cyclic { turn } => path.turns[position] = words[turn] as usize,
@@ -147,11 +148,11 @@ impl Kernel for Marking<'_> {
                     _ => {}
                 }
             }
-            lane.memory = Some(Box::new(Memory::Path(path)));
+            lane.saved = Some(Box::new(SavedState::SamplePath(path)));
         }
     }
 
-    fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
+    fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
         for (index, lane) in lanes.iter().enumerate() {
             let mut words = Column { rows, lane: index };
             let can_run = words.point(&self.steps.cursors, lane, window);
@@ -161,12 +162,12 @@ impl Kernel for Marking<'_> {
         rows[PAUSED].0.contains(&0)
     }
 
-    fn settle(
+    fn collect(
         &self,
         lanes: &mut [Lane],
         rows: &mut [Row],
         window: &Window<'_>,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         for (index, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| lane.can_run(window)) {
             let mut words = Column { rows, lane: index };
             words.read_cursors(&self.steps.cursors, lane, window);
@@ -185,20 +186,20 @@ impl Kernel for Marking<'_> {
                 lane.origin = self.set_clock(&mut words, &state);
             }
             let is_full = |station: &super::steps::Servers| matches!(station.schedule, Schedule::Fifo { ring } if words[ring.tail].wrapping_sub(words[ring.head]) >= ring.mask);
-            let pause = if words[PAUSED] < 0
+            let exit = if words[PAUSED] < 0
                 && let Some(station) = self.steps.stations.iter().position(is_full)
             {
-                return Err(Halt::Crowded(station));
+                return Err(Abort::QueueOverflow(station));
             } else if lane.wanted() == 0 && words[PENDING] == 0 {
-                Pause::Counted
+                KernelExit::AllCounted
             } else if stalled && !rebases {
-                Pause::Stalled
+                KernelExit::Stalled
             } else if words[PAUSED] < 0 {
-                Pause::Window
+                KernelExit::WindowEnd
             } else {
                 continue;
             };
-            self.unpack(&words, lane.origin).judge(self.job, lane, pause)?;
+            self.unpack(&words, lane.origin).decide_termination(self.job, lane, exit)?;
         }
         Ok(())
     }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use super::{CLOCK_LIMIT, Kernel, LANES, Row, Word, Words};
-use crate::engine::course::Memory;
+use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word, Words};
+use crate::engine::checkpoint::SavedState;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::plan::Recursion;
-use crate::engine::{Halt, Job};
+use crate::engine::{Abort, Job};
 use crate::input::window::Window;
 
 /// How many more cycles to run before pausing.
@@ -168,12 +168,12 @@ impl<'a> MaxPlus<'a> {
 
     /// Moves a lane's origin up to its earliest time. No later departure can depend on anything
     /// before that, so the kernel may raise older history to 0.
-    pub fn rebase(&self, rows: &mut [Row], lane: usize, origin: &mut u64) -> Result<(), Halt> {
+    pub fn rebase(&self, rows: &mut [Row], lane: usize, origin: &mut u64) -> Result<(), Abort> {
         let times = self.transitions.iter().map(|transition| rows[transition.time].0[lane]);
         let (earliest, latest) = times
             .fold((i32::MAX, 0), |(earliest, latest), time| (time.min(earliest), time.max(latest)));
         if rows[SEEN].0[lane] < 0 || latest - earliest > CLOCK_LIMIT / 4 * 3 {
-            return Err(Halt::Drift);
+            return Err(Abort::ClockOverflow);
         }
         self.transitions.iter().for_each(|transition| rows[transition.time].0[lane] -= earliest);
         rows[SHIFT].0[lane] = earliest;
@@ -201,7 +201,7 @@ fn tandem(transitions: &[Transition]) -> Option<Vec<Machine>> {
     transitions.iter().enumerate().map(machine).collect()
 }
 
-impl Kernel for MaxPlus<'_> {
+impl PackedKernel for MaxPlus<'_> {
     const SIDE_BY_SIDE: bool = true;
 
     fn words(&self) -> usize {
@@ -217,11 +217,11 @@ impl Kernel for MaxPlus<'_> {
         lanes: &mut [Lane],
         rows: &mut [Row],
         _: &Window<'_>,
-    ) -> Result<Vec<Row>, Halt> {
-        if lanes[0].memory.is_some() {
+    ) -> Result<Vec<Row>, Abort> {
+        if lanes[0].saved.is_some() {
             let mut history = vec![Row::ZERO; self.history];
             for (index, lane) in lanes.iter().enumerate() {
-                let Some(Memory::Column(words)) = lane.memory.as_deref() else { continue };
+                let Some(SavedState::Column(words)) = lane.saved.as_deref() else { continue };
                 let rows = rows.iter_mut().chain(&mut history);
                 rows.zip(words).for_each(|(row, &word)| row.0[index] = word);
             }
@@ -235,14 +235,14 @@ impl Kernel for MaxPlus<'_> {
         Ok(Vec::new())
     }
 
-    fn remember(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]) {
+    fn save(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]) {
         for (index, lane) in lanes.iter_mut().enumerate() {
             let words = rows.iter().chain(history).map(|row| row.0[index]).collect();
-            lane.memory = Some(Box::new(Memory::Column(words)));
+            lane.saved = Some(Box::new(SavedState::Column(words)));
         }
     }
 
-    fn aim(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
+    fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
         rows[SEEN] = Row::ZERO;
         for (left, lane) in rows[LEFT].0.iter_mut().zip(lanes.iter()) {
             *left = self.recursion.cycles(lane, window) as i32;
@@ -254,7 +254,7 @@ impl Kernel for MaxPlus<'_> {
         true
     }
 
-    fn settle(&self, lanes: &mut [Lane], rows: &mut [Row], _: &Window<'_>) -> Result<(), Halt> {
+    fn collect(&self, lanes: &mut [Lane], rows: &mut [Row], _: &Window<'_>) -> Result<(), Abort> {
         let rebases = self.must_rebase(rows);
         for (index, lane) in lanes.iter_mut().enumerate() {
             let parts = rows[CYCLE].0[index] as u64;

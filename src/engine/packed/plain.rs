@@ -7,7 +7,7 @@
 use serde::Serialize;
 
 use super::Word;
-use super::steps::Steps;
+use super::steps::StepTables;
 use crate::model::network::{Destination, Network};
 
 /// A tag holds the station left, then the station entered, then whether the move is counted.
@@ -47,7 +47,7 @@ pub struct Move {
 }
 
 impl Plain {
-    pub fn of(network: &Network, steps: &Steps) -> Option<Self> {
+    pub fn of(network: &Network, steps: &StepTables) -> Option<Self> {
         let mut stations = Vec::new();
         for (station, servers) in network.stations.iter().zip(&steps.stations) {
             let ([key], [start], None) = (&servers.keys[..], &servers.starts[..], steps.meters)

@@ -32,7 +32,7 @@ pub const NEVER: i32 = i32::MAX - 1;
 pub const SLOT_BITS: u32 = 8;
 
 #[derive(Serialize)]
-pub struct Steps {
+pub struct StepTables {
     pub words: Words,
     pub counters: Vec<Word>,
     /// Each stream's next draw, as an address in the window.
@@ -128,14 +128,14 @@ pub struct Meters {
     pub last: [Word; 5],
 }
 
-impl Steps {
+impl StepTables {
     /// `rings` is how many waiting parts each station can keep in order: powers of two.
     pub fn new(job: &Job<'_>, rings: &[usize]) -> Self {
         let network = &job.model.network;
         let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, PENDING, STALLED]);
         let counters = network.counters.iter().map(|kind| words.add(name(*kind))).collect();
         let cursors = job.model.streams.iter().map(|_| words.add("cursor")).collect();
-        let meters = job.measures_traffic.then(|| Meters {
+        let meters = job.measures_occupancy.then(|| Meters {
             inside: words.add("inside"),
             sums: ["area", "area", "exits", "arrivals", "lost"].map(|name| words.add(name)),
             last: ["last"; 5].map(|name| words.add(name)),

@@ -1,16 +1,16 @@
 //! The general Marking kernel, plainly: the timed automaton of Cassandras, equations (4) to (8).
 
 use super::observer::Observer;
-use super::path::Path;
+use super::path::SamplePath;
 use crate::engine::Job;
-use crate::engine::fault::PATIENCE;
-use crate::engine::lane::{Fault, Lane, Stop};
-use crate::engine::state::{NEVER, Pause, Service, State};
+use crate::engine::lane::{Anomaly, Lane, Termination};
+use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
+use crate::engine::state::{KernelExit, NEVER, Service, State};
 use crate::error::Result;
 use crate::input::window::Window;
 use crate::model::events::Events;
 
-impl Path {
+impl SamplePath {
     /// Runs until the lane stops or comes to the end of the window.
     pub(super) fn fire_events<O: Observer>(
         &mut self,
@@ -20,25 +20,29 @@ impl Path {
         window: &Window<'_>,
         observer: &mut O,
     ) -> Result<()> {
-        let pause = loop {
+        let exit = loop {
             self.set_clocks(job, events, lane, window, observer);
             let next = next_event(events, &self.state).filter(|_| lane.wanted() > 0);
             let due = next.map_or(self.state.now, |event| self.state.services[event][0].finish);
-            if events.has_overflowed(&self.state.counters) || self.patience == 0 {
-                break Pause::Runaway;
+            if events.has_overflowed(&self.state.counters) || self.firings_left == 0 {
+                break KernelExit::Runaway;
             } else if self.at_window_end {
-                break Pause::Window;
+                break KernelExit::WindowEnd;
             } else if let Some(change) = observer.steer(&self.state, due)? {
                 self.hold_until(change.tick, events, lane, observer);
                 self.reallocate(job, &change)?;
                 continue;
             }
             let Some(first) = next else {
-                break if lane.wanted() == 0 { Pause::Counted } else { Pause::Stalled };
+                break if lane.wanted() == 0 {
+                    KernelExit::AllCounted
+                } else {
+                    KernelExit::Stalled
+                };
             };
             if due > self.state.now {
                 if O::STOPS_AT_DEADLOCK && self.state.is_deadlocked(job, lane) {
-                    lane.stop = Some(Stop::Fault(Fault::Deadlock));
+                    lane.termination = Some(Termination::Anomaly(Anomaly::Deadlock));
                     return Ok(());
                 }
                 self.hold_until(due, events, lane, observer);
@@ -46,7 +50,7 @@ impl Path {
             let event = self.hold_contest(events, first, lane, window).unwrap_or(first);
             self.fire(job, events, event, lane, observer)?;
         };
-        self.state.judge(job, lane, pause)
+        self.state.decide_termination(job, lane, exit)
     }
 
     /// An event that is disabled forgets its clock, and one that is enabled without one draws it.
@@ -90,9 +94,10 @@ impl Path {
         lane: &mut Lane,
         observer: &mut impl Observer,
     ) {
-        if let Some(gauge) = lane.gauge.as_mut().filter(|_| events.is_marked(&self.state.counters))
+        if let Some(occupancy) =
+            lane.occupancy.as_mut().filter(|_| events.is_marked(&self.state.counters))
         {
-            gauge.total.marked += tick - self.state.now;
+            occupancy.total.marked += tick - self.state.now;
         }
         self.inside = self.state.counters[events.inside];
         self.wait_until(tick, lane, observer);
@@ -139,7 +144,8 @@ impl Path {
         )?;
         self.state.services[index].clear();
         lane.steps += u64::from(!event.is_immediate);
-        self.patience = if event.is_counted { PATIENCE } else { self.patience - 1 };
+        self.firings_left =
+            if event.is_counted { MAX_UNCOUNTED_FIRINGS } else { self.firings_left - 1 };
         if event.is_counted {
             self.count(job, lane);
         }

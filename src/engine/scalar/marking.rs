@@ -1,11 +1,11 @@
 //! The Marking Algorithm (Martinelli, Nicosia and Valigi, 2000) as an ordinary event loop.
 
 use super::observer::Observer;
-use super::path::Path;
+use super::path::SamplePath;
 use crate::engine::Job;
-use crate::engine::course::Memory;
-use crate::engine::lane::{Fault, Lane, Stop};
-use crate::engine::state::{NEVER, Pause, Service, State};
+use crate::engine::checkpoint::SavedState;
+use crate::engine::lane::{Anomaly, Lane, Termination};
+use crate::engine::state::{KernelExit, NEVER, Service, State};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
@@ -31,11 +31,11 @@ pub(in crate::engine) fn advance(
     window: &Window<'_>,
     observer: &mut impl Observer,
 ) -> Result<()> {
-    let mut memory = match lane.memory.take() {
-        Some(memory) => memory,
-        None => Box::new(Memory::Path(Path::new(job, lane, window, observer)?)),
+    let mut saved = match lane.saved.take() {
+        Some(saved) => saved,
+        None => Box::new(SavedState::SamplePath(SamplePath::new(job, lane, window, observer)?)),
     };
-    if let Memory::Path(path) = &mut *memory
+    if let SavedState::SamplePath(path) = &mut *saved
         && lane.can_run(window)
     {
         path.at_window_end = false;
@@ -44,11 +44,11 @@ pub(in crate::engine) fn advance(
             None => path.advance(job, takers, lane, window, observer)?,
         }
     }
-    lane.memory = Some(memory);
+    lane.saved = Some(saved);
     Ok(())
 }
 
-impl Path {
+impl SamplePath {
     /// Runs until the lane stops or comes to the end of the window.
     fn advance<O: Observer>(
         &mut self,
@@ -58,14 +58,14 @@ impl Path {
         window: &Window<'_>,
         observer: &mut O,
     ) -> Result<()> {
-        let pause = loop {
+        let exit = loop {
             if self.at_window_end {
-                break Pause::Window;
+                break KernelExit::WindowEnd;
             }
             // Free servers start after each single move.
-            if let Some(&station) = self.stirred.last() {
+            if let Some(&station) = self.may_start.last() {
                 if !self.try_start(job, lane, window, station, observer) {
-                    self.stirred.pop();
+                    self.may_start.pop();
                 }
                 continue;
             }
@@ -78,11 +78,15 @@ impl Path {
                 continue;
             }
             let Some((station, slot, route)) = next else {
-                break if lane.wanted() == 0 { Pause::Counted } else { Pause::Stalled };
+                break if lane.wanted() == 0 {
+                    KernelExit::AllCounted
+                } else {
+                    KernelExit::Stalled
+                };
             };
             if finish > self.state.now {
                 if O::STOPS_AT_DEADLOCK && self.deadlocks_before(job, lane, finish) {
-                    lane.stop = Some(Stop::Fault(Fault::Deadlock));
+                    lane.termination = Some(Termination::Anomaly(Anomaly::Deadlock));
                     return Ok(());
                 }
                 self.wait_until(finish, lane, observer);
@@ -93,7 +97,7 @@ impl Path {
                 self.count(job, lane);
             }
         };
-        self.state.judge(job, lane, pause)
+        self.state.decide_termination(job, lane, exit)
     }
 
     /// Of the finished parts that can move, the one that finished first. Ties go to the station
@@ -142,13 +146,13 @@ impl Path {
         }
         for &counter in route.gives.iter().rev() {
             self.state.counters[counter] += 1;
-            self.stirred.extend(takers[counter]);
+            self.may_start.extend(takers[counter]);
         }
-        if let Some(gauge) = &mut lane.gauge {
+        if let Some(occupancy) = &mut lane.occupancy {
             self.inside += route.inside;
-            gauge.total.exits += u64::from(route.to == Destination::Exit);
-            gauge.total.arrivals += u64::from(stations[station].role == Role::Arrivals);
-            gauge.total.lost += u64::from(matches!(route.to, Destination::Lost { .. }));
+            occupancy.total.exits += u64::from(route.to == Destination::Exit);
+            occupancy.total.arrivals += u64::from(stations[station].role == Role::Arrivals);
+            occupancy.total.lost += u64::from(matches!(route.to, Destination::Lost { .. }));
         }
         match route.to {
             Destination::Unknown { .. } => self.state.ended = true,
@@ -229,7 +233,7 @@ impl Path {
             code,
         });
         state.ended |= ticks.is_none();
-        self.inside += i32::from(job.measures_traffic && start.parts == Parts::New);
+        self.inside += i32::from(job.measures_occupancy && start.parts == Parts::New);
         observer.start(state, index, start, position);
     }
 

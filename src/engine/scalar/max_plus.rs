@@ -1,7 +1,7 @@
 //! The max-plus recursion, plainly: Algorithm A1 of Xie (1994).
 
 use crate::engine::Job;
-use crate::engine::course::Memory;
+use crate::engine::checkpoint::SavedState;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::plan::Recursion;
 use crate::input::window::Window;
@@ -14,8 +14,8 @@ pub(in crate::engine) fn advance(
     window: &Window<'_>,
 ) {
     let graph = recursion.graph;
-    let mut rings = match lane.memory.take().map(|memory| *memory) {
-        Some(Memory::Rings(rings)) => rings,
+    let mut rings = match lane.saved.take().map(|saved| *saved) {
+        Some(SavedState::Rings(rings)) => rings,
         _ => (0..graph.transitions.len()).map(|index| vec![0; recursion.ring(index)]).collect(),
     };
     let lags: Vec<i32> = job.model.counters(job.candidates.values(lane.candidate)).collect();
@@ -48,5 +48,5 @@ pub(in crate::engine) fn advance(
         }
         recursion.note(job, lane, Reading { parts: lane.latest.parts + cycles, ticks });
     }
-    lane.memory = Some(Box::new(Memory::Rings(rings)));
+    lane.saved = Some(Box::new(SavedState::Rings(rings)));
 }

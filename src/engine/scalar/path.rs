@@ -4,16 +4,16 @@ use std::collections::VecDeque;
 
 use super::observer::{Observer, Reallocation};
 use crate::engine::Job;
-use crate::engine::course::Memory;
-use crate::engine::fault::PATIENCE;
+use crate::engine::checkpoint::SavedState;
 use crate::engine::lane::{Lane, Reading};
-use crate::engine::state::{MAX_QUEUE, NEVER, State, crowded};
+use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
+use crate::engine::state::{MAX_QUEUE, NEVER, State, queue_overflow};
 use crate::error::Result;
 use crate::input::window::Window;
 use crate::model::network::Schedule;
 
 #[derive(Clone)]
-pub(in crate::engine) struct Path {
+pub(in crate::engine) struct SamplePath {
     pub state: State,
     /// At each station that serves in arrival order, the classes of its waiting parts.
     pub queues: Vec<VecDeque<u32>>,
@@ -21,14 +21,14 @@ pub(in crate::engine) struct Path {
     /// At each station with a cyclic schedule, the class whose turn it is.
     pub turns: Vec<usize>,
     /// In a net, how many more firings may count no part.
-    pub patience: i32,
+    pub firings_left: i32,
     /// The stations that may be able to start a service.
-    pub(super) stirred: Vec<usize>,
+    pub(super) may_start: Vec<usize>,
     /// Whether the last draw that the window holds of some stream has been used.
     pub(super) at_window_end: bool,
 }
 
-impl Path {
+impl SamplePath {
     /// A path in this state, with no part in any queue's order yet.
     pub fn at(state: State, inside: i32) -> Self {
         let stations = state.services.len();
@@ -37,16 +37,16 @@ impl Path {
             queues: vec![VecDeque::new(); stations],
             inside,
             turns: vec![0; stations],
-            patience: PATIENCE,
-            stirred: (0..stations).rev().collect(),
+            firings_left: MAX_UNCOUNTED_FIRINGS,
+            may_start: (0..stations).rev().collect(),
             at_window_end: false,
         }
     }
 
     /// The path that a lane remembers, or else a new one.
     pub fn take(job: &Job<'_>, lane: &mut Lane, window: &Window<'_>) -> Result<Self> {
-        match lane.memory.take().map(|memory| *memory) {
-            Some(Memory::Path(path)) => Ok(path),
+        match lane.saved.take().map(|saved| *saved) {
+            Some(SavedState::SamplePath(path)) => Ok(path),
             _ => Self::new(job, lane, window, &mut ()),
         }
     }
@@ -60,10 +60,11 @@ impl Path {
     ) -> Result<Self> {
         let stations = &job.model.network.stations;
         let values = job.candidates.values(lane.candidate);
-        let (counters, inside) = match job.opening.map(|content| job.model.fill(values, content)) {
-            Some((counters, fitted)) => (counters, fitted.parts()),
-            None => (job.model.counters(values).collect(), job.model.inside(values)),
-        };
+        let (counters, inside) =
+            match job.opening.map(|population| job.model.fill(values, population)) {
+                Some((counters, fitted)) => (counters, fitted.parts()),
+                None => (job.model.counters(values).collect(), job.model.inside(values)),
+            };
         let services = vec![Vec::new(); stations.len()];
         let mut path = Self::at(State { now: 0, counters, services, ended: false }, inside);
         lane.cursors = vec![0; job.model.streams.len()];
@@ -83,16 +84,16 @@ impl Path {
 
     pub(super) fn wait_until(&mut self, tick: u64, lane: &mut Lane, observer: &mut impl Observer) {
         observer.elapse(&self.state, tick);
-        if let Some(gauge) = &mut lane.gauge {
-            gauge.total.area += self.inside.max(0) as u128 * u128::from(tick - self.state.now);
+        if let Some(occupancy) = &mut lane.occupancy {
+            occupancy.total.area += self.inside.max(0) as u128 * u128::from(tick - self.state.now);
         }
         self.state.now = tick;
     }
 
     /// Counts a part at the present tick.
     pub(super) fn count(&self, job: &Job<'_>, lane: &mut Lane) {
-        if let Some(gauge) = &mut lane.gauge {
-            gauge.latest = gauge.total;
+        if let Some(occupancy) = &mut lane.occupancy {
+            occupancy.latest = occupancy.total;
         }
         lane.note(Reading { parts: lane.latest.parts + 1, ticks: self.state.now }, &job.length);
     }
@@ -106,7 +107,7 @@ impl Path {
     ) -> Result<()> {
         let queue = &mut self.queues[station];
         if queue.len() + parts >= MAX_QUEUE {
-            return Err(crowded(job, station));
+            return Err(queue_overflow(job, station));
         }
         queue.extend(std::iter::repeat_n(class as u32, parts));
         Ok(())
@@ -123,17 +124,17 @@ impl Path {
         self.inside += model.inside(to) - model.inside(from);
         let stations = model.network.stations.iter().enumerate();
         for (index, station) in stations.filter(|(_, station)| station.schedule == Schedule::Fifo) {
-            for (class, berth) in station.berths.iter().enumerate() {
-                self.enqueue(job, index, class, added[berth.waiting].max(0) as usize)?;
+            for (class, waiting_place) in station.waiting_places.iter().enumerate() {
+                self.enqueue(job, index, class, added[waiting_place.waiting].max(0) as usize)?;
             }
         }
-        self.stirred = (0..self.queues.len()).rev().collect();
+        self.may_start = (0..self.queues.len()).rev().collect();
         Ok(())
     }
 
     /// Lets a path whose record ended go on, now that the record has grown. Time has stood still
     /// since it ended, so each service that lacked its draw began at the present tick.
-    pub fn mend(&mut self, job: &Job<'_>, lane: &Lane) {
+    pub fn fill_missing_draws(&mut self, job: &Job<'_>, lane: &Lane) {
         let State { now, counters, services, ended } = &mut self.state;
         *ended = false;
         for (station, services) in job.model.network.stations.iter().zip(services) {
@@ -159,6 +160,6 @@ impl Path {
                 }
             }
         }
-        self.stirred = (0..self.queues.len()).rev().collect();
+        self.may_start = (0..self.queues.len()).rev().collect();
     }
 }

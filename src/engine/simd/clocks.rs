@@ -4,10 +4,10 @@ use fearless_simd::Simd;
 
 use super::lanes::Lanes;
 use super::vector::{Mask, Vector};
-use crate::engine::fault;
 use crate::engine::packed::Row;
-use crate::engine::packed::clocks::{Clocks, PATIENCE, STEPS};
+use crate::engine::packed::clocks::{Clocks, FIRINGS_LEFT, STEPS};
 use crate::engine::packed::steps::{ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED};
+use crate::engine::runaway;
 use crate::model::events::{Amount, Contest, Guard, MAX_TOKENS};
 
 /// The most firings in one call, so that their count fits a word.
@@ -29,8 +29,9 @@ pub(super) fn run<S: Simd>(simd: S, kernel: &Clocks<'_>, rows: &mut [Row], draws
     for step in 0.. {
         group.set_clocks(awake);
         let lanes = &mut group.lanes;
-        let goes_on =
-            !(lanes.get(PAUSED).below(zero) | overflows) & lanes.has(LEFT) & lanes.has(PATIENCE);
+        let goes_on = !(lanes.get(PAUSED).below(zero) | overflows)
+            & lanes.has(LEFT)
+            & lanes.has(FIRINGS_LEFT);
         let now = lanes.get(NOW);
         let mut best = lanes.horizon(goes_on);
         let (mut chosen, mut number) = (lanes.splat(-1), zero);
@@ -177,8 +178,8 @@ impl<S: Simd> Group<'_, S> {
         let lanes = &mut self.lanes;
         lanes.add(STEPS, !chosen.below(lanes.splat(immediates)), 1);
         lanes.add(LEFT, counted, -1);
-        lanes.add(PATIENCE, fires, -1);
-        lanes.set(PATIENCE, counted, lanes.splat(fault::PATIENCE));
+        lanes.add(FIRINGS_LEFT, fires, -1);
+        lanes.set(FIRINGS_LEFT, counted, lanes.splat(runaway::MAX_UNCOUNTED_FIRINGS));
         lanes.set(LAST_NOW, counted, lanes.get(NOW));
         if let Some(meters) = meters {
             for (last, sum) in meters.last.into_iter().zip(meters.sums) {

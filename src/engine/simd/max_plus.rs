@@ -8,8 +8,8 @@ use fearless_simd::Simd;
 use super::tandem;
 use super::vector::{HALVES, Vector, halves};
 use crate::engine::packed::max_plus::{Arcs, CYCLE, LEFT, MaxPlus, Ring, SEEN, SHIFT};
-use crate::engine::packed::{CLOCK_LIMIT, Kernel, LANES, Row, Word};
-use crate::input::window::{LINE, Window};
+use crate::engine::packed::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
+use crate::input::window::{CACHE_LINE, Window};
 
 #[inline(always)]
 pub(super) fn run<S: Simd>(
@@ -27,7 +27,7 @@ pub(super) fn run<S: Simd>(
         }
     }
     let (cycle, draws) = (rows[CYCLE].0[0] as usize, window.words());
-    if window.width != LINE {
+    if window.width != CACHE_LINE {
         Lanes::<S, false> { simd, rows, history, draws, cycle, done: 0 }.run(kernel);
     } else if !tandem::run(simd, &kernel.tandem, rows, history, window) {
         Lanes::<S, true> { simd, rows, history, draws, cycle, done: 0 }.run(kernel);
@@ -71,7 +71,7 @@ impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
     #[inline(always)]
     fn earlier(&self, ring: &[Row], lags: [usize; HALVES]) -> Vector<S> {
         let rows = halves!(half => &ring[self.cycle.wrapping_sub(lags[half]) & (ring.len() - 1)]);
-        Vector::from_halves(self.simd, halves!(half => &rows[half].0[half * LINE..]))
+        Vector::from_halves(self.simd, halves!(half => &rows[half].0[half * CACHE_LINE..]))
     }
 
     #[inline(always)]
@@ -93,7 +93,10 @@ impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
     fn duration(&self, cursor: Word) -> Vector<S> {
         let (at, ahead) = (self.rows[cursor].leading(), self.done);
         if REPLICATIONS {
-            Vector::from_halves(self.simd, halves!(half => &self.draws[at[half] + ahead * LINE..]))
+            Vector::from_halves(
+                self.simd,
+                halves!(half => &self.draws[at[half] + ahead * CACHE_LINE..]),
+            )
         } else if self.is_uniform(cursor) {
             Vector::splat(self.simd, self.draws[at[0] + ahead])
         } else {

@@ -10,12 +10,12 @@ use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::vector::HALVES;
-use super::{Group, Vectorised};
+use super::{Group, SimdKernel};
 use crate::engine::packed::max_plus::{CYCLE, LEFT, MaxPlus};
-use crate::engine::packed::{Kernel, LANES, Row};
-use crate::engine::reach::{LEAST_AHEAD, MARGIN, WINDOW_WORDS};
-use crate::engine::{Halt, Job, Phase, Sums, Tally};
-use crate::input::window::{LINE, Variants, Window};
+use crate::engine::packed::{LANES, PackedKernel, Row};
+use crate::engine::window_planner::{LEAST_AHEAD, MARGIN, WINDOW_WORDS};
+use crate::engine::{Abort, Job, Phase, Sums, Tally};
+use crate::input::window::{CACHE_LINE, Variants, Window};
 
 const MAX_CYCLES: u64 = 8_192;
 /// With so few, most of a vector is wasted, and it is still quicker than gathering.
@@ -63,10 +63,10 @@ impl Sprint<'_> {
         &self,
         candidates: &[usize],
         keep: &mut impl FnMut(usize, &Tally),
-    ) -> Result<usize, Halt> {
+    ) -> Result<usize, Abort> {
         let Job { input, model, length, .. } = self.job;
-        let blocks = (length.replications as usize).div_ceil(LINE);
-        let rows = WINDOW_WORDS / (LINE * self.positions().len());
+        let blocks = (length.replications as usize).div_ceil(CACHE_LINE);
+        let rows = WINDOW_WORDS / (CACHE_LINE * self.positions().len());
         let (mut variants, mut taken) = (Variants::new(input, &model.streams), 0);
         // A window that holds every replication serves one chunk after another.
         while taken < candidates.len()
@@ -78,8 +78,8 @@ impl Sprint<'_> {
         if taken < candidates.len().min(LEAST_CANDIDATES) || model.streams.len() > rows {
             return Ok(0);
         }
-        let at_once = LINE * (rows / variants.count().max(1)).max(1);
-        let mut window = Window::new(input, &variants, 0..0, LINE);
+        let at_once = CACHE_LINE * (rows / variants.count().max(1)).max(1);
+        let mut window = Window::new(input, &variants, 0..0, CACHE_LINE);
         let steps =
             self.kernel.recursion.steps(self.cycles.into()) * u64::from(length.replications);
         let empty = Tally { steps, ..Tally::empty(length.pooled_batches()) };
@@ -117,15 +117,15 @@ impl Sprint<'_> {
         first: usize,
         members: &[usize],
         tallies: &mut [Tally],
-    ) -> Result<(), Halt> {
-        let Job { model, length, watch, .. } = self.job;
+    ) -> Result<(), Abort> {
+        let Job { model, length, hooks, .. } = self.job;
         for start in length.numbers().step_by(at_once).filter(|_| !members.is_empty()) {
             let end = length.numbers().end.min(start + at_once as u32);
-            let whole = start..start + (end - start).next_multiple_of(LINE as u32);
+            let whole = start..start + (end - start).next_multiple_of(CACHE_LINE as u32);
             if window.replications != whole {
                 window.turn_to(whole);
                 let positions = vec![self.positions(); model.streams.len()];
-                watch.time(Phase::Drawing, || window.draw(positions))?;
+                hooks.time(Phase::Drawing, || window.draw(positions))?;
             }
             let run = |group: &mut _, (number, tallies): (usize, &mut [Tally])| {
                 let halves = [0, tallies.len() - 1].map(|half| number * HALVES + half);
@@ -133,12 +133,12 @@ impl Sprint<'_> {
                 if start == length.numbers().start {
                     tallies.iter_mut().for_each(|tally| tally.batches.fill(Sums::default()));
                 }
-                (start..end).step_by(LINE).try_for_each(|from| {
-                    self.run(group, window, pair, from..end.min(from + LINE as u32), tallies)
+                (start..end).step_by(CACHE_LINE).try_for_each(|from| {
+                    self.run(group, window, pair, from..end.min(from + CACHE_LINE as u32), tallies)
                 })
             };
             let pairs = tallies.par_chunks_mut(HALVES).enumerate().with_max_len(32);
-            watch.time(Phase::Kernels, || pairs.try_for_each_init(Group::default, run))?;
+            hooks.time(Phase::Kernels, || pairs.try_for_each_init(Group::default, run))?;
         }
         Ok(())
     }
@@ -152,22 +152,22 @@ impl Sprint<'_> {
         pair: [(usize, usize); HALVES],
         replications: Range<u32>,
         tallies: &mut [Tally],
-    ) -> Result<(), Halt> {
-        let (Job { length, watch, .. }, kernel) = (self.job, self.kernel);
+    ) -> Result<(), Abort> {
+        let (Job { length, hooks, .. }, kernel) = (self.job, self.kernel);
         self.job.may_go_on()?;
         rows.clear();
         rows.resize(kernel.words(), Row::ZERO);
         history.clear();
         let rows = &mut rows[..];
         for (half, (_, candidate)) in pair.into_iter().enumerate() {
-            kernel.set_lags(rows, half * LINE..(half + 1) * LINE, candidate);
+            kernel.set_lags(rows, half * CACHE_LINE..(half + 1) * CACHE_LINE, candidate);
         }
         let (mut origins, mut marks) = ([0; LANES], [0; LANES]);
         for batch in 0..=length.batches {
             let (goal, before) = (length.goal(batch) as i32, rows[CYCLE].0[0]);
             while let left @ 1.. = goal - rows[CYCLE].0[0] {
                 rows[LEFT] = Row([left; LANES]);
-                kernel.point(rows, window, |lane| (pair[lane / LINE].0, replications.start));
+                kernel.point(rows, window, |lane| (pair[lane / CACHE_LINE].0, replications.start));
                 kernel.run(self.level, rows, history, window);
                 if kernel.must_rebase(rows) {
                     (0..LANES)
@@ -177,7 +177,7 @@ impl Sprint<'_> {
             let times = std::array::from_fn(|at| origins[at] + rows[kernel.counted].0[at] as u64);
             let earlier = std::mem::replace(&mut marks, times);
             for (half, tally) in tallies.iter_mut().enumerate().filter(|_| batch > 0) {
-                for (replication, at) in replications.clone().zip(half * LINE..) {
+                for (replication, at) in replications.clone().zip(half * CACHE_LINE..) {
                     let sums =
                         &mut tally.batches[length.pooled_batch(replication, batch as usize - 1)];
                     sums.parts += f64::from(goal - before);
@@ -186,7 +186,7 @@ impl Sprint<'_> {
             }
         }
         let lanes = (tallies.len() * replications.len()) as u64;
-        watch.progress.inspect(|tell| tell(lanes * u64::from(self.cycles)));
+        hooks.progress.inspect(|tell| tell(lanes * u64::from(self.cycles)));
         Ok(())
     }
 }

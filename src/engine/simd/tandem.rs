@@ -8,14 +8,14 @@ use fearless_simd::Simd;
 use super::vector::{HALVES, Vector, halves};
 use crate::engine::packed::max_plus::{CYCLE, LEFT, Machine, SEEN};
 use crate::engine::packed::{CLOCK_LIMIT, Row};
-use crate::input::window::{LINE, Window};
+use crate::input::window::{CACHE_LINE, Window};
 
 /// The last departures from a station, in one half of the group: just as many as the station before
 /// it looks back, so that the next departure takes the place of the one that is waited for.
 #[derive(Clone, Copy, Default)]
 struct Ring<'a> {
     /// Those of the other half lie between them.
-    lines: &'a [Cell<[i32; LINE]>],
+    lines: &'a [Cell<[i32; CACHE_LINE]>],
     /// Where the oldest is and where the last line is, in bytes, so that nothing need be multiplied.
     at: usize,
     last: usize,
@@ -75,7 +75,7 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
     let history = Cell::from_mut(bytemuck::cast_slice_mut(history)).as_slice_of_cells();
     let zero = Vector::splat(simd, 0);
     let (mut times, mut rings) = ([zero; N], [[Ring::default(); HALVES]; N]);
-    let mut durations: [[&[[i32; LINE]]; HALVES]; N] = [[&[]; HALVES]; N];
+    let mut durations: [[&[[i32; CACHE_LINE]]; HALVES]; N] = [[&[]; HALVES]; N];
     for (index, machine) in machines[..N].iter().enumerate() {
         let at = rows[machine.cursor].leading();
         durations[index] = halves!(half => &window.words()[at[half]..].as_chunks().0[..cycles]);
@@ -127,13 +127,13 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
 
 impl Ring<'_> {
     #[inline(always)]
-    fn oldest(&self) -> &Cell<[i32; LINE]> {
+    fn oldest(&self) -> &Cell<[i32; CACHE_LINE]> {
         // SAFETY: `at` began at the start of one of `lines`, and `replace` keeps it so.
         unsafe { &*self.lines.as_ptr().byte_add(self.at) }
     }
 
     #[inline(always)]
-    fn replace(&mut self, line: [i32; LINE]) {
+    fn replace(&mut self, line: [i32; CACHE_LINE]) {
         self.oldest().set(line);
         let (below, wraps) = self.at.overflowing_sub(size_of::<Row>());
         self.at = select_unpredictable(wraps, self.last, below);

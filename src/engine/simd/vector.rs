@@ -6,9 +6,9 @@ use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
 
 use crate::engine::packed::{LANES, Row};
-use crate::input::window::LINE;
+use crate::input::window::CACHE_LINE;
 
-pub(super) const HALVES: usize = LANES / LINE;
+pub(super) const HALVES: usize = LANES / CACHE_LINE;
 
 #[derive(Clone, Copy)]
 pub(super) struct Vector<S: Simd>([i32x16<S>; HALVES]);
@@ -81,7 +81,7 @@ impl Row {
     /// The word of the first lane of each half.
     #[inline(always)]
     pub(super) fn leading(&self) -> [usize; HALVES] {
-        halves!(half => self.0[half * LINE] as u32 as usize)
+        halves!(half => self.0[half * CACHE_LINE] as u32 as usize)
     }
 }
 
@@ -99,13 +99,13 @@ impl<S: Simd> Vector<S> {
 
     #[inline(always)]
     pub fn load(simd: S, row: &Row) -> Self {
-        Self::from_halves(simd, halves!(half => &row.0[half * LINE..]))
+        Self::from_halves(simd, halves!(half => &row.0[half * CACHE_LINE..]))
     }
 
     /// From the first words of each slice.
     #[inline(always)]
     pub fn from_halves(simd: S, words: [&[i32]; HALVES]) -> Self {
-        Self(halves!(half => i32x16::from_slice(simd, &words[half][..LINE])))
+        Self(halves!(half => i32x16::from_slice(simd, &words[half][..CACHE_LINE])))
     }
 
     #[inline(always)]
@@ -186,13 +186,13 @@ unsafe fn gather<S: Simd>(simd: S, words: &[i32], addresses: i32x16<S>) -> i32x1
         // SAFETY: the level shows that AVX-512 is present, and the caller vouches for the addresses.
         let found = unsafe {
             let addresses =
-                std::mem::transmute::<[i32; LINE], std::arch::x86_64::__m512i>(addresses);
+                std::mem::transmute::<[i32; CACHE_LINE], std::arch::x86_64::__m512i>(addresses);
             let found = std::arch::x86_64::_mm512_i32gather_epi32::<4>(addresses, words.as_ptr());
-            std::mem::transmute::<std::arch::x86_64::__m512i, [i32; LINE]>(found)
+            std::mem::transmute::<std::arch::x86_64::__m512i, [i32; CACHE_LINE]>(found)
         };
         return i32x16::load_array(simd, found);
     }
-    let mut found = [0; LINE];
+    let mut found = [0; CACHE_LINE];
     for (found, address) in found.iter_mut().zip(addresses) {
         // SAFETY: the caller vouches for the address.
         *found = unsafe { *words.get_unchecked(address as usize) };
@@ -226,7 +226,7 @@ impl<S: Simd> Mask<S> {
     #[inline(always)]
     pub fn lanes(self) -> impl Iterator<Item = usize> {
         let [low, high] = halves!(half => self.0[half].simd_lt(0).to_bitmask());
-        let mut bits = low | high << LINE;
+        let mut bits = low | high << CACHE_LINE;
         std::iter::from_fn(move || {
             let lane = bits.trailing_zeros() as usize;
             bits &= bits.checked_sub(1)?;

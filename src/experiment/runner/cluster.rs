@@ -9,10 +9,10 @@ use crate::engine::{Job, LANES, MAX_BATCHES, Tally};
 use crate::error::{Result, count};
 use crate::experiment::link::{Caller, Message};
 use crate::experiment::options::{Backend, Options};
-use crate::experiment::shard::{self, Brief, EXACT, Provenance, Shard};
+use crate::experiment::shard::{self, EXACT, Shard, ShardSummary, WorkerSetup};
 use crate::experiment::study::Study;
-use crate::input::window::LINE;
-use crate::optimize::ranking::Account;
+use crate::input::window::CACHE_LINE;
+use crate::optimize::ranking::RunSummary;
 
 /// A worker gets several shards, so that a slow or a lost one holds up little; but none of less
 /// [effort](Job::effort) than this, a few tenths of a second, unless it is its only one.
@@ -35,7 +35,7 @@ type Piece = [Range<usize>; 2];
 impl Cluster {
     pub fn open(caller: &Arc<Caller>, study: &Study<'_>, options: &Options) -> Self {
         let source = &study.scenario.place.source;
-        let brief = Brief {
+        let setup = WorkerSetup {
             name: source.name.clone(),
             text: source.text.clone(),
             has_log: study.has_log,
@@ -43,7 +43,7 @@ impl Cluster {
             device: options.device.clone(),
             threads: options.threads,
         };
-        caller.send(Message::Brief(shard::seal(&(brief, &study.input))));
+        caller.send(Message::WorkerSetup(shard::seal(&(setup, &study.input))));
         Self { caller: caller.clone(), sent: 0, devices: BTreeMap::new() }
     }
 
@@ -51,7 +51,7 @@ impl Cluster {
     pub fn replay(
         &mut self,
         job: &Job<'_>,
-        account: &mut Account,
+        summary: &mut RunSummary,
         keep: &mut dyn FnMut(usize, &Tally),
     ) -> Result<bool> {
         let (candidates, replications) = (job.candidates.len(), job.length.replications as usize);
@@ -62,13 +62,13 @@ impl Cluster {
             let mut tallies = vec![Tally::empty(job.length.pooled_batches()); candidates];
             let mut add = |candidate: usize, first: usize, piece: &Tally| {
                 let tally = &mut tallies[candidate];
-                (tally.fault, tally.steps) =
-                    (tally.fault.max(piece.fault), tally.steps + piece.steps);
+                (tally.anomaly, tally.steps) =
+                    (tally.anomaly.max(piece.anomaly), tally.steps + piece.steps);
                 for (batch, &sums) in (first..).zip(&piece.batches) {
                     tally.batches[batch % MAX_BATCHES as usize] += sums;
                 }
             };
-            if !self.gather(job, spread, account, &mut add)? {
+            if !self.gather(job, spread, summary, &mut add)? {
                 return Ok(false);
             }
             // Sums that were rounded depend on their order, so those have to be made in one place.
@@ -79,7 +79,7 @@ impl Cluster {
             }
         }
         let whole = whole.into_iter().map(|[members, _]| [members, 0..replications]).collect();
-        self.gather(job, whole, account, &mut |candidate, _, tally| keep(candidate, tally))
+        self.gather(job, whole, summary, &mut |candidate, _, tally| keep(candidate, tally))
     }
 
     /// Gives `keep` each candidate's tally in each piece, with that piece's first replication.
@@ -87,7 +87,7 @@ impl Cluster {
         &mut self,
         job: &Job<'_>,
         pieces: Vec<Piece>,
-        account: &mut Account,
+        summary: &mut RunSummary,
         keep: &mut dyn FnMut(usize, usize, &Tally),
     ) -> Result<bool> {
         let (first, effort) =
@@ -97,7 +97,7 @@ impl Cluster {
             let numbers = first + replications.start as u32..first + replications.end as u32;
             let length = job.length.numbered(numbers);
             let values = members.clone().map(|member| job.candidates.values(member));
-            let shard = Shard::new(values, length, job.measures_traffic, effort);
+            let shard = Shard::new(values, length, job.measures_occupancy, effort);
             self.sent += 1;
             self.caller.send(Message::Shard(self.sent, shard::seal(&shard)));
             awaited.insert(
@@ -106,7 +106,7 @@ impl Cluster {
             );
         }
         let replies = self.caller.replies.lock().unwrap_or_else(PoisonError::into_inner);
-        while !awaited.is_empty() && !job.watch.says_stop() {
+        while !awaited.is_empty() && !job.hooks.should_stop() {
             job.link.check()?;
             let Ok((number, reply)) = replies.recv_timeout(POLL) else { continue };
             let Some((members, first, mut tally)) = awaited.remove(&number) else { continue };
@@ -116,10 +116,10 @@ impl Cluster {
                 keep(candidate, first, &tally);
                 steps += tally.steps;
             }
-            let Provenance { backend, device, mut warnings } = shard::take_last(bytes)?;
+            let ShardSummary { backend, device, mut warnings } = shard::take_last(bytes)?;
             *self.devices.entry((backend, device)).or_default() += steps;
-            warnings.retain(|warning| !account.warnings.contains(warning));
-            account.warnings.extend(warnings);
+            warnings.retain(|warning| !summary.warnings.contains(warning));
+            summary.warnings.extend(warnings);
         }
         self.caller.send(Message::Recall);
         Ok(awaited.is_empty())
@@ -148,10 +148,10 @@ impl Cluster {
 fn pieces(candidates: usize, replications: usize, threads: usize, effort: f64) -> Vec<Piece> {
     let wanted = threads * ((effort / SHARD_EFFORT) as usize / threads).clamp(1, MOST_PER_THREAD);
     let plenty = (candidates / LEAST_CANDIDATES).clamp(1, wanted);
-    let stretches = (wanted / plenty).min(replications / LINE).max(1);
+    let stretches = (wanted / plenty).min(replications / CACHE_LINE).max(1);
     let shares = plenty.max(threads / stretches);
     let unit = (LANES * stretches).div_ceil(replications);
-    let stretches = split(replications, LINE, stretches, replications / LINE);
+    let stretches = split(replications, CACHE_LINE, stretches, replications / CACHE_LINE);
     let shares = split(candidates, unit, shares, candidates.div_ceil(unit));
     let each = |members: &Range<usize>| {
         Vec::from_iter(stretches.iter().map(|stretch| [members.clone(), stretch.clone()]))
@@ -177,7 +177,9 @@ mod tests {
                 for (threads, effort) in [(1, 1.0), (2, 1.0), (2, 1e12), (7, 1e11), (500, 1e15)] {
                     let mut times = vec![0; candidates * replications];
                     for [members, stretch] in pieces(candidates, replications, threads, effort) {
-                        assert!(!members.is_empty() && stretch.len() >= replications.min(LINE));
+                        assert!(
+                            !members.is_empty() && stretch.len() >= replications.min(CACHE_LINE)
+                        );
                         for member in members {
                             times[member * replications..][stretch.clone()]
                                 .iter_mut()

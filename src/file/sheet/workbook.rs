@@ -43,7 +43,7 @@ pub(super) fn read(
     if let (Some((_, other, _)), Some(source), 1..) =
         (best.next(), Arc::get_mut(&mut source), known)
     {
-        source.doubt = Some(format!(
+        source.warning = Some(format!(
             "{name}: only the sheet {} was read, and not {}; put all the rows on one sheet",
             quoted(&title),
             quoted(&other)

@@ -4,9 +4,9 @@ use super::Log;
 use crate::error::{Error, Result, grouped, quoted};
 use crate::input::Record;
 use crate::input::clock::Clock;
-use crate::input::draw::Format;
+use crate::input::draw::DrawFormat;
 use crate::log::visits::Visit;
-use crate::log::{Aside, class_among, is_early, shows_no_routes, spellings};
+use crate::log::{RejectedRows, class_among, is_early, shows_no_routes, spellings};
 use crate::model::network::CounterKind;
 use crate::model::stream::{Purpose, Stream};
 
@@ -34,7 +34,7 @@ struct Journeys {
 }
 
 impl Log<'_> {
-    pub fn entries(&self, aside: &mut Aside) -> Result<Entries<'_>> {
+    pub fn entries(&self, rejected: &mut RejectedRows) -> Result<Entries<'_>> {
         let (visits, journeys) = (&self.visits.list, self.journeys());
         let mut services = self.services();
         for (station, services) in self.model.network.stations.iter().zip(&mut services) {
@@ -50,7 +50,7 @@ impl Log<'_> {
             Purpose::Arrival => Some(self.arrivals(stream, &journeys)),
             Purpose::Schedule => Some(self.choices(stream, &services[stream.station])),
             Purpose::Service => {
-                Some(self.durations(stream, &services[stream.station], &journeys, aside))
+                Some(self.durations(stream, &services[stream.station], &journeys, rejected))
             }
         };
         self.model.streams.iter().map(|stream| entries(stream).transpose()).collect()
@@ -121,7 +121,7 @@ impl Log<'_> {
         &self,
         entries: &Entries<'_>,
         clock: Clock,
-        format: Format,
+        format: DrawFormat,
     ) -> Result<Vec<Option<Record>>> {
         let word = |entry: &Entry<'_>| {
             let Some([from, to]) = entry.span else { return Ok(format.mark()) };
@@ -182,7 +182,7 @@ impl Log<'_> {
         stream: &Stream,
         services: &[usize],
         journeys: &Journeys,
-        aside: &mut Aside,
+        rejected: &mut RejectedRows,
     ) -> Result<Vec<Entry<'_>>> {
         let station = &self.model.network.stations[stream.station];
         let by_class = station.serves_by_class();
@@ -196,18 +196,18 @@ impl Log<'_> {
             let is_few = strays.len() < services.len() / STRAYS && visit.next.is_none();
             match self.route(stream, index, journeys) {
                 Ok(None) if is_few && visit.finish.is_some() && is_early(at, services.len()) => {
-                    strays.push((Aside::LOST_SIGHT, visit.lines));
+                    strays.push((RejectedRows::ROUTE_UNKNOWN, visit.lines));
                 }
                 Ok(code) => entries.push(Entry {
                     span: visit.start.zip(visit.finish).map(Into::into),
                     code: code.or(station.unknown_code()).unwrap_or(stream.first_code),
                     visit,
                 }),
-                Err(_) if is_few => strays.push((Aside::STRAY, visit.lines)),
+                Err(_) if is_few => strays.push((RejectedRows::NO_SUCH_ROUTE, visit.lines)),
                 Err(name) => return Err(self.refuse_route(stream, visit, name)),
             }
         }
-        strays.into_iter().for_each(|(matter, lines)| aside.add(matter, lines));
+        strays.into_iter().for_each(|(reason, lines)| rejected.add(reason, lines));
         Ok(entries)
     }
 

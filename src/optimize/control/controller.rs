@@ -2,19 +2,19 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::drift::Drift;
+use super::cusum::ChangeDetector;
 use super::period::{Observation, Period};
-use super::{Comparison, Decision, Listener, Method, Opening, Settings, Summary};
-use crate::engine::{Course, Job, Length, MAX_BATCHES, Sums, Tally};
+use super::{Comparison, Decision, Listener, Method, Settings, StartState, Summary};
+use crate::engine::{Checkpoint, Job, Length, MAX_BATCHES, Sums, Tally};
 use crate::error::Result;
 use crate::experiment::estimates::Estimates;
 use crate::experiment::options::Options;
 use crate::experiment::runner::Runner;
 use crate::experiment::study::Study;
-use crate::input::{Input, Record, Subject};
+use crate::input::{Input, InputSpec, Record};
 use crate::model::Model;
-use crate::model::content::Content;
-use crate::optimize::ranking::{Sample, Standing, Status};
+use crate::model::population::Population;
+use crate::optimize::ranking::{RankKey, Sample, Status};
 use crate::scenario::MAX_PARTS;
 use crate::scenario::candidates::space::Space;
 use crate::scenario::candidates::{Candidates, key};
@@ -40,13 +40,13 @@ pub(super) struct Controller<'a> {
     periods: u64,
     moves: u64,
     parts: u64,
-    has_been_at_a_loss: bool,
+    has_warned_of_no_output: bool,
     /// Whether the tick is still to be chosen from what is observed.
     pub lacks_clock: bool,
     /// What is subtracted from the times that are reported.
     pub epoch: f64,
     evidence: Evidence,
-    drift: Drift,
+    detector: ChangeDetector,
     /// The latest periods since the input last changed.
     past: VecDeque<Period>,
 }
@@ -58,7 +58,7 @@ struct Evidence {
     tallies: Vec<Tally>,
     /// The batch to which the next is added.
     batch: usize,
-    course: Option<Course>,
+    checkpoint: Option<Checkpoint>,
 }
 
 impl<'a> Controller<'a> {
@@ -86,11 +86,11 @@ impl<'a> Controller<'a> {
             periods: 0,
             moves: 0,
             parts: 0,
-            has_been_at_a_loss: false,
+            has_warned_of_no_output: false,
             lacks_clock: true,
             epoch: 0.0,
             evidence: Evidence::new(&study, all.subset(&ranked))?,
-            drift: Drift::default(),
+            detector: ChangeDetector::default(),
             past: VecDeque::new(),
             study,
         })
@@ -98,7 +98,7 @@ impl<'a> Controller<'a> {
 
     pub fn summary(self, comparison: Option<Comparison>) -> Summary {
         let Self { periods, moves, present, runner, .. } = self;
-        Summary { periods, moves, values: present, account: runner.account, comparison }
+        Summary { periods, moves, values: present, summary: runner.summary, comparison }
     }
 
     /// Chooses the candidate for the next period, and tells the listener.
@@ -112,7 +112,7 @@ impl<'a> Controller<'a> {
                 let candidates = &self.evidence.candidates;
                 is_move = self.present != candidates.values(choice);
                 (self.present, self.id) = (candidates.values(choice).into(), candidates.id(choice));
-            } else if !std::mem::replace(&mut self.has_been_at_a_loss, true) {
+            } else if !std::mem::replace(&mut self.has_warned_of_no_output, true) {
                 self.study.link.warn(&format!(
                     "no candidate makes a part on the record of period {}, so nothing moves; make --period \
                      longer, and see that a log has every station's rows in order of time",
@@ -137,14 +137,14 @@ impl<'a> Controller<'a> {
     fn gather(&mut self, period: Period) -> Result<Vec<u32>> {
         if std::mem::take(&mut self.lacks_clock) {
             let Study { scenario, model, candidates, .. } = &self.study;
-            let subject = Subject { scenario, model, candidates, is_whole: true };
-            self.study.input = Input::growing(subject, period.shortest_mean(), period.begin);
+            let spec = InputSpec { scenario, model, candidates, is_whole: true };
+            self.study.input = Input::growing(spec, period.shortest_mean(), period.begin);
         }
         let forgets = match self.settings.method {
             Method::Basic => false,
             Method::TimeLocal => true,
             Method::Adaptive => {
-                self.drift.has_changed(&self.study.model, &period, self.study.input.clock.tick())
+                self.detector.has_changed(&self.study.model, &period, self.study.input.clock.tick())
             }
         };
         if forgets {
@@ -201,7 +201,7 @@ impl<'a> Controller<'a> {
     fn replay(&mut self, period: &Period, eligible: &[u32]) -> Result<()> {
         let (method, opening) = (self.settings.method, self.opening(period, eligible));
         self.record(period)?;
-        let Evidence { candidates, model, tallies, batch, course } = &mut self.evidence;
+        let Evidence { candidates, model, tallies, batch, checkpoint } = &mut self.evidence;
         let likely = if method == Method::Adaptive { period.parts } else { 1 };
         // The record ends first, unless a net counts for ever with no draw.
         let parts = if method == Method::Basic { self.parts } else { period.parts };
@@ -216,10 +216,10 @@ impl<'a> Controller<'a> {
         };
         let batches = if method == Method::Adaptive { MAX_BATCHES as usize } else { 1 };
         tallies.resize(candidates.len(), Tally::empty(batches));
-        let course = course.get_or_insert_with(|| Course::new(&job));
-        self.runner.replay(&job, course, |candidate, new| {
+        let checkpoint = checkpoint.get_or_insert_with(|| Checkpoint::new(&job));
+        self.runner.replay(&job, checkpoint, |candidate, new| {
             let tally = &mut tallies[candidate];
-            tally.fault = tally.fault.max(new.fault);
+            tally.anomaly = tally.anomaly.max(new.anomaly);
             for sums in tally.batches.iter_mut().filter(|_| method == Method::Adaptive) {
                 *sums = Sums::from_array(sums.to_array().map(|sum| FADING * sum));
             }
@@ -232,15 +232,15 @@ impl<'a> Controller<'a> {
     }
 
     /// The parts from which a reconstruction starts, unless it starts as the scenario does.
-    fn opening(&self, period: &Period, eligible: &[u32]) -> Option<Content> {
+    fn opening(&self, period: &Period, eligible: &[u32]) -> Option<Population> {
         let Evidence { candidates, model, .. } = &self.evidence;
-        let trim = |content, &candidate: &u32| {
-            model.fill(candidates.values(candidate as usize), &content).1
+        let trim = |population, &candidate: &u32| {
+            model.fill(candidates.values(candidate as usize), &population).1
         };
         match self.settings.opening {
-            Opening::Empty => None,
-            Opening::Common => Some(eligible.iter().fold(period.opening.clone(), trim)),
-            Opening::Nearest => Some(period.opening.clone()),
+            StartState::Empty => None,
+            StartState::Common => Some(eligible.iter().fold(period.opening.clone(), trim)),
+            StartState::Nearest => Some(period.opening.clone()),
         }
     }
 
@@ -248,7 +248,7 @@ impl<'a> Controller<'a> {
     fn record(&mut self, period: &Period) -> Result<()> {
         let Input { clock, format, records, .. } = &mut self.study.input;
         // Parts that a reconstruction starts with have done some of their service already.
-        let from = |each: &Observation| match self.settings.opening != Opening::Empty
+        let from = |each: &Observation| match self.settings.opening != StartState::Empty
             && each.done >= period.begin
         {
             true => period.begin.clamp(each.start, each.finish),
@@ -268,7 +268,10 @@ impl<'a> Controller<'a> {
             }
             record.extend(
                 &words,
-                self.evidence.course.as_ref().map_or(0, |course| course.rear(stream)),
+                self.evidence
+                    .checkpoint
+                    .as_ref()
+                    .map_or(0, |checkpoint| checkpoint.oldest_needed(stream)),
             );
         }
         Ok(())
@@ -280,9 +283,9 @@ impl<'a> Controller<'a> {
         let mut estimates = Estimates::new(&self.study, candidates.len(), tallies[0].batches.len());
         tallies.iter().enumerate().for_each(|(candidate, tally)| estimates.keep(candidate, tally));
         let sample = Sample::new(self.study.scenario, candidates.clone(), estimates)?;
-        let standings = eligible.iter().map(|&candidate| sample.promise(candidate as usize));
+        let rank_keys = eligible.iter().map(|&candidate| sample.search_key(candidate as usize));
         let Some(best) =
-            standings.min_by(Standing::order).filter(|best| best.tier != Status::Deadlock)
+            rank_keys.min_by(RankKey::order).filter(|best| best.tier != Status::Deadlock)
         else {
             return Ok(None);
         };
@@ -290,14 +293,14 @@ impl<'a> Controller<'a> {
         let Some(present) = candidates.iter().position(|values| values == self.present) else {
             return Ok(Some(leader));
         };
-        let standing = sample.promise(present);
-        let stays = standing.tier == best.tier
+        let rank_key = sample.search_key(present);
+        let stays = rank_key.tier == best.tier
             && match (self.settings.method, best.tier) {
                 (Method::Adaptive, Status::Ok) => {
                     let gain = sample.gain(leader, &sample.estimates.leaving_out(leader), present);
                     gain.and_then(|gain| gain.interval).is_none_or(|[low, _]| low <= 0.0)
                 }
-                _ => standing.scores == best.scores,
+                _ => rank_key.scores == best.scores,
             };
         Ok(Some(if stays { present } else { leader }))
     }
@@ -306,6 +309,6 @@ impl<'a> Controller<'a> {
 impl Evidence {
     fn new(study: &Study<'_>, candidates: Candidates) -> Result<Self> {
         let model = study.model_for(&candidates)?;
-        Ok(Self { candidates, model, tallies: Vec::new(), batch: 0, course: None })
+        Ok(Self { candidates, model, tallies: Vec::new(), batch: 0, checkpoint: None })
     }
 }

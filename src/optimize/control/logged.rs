@@ -10,14 +10,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::controller::Controller;
-use super::halves::Halves;
-use super::period::Ledger;
+use super::matcher::StartFinishMatcher;
+use super::period::OpenPeriod;
 use super::recorder::{Next, Recorder, Visit};
 use crate::error::{Error, Result, count, quoted};
 use crate::experiment::options::Options;
 use crate::file::{self, Source};
 use crate::log::tail::{self, Follower};
-use crate::log::{Aside, Hints, Reader, Row, class_among, shows_no_routes, spellings};
+use crate::log::{Hints, Reader, RejectedRows, Row, class_among, shows_no_routes, spellings};
 use crate::model::Model;
 use crate::model::network::Role;
 
@@ -30,13 +30,17 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
         Hints::new(options, Some(scenario)),
         controller.study.model_for(&controller.study.candidates)?,
     );
-    let ledger =
-        Ledger::new(&model, controller.settings.every, scenario.seconds_in_unit(), f64::INFINITY);
+    let open_period = OpenPeriod::new(
+        &model,
+        controller.settings.every,
+        scenario.seconds_in_unit(),
+        f64::INFINITY,
+    );
     let is_growing = controller.settings.follows || file::is_piped(path);
     let mut feed = Feed {
         file: file::name(path),
         model: &model,
-        recorder: Recorder::new(&model, ledger, &controller.present),
+        recorder: Recorder::new(&model, open_period, &controller.present),
         controller,
         is_growing,
         waiting: BinaryHeap::new(),
@@ -47,7 +51,7 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
         strangers: (0, None),
         clock_warnings: Vec::new(),
         last: None,
-        halves: Halves::default(),
+        matcher: StartFinishMatcher::default(),
         late: 0,
         periods: 0,
     };
@@ -65,9 +69,9 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
     feed.known_until = f64::INFINITY;
     feed.release(&mut reader)?;
     feed.check_names(&reader)?;
-    feed.report(&mut reader.aside);
+    feed.report(&mut reader.rejected);
     if feed.periods == 0 {
-        let parts = count(feed.recorder.ledger.parts.max(0) as u64, "part");
+        let parts = count(feed.recorder.open_period.parts.max(0) as u64, "part");
         feed.warn(format!(
             "the log ends within the first period, after {parts}: make --period shorter"
         ));
@@ -94,7 +98,7 @@ struct Feed<'a, 'c> {
     clock_warnings: Vec<String>,
     /// The row last taken in order.
     last: Option<Visit>,
-    halves: Halves,
+    matcher: StartFinishMatcher,
     late: u64,
     periods: u64,
 }
@@ -104,7 +108,7 @@ impl Follower for Feed<'_, '_> {
         let Some(visit) = self.visit(reader, source, &row)? else { return Ok(()) };
         let is_behind = self.last.is_some_and(|last| visit.done < last.done);
         if self.is_catching_up && visit.done < self.known_until {
-            reader.aside.add(Aside::REPEATED, visit.lines);
+            reader.rejected.add(RejectedRows::REPEATED, visit.lines);
             return Ok(());
         }
         self.late = if is_behind { self.late + 1 } else { self.late.saturating_sub(1) };
@@ -114,8 +118,8 @@ impl Follower for Feed<'_, '_> {
                 .error("the log is not in order of time, so it cannot be read as it grows");
             return Err(error.help("sort it, or pass it as --log FILE without --follow"));
         }
-        if self.periods > 0 && visit.done < self.recorder.ledger.begin {
-            reader.aside.add("a row came after its period had closed", visit.lines);
+        if self.periods > 0 && visit.done < self.recorder.open_period.begin {
+            reader.rejected.add("a row came after its period had closed", visit.lines);
             return Ok(());
         }
         self.waiting.push(Reverse(visit));
@@ -167,12 +171,12 @@ impl Feed<'_, '_> {
         let Some(position) = network.logged_as(row.station) else {
             self.strangers.0 += 1;
             let first = self.strangers.1.get_or_insert_with(|| quoted(row.station));
-            reader.aside.add(&Aside::stranger(first), [line; 2]);
+            reader.rejected.add(&RejectedRows::stranger(first), [line; 2]);
             return Ok(None);
         };
         self.is_seen[position] = true;
         let Some(done) = done else {
-            reader.aside.add("a visit is not over, or lacks its start", [line; 2]);
+            reader.rejected.add("a visit is not over, or lacks its start", [line; 2]);
             return Ok(None);
         };
         let station = &network.stations[position];
@@ -201,8 +205,10 @@ impl Feed<'_, '_> {
                 .filter(|next| next.done < self.known_until);
             // Past the last row of a log that has ended, nothing is known.
             let known = Some(self.known_until).filter(|time| time.is_finite()).unwrap_or(now);
-            if let Some(end) = self.recorder.ledger.due(now, next.map_or(known, |next| next.done)) {
-                let period = self.recorder.close(end, &mut reader.aside)?;
+            if let Some(end) =
+                self.recorder.open_period.due(now, next.map_or(known, |next| next.done))
+            {
+                let period = self.recorder.close(end, &mut reader.rejected)?;
                 if self.periods == 0 && reader.has_clock_times() {
                     self.controller.epoch = period.begin;
                 }
@@ -214,12 +220,12 @@ impl Feed<'_, '_> {
                         warnings.iter().for_each(|warning| self.warn(warning.clone()));
                         self.clock_warnings = warnings;
                     }
-                    self.report(&mut reader.aside);
+                    self.report(&mut reader.rejected);
                 }
                 self.controller.decide(period)?;
             } else if let Some(next) = next {
                 self.waiting.pop();
-                self.take(next, &mut reader.aside);
+                self.take(next, &mut reader.rejected);
             } else {
                 return Ok(());
             }
@@ -245,18 +251,18 @@ impl Feed<'_, '_> {
         }
     }
 
-    fn take(&mut self, visit: Visit, aside: &mut Aside) {
+    fn take(&mut self, visit: Visit, rejected: &mut RejectedRows) {
         if self.last.replace(visit).is_some_and(|last| visit.repeats(&last)) {
-            return aside.add(Aside::REPEATED, visit.lines);
+            return rejected.add(RejectedRows::REPEATED, visit.lines);
         }
-        self.recorder.ledger.begin_by(visit.arrive.or(visit.start).unwrap_or(f64::INFINITY));
-        self.halves.join(visit, aside).inspect(|whole| self.recorder.add(whole, aside));
+        self.recorder.open_period.begin_by(visit.arrive.or(visit.start).unwrap_or(f64::INFINITY));
+        self.matcher.join(visit, rejected).inspect(|whole| self.recorder.add(whole, rejected));
     }
 
     /// Gives the warnings so far.
-    fn report(&mut self, aside: &mut Aside) {
+    fn report(&mut self, rejected: &mut RejectedRows) {
         let now = self.last.map(|last| last.done).filter(|_| self.known_until != f64::INFINITY);
-        self.halves.give_up(now, aside);
-        aside.report(&self.file).into_iter().for_each(|warning| self.warn(warning));
+        self.matcher.give_up(now, rejected);
+        rejected.report(&self.file).into_iter().for_each(|warning| self.warn(warning));
     }
 }

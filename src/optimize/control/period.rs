@@ -2,14 +2,14 @@
 
 use crate::error::{Error, Result, grouped};
 use crate::model::Model;
-use crate::model::content::Content;
 use crate::model::network::Schedule;
+use crate::model::population::Population;
 
 const MAX_IDLE_PERIODS: u64 = 100_000;
 
 /// How long a period is.
 #[derive(Clone, Copy)]
-pub(crate) enum Every {
+pub(crate) enum PeriodLength {
     Parts(u64),
     Seconds(f64),
 }
@@ -31,14 +31,14 @@ pub(super) struct Period {
     /// By stream, in order of start.
     pub observations: Vec<Vec<Observation>>,
     /// The parts in the plant as it began, and as it ended.
-    pub opening: Content,
-    pub closing: Content,
+    pub opening: Population,
+    pub closing: Population,
 }
 
 /// The period that is under way.
-pub(super) struct Ledger<'a> {
+pub(super) struct OpenPeriod<'a> {
     model: &'a Model,
-    every: Every,
+    every: PeriodLength,
     unit: f64,
     origin: f64,
     closed: u64,
@@ -46,13 +46,13 @@ pub(super) struct Ledger<'a> {
     pub begin: f64,
     /// Below zero if parts that were counted earlier have turned out not to have left.
     pub parts: i64,
-    pub opening: Content,
+    pub opening: Population,
     observations: Vec<Vec<Observation>>,
 }
 
-impl<'a> Ledger<'a> {
+impl<'a> OpenPeriod<'a> {
     /// `unit` is the seconds in a unit of time.
-    pub fn new(model: &'a Model, every: Every, unit: f64, origin: f64) -> Self {
+    pub fn new(model: &'a Model, every: PeriodLength, unit: f64, origin: f64) -> Self {
         Self {
             model,
             every,
@@ -62,7 +62,7 @@ impl<'a> Ledger<'a> {
             idle: 0,
             begin: origin,
             parts: 0,
-            opening: Content::empty(&model.network),
+            opening: Population::empty(&model.network),
             observations: vec![Vec::new(); model.streams.len()],
         }
     }
@@ -90,15 +90,15 @@ impl<'a> Ledger<'a> {
     /// When the period ends, if it does so between `now` and the `next` event.
     pub fn due(&self, now: f64, next: f64) -> Option<f64> {
         match self.every {
-            Every::Parts(parts) => (self.parts >= parts as i64).then_some(now),
-            Every::Seconds(seconds) => {
+            PeriodLength::Parts(parts) => (self.parts >= parts as i64).then_some(now),
+            PeriodLength::Seconds(seconds) => {
                 let end = self.origin + (self.closed + 1) as f64 * seconds / self.unit;
                 (next > end).then_some(end)
             }
         }
     }
 
-    pub fn close(&mut self, end: f64, closing: Content) -> Result<Period> {
+    pub fn close(&mut self, end: f64, closing: Population) -> Result<Period> {
         let mut observations: Vec<_> = self.observations.iter_mut().map(std::mem::take).collect();
         for observations in &mut observations {
             observations.sort_by(|a, b| a.start.total_cmp(&b.start));
@@ -116,7 +116,7 @@ impl<'a> Ledger<'a> {
             end,
             parts: std::mem::take(&mut self.parts).max(0) as u64,
             observations,
-            opening: std::mem::replace(&mut self.opening, Content::empty(&self.model.network)),
+            opening: std::mem::replace(&mut self.opening, Population::empty(&self.model.network)),
             closing,
         })
     }

@@ -1,17 +1,17 @@
 //! A simulated plant under control, and how it compares with plants that are left alone.
 
 use super::controller::Controller;
-use super::period::{Ledger, Observation};
+use super::period::{Observation, OpenPeriod};
 use crate::analysis::trace;
 use crate::engine::{Job, NEVER, Observer, Reallocation, State};
 use crate::error::Result;
-use crate::experiment::estimates::Meter;
+use crate::experiment::estimates::MetricFormulas;
 use crate::experiment::options::Options;
 use crate::experiment::runner::Runner;
 use crate::experiment::study::Study;
 use crate::input::clock::Clock;
-use crate::model::content::Content;
 use crate::model::network::{Destination, Network, Parts, Route, Start, Station};
+use crate::model::population::Population;
 use crate::optimize::ranking::Sample;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Metric;
@@ -36,7 +36,7 @@ struct Plant<'a, 'c> {
     network: &'a Network,
     clock: Clock,
     controller: &'a mut Controller<'c>,
-    ledger: Ledger<'a>,
+    open_period: OpenPeriod<'a>,
     /// By station, in order of start.
     services: Vec<Vec<Service>>,
     /// The candidates that it has run, each with the tick at which it took over.
@@ -63,28 +63,33 @@ pub(super) fn run(
     let mut plant = Plant {
         network: &model.network,
         clock: input.clock,
-        ledger: Ledger::new(model, controller.settings.every, scenario.seconds_in_unit(), 0.0),
+        open_period: OpenPeriod::new(
+            model,
+            controller.settings.every,
+            scenario.seconds_in_unit(),
+            0.0,
+        ),
         services: model.network.stations.iter().map(|_| Vec::new()).collect(),
         history: vec![(0, controller.present.clone())],
         controller,
     };
-    let ending = study.job().follow(today, 0, &mut plant)?;
+    let path = study.job().follow(today, 0, &mut plant)?;
     let Plant { history, .. } = plant;
-    if let Some(note) = trace::note(study, &ending) {
+    if let Some(note) = trace::note(study, &path) {
         options.link.warn(&format!("the plant stopped: {note}"));
     }
 
     // Variables in the objective count for as long as they were in force.
-    let (figures, ticks) = (Meter::new(study).figures(ending.measured), ending.measured.ticks);
-    let measured = |tick: u64| tick.clamp(ending.until - ticks as u64, ending.until);
-    let ends = history.iter().skip(1).map(|(tick, _)| *tick).chain([ending.until]);
+    let (figures, ticks) = (MetricFormulas::new(study).figures(path.measured), path.measured.ticks);
+    let measured = |tick: u64| tick.clamp(path.until - ticks as u64, path.until);
+    let ends = history.iter().skip(1).map(|(tick, _)| *tick).chain([path.until]);
     let share = |((from, values), to): (&(u64, Vec<f64>), u64)| {
         let objective = scenario.objective.formula.expression.value_with(values, &figures);
         objective * (measured(to) - measured(*from)) as f64 / ticks
     };
     let controlled =
         [history.iter().zip(ends).map(share).sum(), figures[Metric::Throughput as usize]];
-    let controlled = (ticks > 0.0 && ending.stop.fault().is_none()).then_some(controlled);
+    let controlled = (ticks > 0.0 && path.termination.anomaly().is_none()).then_some(controlled);
 
     let tried_all = Study::can_list(scenario, options)?;
     let mut fixed = match tried_all {
@@ -119,27 +124,31 @@ impl Plant<'_, '_> {
         let [start, finish, done] =
             [service.start, over.finish, state.now].map(|tick| self.clock.time(tick));
         let observation = Observation { start, finish, done, code: over.code };
-        self.ledger.observe(service.stream, observation);
+        self.open_period.observe(service.stream, observation);
         if service.was_chosen {
-            self.ledger.observe_choice(station, service.class, observation);
+            self.open_period.observe_choice(station, service.class, observation);
         }
     }
 
-    fn content(&self, state: &State) -> Content {
+    fn population(&self, state: &State) -> Population {
         let waiting = |station: &Station| {
-            station.berths.iter().map(|berth| state.counters[berth.waiting].max(0)).collect()
+            station
+                .waiting_places
+                .iter()
+                .map(|waiting_place| state.counters[waiting_place.waiting].max(0))
+                .collect()
         };
-        let mut content = Content(self.network.stations.iter().map(waiting).collect());
+        let mut population = Population(self.network.stations.iter().map(waiting).collect());
         for (station, services) in self.services.iter().enumerate() {
             for service in services {
                 let classes = match service.parts {
                     Parts::Joined => 0..self.network.stations[station].classes.len(),
                     _ => service.class..service.class + 1,
                 };
-                classes.for_each(|class| content.add(station, class));
+                classes.for_each(|class| population.add(station, class));
             }
         }
-        content
+        population
     }
 }
 
@@ -157,7 +166,7 @@ impl Observer for Plant<'_, '_> {
             self.services[station].remove(slot);
         } else {
             self.observe(state, station, slot);
-            self.ledger.parts += i64::from(route.counted);
+            self.open_period.parts += i64::from(route.counted);
         }
         Ok(())
     }
@@ -168,12 +177,13 @@ impl Observer for Plant<'_, '_> {
     }
 
     fn steer(&mut self, state: &State, due: u64) -> Result<Option<Reallocation>> {
-        let Some(end) = self.ledger.due(self.clock.time(state.now), self.clock.time(due)) else {
+        let Some(end) = self.open_period.due(self.clock.time(state.now), self.clock.time(due))
+        else {
             return Ok(None);
         };
-        let content = self.content(state);
-        let period = self.ledger.close(end, content.clone())?;
-        self.ledger.opening = content;
+        let population = self.population(state);
+        let period = self.open_period.close(end, population.clone())?;
+        self.open_period.opening = population;
         let from = self.controller.present.clone();
         self.controller.decide(period)?;
         let (tick, to) =

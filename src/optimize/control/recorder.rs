@@ -4,12 +4,12 @@ use std::cmp::Ordering;
 
 use foldhash::HashMap;
 
-use super::period::{Ledger, Observation, Period};
+use super::period::{Observation, OpenPeriod, Period};
 use crate::error::Result;
-use crate::log::Aside;
+use crate::log::RejectedRows;
 use crate::model::Model;
-use crate::model::content::Content;
 use crate::model::network::{Destination, Parts, Role, Route, Station};
+use crate::model::population::Population;
 use crate::model::stream::{Purpose, Stream};
 
 /// A row of the log in the model's terms: a visit, or its start or its finish alone.
@@ -71,18 +71,18 @@ impl Eq for Visit {}
 
 pub(super) struct Recorder<'a> {
     model: &'a Model,
-    pub ledger: Ledger<'a>,
+    pub open_period: OpenPeriod<'a>,
     /// By station: when each server that has been seen last finished.
     servers: Vec<Vec<f64>>,
     /// The parts that may be seen again, by their last service.
-    parts: HashMap<u64, Trail>,
+    parts: HashMap<u64, LastVisit>,
     /// The longest that a part has taken from one visit to the next, in this period and the last.
     longest_gaps: [f64; 2],
     /// By station, if parts arrive there.
     gates: Vec<Option<Arrivals>>,
 }
 
-struct Trail {
+struct LastVisit {
     stream: usize,
     service: Observation,
     /// If not, its code is that of the exit for now, where there is one.
@@ -102,7 +102,7 @@ struct Arrivals {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(model: &'a Model, ledger: Ledger<'a>, today: &[f64]) -> Self {
+    pub fn new(model: &'a Model, open_period: OpenPeriod<'a>, today: &[f64]) -> Self {
         let stations = &model.network.stations;
         let gate = |station: &Station| {
             let is_here =
@@ -117,15 +117,15 @@ impl<'a> Recorder<'a> {
                 latest_served: f64::NEG_INFINITY,
                 latest_observed: None,
                 initial: station
-                    .berths
+                    .waiting_places
                     .iter()
-                    .map(|berth| model.counter(berth.waiting, today))
+                    .map(|waiting_place| model.counter(waiting_place.waiting, today))
                     .sum(),
             })
         };
         Self {
             model,
-            ledger,
+            open_period,
             servers: vec![Vec::new(); stations.len()],
             parts: HashMap::default(),
             longest_gaps: [0.0; 2],
@@ -133,7 +133,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    pub fn add(&mut self, visit: &Visit, aside: &mut Aside) {
+    pub fn add(&mut self, visit: &Visit, rejected: &mut RejectedRows) {
         let (station, class) =
             (&self.model.network.stations[visit.station], visit.class.unwrap_or(0));
         let Some((start, finish)) = visit.start.zip(visit.finish) else {
@@ -141,18 +141,22 @@ impl<'a> Recorder<'a> {
         };
         let is_joined = station.starts[0].parts == Parts::Joined && class > 0;
         if !is_joined && !self.occupy(visit.station, start, finish) {
-            return aside.add(&Aside::crowded(&station.name, station.servers), visit.lines);
+            return rejected
+                .add(&RejectedRows::crowded(&station.name, station.servers), visit.lines);
         }
-        let trail = visit.part.and_then(|part| self.parts.remove(&part));
-        let ready =
-            visit.arrive.or(trail.as_ref().map(|trail| trail.service.done)).unwrap_or(start);
-        if ready <= self.ledger.begin {
-            self.ledger.opening.add(visit.station, class);
+        let last_visit = visit.part.and_then(|part| self.parts.remove(&part));
+        let ready = visit
+            .arrive
+            .or(last_visit.as_ref().map(|last_visit| last_visit.service.done))
+            .unwrap_or(start);
+        if ready <= self.open_period.begin {
+            self.open_period.opening.add(visit.station, class);
         }
-        match trail {
-            Some(trail) => {
-                self.longest_gaps[0] = self.longest_gaps[0].max(visit.done - trail.service.done);
-                self.route(trail, &station.name, aside);
+        match last_visit {
+            Some(last_visit) => {
+                self.longest_gaps[0] =
+                    self.longest_gaps[0].max(visit.done - last_visit.service.done);
+                self.route(last_visit, &station.name, rejected);
             }
             None => self.arrive(visit),
         }
@@ -170,18 +174,22 @@ impl<'a> Recorder<'a> {
         };
         let code = known.or(stream.code("exit")).unwrap_or(stream.first_code);
         let service = Observation { start, finish, done: visit.done, code };
-        let trail =
-            Trail { stream: way.stream, service, is_routed: known.is_some(), lines: visit.lines };
-        self.ledger.observe_choice(visit.station, class, service);
-        self.ledger.parts += i64::from(self.is_counted(&trail));
-        if trail.is_routed {
-            self.ledger.observe(way.stream, service);
+        let last_visit = LastVisit {
+            stream: way.stream,
+            service,
+            is_routed: known.is_some(),
+            lines: visit.lines,
+        };
+        self.open_period.observe_choice(visit.station, class, service);
+        self.open_period.parts += i64::from(self.is_counted(&last_visit));
+        if last_visit.is_routed {
+            self.open_period.observe(way.stream, service);
         }
         match visit.part {
-            Some(_) if trail.is_routed && stream.code("exit") == known => {}
-            Some(part) => drop(self.parts.insert(part, trail)),
-            None if trail.is_routed => {}
-            None => aside.add(Aside::LOST_SIGHT, visit.lines),
+            Some(_) if last_visit.is_routed && stream.code("exit") == known => {}
+            Some(part) => drop(self.parts.insert(part, last_visit)),
+            None if last_visit.is_routed => {}
+            None => rejected.add(RejectedRows::ROUTE_UNKNOWN, visit.lines),
         }
     }
 
@@ -211,26 +219,31 @@ impl<'a> Recorder<'a> {
     }
 
     /// Learns where a part went, if that was not known.
-    fn route(&mut self, mut trail: Trail, to: &str, aside: &mut Aside) {
-        match self.model.streams[trail.stream].code(to) {
-            _ if trail.is_routed => {}
+    fn route(&mut self, mut last_visit: LastVisit, to: &str, rejected: &mut RejectedRows) {
+        match self.model.streams[last_visit.stream].code(to) {
+            _ if last_visit.is_routed => {}
             Some(code) => {
-                self.ledger.parts -= i64::from(self.is_counted(&trail));
-                trail.service.code = code;
-                self.ledger.parts += i64::from(self.is_counted(&trail));
-                self.ledger.observe(trail.stream, trail.service);
+                self.open_period.parts -= i64::from(self.is_counted(&last_visit));
+                last_visit.service.code = code;
+                self.open_period.parts += i64::from(self.is_counted(&last_visit));
+                self.open_period.observe(last_visit.stream, last_visit.service);
             }
-            None => {
-                aside.add(if to == "exit" { Aside::LOST_SIGHT } else { Aside::STRAY }, trail.lines)
-            }
+            None => rejected.add(
+                if to == "exit" {
+                    RejectedRows::ROUTE_UNKNOWN
+                } else {
+                    RejectedRows::NO_SUCH_ROUTE
+                },
+                last_visit.lines,
+            ),
         }
     }
 
     /// The move by which a part goes on from a service, through the stage's store if it has one.
-    fn departure(&self, trail: &Trail) -> Option<&'a Route> {
+    fn departure(&self, last_visit: &LastVisit) -> Option<&'a Route> {
         let stations = &self.model.network.stations;
-        let routes = &stations[self.model.streams[trail.stream].station].routes;
-        let route = routes.iter().find(|route| route.code == trail.service.code)?;
+        let routes = &stations[self.model.streams[last_visit.stream].station].routes;
+        let route = routes.iter().find(|route| route.code == last_visit.service.code)?;
         match route.to {
             Destination::Queue { station, class } if stations[station].role == Role::Store => {
                 stations[station].routes.get(class)
@@ -239,23 +252,23 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn is_counted(&self, trail: &Trail) -> bool {
-        self.departure(trail).is_some_and(|route| route.counted)
+    fn is_counted(&self, last_visit: &LastVisit) -> bool {
+        self.departure(last_visit).is_some_and(|route| route.counted)
     }
 
-    pub fn close(&mut self, end: f64, aside: &mut Aside) -> Result<Period> {
+    pub fn close(&mut self, end: f64, rejected: &mut RejectedRows) -> Result<Period> {
         // A part that has not been seen for longer than any other took has left, if it could.
         let (longest_gap, begin) =
-            (self.longest_gaps[0].max(self.longest_gaps[1]), self.ledger.begin);
+            (self.longest_gaps[0].max(self.longest_gaps[1]), self.open_period.begin);
         self.longest_gaps = [0.0, self.longest_gaps[0]];
-        let is_gone = |trail: &Trail| {
-            let could_exit =
-                !trail.is_routed && self.model.streams[trail.stream].code("exit").is_some();
-            trail.service.done < if could_exit { end } else { begin } - longest_gap
+        let is_gone = |last_visit: &LastVisit| {
+            let could_exit = !last_visit.is_routed
+                && self.model.streams[last_visit.stream].code("exit").is_some();
+            last_visit.service.done < if could_exit { end } else { begin } - longest_gap
         };
-        let mut gone: Vec<_> = self.parts.extract_if(|_, trail| is_gone(trail)).collect();
+        let mut gone: Vec<_> = self.parts.extract_if(|_, last_visit| is_gone(last_visit)).collect();
         gone.sort_by(|a, b| a.1.service.done.total_cmp(&b.1.service.done).then(a.0.cmp(&b.0)));
-        gone.into_iter().for_each(|(_, trail)| self.route(trail, "exit", aside));
+        gone.into_iter().for_each(|(_, last_visit)| self.route(last_visit, "exit", rejected));
 
         for gate in self.gates.iter_mut().flatten() {
             gate.seen.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -263,20 +276,21 @@ impl<'a> Recorder<'a> {
             for (time, code) in gate.seen.drain(..settled) {
                 let start = gate.latest_observed.unwrap_or(begin);
                 let finish = *gate.latest_observed.insert(time.max(start));
-                self.ledger.observe(gate.stream, Observation { start, finish, done: finish, code });
+                self.open_period
+                    .observe(gate.stream, Observation { start, finish, done: finish, code });
             }
         }
-        let mut closing = Content::empty(&self.model.network);
+        let mut closing = Population::empty(&self.model.network);
         for route in self
             .parts
             .values()
-            .filter(|trail| trail.is_routed)
-            .filter_map(|trail| self.departure(trail))
+            .filter(|last_visit| last_visit.is_routed)
+            .filter_map(|last_visit| self.departure(last_visit))
         {
             if let Destination::Queue { station, class } = route.to {
                 closing.add(station, class);
             }
         }
-        self.ledger.close(end, closing)
+        self.open_period.close(end, closing)
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use crate::engine::Fault;
+use crate::engine::Anomaly;
 use crate::scenario::expression::Metric;
 
 /// Whether a candidate has figures, and whether they meet the scenario's constraints.
@@ -26,7 +26,7 @@ impl Status {
     }
 }
 
-impl Fault {
+impl Anomaly {
     pub fn status(self) -> Status {
         match self {
             Self::Deadlock | Self::EndlessFiring => Status::Deadlock,

@@ -5,12 +5,12 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 
 use super::{Gain, Status};
-use crate::engine::Fault;
+use crate::engine::Anomaly;
 use crate::error::Result;
 use crate::experiment::estimates::Estimates;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
-use crate::scenario::expression::{Figures, Metric};
+use crate::scenario::expression::{Metric, MetricValues};
 
 pub(crate) struct Sample {
     pub scenario: Scenario,
@@ -20,14 +20,14 @@ pub(crate) struct Sample {
 
 /// Orders candidates, the better first: by tier, then the higher scores, then id and position.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Standing {
+pub(crate) struct RankKey {
     pub tier: Status,
     pub scores: [f64; 2],
     id: u32,
     pub candidate: u32,
 }
 
-impl Standing {
+impl RankKey {
     pub fn order(&self, other: &Self) -> Ordering {
         let higher = |score: usize| other.scores[score].total_cmp(&self.scores[score]);
         let tiers = (self.tier as u8).cmp(&(other.tier as u8));
@@ -57,7 +57,7 @@ impl Sample {
 
     pub fn status(&self, candidate: usize) -> Status {
         match self.estimates.figures(candidate) {
-            None => self.estimates.fault(candidate).map_or(Status::NoOutput, Fault::status),
+            None => self.estimates.anomaly(candidate).map_or(Status::NoOutput, Anomaly::status),
             Some(figures)
                 if self.scenario.is_feasible(self.candidates.values(candidate), &figures) =>
             {
@@ -68,12 +68,12 @@ impl Sample {
     }
 
     /// Its place in the results. Those with no figures share the last tier.
-    pub fn standing(&self, candidate: usize) -> Standing {
+    pub fn rank_key(&self, candidate: usize) -> RankKey {
         let figures = self.estimates.figures(candidate);
         // Adding zero makes -0 the same as 0.
         let scores =
             |figures| [self.merit(candidate, &figures) + 0.0, figures[Metric::Throughput as usize]];
-        Standing {
+        RankKey {
             tier: figures.map_or(Status::Deadlock, |_| self.status(candidate)),
             scores: figures.map_or([0.0; 2], scores),
             id: self.candidates.id(candidate).unwrap_or(u32::MAX),
@@ -83,31 +83,31 @@ impl Sample {
 
     /// The first of some candidates, by their standing.
     pub fn best_of(&self, candidates: &[u32]) -> u32 {
-        let standings = candidates.iter().map(|&candidate| self.standing(candidate as usize));
-        standings.min_by(Standing::order).map_or(0, |standing| standing.candidate)
+        let rank_keys = candidates.iter().map(|&candidate| self.rank_key(candidate as usize));
+        rank_keys.min_by(RankKey::order).map_or(0, |rank_key| rank_key.candidate)
     }
 
     /// The same as its standing, except that of two infeasible candidates the one that misses by less is better.
-    pub fn promise(&self, candidate: usize) -> Standing {
-        let mut standing = self.standing(candidate);
+    pub fn search_key(&self, candidate: usize) -> RankKey {
+        let mut rank_key = self.rank_key(candidate);
         if let (Status::Infeasible, Some(figures)) =
-            (standing.tier, self.estimates.figures(candidate))
+            (rank_key.tier, self.estimates.figures(candidate))
         {
             let margins = self
                 .scenario
-                .targets
+                .metric_constraints
                 .iter()
                 .map(|target| target.margin(self.candidates.values(candidate), &figures));
-            standing.scores = [margins.map(|margin| margin.min(0.0)).sum(), standing.scores[0]];
+            rank_key.scores = [margins.map(|margin| margin.min(0.0)).sum(), rank_key.scores[0]];
         }
-        standing
+        rank_key
     }
 
     pub fn objective(&self, candidate: usize) -> Option<f64> {
         Some(self.objective_at(candidate, &self.estimates.figures(candidate)?))
     }
 
-    pub fn objective_at(&self, candidate: usize, figures: &Figures) -> f64 {
+    pub fn objective_at(&self, candidate: usize, figures: &MetricValues) -> f64 {
         self.scenario
             .objective
             .formula
@@ -115,15 +115,21 @@ impl Sample {
             .value_with(self.candidates.values(candidate), figures)
     }
 
-    pub fn merit(&self, candidate: usize, figures: &Figures) -> f64 {
+    pub fn merit(&self, candidate: usize, figures: &MetricValues) -> f64 {
         self.scenario.merit(self.candidates.values(candidate), figures)
     }
 
     /// `samples` are the leader's figures without each batch in turn.
-    pub fn gain(&self, leader: usize, samples: &[Option<Figures>], other: usize) -> Option<Gain> {
+    pub fn gain(
+        &self,
+        leader: usize,
+        samples: &[Option<MetricValues>],
+        other: usize,
+    ) -> Option<Gain> {
         let totals = [self.estimates.figures(leader)?, self.estimates.figures(other)?];
-        let gain =
-            |[ours, theirs]: [Figures; 2]| self.merit(leader, &ours) - self.merit(other, &theirs);
+        let gain = |[ours, theirs]: [MetricValues; 2]| {
+            self.merit(leader, &ours) - self.merit(other, &theirs)
+        };
         let others = self.estimates.leaving_out(other);
         let pairs =
             samples.iter().zip(&others).filter(|(ours, theirs)| ours.is_some() || theirs.is_some());

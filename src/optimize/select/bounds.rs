@@ -9,17 +9,17 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::engine::MAX_BATCHES;
 use crate::optimize::ranking::Sample;
-use crate::scenario::expression::{Expression, Figures, Metric};
+use crate::scenario::expression::{Expression, Metric, MetricValues};
 
 /// A constraint on a metric counts as met, for want of proof either way, within this share.
 const NEARLY: f64 = 0.001;
 
 /// A candidate's figures and their uncertainty.
-pub(super) struct Spread {
+pub(super) struct Uncertainty {
     pub candidate: usize,
-    pub centre: Figures,
+    pub centre: MetricValues,
     /// By batch, scaled so that their squares sum to each metric's variance.
-    deviations: Vec<Figures>,
+    deviations: Vec<MetricValues>,
     batches: usize,
 }
 
@@ -72,7 +72,7 @@ impl<'a> Bounds<'a> {
     }
 
     /// `None` if the candidate has no figures.
-    pub fn spread(&self, candidate: usize) -> Option<Spread> {
+    pub fn uncertainty(&self, candidate: usize) -> Option<Uncertainty> {
         let estimates = &self.sample.estimates;
         let (centre, samples) = (estimates.figures(candidate)?, estimates.leaving_out(candidate));
         let batches = samples.iter().flatten().count();
@@ -88,12 +88,12 @@ impl<'a> Bounds<'a> {
                 / count
         });
         let scale = ((count - 1.0) / count).sqrt();
-        let deviation = |sample: &Option<Figures>| {
+        let deviation = |sample: &Option<MetricValues>| {
             std::array::from_fn(|at| {
                 sample.map_or(0.0, |sample| (sample[at] - first[at] - mean[at]) * scale)
             })
         };
-        Some(Spread {
+        Some(Uncertainty {
             candidate,
             centre,
             deviations: samples.iter().map(deviation).collect(),
@@ -101,8 +101,8 @@ impl<'a> Bounds<'a> {
         })
     }
 
-    pub fn lead(&self, of: &Spread, over: &Spread) -> Lead {
-        let lead = |[ours, theirs]: &[Figures; 2]| {
+    pub fn lead(&self, of: &Uncertainty, over: &Uncertainty) -> Lead {
+        let lead = |[ours, theirs]: &[MetricValues; 2]| {
             self.sample.merit(of.candidate, ours) - self.sample.merit(over.candidate, theirs)
         };
         let is_straight =
@@ -115,8 +115,8 @@ impl<'a> Bounds<'a> {
         Lead { estimate: lead(&[of.centre, over.centre]), bound }
     }
 
-    pub fn lead_in_throughput(&self, of: &Spread, over: &Spread) -> Lead {
-        let lead = |[ours, theirs]: &[Figures; 2]| {
+    pub fn lead_in_throughput(&self, of: &Uncertainty, over: &Uncertainty) -> Lead {
+        let lead = |[ours, theirs]: &[MetricValues; 2]| {
             ours[Metric::Throughput as usize] - theirs[Metric::Throughput as usize]
         };
         Lead {
@@ -126,19 +126,20 @@ impl<'a> Bounds<'a> {
     }
 
     /// The risk at which the bound of this lead over `leader` would be just `tolerance`.
-    pub fn risk(&self, lead: Lead, leader: &Spread, tolerance: f64) -> f64 {
+    pub fn risk(&self, lead: Lead, leader: &Uncertainty, tolerance: f64) -> f64 {
         let t = self.t[leader.batches] * (tolerance - lead.estimate) / (lead.bound - lead.estimate);
         students_t(leader.batches).filter(|_| t.is_finite()).map_or(1.0, |law| law.sf(t))
     }
 
-    pub fn feasibility(&self, spread: &Spread) -> Feasibility {
-        let values = self.sample.candidates.values(spread.candidate);
-        let each = self.sample.scenario.targets.iter().map(|target| {
+    pub fn feasibility(&self, uncertainty: &Uncertainty) -> Feasibility {
+        let values = self.sample.candidates.values(uncertainty.candidate);
+        let each = self.sample.scenario.metric_constraints.iter().map(|target| {
             let [most, least] = [1.0, -1.0].map(|side| {
-                side * self
-                    .greatest([spread], false, |[figures]| side * target.margin(values, figures))
+                side * self.greatest([uncertainty], false, |[figures]| {
+                    side * target.margin(values, figures)
+                })
             });
-            let holds = target.holds_with(values, &spread.centre);
+            let holds = target.holds_with(values, &uncertainty.centre);
             match () {
                 () if most < 0.0 && !holds && !target.is_equation() || most < -NEARLY => {
                     Feasibility::RuledOut
@@ -156,44 +157,53 @@ impl<'a> Bounds<'a> {
     /// function's slope and, unless that `is_straight`, along each metric and each paired difference.
     fn greatest<const N: usize>(
         &self,
-        spreads: [&Spread; N],
+        uncertainties: [&Uncertainty; N],
         is_straight: bool,
-        function: impl Fn(&[Figures; N]) -> f64,
+        function: impl Fn(&[MetricValues; N]) -> f64,
     ) -> f64 {
-        let t = self.t[spreads.iter().map(|spread| spread.batches).min().unwrap_or(0)];
+        let t =
+            self.t[uncertainties.iter().map(|uncertainty| uncertainty.batches).min().unwrap_or(0)];
         if t.is_infinite() {
             return t;
         }
-        let batches = 0..spreads[0].deviations.len();
-        let middle = function(&spreads.map(|spread| spread.centre));
-        let shifted = |spread: &Spread, batch: usize| {
-            std::array::from_fn(|at| spread.centre[at] + spread.deviations[batch][at])
+        let batches = 0..uncertainties[0].deviations.len();
+        let middle = function(&uncertainties.map(|uncertainty| uncertainty.centre));
+        let shifted = |uncertainty: &Uncertainty, batch: usize| {
+            std::array::from_fn(|at| uncertainty.centre[at] + uncertainty.deviations[batch][at])
         };
         let slope: Vec<f64> = batches
             .clone()
-            .map(|batch| function(&spreads.map(|spread| shifted(spread, batch))) - middle)
+            .map(|batch| {
+                function(&uncertainties.map(|uncertainty| shifted(uncertainty, batch))) - middle
+            })
             .collect();
         let length =
             |direction: &[f64]| direction.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
         let mut greatest = middle + t * length(&slope);
         for metric in self.judged.iter().filter(|_| !is_straight).map(|&metric| metric as usize) {
-            let own = spreads.map(|spread| {
-                spread.deviations.iter().map(|deviation| deviation[metric]).collect::<Vec<f64>>()
+            let own = uncertainties.map(|uncertainty| {
+                uncertainty
+                    .deviations
+                    .iter()
+                    .map(|deviation| deviation[metric])
+                    .collect::<Vec<f64>>()
             });
             let paired = batches.clone().map(|batch| own[0][batch] - own[N - 1][batch]).collect();
             for direction in own.iter().chain([&paired]).filter(|direction| length(direction) > 0.0)
             {
                 for reach in [t, -t].map(|t| t / length(direction)) {
-                    let step = |spread: &Spread, at: usize| {
-                        spread
+                    let step = |uncertainty: &Uncertainty, at: usize| {
+                        uncertainty
                             .deviations
                             .iter()
                             .zip(direction)
                             .map(|(deviation, weight)| deviation[at] * weight)
                             .sum::<f64>()
                     };
-                    greatest = greatest.max(function(&spreads.map(|spread| {
-                        std::array::from_fn(|at| spread.centre[at] + reach * step(spread, at))
+                    greatest = greatest.max(function(&uncertainties.map(|uncertainty| {
+                        std::array::from_fn(|at| {
+                            uncertainty.centre[at] + reach * step(uncertainty, at)
+                        })
                     })));
                 }
             }

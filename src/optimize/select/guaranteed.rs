@@ -30,8 +30,9 @@ pub(super) fn choose(
     let mut races: Vec<Race> = groups.into_iter().map(Race::new).collect();
     // In each race, the best's two bounds on the objective, and its, the leader's and the anchor's
     // on each constraint. With no such constraints there is just the one.
-    let targets = selector.study.scenario.targets.len();
-    let bounds_to_hold = (races.len() * if targets == 0 { 1 } else { 2 + 3 * targets }) as f64;
+    let metric_constraints = selector.study.scenario.metric_constraints.len();
+    let bounds_to_hold =
+        (races.len() * if metric_constraints == 0 { 1 } else { 2 + 3 * metric_constraints }) as f64;
     let all_risk = 1.0 - selector.confidence;
 
     let entrants = union(races.iter().flat_map(|race| pilot(&race.survivors)).collect());

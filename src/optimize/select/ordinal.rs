@@ -5,13 +5,13 @@ use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use super::{Choice, Selector};
-use crate::engine::{Course, Job, Length, MAX_BATCHES, Tally};
+use crate::engine::{Checkpoint, Job, Length, MAX_BATCHES, Tally};
 use crate::error::{Error, Result, grouped};
-use crate::experiment::estimates::{Estimates, Meter};
+use crate::experiment::estimates::{Estimates, MetricFormulas};
 use crate::input::standard_normals;
 use crate::optimize::ranking::Sample;
 use crate::scenario::Scenario;
-use crate::scenario::expression::{Expression, Figures, Metric};
+use crate::scenario::expression::{Expression, Metric, MetricValues};
 
 /// Every survivor's state is kept between stages.
 const MAX_CANDIDATES: usize = 100_000;
@@ -74,18 +74,18 @@ struct History {
     tally: Tally,
     /// How many of Xie's batches there have been, and the sums of their figures and squares.
     batches: f64,
-    sums: [Figures; 2],
+    sums: [MetricValues; 2],
 }
 
 impl History {
     /// The mean and standard deviation of each metric's normal posterior: equations (7) and (8).
-    fn posterior(&self, meter: Meter) -> Option<[Figures; 2]> {
+    fn posterior(&self, formulas: MetricFormulas) -> Option<[MetricValues; 2]> {
         let total = self.tally.batches.iter().copied().sum();
         let ([sums, squares], n) = (self.sums, self.batches);
         let sd = std::array::from_fn(|at| {
             ((squares[at] - sums[at] * sums[at] / n).max(0.0) / (n - 1.0).max(1.0) / n).sqrt()
         });
-        (self.tally.fault.is_none() && n > 0.0).then(|| [meter.figures(total), sd])
+        (self.tally.anomaly.is_none() && n > 0.0).then(|| [formulas.figures(total), sd])
     }
 }
 
@@ -97,12 +97,12 @@ pub(super) fn choose(
 ) -> Result<(Choice, Sample)> {
     let study = selector.study;
     settings.check(study.candidates.ranked)?;
-    let (size, meter) = (u64::from(settings.batch), Meter::new(study));
+    let (size, formulas) = (u64::from(settings.batch), MetricFormulas::new(study));
     let all = (study.length.parts / size).max(1) as u32;
     let pooled = all.min(MAX_BATCHES);
     let tally = Tally::empty(pooled as usize);
     let mut histories = vec![History { tally, ..History::default() }; study.candidates.len()];
-    let mut course = Course::new(&study.job());
+    let mut checkpoint = Checkpoint::new(&study.job());
     let (mut done, mut closed, mut confidence, mut is_complete) = (0, 0, 1.0, true);
     while done < all {
         let is_crowded = groups.iter().any(|group| group.len() > settings.keep as usize);
@@ -119,13 +119,14 @@ pub(super) fn choose(
         let length =
             Length::in_batches(study.length.warmup + u64::from(done) * size, batches, size);
         // The first stretch is always run, so that there is something to choose by.
-        let watch =
-            if done == 0 { selector.monitor.watch.patient() } else { selector.monitor.watch };
-        let job = Job { length, watch, resumes: true, ..study.job() };
+        let hooks =
+            if done == 0 { selector.monitor.hooks.unstoppable() } else { selector.monitor.hooks };
+        let job = Job { length, hooks, resumes: true, ..study.job() };
         let entrants = groups.iter().map(Vec::len).sum();
-        selector.open_stage((study.candidates.len() - course.dropped.len()) as u64 * length.parts);
+        selector
+            .open_stage((study.candidates.len() - checkpoint.dropped.len()) as u64 * length.parts);
         let mut tallies = Vec::new();
-        is_complete = selector.runner.replay(&job, &mut course, |candidate, tally| {
+        is_complete = selector.runner.replay(&job, &mut checkpoint, |candidate, tally| {
             tallies.push((candidate, tally.clone()))
         })?;
         if !is_complete {
@@ -135,7 +136,7 @@ pub(super) fn choose(
             .iter()
             .any(|(_, tally)| tally.batches.last().is_some_and(|batch| batch.parts > 0.0));
         for (candidate, tally) in tallies {
-            add(&mut histories[candidate], &tally, meter, |batch| {
+            add(&mut histories[candidate], &tally, formulas, |batch| {
                 u64::from(done + batch) * u64::from(pooled) / u64::from(all)
             });
         }
@@ -149,7 +150,7 @@ pub(super) fn choose(
                     |candidate| {
                         Some((
                             study.candidates.values(candidate),
-                            histories[candidate].posterior(meter)?,
+                            histories[candidate].posterior(formulas)?,
                         ))
                     },
                 );
@@ -161,7 +162,7 @@ pub(super) fn choose(
                     .into_iter()
                     .filter(|member| group.binary_search(member).is_err())
                     .map(|member| member as usize);
-                course
+                checkpoint
                     .dropped
                     .extend(dropped.filter(|&member| Some(member) != study.candidates.baseline));
                 confidence *= probability;
@@ -194,13 +195,18 @@ pub(super) fn choose(
 }
 
 /// `pooled` gives the run that each of the tally's batches belongs to.
-fn add(history: &mut History, tally: &Tally, meter: Meter, pooled: impl Fn(u32) -> u64) {
-    history.tally.fault = history.tally.fault.max(tally.fault);
+fn add(
+    history: &mut History,
+    tally: &Tally,
+    formulas: MetricFormulas,
+    pooled: impl Fn(u32) -> u64,
+) {
+    history.tally.anomaly = history.tally.anomaly.max(tally.anomaly);
     for (number, &batch) in (0..).zip(&tally.batches).filter(|(_, batch)| batch.parts > 0.0) {
         history.tally.batches[pooled(number) as usize] += batch;
         if batch.ticks > 0.0 {
             history.batches += 1.0;
-            for (at, figure) in meter.figures(batch).into_iter().enumerate() {
+            for (at, figure) in formulas.figures(batch).into_iter().enumerate() {
                 history.sums[0][at] += figure;
                 history.sums[1][at] += figure * figure;
             }
@@ -213,7 +219,7 @@ fn chances<'a>(
     scenario: &Scenario,
     group: &[u32],
     seed: u64,
-    posterior: impl Fn(usize) -> Option<(&'a [f64], [Figures; 2])>,
+    posterior: impl Fn(usize) -> Option<(&'a [f64], [MetricValues; 2])>,
 ) -> Vec<f64> {
     let posteriors: Vec<_> = group.iter().map(|&member| posterior(member as usize)).collect();
     let mut drawn = Expression::metrics(scenario.judged());

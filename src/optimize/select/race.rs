@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::Tolerance;
 use super::bounds::{Bounds, Feasibility, Lead};
-use crate::optimize::ranking::{Standing, Status};
+use crate::optimize::ranking::{RankKey, Status};
 
 /// How many finalists are shown beside the choice.
 const FRONT: usize = 20;
@@ -30,16 +30,16 @@ pub(super) struct Race {
 }
 
 /// What a stage showed of one survivor.
-struct Showing {
+struct StageResult {
     candidate: u32,
-    standing: Standing,
+    rank_key: RankKey,
     /// `None` if it has no figures.
     feasibility: Option<Feasibility>,
     lead: Lead,
     is_beaten: bool,
 }
 
-impl Showing {
+impl StageResult {
     fn survives(&self) -> bool {
         self.feasibility > Some(Feasibility::RuledOut) && !self.is_beaten
     }
@@ -81,25 +81,25 @@ impl Race {
 
     /// Takes a first leader from those of its members that a pilot run has tried.
     pub fn open(&mut self, pilot: &Stage<'_>, tolerance: &Tolerance) {
-        self.look_ahead(self.showings(pilot), pilot, tolerance);
+        self.look_ahead(self.results(pilot), pilot, tolerance);
     }
 
     /// Tests the leader on a stage's input. True if the race has had to start again.
     pub fn judge(&mut self, stage: &Stage<'_>, tolerance: &Tolerance) -> bool {
-        let showings = self.showings(stage);
-        let standing = |candidate| showings.iter().find(|showing| showing.candidate == candidate);
+        let results = self.results(stage);
+        let rank_key = |candidate| results.iter().find(|result| result.candidate == candidate);
         self.failed.extend(
-            showings
+            results
                 .iter()
-                .filter(|showing| showing.feasibility.is_none())
-                .map(|showing| showing.candidate),
+                .filter(|result| result.feasibility.is_none())
+                .map(|result| result.candidate),
         );
         self.failed.sort_unstable();
-        if showings.iter().any(|showing| showing.is_beaten) {
+        if results.iter().any(|result| result.is_beaten) {
             self.victors.extend([self.leader].into_iter().chain(self.anchor));
         }
-        let alive = || showings.iter().filter(|showing| showing.survives());
-        self.survivors = alive().map(|showing| showing.candidate).collect();
+        let alive = || results.iter().filter(|result| result.survives());
+        self.survivors = alive().map(|result| result.candidate).collect();
 
         // Losing to a candidate that turns out to deadlock proves nothing.
         let has_failed = |candidate: &u32| self.failed.binary_search(candidate).is_ok();
@@ -109,51 +109,57 @@ impl Race {
                 self.members.iter().copied().filter(|member| !has_failed(member)).collect();
             self.victors.clear();
         }
-        let leader = standing(self.leader).filter(|leader| leader.survives() && !restarts);
+        let leader = rank_key(self.leader).filter(|leader| leader.survives() && !restarts);
         self.feasibility =
             leader.and_then(|leader| leader.feasibility).unwrap_or(Feasibility::RuledOut);
-        let spread = stage.position(self.leader).and_then(|leader| stage.bounds.spread(leader));
-        self.tested = spread.filter(|_| self.feasibility >= Feasibility::Nearly).map(|spread| {
-            let rivals = alive().filter(|showing| showing.lead.bound > self.tolerance);
-            let margin = |showing: &&Showing| {
-                (self.tolerance - showing.lead.estimate)
-                    / (showing.lead.bound - showing.lead.estimate)
-            };
-            let closest = rivals.min_by(|a, b| margin(a).total_cmp(&margin(b)));
-            (
-                self.leader,
-                closest.map_or(0.0, |rival| {
-                    stage.bounds.risk(rival.lead, &spread, self.tolerance).max(f64::MIN_POSITIVE)
-                }),
-            )
-        });
+        let uncertainty =
+            stage.position(self.leader).and_then(|leader| stage.bounds.uncertainty(leader));
+        self.tested =
+            uncertainty.filter(|_| self.feasibility >= Feasibility::Nearly).map(|uncertainty| {
+                let rivals = alive().filter(|result| result.lead.bound > self.tolerance);
+                let margin = |result: &&StageResult| {
+                    (self.tolerance - result.lead.estimate)
+                        / (result.lead.bound - result.lead.estimate)
+                };
+                let closest = rivals.min_by(|a, b| margin(a).total_cmp(&margin(b)));
+                (
+                    self.leader,
+                    closest.map_or(0.0, |rival| {
+                        stage
+                            .bounds
+                            .risk(rival.lead, &uncertainty, self.tolerance)
+                            .max(f64::MIN_POSITIVE)
+                    }),
+                )
+            });
         self.is_over = self.survivors.is_empty() || matches!(self.tested, Some((_, 0.0)));
         let settled = (self.leader, self.tolerance);
-        self.look_ahead(showings, stage, tolerance);
+        self.look_ahead(results, stage, tolerance);
         if self.is_over && !self.survivors.is_empty() {
             (self.leader, self.tolerance) = settled;
         }
         restarts
     }
 
-    fn showings(&self, stage: &Stage<'_>) -> Vec<Showing> {
+    fn results(&self, stage: &Stage<'_>) -> Vec<StageResult> {
         let bounds = &stage.bounds;
-        let spread = |candidate| bounds.spread(stage.position(candidate)?);
-        let leader = spread(self.leader);
+        let uncertainty = |candidate| bounds.uncertainty(stage.position(candidate)?);
+        let leader = uncertainty(self.leader);
         let feasible = [Some(self.leader), self.anchor.filter(|&anchor| anchor != self.leader)]
             .map(|candidate| {
-                spread(candidate?).filter(|spread| bounds.feasibility(spread) == Feasibility::Sure)
+                uncertainty(candidate?)
+                    .filter(|uncertainty| bounds.feasibility(uncertainty) == Feasibility::Sure)
             });
-        let showing = |position: u32| {
+        let result = |position: u32| {
             let (candidate, position) = (stage.entrants[position as usize], position as usize);
-            let own = bounds.spread(position);
+            let own = bounds.uncertainty(position);
             let lead = |over| {
                 own.as_ref().zip(over).map_or(Lead::UNKNOWN, |(own, over)| bounds.lead(own, over))
             };
             let lead_on_leader = lead(leader.as_ref());
-            Showing {
+            StageResult {
                 candidate,
-                standing: bounds.sample.promise(position),
+                rank_key: bounds.sample.search_key(position),
                 feasibility: own.as_ref().map(|own| bounds.feasibility(own)),
                 is_beaten: feasible[0].is_some() && lead_on_leader.bound < 0.0
                     || lead(feasible[1].as_ref()).bound < 0.0,
@@ -165,29 +171,33 @@ impl Race {
             .iter()
             .filter_map(|&survivor| Some(stage.position(survivor)? as u32))
             .collect();
-        positions.into_par_iter().map(showing).collect()
+        positions.into_par_iter().map(result).collect()
     }
 
     /// Fixes the leader, the anchor and the tolerance for the next stage.
-    fn look_ahead(&mut self, mut showings: Vec<Showing>, stage: &Stage<'_>, tolerance: &Tolerance) {
+    fn look_ahead(
+        &mut self,
+        mut results: Vec<StageResult>,
+        stage: &Stage<'_>,
+        tolerance: &Tolerance,
+    ) {
         let sample = stage.bounds.sample;
-        for showing in
-            showings.iter_mut().filter(|showing| showing.feasibility >= Some(Feasibility::Nearly))
+        for result in
+            results.iter_mut().filter(|result| result.feasibility >= Some(Feasibility::Nearly))
         {
-            showing.standing = sample.standing(showing.standing.candidate as usize);
-            showing.standing.tier = Status::Ok;
+            result.rank_key = sample.rank_key(result.rank_key.candidate as usize);
+            result.rank_key.tier = Status::Ok;
         }
-        showings.par_sort_unstable_by(|a, b| a.standing.order(&b.standing));
-        self.front = showings.iter().take(FRONT).map(|showing| showing.candidate).collect();
-        let mut left = showings
-            .iter()
-            .filter(|showing| self.survivors.binary_search(&showing.candidate).is_ok());
-        let best = left.clone().next().or(showings.first().filter(|_| self.survivors.is_empty()));
+        results.par_sort_unstable_by(|a, b| a.rank_key.order(&b.rank_key));
+        self.front = results.iter().take(FRONT).map(|result| result.candidate).collect();
+        let mut left =
+            results.iter().filter(|result| self.survivors.binary_search(&result.candidate).is_ok());
+        let best = left.clone().next().or(results.first().filter(|_| self.survivors.is_empty()));
         self.anchor = left
-            .find(|showing| showing.feasibility == Some(Feasibility::Sure))
-            .map(|showing| showing.candidate);
+            .find(|result| result.feasibility == Some(Feasibility::Sure))
+            .map(|result| result.candidate);
         self.leader = best.map_or_else(|| self.survivors[0], |best| best.candidate);
         self.tolerance =
-            best.map_or(0.0, |best| tolerance.around(sample, best.standing.candidate as usize));
+            best.map_or(0.0, |best| tolerance.around(sample, best.rank_key.candidate as usize));
     }
 }

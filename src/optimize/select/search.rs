@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::Selector;
 use super::bounds::{Bounds, Feasibility};
 use crate::error::Result;
-use crate::optimize::ranking::{Sample, Standing};
+use crate::optimize::ranking::{RankKey, Sample};
 use crate::scenario::candidates::space::{Point, Space};
 use crate::scenario::candidates::{Candidates, key};
 use crate::scenario::expression::Metric;
@@ -29,7 +29,7 @@ const MAX_ROUNDS: usize = 200;
 const RISK: f64 = 0.002;
 
 /// The best known for one value of the frontier, or overall.
-struct Niche {
+struct FrontierPoint {
     centre: Point,
     /// Others that may yet prove better.
     rivals: Vec<Point>,
@@ -44,16 +44,17 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
     let mut replications = selector.least_replications();
     let first = selector.short_sample(&study.model, study.candidates.clone(), replications)?;
     selector.tolerance.learn_scale(&first);
-    let mut niches: Vec<Niche> = frontier
+    let mut frontier_points: Vec<FrontierPoint> = frontier
         .groups(&first.candidates)?
         .iter()
-        .map(|group| Survey::of(selector, &first, group, &[]).niche())
+        .map(|group| Neighbourhood::of(selector, &first, group, &[]).frontier_point())
         .collect();
     let mut tried: HashSet<Vec<u64>> =
         study.candidates.iter().take(study.candidates.ranked).map(key).collect();
 
     for _ in 0..MAX_ROUNDS {
-        let centres: Vec<Point> = niches.iter().map(|niche| niche.centre.clone()).collect();
+        let centres: Vec<Point> =
+            frontier_points.iter().map(|frontier_point| frontier_point.centre.clone()).collect();
         let growth = (replications / selector.least_replications() / 4).max(1) as usize;
         let share = ((MOST_NEIGHBOURS / growth).max(LEAST_NEIGHBOURS) / centres.len()).max(16);
         let neighbours = centres.iter().flat_map(|centre| space.neighbours(centre, share));
@@ -65,51 +66,53 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
 
         let (mut shortlist, mut most_rivals) = (centres.clone(), 0);
         for group in frontier.groups(&near.candidates)? {
-            let survey = Survey::of(selector, &near, &group, &centres);
-            most_rivals = survey.rivals.len().max(most_rivals);
-            shortlist.extend(
-                survey
-                    .centre
-                    .into_iter()
-                    .flat_map(|centre| space.strides(survey.point(centre), survey.better())),
-            );
-            shortlist.extend(survey.finalists().into_iter().map(<[f64]>::to_vec));
+            let neighbourhood = Neighbourhood::of(selector, &near, &group, &centres);
+            most_rivals = neighbourhood.rivals.len().max(most_rivals);
+            shortlist.extend(neighbourhood.centre.into_iter().flat_map(|centre| {
+                space.strides(neighbourhood.point(centre), neighbourhood.better())
+            }));
+            shortlist.extend(neighbourhood.finalists().into_iter().map(<[f64]>::to_vec));
         }
         let shortlist = Candidates::of(study.scenario, shortlist);
         let Some(far) = selector.sample_again(&study.model_for(&shortlist)?, shortlist)? else {
             break;
         };
-        niches = frontier
+        frontier_points = frontier
             .groups(&far.candidates)?
             .iter()
-            .map(|group| Survey::of(selector, &far, group, &centres).niche())
+            .map(|group| Neighbourhood::of(selector, &far, group, &centres).frontier_point())
             .collect();
         tried.extend(near.candidates.iter().chain(far.candidates.iter()).map(key));
         selector.close_stage(entrants, far.candidates.len(), selector.length.parts_in_all());
 
         let is_sharp = most_rivals <= FINALISTS;
         let affords = |rounds: f64| selector.effort + rounds * (selector.effort - before) <= EFFORT;
-        let is_far_off = niches.len() == 1 && replications == selector.least_replications();
-        if niches.iter().any(|niche| niche.has_gained) && (is_far_off || affords(1.0)) {
+        let is_far_off =
+            frontier_points.len() == 1 && replications == selector.least_replications();
+        if frontier_points.iter().any(|frontier_point| frontier_point.has_gained)
+            && (is_far_off || affords(1.0))
+        {
             continue;
         }
-        if is_sharp && niches.iter().all(|niche| niche.is_settled) || !affords(1.0) {
+        if is_sharp && frontier_points.iter().all(|frontier_point| frontier_point.is_settled)
+            || !affords(1.0)
+        {
             break;
         }
         if affords(2.0) {
             replications = selector.more_replications(replications);
         }
     }
-    selector.runner.account.candidates = tried.len();
-    let most = (2 * FINALISTS / niches.len()).max(4);
-    let finalists = niches
-        .into_iter()
-        .flat_map(|niche| [niche.centre].into_iter().chain(niche.rivals).take(most));
+    selector.runner.summary.candidates = tried.len();
+    let most = (2 * FINALISTS / frontier_points.len()).max(4);
+    let finalists = frontier_points.into_iter().flat_map(|frontier_point| {
+        [frontier_point.centre].into_iter().chain(frontier_point.rivals).take(most)
+    });
     Ok(Candidates::of(study.scenario, finalists))
 }
 
 /// A niche's candidates in one sample, beside its centre if it has one.
-struct Survey<'a> {
+struct Neighbourhood<'a> {
     bounds: Bounds<'a>,
     /// The most promising first.
     order: Vec<usize>,
@@ -119,20 +122,20 @@ struct Survey<'a> {
     tolerance: f64,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Neighbourhood<'a> {
     /// The `centres` are the sample's first candidates.
     fn of(selector: &Selector<'_>, sample: &'a Sample, group: &[u32], centres: &[Point]) -> Self {
-        let mut standings: Vec<Standing> =
-            group.iter().map(|&member| sample.promise(member as usize)).collect();
-        standings.sort_unstable_by(Standing::order);
+        let mut rank_keys: Vec<RankKey> =
+            group.iter().map(|&member| sample.search_key(member as usize)).collect();
+        rank_keys.sort_unstable_by(RankKey::order);
         let order: Vec<usize> =
-            standings.iter().map(|standing| standing.candidate as usize).collect();
+            rank_keys.iter().map(|rank_key| rank_key.candidate as usize).collect();
         let (bounds, tolerance) =
             (Bounds::new(sample, RISK), selector.tolerance.around(sample, order[0]));
         let centre = Some(group[0] as usize).filter(|&first| first < centres.len());
-        let held = centre.and_then(|centre| bounds.spread(centre));
+        let held = centre.and_then(|centre| bounds.uncertainty(centre));
         let is_rival = |&member: &usize| {
-            let pair = bounds.spread(member).zip(held.as_ref());
+            let pair = bounds.uncertainty(member).zip(held.as_ref());
             pair.is_some_and(|(own, held)| {
                 bounds.lead(&own, held).bound > tolerance
                     && bounds.feasibility(&own) > Feasibility::RuledOut
@@ -158,7 +161,7 @@ impl<'a> Survey<'a> {
     fn finalists(&self) -> Vec<&'a [f64]> {
         let is_sure = |&&member: &&usize| {
             self.bounds
-                .spread(member)
+                .uncertainty(member)
                 .is_some_and(|own| self.bounds.feasibility(&own) == Feasibility::Sure)
         };
         let first = [self.order.first(), self.order.iter().find(is_sure), self.centre.as_ref()];
@@ -173,12 +176,12 @@ impl<'a> Survey<'a> {
             .collect()
     }
 
-    fn niche(&self) -> Niche {
+    fn frontier_point(&self) -> FrontierPoint {
         let mut finalists = self.finalists().into_iter().map(<[f64]>::to_vec);
         let centre = finalists.next().unwrap_or_default();
         let (has_gained, is_settled) = match (
-            self.bounds.spread(self.order[0]),
-            self.centre.map(|centre| self.bounds.spread(centre)),
+            self.bounds.uncertainty(self.order[0]),
+            self.centre.map(|centre| self.bounds.uncertainty(centre)),
         ) {
             (Some(best), Some(Some(old))) => {
                 let (merit, rate) =
@@ -203,6 +206,6 @@ impl<'a> Survey<'a> {
             (None, Some(_)) => (false, false),
             _ => (true, false),
         };
-        Niche { centre, rivals: finalists.collect(), has_gained, is_settled }
+        FrontierPoint { centre, rivals: finalists.collect(), has_gained, is_settled }
     }
 }

@@ -1,16 +1,16 @@
 //! What the procedures share: fresh input, the tolerance, and the record of stages.
 
 use super::{Monitor, Stage};
-use crate::engine::{Job, Length, MAX_BATCHES, Watch};
+use crate::engine::{Hooks, Job, Length, MAX_BATCHES};
 use crate::error::Result;
 use crate::experiment::runner::Runner;
 use crate::experiment::study::Study;
-use crate::input::window::LINE;
+use crate::input::window::CACHE_LINE;
 use crate::model::Model;
 use crate::optimize::ranking::Sample;
 use crate::optimize::ranking::frontier::Frontier;
 use crate::scenario::candidates::Candidates;
-use crate::scenario::expression::{Figures, Metric};
+use crate::scenario::expression::{Metric, MetricValues};
 
 /// The most parts, in the warm-up and after it, of a run that cannot be stopped.
 const SHORT_RUN: u64 = 20_000;
@@ -43,7 +43,7 @@ impl Selector<'_> {
     /// Twice as many; or, where a vector of replications costs little more than that, so many.
     pub fn more_replications(&self, replications: u32) -> u32 {
         let gains_side_by_side = replications > 1 && self.study.job().could_take_max_plus();
-        (2 * replications).next_multiple_of(if gains_side_by_side { LINE as u32 } else { 1 })
+        (2 * replications).next_multiple_of(if gains_side_by_side { CACHE_LINE as u32 } else { 1 })
     }
 
     /// Replays candidates on input that none has seen. `None` if time has run out.
@@ -63,7 +63,7 @@ impl Selector<'_> {
         model: &Model,
         candidates: Candidates,
     ) -> Result<Option<Sample>> {
-        self.replay(model, candidates, self.monitor.watch)
+        self.replay(model, candidates, self.monitor.hooks)
     }
 
     /// The same, on fresh input, in a short run that is made even if time has run out.
@@ -73,9 +73,9 @@ impl Selector<'_> {
         candidates: Candidates,
         replications: u32,
     ) -> Result<Sample> {
-        self.length = self.fresh(replications.min(4 * LINE as u32)).at_most(SHORT_RUN);
+        self.length = self.fresh(replications.min(4 * CACHE_LINE as u32)).at_most(SHORT_RUN);
         Ok(self
-            .replay(model, candidates, self.monitor.watch.patient())?
+            .replay(model, candidates, self.monitor.hooks.unstoppable())?
             .expect("a patient watch never says stop"))
     }
 
@@ -88,10 +88,10 @@ impl Selector<'_> {
         &mut self,
         model: &Model,
         candidates: Candidates,
-        watch: Watch<'_>,
+        hooks: Hooks<'_>,
     ) -> Result<Option<Sample>> {
         let job =
-            Job { model, candidates: &candidates, length: self.length, watch, ..self.study.job() };
+            Job { model, candidates: &candidates, length: self.length, hooks, ..self.study.job() };
         self.open_stage(job.work());
         self.effort += job.effort();
         let estimates = self.runner.estimate(self.study, &job)?;
@@ -141,7 +141,7 @@ impl Tolerance {
 
     /// The tolerance if this candidate is about the best.
     pub fn around(&self, sample: &Sample, candidate: usize) -> f64 {
-        let default = |figures: Figures| {
+        let default = |figures: MetricValues| {
             let objective = sample.objective_at(candidate, &figures);
             // A difference of large terms is as uncertain as they are.
             let term = |metric: Metric| {

@@ -3,7 +3,7 @@
 use super::svg::{BLUE, GREY, ORANGE, PALE, Scale, Svg, WIDTH};
 use crate::error::{count, grouped};
 use crate::optimize::select::Stage;
-use crate::report::layout::{estimate, half_width};
+use crate::report::format::{estimate, half_width};
 
 /// A longer series is drawn as so many of its points or means.
 const MAX_POINTS: usize = 150;

@@ -8,7 +8,7 @@ use crate::analysis::trace;
 use crate::error::Result;
 use crate::experiment::options::Options;
 use crate::experiment::study::Study;
-use crate::report::layout::four_digits;
+use crate::report::format::four_digits;
 use crate::report::{advice, explanation};
 
 pub(crate) fn of_explanation(
@@ -20,7 +20,7 @@ pub(crate) fn of_explanation(
     let headline = advice::headline(found).unwrap_or_else(|| match found.measured {
         Some(_) => "No duration is worth shortening.".into(),
         None => {
-            let note = trace::note(study, &found.ending).unwrap_or("no part was measured".into());
+            let note = trace::note(study, &found.path).unwrap_or("no part was measured".into());
             format!("There are no figures: {note}.")
         }
     });

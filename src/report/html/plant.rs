@@ -8,8 +8,8 @@ use crate::analysis::explain::{ACTIVITIES, Explanation};
 use crate::engine::{Job, Length, Observer, State};
 use crate::error::{Result, count};
 use crate::experiment::study::Study;
-use crate::model::content::Content;
 use crate::model::network::{CounterKind, Destination, Gate, Network, Role, Route, Start};
+use crate::model::population::Population;
 
 /// Where time goes is measured on at most so many parts, in one replication.
 const PARTS: u64 = 20_000;
@@ -52,7 +52,7 @@ fn onward(network: &Network, from: usize) -> Vec<usize> {
 /// The slots or cards of each station that has a limit.
 fn room(study: &Study<'_>) -> Vec<Option<i32>> {
     let network = &study.model.network;
-    let (counters, _) = study.model.fill(study.candidates.values(0), &Content::empty(network));
+    let (counters, _) = study.model.fill(study.candidates.values(0), &Population::empty(network));
     let room = |index: usize| {
         let station = &network.stations[index];
         let size = |gate: &Gate| match *gate {
@@ -64,7 +64,7 @@ fn room(study: &Study<'_>) -> Vec<Option<i32>> {
             }
         };
         let store = network.stations.get(index + 1).filter(|next| next.role == Role::Store);
-        let cards = || store?.berths.first()?.gates.first().map(size);
+        let cards = || store?.waiting_places.first()?.gates.first().map(size);
         station
             .buffers
             .iter()

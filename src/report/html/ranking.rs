@@ -7,8 +7,8 @@ use crate::error::{Result, count};
 use crate::experiment::fit::Fit;
 use crate::experiment::options::Options;
 use crate::optimize::ranking::{Gain, Outcome, Ranking, Status};
-use crate::report::answer::{self, sole_metric};
-use crate::report::layout::{estimate, four_digits, half_width};
+use crate::report::format::{estimate, four_digits, half_width};
+use crate::report::headline::{self, sole_metric};
 use crate::scenario::Objective;
 use crate::scenario::expression::{Constraint, Expression, Metric};
 
@@ -22,18 +22,18 @@ pub(crate) fn of_ranking(ranking: &Ranking, options: &Options) -> Result<String>
     let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
     let (headline, name) = headline(ranking, options, today.as_deref());
     let mut page = Page::new(scenario, &headline);
-    let mut notes = answer::doubts(ranking);
+    let mut notes = headline::doubts(ranking);
     if title(ranking) == OBJECTIVE {
         let Objective { maximize, text, .. } = &scenario.objective;
         let verb = if *maximize { "maximize" } else { "minimize" };
         notes.insert(0, format!("The objective is to {verb} {text}."));
     }
-    notes.extend(targets(ranking));
-    if let Some(fit) = &ranking.account.fit {
+    notes.extend(metric_constraints(ranking));
+    if let Some(fit) = &ranking.summary.fit {
         notes.push(fit.sentence(scenario.time_unit));
     }
     let mut warnings = ranking.warnings().to_vec();
-    let misfit = ranking.account.fit.as_ref().and_then(Fit::warning);
+    let misfit = ranking.summary.fit.as_ref().and_then(Fit::warning);
     warnings.extend(misfit.filter(|misfit| !ranking.warnings().contains(misfit)));
     notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
     page.note(&notes.join("\n"));
@@ -86,7 +86,7 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
     let Some(own) = figure(ranking, &best) else {
         return ("No candidate has figures, so there is nothing to recommend.".into(), "first");
     };
-    if answer::has_none_feasible(ranking, &best) {
+    if headline::has_none_feasible(ranking, &best) {
         return ("No candidate meets the constraints.".into(), "best found");
     }
     if let Some(expression) = &options.frontier {
@@ -98,11 +98,11 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
     }
     let kept =
         ranking.baseline().filter(|today| today.status == Status::Ok && today.rank != Some(1));
-    if let Some(today) = kept.filter(|_| ranking.gain().is_some_and(Gain::is_doubtful)) {
+    if let Some(today) = kept.filter(|_| ranking.gain().is_some_and(Gain::may_be_zero)) {
         let today = figure(ranking, &today).unwrap_or_default();
         return (format!("{KEEP}: {today}, and no candidate was clearly better."), "best found");
     }
-    let own = own + &answer::against_today(ranking, &best);
+    let own = own + &headline::against_today(ranking, &best);
     let headline = match best.values.is_empty() {
         true => format!("In this plant, {own}."),
         false => format!("{}: {own}.", changes(scenario, today, &best.point())),
@@ -111,15 +111,15 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
 }
 
 /// The constraints on metrics, and how the best does by them.
-fn targets(ranking: &Ranking) -> Option<String> {
-    let (targets, best) = (&ranking.sample.scenario.targets, ranking.best());
+fn metric_constraints(ranking: &Ranking) -> Option<String> {
+    let (metric_constraints, best) = (&ranking.sample.scenario.metric_constraints, ranking.best());
     let figure = |metric: Metric| {
         let value = best.metric(metric)?;
         Some(format!("{} {}", metric.name(), four_digits(value)))
     };
-    let metrics = Expression::metrics(targets.iter().flat_map(Constraint::sides));
+    let metrics = Expression::metrics(metric_constraints.iter().flat_map(Constraint::sides));
     let figures = Vec::from_iter(metrics.into_iter().filter_map(figure)).join(", ");
-    let texts = Vec::from_iter(targets.iter().map(|target| &target.text[..])).join("; ");
+    let texts = Vec::from_iter(metric_constraints.iter().map(|target| &target.text[..])).join("; ");
     (!figures.is_empty())
         .then(|| format!("Required: {texts}. The best has an estimated {figures}."))
 }
@@ -158,7 +158,7 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
     let ([(best, _), _, ..], false) = (&leaders[..], ranking.frontier.is_given()) else { return };
     let today = ranking.baseline().filter(|today| today.status == Status::Ok);
     let base = today.as_ref().and_then(|today| today.objective);
-    let (scale, unit) = base.map_or((1.0, ""), |base| answer::share_of(ranking, base));
+    let (scale, unit) = base.map_or((1.0, ""), |base| headline::share_of(ranking, base));
 
     let differs = |&at: &usize| leaders.iter().any(|(it, _)| it.values[at] != best.values[at]);
     let varied: Vec<usize> = (0..best.values.len()).filter(differs).collect();

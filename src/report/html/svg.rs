@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthChar;
 
 use super::page::escape;
-use crate::report::layout::{decimals, plain};
+use crate::report::format::{decimals, plain};
 
 pub(super) const WIDTH: f64 = 380.0;
 /// A taller picture is set in strips, so that a page can end between two of its rows.

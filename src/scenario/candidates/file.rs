@@ -21,7 +21,7 @@ pub(super) fn read(
     let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
     let source = sheet::read(path, MAX_MEGABYTES, known, &names)?;
     let mut sheet = Sheet::open(&source, known)?;
-    warnings.extend(source.doubt.clone());
+    warnings.extend(source.warning.clone());
     let columns = columns(&sheet, scenario, pins, warnings)?;
     let mut candidates = Candidates::none(scenario);
     let mut seen = HashSet::new();
@@ -54,12 +54,12 @@ pub(super) fn read(
         candidates.push(&values, None);
     }
     let name = &source.name;
-    for (lines, matter) in [
+    for (lines, problem) in [
         (repeated, "repeated candidates run only once"),
         (outside, "candidates that break a constraint run all the same, with no id"),
     ] {
         if !lines.is_empty() {
-            warnings.push(format!("{name}: {matter}: line {}", some_of(&lines, 10)));
+            warnings.push(format!("{name}: {problem}: line {}", some_of(&lines, 10)));
         }
     }
     if candidates.len() == 0 {

@@ -1,15 +1,15 @@
 //! The parts in a plant at some moment, and how many of them a candidate has room for.
 
 use super::Model;
-use super::network::{Berth, Gate, Network, Station};
+use super::network::{Gate, Network, Station, WaitingPlace};
 
 /// By station and class: the parts that wait or are on a server.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Content(pub Vec<Vec<i32>>);
+pub(crate) struct Population(pub Vec<Vec<i32>>);
 
-impl Content {
+impl Population {
     pub fn empty(network: &Network) -> Self {
-        Self(network.stations.iter().map(|station| vec![0; station.berths.len()]).collect())
+        Self(network.stations.iter().map(|station| vec![0; station.waiting_places.len()]).collect())
     }
 
     /// Adds a part, unless the station is one where none can wait.
@@ -23,27 +23,27 @@ impl Content {
 }
 
 impl Model {
-    /// A candidate's counters with as much of `content` waiting as fits, and how much that is.
+    /// A candidate's counters with as much of `population` waiting as fits, and how much that is.
     /// Where cards are short, the parts nearest the exit get them.
-    pub fn fill(&self, values: &[f64], content: &Content) -> (Vec<i32>, Content) {
+    pub fn fill(&self, values: &[f64], population: &Population) -> (Vec<i32>, Population) {
         let stations = &self.network.stations;
         let mut counters: Vec<i32> = self.counters(values).collect();
-        for berth in stations.iter().flat_map(|station| &station.berths) {
-            berth.place(-counters[berth.waiting], &mut counters);
+        for waiting_place in stations.iter().flat_map(|station| &station.waiting_places) {
+            waiting_place.place(-counters[waiting_place.waiting], &mut counters);
         }
-        let mut fitted = content.clone();
+        let mut fitted = population.clone();
         for (station, parts) in stations.iter().zip(&mut fitted.0).rev() {
-            for (berth, parts) in station.berths.iter().zip(parts) {
-                let room = berth.gates.iter().map(|gate| room(gate, station, &counters));
+            for (waiting_place, parts) in station.waiting_places.iter().zip(parts) {
+                let room = waiting_place.gates.iter().map(|gate| room(gate, station, &counters));
                 *parts = room.fold(*parts, i32::min);
-                berth.place(*parts, &mut counters);
+                waiting_place.place(*parts, &mut counters);
             }
         }
         (counters, fitted)
     }
 }
 
-impl Berth {
+impl WaitingPlace {
     fn place(&self, parts: i32, counters: &mut [i32]) {
         counters[self.waiting] += parts;
         self.takes.iter().for_each(|&counter| counters[counter] -= parts);
@@ -56,7 +56,8 @@ fn room(gate: &Gate, station: &Station, counters: &[i32]) -> i32 {
     match gate {
         Gate::Has(counter) => counters[*counter],
         Gate::Either(own, free) => {
-            let buffers = station.berths.iter().flat_map(|berth| &berth.takes);
+            let buffers =
+                station.waiting_places.iter().flat_map(|waiting_place| &waiting_place.takes);
             counters[*own].max(0) + counters[*free] + buffers.map(overflow).sum::<i32>()
         }
         Gate::Seat { seat, seats, buffer } => {

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::scenario::duration::{Duration, Family};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Law {
+pub(super) enum Distribution {
     /// `offset + scale * variate`. Candidates that differ only in speed share the variates.
     Scaled {
         shape: Shape,
@@ -18,7 +18,7 @@ pub(super) enum Law {
     Sequence(Vec<f64>),
 }
 
-impl Law {
+impl Distribution {
     pub fn of(duration: &Duration, values: &[f64]) -> Result<Self> {
         let arguments: Vec<f64> =
             duration.arguments.iter().map(|argument| argument.value(values)).collect();
@@ -35,7 +35,7 @@ impl Law {
             |shape, min: f64, max: f64| Self::Scaled { shape, scale: max - min, offset: min };
         let with_mean = |shape: Shape, mean: f64| spanning(shape, 0.0, mean / shape.mean());
         let exponential = Shape::Erlang { stages: 1 };
-        let law = match (duration.family, &arguments[..]) {
+        let distribution = match (duration.family, &arguments[..]) {
             (Family::Constant, &[time])
             | (Family::Gamma | Family::Lognormal | Family::Normal, &[time, 0.0]) => {
                 spanning(Shape::Zero, time, time)
@@ -82,7 +82,11 @@ impl Law {
                 return refuse(message, "pass --log FILE, or write a distribution here");
             }
         };
-        if law.mean().is_finite() { Ok(law) } else { needs("arguments that are less extreme") }
+        if distribution.mean().is_finite() {
+            Ok(distribution)
+        } else {
+            needs("arguments that are less extreme")
+        }
     }
 
     /// The same with every duration so many times as long.

@@ -3,18 +3,18 @@
 use std::collections::HashMap;
 
 use super::recorder::Visit;
-use crate::log::Aside;
+use crate::log::RejectedRows;
 
 /// How many rows may wait for their partners before the older half is given up.
 const MAX_WAITING: usize = 100_000;
 
 /// The rows that have no partner yet, by station and part.
 #[derive(Default)]
-pub(super) struct Halves(HashMap<(usize, Option<u64>), Visit>);
+pub(super) struct StartFinishMatcher(HashMap<(usize, Option<u64>), Visit>);
 
-impl Halves {
+impl StartFinishMatcher {
     /// The whole visit that a row is, or that it completes.
-    pub fn join(&mut self, row: Visit, aside: &mut Aside) -> Option<Visit> {
+    pub fn join(&mut self, row: Visit, rejected: &mut RejectedRows) -> Option<Visit> {
         if row.start.is_some() == row.finish.is_some() {
             return Some(row);
         }
@@ -26,14 +26,14 @@ impl Halves {
                 (row, finish)
             }
             (earlier, _) => {
-                earlier.inspect(|earlier| set_aside(earlier, aside));
+                earlier.inspect(|earlier| set_aside(earlier, rejected));
                 self.0.insert(whose, row);
                 if self.0.len() > MAX_WAITING {
                     let mut times: Vec<f64> = self.0.values().map(|row| row.done).collect();
                     let median = *times.select_nth_unstable_by(MAX_WAITING / 2, f64::total_cmp).1;
                     self.0
                         .extract_if(|_, row| row.done <= median)
-                        .for_each(|(_, row)| set_aside(&row, aside));
+                        .for_each(|(_, row)| set_aside(&row, rejected));
                 }
                 return None;
             }
@@ -47,12 +47,12 @@ impl Halves {
     }
 
     /// Sets aside the finishes from before `now`; or, at the end of the log, every row.
-    pub fn give_up(&mut self, now: Option<f64>, aside: &mut Aside) {
+    pub fn give_up(&mut self, now: Option<f64>, rejected: &mut RejectedRows) {
         let is_stale = |row: &Visit| now.is_none_or(|now| row.start.is_none() && row.done < now);
-        self.0.extract_if(|_, row| is_stale(row)).for_each(|(_, row)| set_aside(&row, aside));
+        self.0.extract_if(|_, row| is_stale(row)).for_each(|(_, row)| set_aside(&row, rejected));
     }
 }
 
-fn set_aside(row: &Visit, aside: &mut Aside) {
-    aside.add(row.start.map_or(Aside::NO_START, |_| Aside::NO_FINISH), row.lines);
+fn set_aside(row: &Visit, rejected: &mut RejectedRows) {
+    rejected.add(row.start.map_or(RejectedRows::NO_START, |_| RejectedRows::NO_FINISH), row.lines);
 }

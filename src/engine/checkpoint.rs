@@ -3,41 +3,42 @@
 use std::collections::{HashMap, HashSet};
 
 use super::Job;
-use super::lane::{Lane, Stop};
-use super::scalar::path::Path;
+use super::lane::{Lane, Termination};
+use super::scalar::path::SamplePath;
 
 /// How many waiting parts a kernel first makes room to keep in order.
 const FIRST_RING: usize = 64;
 
-pub(crate) struct Course {
+pub(crate) struct Checkpoint {
     /// The candidates that no longer run. The others are packed together without them.
     pub dropped: HashSet<usize>,
     /// Each candidate's one lane where it paused, if the job resumes. One that is missing, or is
     /// in a tile with one that is, is run again from time 0, to the same effect.
     pub(super) paused: HashMap<usize, Lane>,
     /// The candidates that the recursion has handed to the Marking kernel.
-    pub(super) drifted: HashSet<usize>,
+    pub(super) handed_over: HashSet<usize>,
     /// How many waiting parts each station can keep in order.
     pub(super) rings: Vec<usize>,
 }
 
-impl Course {
+impl Checkpoint {
     pub fn new(job: &Job<'_>) -> Self {
         let rings = vec![FIRST_RING; job.model.network.stations.len()];
-        Self { dropped: HashSet::new(), paused: HashMap::new(), drifted: HashSet::new(), rings }
+        Self { dropped: HashSet::new(), paused: HashMap::new(), handed_over: HashSet::new(), rings }
     }
 
     /// The first position of a stream that a path whose record ended has yet to use.
-    pub fn rear(&self, stream: usize) -> u32 {
-        let waiting = self.paused.values().filter(|lane| lane.stop == Some(Stop::RecordEnded));
+    pub fn oldest_needed(&self, stream: usize) -> u32 {
+        let waiting =
+            self.paused.values().filter(|lane| lane.termination == Some(Termination::RecordEnded));
         waiting.map(|lane| lane.cursor(stream)).min().unwrap_or(u32::MAX)
     }
 }
 
 /// What a back end needs, beyond the lane itself, to go on with it.
 #[derive(Clone)]
-pub(super) enum Memory {
-    Path(Path),
+pub(super) enum SavedState {
+    SamplePath(SamplePath),
     /// Each transition's recent departures.
     Rings(Vec<Vec<u64>>),
     /// The words of the packed recursion, and then its history.

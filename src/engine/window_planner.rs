@@ -18,7 +18,7 @@ pub(super) const MARGIN: u32 = 64;
 const MAX_DRAWS: u32 = 4_000_000_000;
 const MAX_DRAWS_PER_PART: u64 = 5_000_000;
 
-pub(super) struct Reach {
+pub(super) struct WindowPlanner {
     /// For each stream, the most positions that it may have, and the most past the foremost lane.
     limits: Vec<(u32, u32)>,
     /// The foremost lane's position in each stream, last time.
@@ -32,7 +32,7 @@ pub(super) struct Reach {
     watched: Option<(usize, u64, u64)>,
 }
 
-impl Reach {
+impl WindowPlanner {
     pub fn new(job: &Job<'_>, window: &Window<'_>) -> Self {
         let streams = job.model.streams.len();
         let all_rows: usize = (0..streams).map(|stream| window.rows(stream)).sum();
@@ -56,19 +56,21 @@ impl Reach {
     /// Lanes use streams at different speeds. If they are too far apart for one window, it stays
     /// with the first of them, and goes back for the others afterwards.
     pub fn next(&mut self, job: &Job<'_>, lanes: &[Lane]) -> Result<Option<Vec<Range<u32>>>> {
-        let Some(pilot) = lanes.iter().position(|lane| lane.stop.is_none()) else {
+        let Some(first_running) = lanes.iter().position(|lane| lane.termination.is_none()) else {
             return Ok(None);
         };
         if job.model.network.events.is_none() {
-            self.watch(job, pilot, &lanes[pilot])?;
+            self.check_output(job, first_running, &lanes[first_running])?;
         }
         let mut positions = Vec::new();
         let spread = |stream| {
-            let cursors =
-                lanes.iter().filter(|lane| lane.stop.is_none()).map(|lane| lane.cursor(stream));
+            let cursors = lanes
+                .iter()
+                .filter(|lane| lane.termination.is_none())
+                .map(|lane| lane.cursor(stream));
             cursors.fold((u32::MAX, 0), |(rear, front), at| (at.min(rear), at.max(front)))
         };
-        self.is_in_step = lanes[pilot].cursors.is_empty();
+        self.is_in_step = lanes[first_running].cursors.is_empty();
         let common = self.is_in_step.then(|| spread(0));
         self.paces.clear();
         for (stream, last_front) in self.fronts.iter_mut().enumerate() {
@@ -80,7 +82,7 @@ impl Reach {
                 return Err(Error::input(message).help("use fewer parts and more replications"));
             }
             let (span, most_ahead) = self.limits[stream];
-            let start = rear.max(lanes[pilot].cursor(stream).saturating_sub(span / 2));
+            let start = rear.max(lanes[first_running].cursor(stream).saturating_sub(span / 2));
             // A stream that is seldom used is not drawn far ahead.
             let ahead = match last_front.replace(front) {
                 // The recursion takes one draw for each part, so it is known how many it needs.
@@ -88,7 +90,8 @@ impl Reach {
                     front.abs_diff(last).max(front - rear).saturating_mul(2)
                 }
                 _ => {
-                    job.length.expected().saturating_sub(lanes[pilot].latest.parts) as u32 + MARGIN
+                    job.length.expected().saturating_sub(lanes[first_running].latest.parts) as u32
+                        + MARGIN
                 }
             };
             let ahead = ahead.clamp(LEAST_AHEAD, most_ahead);
@@ -117,7 +120,7 @@ impl Reach {
 
     /// Refuses a network that works on and on with no output. Every lane that does so becomes the
     /// first that has not stopped, so it is enough to watch that one.
-    fn watch(&mut self, job: &Job<'_>, index: usize, lane: &Lane) -> Result<()> {
+    fn check_output(&mut self, job: &Job<'_>, index: usize, lane: &Lane) -> Result<()> {
         let draws = lane.cursors.iter().copied().map(u64::from).sum();
         self.watched
             .take_if(|(watched, parts, _)| (*watched, *parts) != (index, lane.latest.parts));

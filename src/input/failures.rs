@@ -4,8 +4,8 @@ use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
 use super::Input;
-use super::law::Law;
-use super::recipe::{Use, generator};
+use super::distribution::Distribution;
+use super::sampler::{Usage, generator};
 use crate::error::{Place, Result};
 use crate::model::stream::Stream;
 use crate::scenario::station::Breakdown;
@@ -13,16 +13,16 @@ use crate::scenario::station::Breakdown;
 const MAX_FAILURES_PER_SERVICE: u32 = 100_000;
 
 /// A breakdown with one candidate's values put in.
-pub(super) struct Failures {
-    uptime: Law,
-    repair: Law,
+pub(super) struct FailureProcess {
+    uptime: Distribution,
+    repair: Distribution,
     /// Of the repair. It also tells one breakdown from the next, across a change.
     place: Place,
 }
 
-impl Failures {
+impl FailureProcess {
     pub fn new(breakdown: &Breakdown, values: &[f64], [up, down]: [f64; 2]) -> Result<Self> {
-        let uptime = Law::of(&breakdown.uptime, values)?.times(up);
+        let uptime = Distribution::of(&breakdown.uptime, values)?.times(up);
         if uptime.mean() == 0.0 {
             let message = "with an uptime of 0 no work is ever done";
             return Err(breakdown
@@ -32,7 +32,7 @@ impl Failures {
                 .help("give the working time between failures"));
         }
         let place = breakdown.repair.place.clone();
-        Ok(Self { uptime, repair: Law::of(&breakdown.repair, values)?.times(down), place })
+        Ok(Self { uptime, repair: Distribution::of(&breakdown.repair, values)?.times(down), place })
     }
 
     pub fn means(&self) -> [f64; 2] {
@@ -42,7 +42,7 @@ impl Failures {
 
 /// How near a machine is to its next failure, in one replication.
 #[derive(Clone)]
-pub(super) struct Wear {
+pub(super) struct FailureState {
     uptimes: Pcg64Mcg,
     repairs: Pcg64Mcg,
     /// The breakdown in force, and how many failures there have been under it.
@@ -52,10 +52,10 @@ pub(super) struct Wear {
     left: Option<f64>,
 }
 
-impl Wear {
+impl FailureState {
     pub fn new(seed: u64, stream: &Stream, replication: u32) -> Self {
         let [uptimes, repairs] =
-            [Use::Uptime, Use::Repair].map(|usage| generator(seed, stream, usage, replication));
+            [Usage::Uptime, Usage::Repair].map(|usage| generator(seed, stream, usage, replication));
         Self { uptimes, repairs, breakdown: None, failures: 0, left: None }
     }
 
@@ -63,7 +63,7 @@ impl Wear {
     pub fn prolong(
         &mut self,
         word: i32,
-        failures: &Failures,
+        failures: &FailureProcess,
         input: &Input,
         stream: &Stream,
     ) -> Result<i32> {
@@ -73,8 +73,9 @@ impl Wear {
         if self.breakdown != breakdown {
             (self.breakdown, self.failures, self.left) = (breakdown, 0, None);
         }
-        let ticks =
-            |law: &Law, index, bits| law.draw(index, bits).map(|time| (time * clock.rate).round());
+        let ticks = |distribution: &Distribution, index, bits| {
+            distribution.draw(index, bits).map(|time| (time * clock.rate).round())
+        };
         let (mut work, mut elapsed) = (f64::from(work), 0.0);
         for _ in 0..MAX_FAILURES_PER_SERVICE {
             if work > 0.0 && self.left.is_none() {

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::timings::{Phase, Timings};
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Watch<'a> {
+pub(crate) struct Hooks<'a> {
     /// Is told of parts as they are counted.
     pub progress: Option<&'a (dyn Fn(u64) + Sync)>,
     pub timings: Option<&'a Timings>,
@@ -14,14 +14,14 @@ pub(crate) struct Watch<'a> {
     pub interrupted: Option<&'a AtomicBool>,
 }
 
-impl Watch<'_> {
-    pub fn says_stop(&self) -> bool {
+impl Hooks<'_> {
+    pub fn should_stop(&self) -> bool {
         self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
             || self.interrupted.is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
     /// The same, but it never says stop.
-    pub fn patient(self) -> Self {
+    pub fn unstoppable(self) -> Self {
         Self { deadline: None, interrupted: None, ..self }
     }
 

@@ -7,28 +7,28 @@ use rand_pcg::Pcg64Mcg;
 
 use super::Input;
 use super::clock::Clock;
-use super::law::Law;
+use super::distribution::Distribution;
+use super::failures::{FailureProcess, FailureState};
 use super::shape::{Shape, uniform};
-use super::wear::{Failures, Wear};
 use crate::error::{Place, Result};
 use crate::model::Model;
 use crate::model::events::CONTEST_BITS;
 use crate::model::stream::{Purpose, Stream};
 
 /// A stream with one candidate's values put in.
-pub(super) struct Recipe(Vec<Segment>);
+pub(super) struct Sampler(Vec<Segment>);
 
 /// A stretch of positions that are drawn alike.
 struct Segment {
     positions: Range<u32>,
     /// The position at which this law came into force, where a sequence begins.
     since: u32,
-    law: Law,
-    failures: Option<Failures>,
+    distribution: Distribution,
+    failures: Option<FailureProcess>,
     place: Place,
 }
 
-impl Recipe {
+impl Sampler {
     pub fn new(stream: &Stream, values: &[f64]) -> Result<Self> {
         let mut segments: Vec<Segment> = Vec::new();
         let (under_way, [own, up, down]) = (stream.remaining.len() as u32, stream.factors(values));
@@ -46,9 +46,9 @@ impl Recipe {
             segments.push(Segment {
                 positions: from..u32::MAX,
                 since,
-                law: Law::of(duration, values)?.times(own),
+                distribution: Distribution::of(duration, values)?.times(own),
                 failures: breakdown
-                    .map(|breakdown| Failures::new(breakdown, values, [up, down]))
+                    .map(|breakdown| FailureProcess::new(breakdown, values, [up, down]))
                     .transpose()?,
                 place: duration.place.clone(),
             });
@@ -58,8 +58,8 @@ impl Recipe {
 
     /// How many draws it holds, if a sequence in it runs out.
     pub fn len(&self) -> Option<u32> {
-        self.0.iter().find_map(|segment| match &segment.law {
-            Law::Sequence(times) => {
+        self.0.iter().find_map(|segment| match &segment.distribution {
+            Distribution::Sequence(times) => {
                 Some(segment.since + times.len() as u32).filter(|end| *end < segment.positions.end)
             }
             _ => None,
@@ -69,23 +69,25 @@ impl Recipe {
     /// Whether some of its durations are only a few ticks long, and not a whole number of them.
     pub fn suffers_from_rounding(&self, clock: Clock) -> bool {
         let is_whole = |time: &f64| (time * clock.rate - (time * clock.rate).round()).abs() < 1e-6;
-        self.0.iter().filter(|segment| segment.law.mean() * clock.rate < 50.0).any(|segment| {
-            match &segment.law {
-                Law::Scaled { scale, offset, .. } => *scale > 0.0 || !is_whole(offset),
-                Law::Empirical(times) | Law::Sequence(times) => !times.iter().all(is_whole),
-            }
-        })
+        self.0.iter().filter(|segment| segment.distribution.mean() * clock.rate < 50.0).any(
+            |segment| match &segment.distribution {
+                Distribution::Scaled { scale, offset, .. } => *scale > 0.0 || !is_whole(offset),
+                Distribution::Empirical(times) | Distribution::Sequence(times) => {
+                    !times.iter().all(is_whole)
+                }
+            },
+        )
     }
 
     /// Of the segment with this number.
     pub fn means(&self, segment: usize) -> Means {
-        let Segment { law, failures, .. } = &self.0[segment];
-        let [uptime, repair] = failures.as_ref().map_or([0.0; 2], Failures::means);
-        Means([law.mean(), uptime, repair])
+        let Segment { distribution, failures, .. } = &self.0[segment];
+        let [uptime, repair] = failures.as_ref().map_or([0.0; 2], FailureProcess::means);
+        Means([distribution.mean(), uptime, repair])
     }
 
     pub fn takes_time(&self) -> bool {
-        self.0.iter().any(|segment| segment.law.mean() > 0.0)
+        self.0.iter().any(|segment| segment.distribution.mean() > 0.0)
     }
 }
 
@@ -101,42 +103,42 @@ impl Means {
 }
 
 /// The work in each service of one candidate, apart from the repairs that prolong it.
-pub(crate) struct Work<'a> {
+pub(crate) struct WorkTimes<'a> {
     input: &'a Input,
     streams: &'a [Stream],
-    recipes: Vec<Recipe>,
+    samplers: Vec<Sampler>,
 }
 
-impl<'a> Work<'a> {
+impl<'a> WorkTimes<'a> {
     pub fn new(input: &'a Input, model: &'a Model, values: &[f64]) -> Result<Self> {
         // A log does not tell work from repair.
         let streams = if input.is_logged() { &[] } else { &model.streams[..] };
-        let recipes =
-            streams.iter().map(|stream| Recipe::new(stream, values)).collect::<Result<_>>()?;
-        Ok(Self { input, streams, recipes })
+        let samplers =
+            streams.iter().map(|stream| Sampler::new(stream, values)).collect::<Result<_>>()?;
+        Ok(Self { input, streams, samplers })
     }
 
     /// Of the draw at a position, if breakdowns can prolong it.
     pub fn ticks(&self, stream: usize, replication: u32, position: u32) -> Option<f64> {
-        let mut segments = self.recipes.get(stream)?.0.iter();
+        let mut segments = self.samplers.get(stream)?.0.iter();
         let segment = segments
             .find(|segment| segment.positions.contains(&position) && segment.failures.is_some())?;
         let bits = generator_at(
             self.input.seed,
             &self.streams[stream],
-            Use::Duration,
+            Usage::Duration,
             replication,
             position,
         )
         .next_u64();
-        let time = segment.law.draw((position - segment.since) as usize, bits)?;
+        let time = segment.distribution.draw((position - segment.since) as usize, bits)?;
         Some(nearest(time * self.input.clock.rate).into())
     }
 }
 
 /// What a stream's random numbers are used for. Each use has a generator of its own.
 #[derive(Clone, Copy)]
-pub(super) enum Use {
+pub(super) enum Usage {
     Duration,
     Choice,
     Uptime,
@@ -145,7 +147,7 @@ pub(super) enum Use {
 }
 
 /// The generator for one use of one stream in one replication.
-pub(super) fn generator(seed: u64, stream: &Stream, usage: Use, replication: u32) -> Pcg64Mcg {
+pub(super) fn generator(seed: u64, stream: &Stream, usage: Usage, replication: u32) -> Pcg64Mcg {
     // The finalizer of SplitMix64 (Steele, Lea and Flood, 2014), as a hash that never changes.
     let absorb = |state: u64, word: u64| {
         let z = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
@@ -170,7 +172,7 @@ pub(super) fn generator(seed: u64, stream: &Stream, usage: Use, replication: u32
 fn generator_at(
     seed: u64,
     stream: &Stream,
-    usage: Use,
+    usage: Usage,
     replication: u32,
     position: u32,
 ) -> Pcg64Mcg {
@@ -181,7 +183,7 @@ fn generator_at(
 
 /// The random numbers behind some positions of a stream in some replications, which every
 /// candidate's recipe shares. Replications lie side by side, position after position.
-pub(super) struct Stretch {
+pub(super) struct RandomNumbers {
     pub positions: Range<u32>,
     pub replications: Range<u32>,
     bits: Vec<u64>,
@@ -191,7 +193,7 @@ pub(super) struct Stretch {
     cached: Option<(Shape, Range<usize>, f64)>,
 }
 
-impl Stretch {
+impl RandomNumbers {
     pub fn new(
         input: &Input,
         stream: &Stream,
@@ -210,7 +212,7 @@ impl Stretch {
         };
         let mut codes = vec![input.format.code(stream.first_code); positions.len() * width];
         if stream.options.len() > 1 {
-            for (index, (code, bits)) in codes.iter_mut().zip(bits(Use::Choice)).enumerate() {
+            for (index, (code, bits)) in codes.iter_mut().zip(bits(Usage::Choice)).enumerate() {
                 let position = positions.start + (index / width) as u32;
                 let begun =
                     stream.phases.partition_point(|phase| phase.after + under_way <= position);
@@ -218,17 +220,17 @@ impl Stretch {
                     input.format.code(choose(&stream.phases[begun.saturating_sub(1)].choice, bits));
             }
         }
-        let bits = bits(Use::Duration);
+        let bits = bits(Usage::Duration);
         Self { positions, replications, bits, codes, variates: Vec::new(), cached: None }
     }
 
-    /// Writes the draws of `recipe`. `wear` is each replication's, as of the first position.
+    /// Writes the draws of `sampler`. `failure_states` is each replication's, as of the first position.
     pub fn fill(
         &mut self,
         input: &Input,
         stream: &Stream,
-        recipe: &Recipe,
-        wear: &mut [Wear],
+        sampler: &Sampler,
+        failure_states: &mut [FailureState],
         out: &mut [i32],
     ) -> Result<()> {
         if stream.purpose == Purpose::Contest {
@@ -239,12 +241,12 @@ impl Stretch {
         let Input { clock, format, .. } = *input;
         let width = self.replications.len();
         let Range { start: first, end } = self.positions;
-        for segment in &recipe.0 {
+        for segment in &sampler.0 {
             let index = |position: u32| (position.clamp(first, end) - first) as usize * width;
             let part = index(segment.positions.start)..index(segment.positions.end);
             let out = &mut out[part.clone()];
             let mut longest = 0.0;
-            if let Law::Scaled { shape, scale, offset } = segment.law {
+            if let Distribution::Scaled { shape, scale, offset } = segment.distribution {
                 let (scale, offset) = (scale * clock.rate, offset * clock.rate);
                 longest = offset + scale * self.work_out(shape, part.clone());
                 for ((word, variate), code) in
@@ -255,8 +257,10 @@ impl Stretch {
             } else {
                 for (word, at) in out.iter_mut().zip(part) {
                     let index = first as usize + at / width - segment.since as usize;
-                    let ticks =
-                        segment.law.draw(index, self.bits[at]).map(|time| time * clock.rate);
+                    let ticks = segment
+                        .distribution
+                        .draw(index, self.bits[at])
+                        .map(|time| time * clock.rate);
                     longest = ticks.unwrap_or(0.0).max(longest);
                     *word = ticks.map_or(format.mark(), |ticks| nearest(ticks) | self.codes[at]);
                 }
@@ -266,7 +270,7 @@ impl Stretch {
             }
             if let Some(failures) = &segment.failures {
                 for (word, lane) in out.iter_mut().zip((0..width).cycle()) {
-                    *word = wear[lane].prolong(*word, failures, input, stream)?;
+                    *word = failure_states[lane].prolong(*word, failures, input, stream)?;
                 }
             }
         }

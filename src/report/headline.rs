@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::layout::{decimals, estimate, half_width, plain};
+use super::format::{decimals, estimate, half_width, plain};
 use crate::error::{Result, count, grouped};
 use crate::optimize::ranking::{Outcome, Ranking, Status};
 use crate::optimize::select::{Procedure, Selection};
@@ -54,16 +54,16 @@ fn caveats(ranking: &Ranking) -> Vec<String> {
     if let Some(selection) = ranking.selection() {
         return vec![claim(selection, ranking.frontier.is_given())];
     }
-    let line = |(status, matter)| {
+    let line = |(status, problem)| {
         let number = Some(ranking.count(status) as u64).filter(|&number| number > 0)?;
-        Some(format!("{matter}: {}.", count(number, "candidate")))
+        Some(format!("{problem}: {}.", count(number, "candidate")))
     };
-    let matters = [
+    let reasons = [
         (Status::Infeasible, "Infeasible"),
         (Status::Deadlock, "Deadlocked (`manypath explain` with --set says how)"),
         (Status::NoOutput, "Measured no part or no time, or ran away"),
     ];
-    matters.into_iter().filter_map(line).collect()
+    reasons.into_iter().filter_map(line).collect()
 }
 
 /// What can be said for a selection.

@@ -15,7 +15,7 @@ const ALARM: f64 = 4.0;
 const LEAST: f64 = 20.0;
 
 #[derive(Default)]
-pub(super) struct Drift {
+pub(super) struct ChangeDetector {
     /// By stream.
     features: Vec<Vec<Feature>>,
 }
@@ -35,7 +35,7 @@ struct Moments {
     squares: f64,
 }
 
-impl Drift {
+impl ChangeDetector {
     /// Takes in a period. If it differs from those before, they are forgotten and this is true.
     pub fn has_changed(&mut self, model: &Model, period: &Period, tick: f64) -> bool {
         let has_changed = self.add(model, period, tick);

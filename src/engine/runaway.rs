@@ -3,12 +3,12 @@
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::lane::Fault;
-use super::state::Pause;
+use super::lane::Anomaly;
+use super::state::KernelExit;
 use crate::model::events::Events;
 
 /// How many firings in a row may count no part.
-pub(crate) const PATIENCE: i32 = 5_000_000;
+pub(crate) const MAX_UNCOUNTED_FIRINGS: i32 = 5_000_000;
 /// How many immediate firings in a row are taken to be endless.
 const AT_ONE_INSTANT: usize = 100_000;
 
@@ -16,20 +16,22 @@ const AT_ONE_INSTANT: usize = 100_000;
 ///
 /// A loop of immediate events may hold the counted one, and so count all its parts in no time. So
 /// a path that has its parts is followed a little further too.
-pub(super) fn runaway(events: &Events, counters: &[i32], pause: Pause) -> Option<Fault> {
-    match pause {
-        Pause::Runaway if events.has_overflowed(counters) => Some(Fault::Overflow),
-        Pause::Runaway | Pause::Counted if never_rests(events, counters.to_vec()) => {
-            Some(Fault::EndlessFiring)
+pub(super) fn runaway(events: &Events, counters: &[i32], exit: KernelExit) -> Option<Anomaly> {
+    match exit {
+        KernelExit::Runaway if events.has_overflowed(counters) => Some(Anomaly::Overflow),
+        KernelExit::Runaway | KernelExit::AllCounted
+            if fires_endlessly(events, counters.to_vec()) =>
+        {
+            Some(Anomaly::EndlessFiring)
         }
-        Pause::Runaway => Some(Fault::NeverCounts),
+        KernelExit::Runaway => Some(Anomaly::NeverCounts),
         _ => None,
     }
 }
 
 /// Whether immediate events go on and on from here, and come back to a state that they have been
 /// in or pile up tokens as they go. A long run that only uses tokens up is no loop.
-fn never_rests(events: &Events, mut counters: Vec<i32>) -> bool {
+fn fires_endlessly(events: &Events, mut counters: Vec<i32>) -> bool {
     let (mut rng, mut midway) = (Pcg64Mcg::seed_from_u64(0), Vec::new());
     for firing in 0..2 * AT_ONE_INSTANT {
         let possible = events.possible(&counters);

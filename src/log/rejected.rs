@@ -6,24 +6,24 @@ use crate::error::grouped;
 const NAMED: usize = 20;
 
 #[derive(Clone, Default)]
-pub(crate) struct Aside {
-    matters: Vec<Matter>,
+pub(crate) struct RejectedRows {
+    reasons: Vec<Reason>,
     /// Over all matters, reported or not.
     pub rows: u64,
 }
 
 #[derive(Clone)]
-struct Matter {
+struct Reason {
     text: String,
     rows: u64,
     first_lines: Vec<usize>,
 }
 
-impl Aside {
+impl RejectedRows {
     pub const REPEATED: &str = "a row repeats an earlier one";
     pub const NO_START: &str = "a finish has no start";
-    pub const STRAY: &str = "a part is next seen where the scenario has no route to";
-    pub const LOST_SIGHT: &str = "the log does not show where a part went";
+    pub const NO_SUCH_ROUTE: &str = "a part is next seen where the scenario has no route to";
+    pub const ROUTE_UNKNOWN: &str = "the log does not show where a part went";
     pub const NO_FINISH: &str = "a start has no finish";
 
     pub fn stranger(first: &str) -> String {
@@ -37,12 +37,12 @@ impl Aside {
 
     /// Sets aside a row, or the two rows of a start and its finish.
     pub fn add(&mut self, text: &str, [first, second]: [usize; 2]) {
-        let known = self.matters.iter().position(|matter| matter.text == text);
+        let known = self.reasons.iter().position(|reason| reason.text == text);
         let at = known.unwrap_or_else(|| {
-            self.matters.push(Matter { text: text.into(), rows: 0, first_lines: Vec::new() });
-            self.matters.len() - 1
+            self.reasons.push(Reason { text: text.into(), rows: 0, first_lines: Vec::new() });
+            self.reasons.len() - 1
         });
-        let Matter { rows, first_lines, .. } = &mut self.matters[at];
+        let Reason { rows, first_lines, .. } = &mut self.reasons[at];
         for line in [first].into_iter().chain((second != first).then_some(second)) {
             (*rows, self.rows) = (*rows + 1, self.rows + 1);
             first_lines.insert(first_lines.partition_point(|&other| other < line), line);
@@ -52,7 +52,7 @@ impl Aside {
 
     /// A warning for each matter since the last report.
     pub fn report(&mut self, file: &str) -> Vec<String> {
-        let warning = |Matter { text, rows, first_lines }| {
+        let warning = |Reason { text, rows, first_lines }| {
             let lines: Vec<String> = first_lines.iter().map(usize::to_string).collect();
             let more = match rows - lines.len() as u64 {
                 0 => String::new(),
@@ -61,6 +61,6 @@ impl Aside {
             let which = if rows == 1 { "line".into() } else { grouped(rows) + " rows: lines" };
             format!("{file}: {text}; set aside {which} {}{more}", lines.join(", "))
         };
-        self.matters.drain(..).map(warning).collect()
+        self.reasons.drain(..).map(warning).collect()
     }
 }

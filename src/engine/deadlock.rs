@@ -12,7 +12,7 @@ use crate::model::network::{
     Counter, CounterKind, Form, Gate, Network, Role, Route, Start, Station,
 };
 
-pub(super) struct Outlook<'a> {
+pub(super) struct DeadlockAnalysis<'a> {
     model: &'a Model,
     state: &'a State,
     can_rise: Vec<bool>,
@@ -40,13 +40,13 @@ impl Deadlock {
     }
 }
 
-impl<'a> Outlook<'a> {
-    pub fn as_supplied(job: &Job<'a>, lane: &Lane, state: &'a State) -> Self {
+impl<'a> DeadlockAnalysis<'a> {
+    pub fn with_real_supply(job: &Job<'a>, lane: &Lane, state: &'a State) -> Self {
         Self::new(job, lane, state, false)
     }
 
     /// As if no supply ran out, so that parts left over at the end of one are no deadlock.
-    pub fn ever_supplied(job: &Job<'a>, lane: &Lane, state: &'a State) -> Self {
+    pub fn with_endless_supply(job: &Job<'a>, lane: &Lane, state: &'a State) -> Self {
         Self::new(job, lane, state, true)
     }
 
@@ -55,15 +55,15 @@ impl<'a> Outlook<'a> {
         let first: Vec<i32> = job.model.counters(job.candidates.values(lane.candidate)).collect();
         let general = network.events.as_ref().filter(|events| !events.is_plain);
         // A lone token that sets off a net which then runs by itself is no supply.
-        let is_spark = |first: i32| general.is_some() && first <= 1 && job.model.is_endless();
+        let is_start_token = |first: i32| general.is_some() && first <= 1 && job.model.is_endless();
         let is_supply =
-            |(kind, &first)| endless && kind == &CounterKind::Supply && !is_spark(first);
+            |(kind, &first)| endless && kind == &CounterKind::Supply && !is_start_token(first);
         let can_rise = network.counters.iter().zip(&first).map(is_supply).collect();
-        let mut outlook = Self { model: job.model, state, can_rise, counts: false };
+        let mut analysis = Self { model: job.model, state, can_rise, counts: false };
         if let Some(events) = general {
             return Self {
-                counts: events.can_count(&state.counters, outlook.can_rise.clone()),
-                ..outlook
+                counts: events.can_count(&state.counters, analysis.can_rise.clone()),
+                ..analysis
             };
         }
         // Where the record has ended, the station might have gone on in any way.
@@ -82,10 +82,10 @@ impl<'a> Outlook<'a> {
         while std::mem::take(&mut changed) {
             // Parts flow forwards and room flows backwards, so sweep both ways.
             for &(station, services, unknown) in stations.iter().chain(stations.iter().rev()) {
-                changed |= outlook.spread(station, services, unknown);
+                changed |= analysis.spread(station, services, unknown);
             }
         }
-        outlook
+        analysis
     }
 
     /// Marks what a station can give. True if any of it is new.
