@@ -1,15 +1,17 @@
 //! Errors that say where, what and how to mend it.
 
-use std::ops::Range;
-use std::sync::Arc;
+mod excerpt;
+mod source;
+mod wording;
+
 use std::{fmt, io};
 
-use miette::{
-    Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteError,
-    MietteSpanContents, SourceCode, SourceSpan, SpanContents,
-};
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, SourceCode};
 
-use crate::file::Source;
+use self::excerpt::Excerpt;
+pub(crate) use self::source::{Place, Source};
+use self::wording::clip;
+pub(crate) use self::wording::{count, grouped, quoted, some_of};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -98,125 +100,6 @@ impl Error {
     }
 }
 
-/// A user's name or text, fit to stand in a message.
-pub(crate) fn quoted(text: &str) -> String {
-    format!("{:?}", clip(text))
-}
-
-/// The first `most` items, and how many more there are.
-pub(crate) fn some_of<T: ToString>(items: &[T], most: usize) -> String {
-    let shown: Vec<String> = items.iter().take(most).map(T::to_string).collect();
-    match items.len() - shown.len() {
-        0 => shown.join(", "),
-        more => format!("{} and {} more", shown.join(", "), grouped(more as u64)),
-    }
-}
-
-/// A count with its thousands set off by commas.
-pub(crate) fn grouped(count: u64) -> String {
-    indicatif::HumanCount(count).to_string()
-}
-
-/// `1 part`, `1,200 parts`.
-pub(crate) fn count(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
-}
-
-fn clip(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.into(),
-    }
-}
-
-/// A stretch of a file that an error can point at.
-#[derive(Clone)]
-pub(crate) struct Place {
-    pub source: Arc<Source>,
-    pub span: Range<usize>,
-}
-
-impl Place {
-    pub fn error(&self, message: impl Into<String>) -> Error {
-        let mut error = Error::input(message);
-        error.0.excerpt = Some(Excerpt::of(self));
-        error
-    }
-
-    /// The place of `part` of `text`, if this place spells that text plainly between quotes.
-    pub fn within(&self, text: &str, part: Range<usize>) -> Place {
-        let start = self.span.start + 1;
-        match self.source.text.get(start..) {
-            Some(rest) if rest.starts_with(text) => {
-                self.source.place(start + part.start..start + part.end)
-            }
-            _ => self.clone(),
-        }
-    }
-}
-
-impl fmt::Debug for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}@{:?}", self.source.name, self.span)
-    }
-}
-
-/// The line that holds a place, cut to a width that can be read.
-#[derive(Clone, Debug)]
-struct Excerpt {
-    file: String,
-    line: usize,
-    column: usize,
-    text: String,
-    marked: Range<usize>,
-}
-
-impl Excerpt {
-    fn of(place: &Place) -> Self {
-        const REACH: usize = 90;
-        let all = &place.source.text;
-        let mut at = place.span.start.min(all.trim_end().len());
-        while !all.is_char_boundary(at) {
-            at -= 1;
-        }
-        let before = all[..at].rsplit('\n').next().unwrap_or_default();
-        let after = all[at..].split('\n').next().unwrap_or_default();
-        let printable = |c: char| if c.is_control() { ' ' } else { c };
-        let column = before.chars().count();
-        let before = before.chars().skip(column.saturating_sub(REACH));
-        let mut text: String = before.map(printable).collect();
-        let start = text.len();
-        let mut end = start;
-        for (offset, c) in after.char_indices().take(REACH) {
-            text.push(printable(c));
-            if offset < place.span.len() {
-                end = text.len();
-            }
-        }
-        Self {
-            file: place.source.name.clone(),
-            line: place.source.lines_before + all[..at].matches('\n').count(),
-            column,
-            text: text + " ",
-            marked: start..end,
-        }
-    }
-}
-
-impl SourceCode for Excerpt {
-    fn read_span<'a>(
-        &'a self,
-        _: &SourceSpan,
-        _: usize,
-        _: usize,
-    ) -> Result<Box<dyn SpanContents<'a> + 'a>, MietteError> {
-        let (file, bytes) = (self.file.clone(), self.text.as_bytes());
-        let span = (0..bytes.len()).into();
-        let contents = MietteSpanContents::new_named(file, bytes, span, self.line, self.column, 1);
-        Ok(Box::new(contents))
-    }
-}
-
 impl Diagnostic for Report {
     fn help<'a>(&'a self) -> Option<Box<dyn fmt::Display + 'a>> {
         Some(Box::new(self.help.as_ref()?))
@@ -278,5 +161,13 @@ pub(crate) fn unwritten(cause: csv::Error) -> Error {
     match cause.into_kind() {
         csv::ErrorKind::Io(cause) => cause.into(),
         other => io::Error::other(format!("{other:?}")).into(),
+    }
+}
+
+impl Place {
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        let mut error = Error::input(message);
+        error.0.excerpt = Some(Excerpt::of(self));
+        error
     }
 }

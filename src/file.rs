@@ -1,46 +1,26 @@
 //! The one place where a user's file becomes text.
 
 pub(crate) mod sheet;
+pub(crate) mod table;
+mod workbook;
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::ops::Range;
+
 use std::path::Path;
 use std::sync::Arc;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Result, Source};
 
 /// How much of a file is looked at to tell its code page.
 const EVIDENCE: usize = 1 << 18;
 const CODE_PAGES: &str = "utf-8 cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp1258 \
                           windows-874 shift_jis gbk big5 euc-kr iso-8859-2 iso-8859-15 macintosh";
 
-/// A file's text, with every line ending in `\n`.
-pub(crate) struct Source {
-    pub name: String,
-    pub text: String,
-    /// How many lines of the file come before this text.
-    pub lines_before: usize,
-    /// What had to be guessed to read it.
-    pub warning: Option<String>,
-}
-
 impl Source {
-    pub fn new(name: &str, text: &str) -> Arc<Self> {
-        Arc::new(Self::of(name, text.into()))
-    }
-
-    pub fn of(name: &str, mut text: String) -> Self {
-        text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
-        if text.contains('\r') {
-            text = text.replace("\r\n", "\n").replace('\r', "\n");
-        }
-        Self { name: name.into(), text, lines_before: 0, warning: None }
-    }
-
     /// Reads a text file of at most `megabytes`.
     pub fn read(path: &Path, megabytes: u64) -> Result<Arc<Self>> {
         Self::decode(&name(path), bytes(path, megabytes)?, &[])
@@ -62,16 +42,6 @@ impl Source {
                 .help("check that it is the right file; a table can be CSV, TSV or xlsx")),
             None => Ok(source),
         }
-    }
-
-    pub fn place(self: &Arc<Self>, span: Range<usize>) -> Place {
-        Place { source: Arc::clone(self), span }
-    }
-
-    /// The place of a line, counted from 1.
-    pub fn line(self: &Arc<Self>, line: usize) -> Place {
-        let before = self.text.split_inclusive('\n').take(line - 1 - self.lines_before);
-        self.place(before.map(str::len).sum()..self.text.len())
     }
 }
 

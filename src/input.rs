@@ -27,7 +27,7 @@ use crate::model::network::Station;
 use crate::model::stream::Stream;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
-use crate::scenario::duration::Family;
+use crate::scenario::family::Family;
 
 /// A station that gets only one part in so many still has its sequence read to the end.
 const PARTS_PER_LISTED_DRAW: u64 = 100;

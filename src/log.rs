@@ -2,6 +2,7 @@
 
 mod calendar;
 mod columns;
+mod hints;
 pub(crate) mod overlap;
 mod reader;
 mod rejected;
@@ -11,52 +12,11 @@ pub(crate) mod tail;
 mod times;
 pub(crate) mod visits;
 
-use std::path::Path;
-use std::sync::Arc;
-
+pub(crate) use self::hints::{Hints, LogFormat};
 pub(crate) use self::reader::{Reader, Row};
 pub(crate) use self::rejected::RejectedRows;
 use crate::error::{Error, Place, Result, quoted};
-use crate::experiment::options::Options;
-use crate::file::{Source, sheet};
-use crate::scenario::{Plant, Scenario};
-
-const MAX_MEGABYTES: u64 = 2_000;
-
-/// What is known beforehand about how a log is written.
-pub(crate) struct Hints<'a> {
-    options: &'a Options,
-    /// The seconds in the scenario's unit of time.
-    unit: f64,
-    /// The scenario's stations and classes.
-    names: Vec<String>,
-}
-
-impl<'a> Hints<'a> {
-    pub fn new(options: &'a Options, scenario: Option<&Scenario>) -> Self {
-        let names = match scenario.map(|scenario| &scenario.plant) {
-            None => Vec::new(),
-            Some(Plant::Net(net)) => net.transitions.iter().map(|each| &each.name).collect(),
-            Some(Plant::Stations(plant)) => plant.list.iter().flat_map(|s| s.names()).collect(),
-        };
-        Self {
-            options,
-            unit: scenario.map_or(1.0, Scenario::seconds_in_unit),
-            names: names.into_iter().map(|name| name.text.clone()).collect(),
-        }
-    }
-
-    /// Reads the whole of a log as text.
-    pub fn read(&self, path: &Path) -> Result<Arc<Source>> {
-        sheet::read(path, MAX_MEGABYTES, |title| self.knows(title), &self.names)
-    }
-}
-
-/// What a name in a log may mean: a spreadsheet may have saved the station 3 as 3.0.
-pub(crate) fn spellings(name: &str) -> impl Iterator<Item = &str> {
-    let is_number = |whole: &&str| whole.parse::<u64>().is_ok();
-    [Some(name), name.strip_suffix(".0").filter(is_number)].into_iter().flatten()
-}
+use crate::file::sheet::spellings;
 
 /// The position among a station's `classes` of the one that a row names.
 pub(crate) fn class_among(

@@ -1,6 +1,7 @@
 //! A scenario compiled to counters and streams, checked against every candidate.
 
 mod builder;
+pub(crate) mod counter;
 pub(crate) mod event_graph;
 pub(crate) mod events;
 mod flow;
@@ -14,7 +15,8 @@ pub(crate) mod stream;
 mod supply;
 
 use self::builder::Builder;
-use self::network::{Counter, CounterKind, Destination, Form, Network, Parts, Role, Station};
+use self::counter::{Counter, CounterKind, whole};
+use self::network::{Destination, Form, Network, Parts, Role, Station};
 use self::stream::Stream;
 use crate::error::{Result, grouped};
 use crate::scenario::candidates::Candidates;
@@ -106,11 +108,6 @@ impl Model {
     pub fn is_endless(&self) -> bool {
         supply::is_endless(&self.network, &self.streams)
     }
-}
-
-/// Rounds without the call that `round` is on baseline x86, which shows among a million candidates.
-fn whole(count: f64) -> i32 {
-    (count + 0.5f64.copysign(count)) as i32
 }
 
 /// Without assembly, and with every route leading down the list, nothing waits in a circle.

@@ -6,6 +6,8 @@ pub(crate) mod candidates;
 pub(crate) mod condition;
 pub(crate) mod duration;
 pub(crate) mod expression;
+pub(crate) mod family;
+mod limits;
 pub(crate) mod net;
 mod node;
 mod parser;
@@ -17,46 +19,21 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::expression::{Constraint, Expression, Formula, Metric, MetricValues};
+use self::limits::TOP_KEYS;
+pub(crate) use self::limits::{MAX_PARTS, MAX_REPLICATIONS};
 use self::net::Net;
 pub(crate) use self::node::Name;
 use self::node::{Node, Table, Value, distinct};
 use self::parser::Scope;
 use self::station::{Change, Station};
 use self::variable::Variable;
-use crate::error::{Place, Result};
-use crate::file::Source;
+use crate::error::{Place, Result, Source};
 
-pub(crate) const MAX_PARTS: u32 = 1_000_000_000;
-pub(crate) const MAX_REPLICATIONS: u32 = 10_000_000;
 pub(crate) const SCHEMA: &str = include_str!("scenario/schema.json");
 const MAX_MEGABYTES: u64 = 16;
 const MAX_LISTED: usize = 1_000;
 /// Each with its seconds.
 pub(crate) const TIME_UNITS: [(&str, f64); 3] = [("s", 1.0), ("min", 60.0), ("h", 3_600.0)];
-
-/// The keys of the file itself. Only `name` may also stand in a table.
-const KEYS: &[&str] = &[
-    "variables",
-    "constraints",
-    "maximize",
-    "minimize",
-    "run",
-    "resolution",
-    "time_unit",
-    "count",
-    "change",
-    "station",
-    "blocking",
-    "wip_limit",
-    "transition",
-    "tokens",
-    "wip",
-    "marked",
-    "event",
-    "states",
-    "start",
-    "counters",
-];
 
 /// A plant, the choices open in it, and what makes one choice better than another.
 #[derive(Clone, Debug)]
@@ -122,9 +99,10 @@ impl Scenario {
 
     pub(crate) fn from_source(source: &Arc<Source>) -> Result<Self> {
         let root = Node::parse(source)?;
-        let table = root.table("the scenario", &[KEYS, &["name"]].concat())?;
+        let table = root.table("the scenario", &[TOP_KEYS, &["name"]].concat())?;
         let variables = table.optional("variables", Variable::read_all)?.unwrap_or_default();
-        let scope = Scope { variables: &variables, metrics: false };
+        let names = Variable::names(&variables);
+        let scope = Scope { variables: &names, metrics: false };
         let judging = Scope { metrics: true, ..scope };
         for key in ["station", "transition", "event", "states", "marked", "change", "constraints"] {
             if let Some(extra) = table.each(key, |node| Ok(node.place.clone()))?.get(MAX_LISTED) {
@@ -175,7 +153,7 @@ impl Scenario {
     pub(crate) fn formula(&self, flag: &str, text: &str) -> Result<Formula> {
         let place = Source::new(flag, &format!("\"{text}\"")).place(0..text.len() + 2);
         let key = Name { text: flag.into(), place: place.clone() };
-        Scope { variables: &self.variables, metrics: false }.formula(&Node {
+        Scope { variables: &Variable::names(&self.variables), metrics: false }.formula(&Node {
             key,
             value: Value::Text(text.into()),
             place,

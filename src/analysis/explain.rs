@@ -13,7 +13,8 @@ use crate::experiment::estimates::MetricFormulas;
 use crate::experiment::options::Options;
 use crate::experiment::study::Study;
 use crate::input::WorkTimes;
-use crate::model::network::{Buffer, CounterKind, Network, Role, Start, Station};
+use crate::model::counter::CounterKind;
+use crate::model::network::{Buffer, Network, Role, Start, Station};
 use crate::scenario::expression::{Metric, MetricValues};
 
 pub(crate) struct Explanation<'a> {

@@ -8,8 +8,9 @@ use foldhash::quality::FixedState;
 use crate::error::{Error, Result, grouped};
 use crate::experiment::options::Options;
 use crate::model::Model;
+use crate::model::counter::CounterKind;
 use crate::model::events::Events;
-use crate::model::network::{CounterKind, Destination, Role, Station};
+use crate::model::network::{Destination, Role, Station};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 

@@ -8,9 +8,8 @@ use super::Job;
 use super::lane::Lane;
 use super::state::{NEVER, Service, State};
 use crate::model::Model;
-use crate::model::network::{
-    Counter, CounterKind, Form, Gate, Network, Role, Route, Start, Station,
-};
+use crate::model::counter::{Counter, CounterKind};
+use crate::model::network::{Form, Gate, Network, Role, Route, Start, Station};
 
 pub(super) struct DeadlockAnalysis<'a> {
     model: &'a Model,

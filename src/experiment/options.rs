@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::link::Link;
+use crate::log::LogFormat;
 use crate::optimize::select::{Ordinal, Procedure};
 use crate::scenario::expression::Metric;
 
@@ -81,4 +82,14 @@ pub struct Options {
     pub ordinal: Ordinal,
 
     pub(crate) link: Link,
+}
+
+impl Options {
+    pub(crate) fn log_format(&self) -> LogFormat<'_> {
+        LogFormat {
+            columns: &self.columns,
+            day_first: self.day_first,
+            timezone: self.timezone.as_deref(),
+        }
+    }
 }

@@ -95,7 +95,7 @@ impl<'a> Study<'a> {
         let origin = match (origin, &options.log) {
             (InputSource::Options, Some(path)) => InputSource::Log(Visits::read(
                 path,
-                &Hints::new(options, Some(scenario)),
+                &Hints::new(options.log_format(), Some(scenario)),
                 &mut warnings,
             )?),
             (origin, _) => origin,

@@ -1,38 +1,16 @@
 //! Rows and columns of text, as spreadsheets and programs save them.
 
 mod number;
-mod workbook;
 
-use std::path::Path;
 use std::sync::Arc;
 
 use csv::{Reader, ReaderBuilder, StringRecord};
 
 pub(crate) use self::number::DecimalMark;
-use crate::error::{Error, Place, Result, quoted};
-use crate::file::{self, Source};
+use crate::error::{Error, Place, Result, Source, quoted};
 
 /// How far down a header may stand, below titles and notes.
 pub(crate) const HEADER_SEARCH: usize = 30;
-
-/// Reads a table of at most `megabytes`. Of a workbook it takes the sheet whose header has the
-/// most `known` cells. `names` are likely to stand in it.
-pub(crate) fn read(
-    path: &Path,
-    megabytes: u64,
-    known: impl Fn(&str) -> bool,
-    names: &[String],
-) -> Result<Arc<Source>> {
-    let bytes = file::bytes(path, megabytes)?;
-    match is_workbook(&bytes) {
-        true => workbook::read(path, &bytes, megabytes, known),
-        false => Source::decode(&file::name(path), bytes, names),
-    }
-}
-
-pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04")
-}
 
 /// Whether a spreadsheet would take it for a formula, but for any apostrophes before it.
 fn is_risky(name: &str) -> bool {
@@ -184,4 +162,10 @@ impl<'a> Sheet<'a> {
         cell.map(|cell| DecimalMark::usual(self.header.delimiter).read(cell).ok_or_else(refuse))
             .transpose()
     }
+}
+
+/// What a name in a log may mean: a spreadsheet may have saved the station 3 as 3.0.
+pub(crate) fn spellings(name: &str) -> impl Iterator<Item = &str> {
+    let is_number = |whole: &&str| whole.parse::<u64>().is_ok();
+    [Some(name), name.strip_suffix(".0").filter(is_number)].into_iter().flatten()
 }

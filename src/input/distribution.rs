@@ -4,7 +4,8 @@ use libm::{log1p, sqrt};
 
 use super::shape::{Shape, uniform};
 use crate::error::Result;
-use crate::scenario::duration::{Duration, Family};
+use crate::scenario::duration::Duration;
+use crate::scenario::family::Family;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Distribution {

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{Timestamp, civil};
 
+use super::LogFormat;
 use super::stamp::{Date, Order};
 use crate::error::{Error, Result, quoted};
-use crate::experiment::options::Options;
 
 pub(super) const HOUR: f64 = 3_600.0;
 pub(super) const DAY: f64 = 24.0 * HOUR;
@@ -33,15 +33,15 @@ pub(super) struct Calendar {
 pub(super) type Complaint = (&'static str, &'static str);
 
 impl Calendar {
-    pub fn new(options: &Options) -> Result<Self> {
-        let zone = options.timezone.as_ref().map(|name| {
+    pub fn new(format: LogFormat<'_>) -> Result<Self> {
+        let zone = format.timezone.map(|name| {
             TimeZone::get(name).map_err(|_| {
                 Error::input(format!("--timezone: no time zone is named {}", quoted(name)))
                     .help("write it as in Europe/Berlin or America/Chicago, or write UTC")
             })
         });
         Ok(Self {
-            day_first: options.day_first,
+            day_first: format.day_first,
             is_unsure: false,
             zone: zone.transpose()?,
             base: None,

@@ -1,8 +1,8 @@
 //! Which column of a log holds what.
 
-use super::{Hints, spellings};
+use super::Hints;
 use crate::error::{Error, Result, quoted};
-use crate::file::sheet::Sheet;
+use crate::file::sheet::{Sheet, spellings};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Column {
@@ -89,7 +89,7 @@ impl Hints<'_> {
     /// Whether a cell looks like the title of a column.
     pub(super) fn knows(&self, title: &str) -> bool {
         (0..TITLES.len()).any(|column| rank(column, title).is_some())
-            || self.options.columns.iter().any(|(_, given)| is_title(title, given))
+            || self.format.columns.iter().any(|(_, given)| is_title(title, given))
     }
 }
 
@@ -158,7 +158,7 @@ impl Columns {
         error: &dyn Fn(String) -> Error,
     ) -> Result<Self> {
         let mut columns = Self([None; TITLES.len()]);
-        for (key, title) in &hints.options.columns {
+        for (key, title) in hints.format.columns {
             let column = (0..TITLES.len()).find(|&column| name(column) == plain(key));
             let column = column.ok_or_else(|| {
                 Error::input(format!("--column: a log has no use for {}", quoted(key)))

@@ -6,8 +6,7 @@ use super::columns::{Column, Columns};
 use super::span::Span;
 use super::times::Times;
 use super::{Hints, RejectedRows};
-use crate::error::{Error, Result};
-use crate::file::Source;
+use crate::error::{Error, Result, Source};
 use crate::file::sheet::{Header, Sheet};
 
 const STARTS: [&str; 7] = ["s", "start", "started", "starts", "begin", "begun", "b"];

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::Result;
-use crate::file::Source;
+use crate::error::{Result, Source};
 
 const SAMPLE: usize = 2_000;
 /// A time is out of place this many times the others' span away from them.

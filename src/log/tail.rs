@@ -9,9 +9,9 @@ use std::time::Duration;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{Hints, Reader, Row};
-use crate::error::{Error, Result};
-use crate::file::sheet::{self, HEADER_SEARCH};
-use crate::file::{self, Source};
+use crate::error::{Error, Result, Source};
+use crate::file::sheet::HEADER_SEARCH;
+use crate::file::{self, table};
 
 const POLL: Duration = Duration::from_millis(100);
 const CHUNK: usize = 1 << 16;
@@ -139,7 +139,7 @@ impl Lines<'_> {
         let file = &mut self.file;
         file.unread.extend(bytes);
         if file.lines == 0 && file.top.is_empty() {
-            if sheet::is_workbook(&file.unread) {
+            if table::is_workbook(&file.unread) {
                 return Err(Error::input("a workbook cannot be read while it grows")
                     .help("pass it as --log FILE, without --follow"));
             }

@@ -51,7 +51,7 @@ impl Times {
         Ok(Self {
             unit: hints.unit,
             mark: None,
-            calendar: Calendar::new(hints.options)?,
+            calendar: Calendar::new(hints.format)?,
             days: Days::InOrder,
             form: None,
             before: None,

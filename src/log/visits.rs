@@ -8,8 +8,7 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{Hints, Reader, RejectedRows};
-use crate::error::{Error, Place, Result};
-use crate::file::Source;
+use crate::error::{Error, Place, Result, Source};
 
 /// An index into [`Visits::words`].
 pub(crate) type TextId = u32;

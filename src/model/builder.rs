@@ -1,6 +1,6 @@
 //! Gathers a model's counters and streams, checking every count against every candidate.
 
-use super::network::{Counter, CounterKind};
+use super::counter::{Counter, CounterKind};
 use super::stream::Stream;
 use crate::error::{Error, Result, grouped};
 use crate::scenario::Scenario;

@@ -9,7 +9,8 @@
 //! An arc is a counter: it stands for `x(k - lag)` of the station that gives to it, and its lag is
 //! the counter's first value. This is equation (1) of Xie (1994) with the blocking folded in.
 
-use super::network::{Counter, CounterKind, Gate, Network, Role};
+use super::counter::{Counter, CounterKind};
+use super::network::{Gate, Network, Role};
 
 pub(crate) struct EventGraph {
     pub transitions: Vec<Transition>,

@@ -5,7 +5,7 @@
 
 use serde::Serialize;
 
-use super::network::Counter;
+use super::counter::Counter;
 
 /// Past this, either way, a counter has overflowed. One more change cannot wrap it round.
 pub(crate) const MAX_TOKENS: i32 = 1_000_000_000;

@@ -2,8 +2,9 @@
 //! service is the running of its clock, so that all that watches a network can watch a net.
 
 use super::builder::Builder;
+use super::counter::CounterKind;
 use super::events::{Amount, CONTEST_BITS, Contest, Effect, Event, Events, Rule};
-use super::network::{CounterKind, Destination, Role, Route, Start, Station};
+use super::network::{Destination, Role, Route, Start, Station};
 use super::places::{Places, amount};
 use super::stream::{Purpose, Stream};
 use crate::error::{Error, Result};

@@ -5,11 +5,9 @@
 //! from some and giving to others. Candidates differ only in the counters' first values and in
 //! their streams.
 
+use super::counter::{Counter, CounterKind};
 use super::events::Events;
-use crate::log::spellings;
-
-/// An index into [`Network::counters`].
-pub(crate) type Counter = usize;
+use crate::file::sheet::spellings;
 
 pub(crate) struct Network {
     /// In the order that breaks ties.
@@ -32,17 +30,6 @@ pub(crate) enum Form {
     Closed,
     /// Tokens, not parts.
     Net,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum CounterKind {
-    Free,
-    Waiting,
-    Space,
-    Cards,
-    Tokens,
-    /// Nothing ever gives to it. Its running out is an end and not a deadlock.
-    Supply,
 }
 
 pub(crate) struct Station {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::builder::{Builder, MAX_COUNT};
+use super::counter::{Counter, CounterKind, whole};
 use super::events::{Amount, Guard};
-use super::network::{Counter, CounterKind};
 use crate::error::{Result, grouped};
 use crate::scenario::Name;
 use crate::scenario::condition::Condition;
@@ -199,7 +199,7 @@ fn check(builder: &Builder<'_>, number: &Expression) -> Result<()> {
 pub(super) fn amount(builder: &mut Builder<'_>, number: Expression) -> Result<Amount> {
     check(builder, &number)?;
     Ok(match number {
-        Expression::Number(number) => Amount::Fixed(super::whole(number)),
+        Expression::Number(number) => Amount::Fixed(whole(number)),
         varying => Amount::Held(builder.counter(CounterKind::Tokens, varying)),
     })
 }

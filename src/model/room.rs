@@ -1,8 +1,9 @@
 //! The counters that stand for a station's servers, queues and buffers.
 
 use super::builder::Builder;
+use super::counter::{Counter, CounterKind};
 use super::flow::Node;
-use super::network::{self, Counter, CounterKind, Gate};
+use super::network::{self, Gate};
 use crate::error::{Error, Result, quoted};
 use crate::scenario::expression::{Expression, Operator};
 use crate::scenario::station::Buffer;

@@ -1,10 +1,9 @@
 //! Compiles `[[station]]` tables to a network.
 
 use super::builder::Builder;
+use super::counter::{Counter, CounterKind};
 use super::flow::{self, Flow, Node};
-use super::network::{
-    Counter, CounterKind, Destination, Form, Gate, Parts, Role, Route, Schedule, Start, Station,
-};
+use super::network::{Destination, Form, Gate, Parts, Role, Route, Schedule, Start, Station};
 use super::room::{Queue, Room};
 use super::stream::{Purpose, Stream};
 use crate::error::{Result, quoted};

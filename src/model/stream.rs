@@ -1,7 +1,8 @@
 //! What each stream of the input is drawn from.
 
-use crate::scenario::duration::{Duration, Family};
+use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
+use crate::scenario::family::Family;
 use crate::scenario::station::{Breakdown, Choice};
 
 /// A sequence of draws, each a duration and a choice.

@@ -1,6 +1,7 @@
 //! Whether a network's output comes to an end because its supplies do.
 
-use super::network::{CounterKind, Form, Network, Start};
+use super::counter::CounterKind;
+use super::network::{Form, Network, Start};
 use super::stream::Stream;
 
 /// Whether the output could go on for ever, given room.

@@ -2,32 +2,24 @@
 
 mod file;
 mod listing;
+mod pins;
+mod set;
 pub(crate) mod space;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::Path;
 
 use self::listing::{TooMany, walk};
+use self::pins::{domains, pins};
+pub(crate) use self::set::{Candidates, key};
+use self::set::{MAX_CANDIDATES, canonical};
 use super::Scenario;
 use super::variable::{Domain, Variable};
 use crate::error::{Error, Result, grouped, quoted};
 
-const MAX_CANDIDATES: usize = 10_000_000;
 /// Candidates times variables.
 const MAX_VALUES: usize = 100_000_000;
-
-#[derive(Clone)]
-pub(crate) struct Candidates {
-    variables: usize,
-    values: Vec<f64>,
-    /// Each one's number in the whole scenario, if it is in it and the whole can be listed.
-    ids: Vec<Option<u32>>,
-    /// Today's candidate. It comes last if it is only there for comparison.
-    pub baseline: Option<usize>,
-    /// How many are to be ranked: all but such a baseline.
-    pub ranked: usize,
-}
 
 impl Candidates {
     /// The candidates to rank: the scenario's or the `file`'s, less those that `set` rules out.
@@ -61,68 +53,11 @@ impl Candidates {
         Ok(count(scenario, &domains(scenario, &pins(scenario, set)?)).is_some())
     }
 
-    /// These candidates, each once, with no ids and no baseline.
-    pub fn of(scenario: &Scenario, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
-        Self::with_columns(scenario.variables.len(), points)
-    }
-
-    /// The same, where each has so many values.
-    pub fn with_columns(variables: usize, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
-        let none =
-            Self { variables, values: Vec::new(), ids: Vec::new(), baseline: None, ranked: 0 };
-        let (mut candidates, mut seen) = (none, HashSet::new());
-        for values in points.into_iter().filter(|values| seen.insert(key(values))) {
-            candidates.push(&values, None);
-        }
-        Self { ranked: candidates.len(), ..candidates }
-    }
-
-    /// So many, whose values come one after another.
-    pub fn from_values(scenario: &Scenario, count: usize, values: Vec<f64>) -> Self {
-        Self { values, ids: vec![None; count], ranked: count, ..Self::none(scenario) }
-    }
-
     /// The same, with the scenario's baseline and ids.
     pub fn among(mut self, scenario: &Scenario) -> Self {
         self.add_baseline(scenario);
         self.number(scenario);
         self
-    }
-
-    pub fn add_baseline(&mut self, scenario: &Scenario) {
-        scenario.baseline().inspect(|now| self.set_baseline(now));
-    }
-
-    pub fn set_baseline(&mut self, now: &[f64]) {
-        let listed = self.iter().position(|values| values == now);
-        self.baseline = listed.or(Some(self.len()));
-        if listed.is_none() {
-            self.push(now, None);
-        }
-    }
-
-    /// Whether a variable has more than one value among those to be ranked.
-    pub fn differ_in(&self, variable: usize) -> bool {
-        self.iter().take(self.ranked).any(|values| values[variable] != self.values(0)[variable])
-    }
-
-    /// Those with these numbers.
-    pub fn subset(&self, indices: &[u32]) -> Self {
-        let indices = || indices.iter().map(|&index| index as usize);
-        let mut values = Vec::with_capacity(indices().len() * self.variables);
-        indices().for_each(|index| values.extend(self.values(index)));
-        Self {
-            variables: self.variables,
-            values,
-            ids: indices().map(|index| self.ids[index]).collect(),
-            baseline: indices().position(|index| Some(index) == self.baseline),
-            ranked: indices().len(),
-        }
-    }
-
-    /// The first, and every so many after it.
-    pub fn every(&self, stride: usize) -> Self {
-        self.subset(&Vec::from_iter((0..self.len() as u32).step_by(stride)))
     }
 
     /// The one candidate that `set` names, with today's values for the rest.
@@ -153,40 +88,6 @@ impl Candidates {
                 .push(format!("this candidate breaks the constraint {}", quoted(&constraint.text)));
         }
         Ok(Self::of(scenario, [values]))
-    }
-
-    pub fn len(&self) -> usize {
-        self.ids.len()
-    }
-
-    pub fn values(&self, index: usize) -> &[f64] {
-        &self.values[index * self.variables..][..self.variables]
-    }
-
-    pub fn id(&self, index: usize) -> Option<u32> {
-        self.ids[index]
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &[f64]> + Clone {
-        (0..self.len()).map(|index| self.values(index))
-    }
-
-    /// Enough candidates to meet every combination of values that `variables` take.
-    pub fn varying<'a>(&'a self, variables: &'a [usize]) -> impl Iterator<Item = &'a [f64]> {
-        let mut previous: Option<&[f64]> = None;
-        self.iter().take(if variables.is_empty() { 1 } else { usize::MAX }).filter(move |values| {
-            let differs = |old: &[f64]| variables.iter().any(|&index| old[index] != values[index]);
-            previous.replace(values).is_none_or(differs)
-        })
-    }
-
-    fn none(scenario: &Scenario) -> Self {
-        Self::of(scenario, [])
-    }
-
-    fn push(&mut self, values: &[f64], id: Option<u32>) {
-        self.values.extend(values);
-        self.ids.push(id);
     }
 
     /// Lists those that meet the constraints and agree with `pins`, numbered among themselves.
@@ -268,61 +169,4 @@ fn no_candidate(scenario: &Scenario, domains: &[Domain], pins: &[Option<f64>]) -
         true => error.help("change the values of --set, or loosen the constraint"),
         false => error.help("loosen the constraint, or widen the variables' ranges"),
     }
-}
-
-fn domains(scenario: &Scenario, pins: &[Option<f64>]) -> Vec<Domain> {
-    let domain = |(variable, pin): (&Variable, &Option<f64>)| match pin {
-        Some(value) => Domain::Values(vec![*value]),
-        None => variable.domain.clone(),
-    };
-    scenario.variables.iter().zip(pins).map(domain).collect()
-}
-
-/// The value that `set` gives each variable.
-fn pins(scenario: &Scenario, set: &[(String, f64)]) -> Result<Vec<Option<f64>>> {
-    let mut pins = vec![None; scenario.variables.len()];
-    for (name, value) in set {
-        let error = |message| Error::input(format!("--set: {message}"));
-        let Some(index) = position(scenario, name) else {
-            return Err(error(format!("no variable is named {}", quoted(name)))
-                .help("declare it under [variables]")
-                .suggest(name, scenario.variables.iter().map(|variable| &variable.name.text)));
-        };
-        if pins[index].replace(check_value(&scenario.variables[index], *value, error)?).is_some() {
-            return Err(error(format!("{} is given twice", quoted(name))).help("give it once"));
-        }
-    }
-    Ok(pins)
-}
-
-fn agrees(values: &[f64], pins: &[Option<f64>]) -> bool {
-    values.iter().zip(pins).all(|(value, pin)| pin.is_none_or(|pin| pin == *value))
-}
-
-/// The variable of this name, or failing that the only one that differs from it by case.
-fn position(scenario: &Scenario, name: &str) -> Option<usize> {
-    let names = || scenario.variables.iter().map(|variable| &variable.name.text).enumerate();
-    let mut alike = names().filter(|(_, known)| known.eq_ignore_ascii_case(name));
-    let only = alike.next().filter(|_| alike.next().is_none());
-    names().find(|(_, known)| *known == name).or(only).map(|(index, _)| index)
-}
-
-fn check_value(variable: &Variable, value: f64, error: impl Fn(String) -> Error) -> Result<f64> {
-    if variable.domain.position(value).is_some() || variable.now == Some(value) {
-        return Ok(value + 0.0);
-    }
-    Err(error(format!("{} cannot be {value}", variable.name)).help(format!(
-        "it takes {}; choose one of those, or widen it in the scenario",
-        variable.domain
-    )))
-}
-
-/// Values in a form that can be hashed.
-pub(crate) fn key(values: &[f64]) -> Vec<u64> {
-    values.iter().copied().map(canonical).collect()
-}
-
-/// Adding zero makes -0 the same as 0.
-fn canonical(value: f64) -> u64 {
-    (value + 0.0).to_bits()
 }

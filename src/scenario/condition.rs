@@ -3,7 +3,6 @@
 use super::expression::{Expression, Formula, Operator, Relation};
 use super::node::{Name, Node, Value};
 use super::parser::Scope;
-use super::variable::{Domain, Variable};
 use crate::error::Result;
 
 const MAX_FACTOR: f64 = 1_000.0;
@@ -39,19 +38,13 @@ impl Condition {
             return Err(error.suggest(&name.text, places.iter().map(|place| &place.text)));
         }
         // Places are parsed as further variables.
-        let as_variable = |name: &Name| Variable {
-            name: name.clone(),
-            domain: Domain::Values(Vec::new()),
-            now: None,
-        };
-        let variables: Vec<Variable> =
-            scope.variables.iter().cloned().chain(places.iter().map(as_variable)).collect();
+        let variables = [scope.variables, places].concat();
         let comparison = Scope { variables: &variables, metrics: false }.constraint(node)?;
         let first = scope.variables.len();
         let used =
             Expression::variables(comparison.sides()).into_iter().filter(|&index| index < first);
         if let Some(both) = used
-            .map(|index| &variables[index].name)
+            .map(|index| &variables[index])
             .find(|name| places.iter().any(|place| place.text == name.text))
         {
             return Err(node

@@ -1,43 +1,10 @@
 //! Durations as they are written.
 
 use super::expression::Expression;
+use super::family::{FORMS, Family, is_distribution};
 use super::node::{Name, Node, Value};
 use super::parser::{FUNCTIONS, Parser, Scope};
 use crate::error::{Place, Result};
-
-/// Each distribution with its arguments. Those with none named take a list of values.
-const FORMS: [(&str, Family, &[&str]); 11] = [
-    ("exponential", Family::Exponential, &["mean"]),
-    ("exponential", Family::ExponentialByRate, &["rate"]),
-    ("uniform", Family::Uniform, &["min", "max"]),
-    ("erlang", Family::Erlang, &["stages", "mean"]),
-    ("gamma", Family::Gamma, &["mean", "sd"]),
-    ("lognormal", Family::Lognormal, &["mean", "sd"]),
-    ("normal", Family::Normal, &["mean", "sd"]),
-    ("triangular", Family::Triangular, &["min", "mode", "max"]),
-    ("weibull", Family::Weibull, &["shape", "scale"]),
-    ("empirical", Family::Empirical, &[]),
-    ("sequence", Family::Sequence, &[]),
-];
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Family {
-    Constant,
-    Exponential,
-    ExponentialByRate,
-    Uniform,
-    Erlang,
-    Gamma,
-    Lognormal,
-    Normal,
-    Triangular,
-    Weibull,
-    Empirical,
-    Sequence,
-    Observed,
-    /// Still to be filled in.
-    Blank,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Duration {
@@ -45,10 +12,6 @@ pub(crate) struct Duration {
     /// In the order of the family's form, however they were written.
     pub arguments: Vec<Expression>,
     pub place: Place,
-}
-
-pub(super) fn is_distribution(name: &str) -> bool {
-    FORMS.iter().any(|form| form.0 == name)
 }
 
 impl Duration {

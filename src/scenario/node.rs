@@ -5,9 +5,8 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::parser::Scope;
-use crate::error::{Error, Place, Result, quoted};
-use crate::file::Source;
+use super::limits::TOP_KEYS;
+use crate::error::{Error, Place, Result, Source, quoted};
 
 /// A name as the user wrote it.
 #[derive(Clone, Debug)]
@@ -129,20 +128,6 @@ impl Node {
         }
     }
 
-    pub fn whole(&self, least: i128, most: i128) -> Result<i128> {
-        let number = match self.value {
-            Value::Integer(number) => Some(number),
-            _ => Scope::CONSTANTS
-                .value(self)
-                .filter(|number| number.fract() == 0.0)
-                .map(|number| number as i128),
-        };
-        number.filter(|number| (least..=most).contains(number)).ok_or_else(|| {
-            let example = format!("{} = {}", self.key.text, least.max(1));
-            self.expected(&format!("a whole number from {least} to {most}"), &example)
-        })
-    }
-
     pub fn each<T>(&self, read: impl FnMut(&Node) -> Result<T>) -> Result<Vec<T>> {
         match &self.value {
             Value::List(items) => items.iter().map(read).collect(),
@@ -166,7 +151,7 @@ impl Node {
             None => Ok(Table { what, entries, place: &self.place }),
             Some(Node { key, .. }) => {
                 let error = key.place.error(format!("unknown key {key} in {what}"));
-                Err(if super::KEYS.contains(&key.text.as_str()) {
+                Err(if TOP_KEYS.contains(&key.text.as_str()) {
                     error.help("move it to the top of the file, above the first [table]")
                 } else {
                     error.suggest(&key.text, keys)

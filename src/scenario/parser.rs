@@ -1,8 +1,8 @@
 //! From the text of an expression to its tree.
 
 use super::expression::{Constraint, Expression, Formula, Metric, Operator, Relation};
+use super::family::is_distribution;
 use super::node::{Name, Node, Value};
-use super::variable::Variable;
 use crate::error::{Error, Place, Result, quoted};
 
 const MAX_DEPTH: usize = 100;
@@ -12,7 +12,7 @@ pub(super) const FUNCTIONS: [&str; 3] = ["min", "max", "abs"];
 /// The names that an expression may use.
 #[derive(Clone, Copy)]
 pub(super) struct Scope<'a> {
-    pub variables: &'a [Variable],
+    pub variables: &'a [Name],
     pub metrics: bool,
 }
 
@@ -163,7 +163,7 @@ impl<'a> Parser<'a> {
 
     fn call(&mut self, name: &Name) -> Result<Expression> {
         if !FUNCTIONS.contains(&name.text.as_str()) {
-            return Err(if super::duration::is_distribution(&name.text) {
+            return Err(if is_distribution(&name.text) {
                 let error = name
                     .place
                     .error(format!("the distribution {name} cannot be part of an expression"));
@@ -187,7 +187,7 @@ impl<'a> Parser<'a> {
     }
 
     fn resolve(&self, name: &Name) -> Result<Expression> {
-        let variables = self.scope.variables.iter().map(|variable| variable.name.text.as_str());
+        let variables = self.scope.variables.iter().map(|name| name.text.as_str());
         if let Some(index) = variables.clone().position(|known| known == name.text) {
             return Ok(Expression::Variable(index));
         }
@@ -269,6 +269,23 @@ impl<'a> Parser<'a> {
 pub(super) fn leading_name(text: &str) -> Option<&str> {
     let name = text.split(|c: char| !(c.is_alphanumeric() || c == '_')).next()?;
     name.starts_with(|c: char| !c.is_numeric()).then_some(name)
+}
+
+impl Node {
+    /// A whole number within limits. It may be written as an expression of constants.
+    pub fn whole(&self, least: i128, most: i128) -> Result<i128> {
+        let number = match self.value {
+            Value::Integer(number) => Some(number),
+            _ => Scope::CONSTANTS
+                .value(self)
+                .filter(|number| number.fract() == 0.0)
+                .map(|number| number as i128),
+        };
+        number.filter(|number| (least..=most).contains(number)).ok_or_else(|| {
+            let example = format!("{} = {}", self.key.text, least.max(1));
+            self.expected(&format!("a whole number from {least} to {most}"), &example)
+        })
+    }
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use super::duration::Duration;
 use super::expression::Formula;
+use super::limits::MAX_PARTS;
 use super::node::{Name, Node, Table, Value};
 use super::parser::Scope;
 use crate::error::{Place, Result};
@@ -256,7 +257,7 @@ impl Change {
         let table = node.table("this change", &KEYS)?;
         let duration = |node| Duration::read(node, scope);
         Ok(Self {
-            after: table.required("after")?.whole(0, super::MAX_PARTS.into())? as u32,
+            after: table.required("after")?.whole(0, MAX_PARTS.into())? as u32,
             station: table.required("station")?.name()?,
             service: table.optional("service", duration)?,
             next: table.optional("next", Choice::read)?,

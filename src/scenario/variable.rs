@@ -81,6 +81,10 @@ impl std::fmt::Display for Domain {
 }
 
 impl Variable {
+    pub(super) fn names(variables: &[Self]) -> Vec<Name> {
+        variables.iter().map(|variable| variable.name.clone()).collect()
+    }
+
     pub(super) fn read_all(node: &Node) -> Result<Vec<Self>> {
         let entries = node.entries()?;
         if let Some(extra) = entries.get(MAX_VARIABLES) {

@@ -6,8 +6,9 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::survey::{Counts, Entry, SLIPS, Station, Survey, VisitLinks};
+use crate::file::sheet::spellings;
+use crate::log::is_early;
 use crate::log::visits::Visit;
-use crate::log::{is_early, spellings};
 
 /// A log may lack one row in so many.
 const MISSING: usize = 30;

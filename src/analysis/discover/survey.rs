@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use crate::error::Result;
+use crate::file::sheet::spellings;
 use crate::log::visits::{Visit, Visits};
-use crate::log::{RejectedRows, overlap, spellings};
+use crate::log::{RejectedRows, overlap};
 
 const MAX_STATIONS: usize = 1_000;
 const MAX_SERVERS: usize = 256;

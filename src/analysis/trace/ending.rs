@@ -3,8 +3,9 @@
 use crate::engine::{Anomaly, MAX_UNCOUNTED_FIRINGS, PathResult, Termination};
 use crate::error::{grouped, quoted};
 use crate::experiment::study::Study;
+use crate::model::counter::CounterKind;
 use crate::model::events::MAX_TOKENS;
-use crate::model::network::{CounterKind, Form};
+use crate::model::network::Form;
 
 /// What there is to say about a path that did not count all its parts.
 pub(crate) fn note(study: &Study<'_>, path: &PathResult) -> Option<String> {

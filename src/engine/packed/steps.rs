@@ -8,7 +8,8 @@ use serde::Serialize;
 
 use super::{Word, Words};
 use crate::engine::Job;
-use crate::model::network::{self, CounterKind, Destination, Gate, Parts, Role, Route, Station};
+use crate::model::counter::CounterKind;
+use crate::model::network::{self, Destination, Gate, Parts, Role, Route, Station};
 
 /// How many more parts to count before pausing.
 pub const LEFT: Word = Word::new(0, "left");

@@ -2,12 +2,13 @@
 
 use super::Log;
 use crate::error::{Error, Result, grouped, quoted};
+use crate::file::sheet::spellings;
 use crate::input::Record;
 use crate::input::clock::Clock;
 use crate::input::draw::DrawFormat;
 use crate::log::visits::Visit;
-use crate::log::{RejectedRows, class_among, is_early, shows_no_routes, spellings};
-use crate::model::network::CounterKind;
+use crate::log::{RejectedRows, class_among, is_early, shows_no_routes};
+use crate::model::counter::CounterKind;
 use crate::model::stream::{Purpose, Stream};
 
 /// One service in so many may lead where the scenario has no route, and be set aside.

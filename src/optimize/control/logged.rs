@@ -13,11 +13,12 @@ use super::controller::Controller;
 use super::matcher::StartFinishMatcher;
 use super::period::OpenPeriod;
 use super::recorder::{Next, Recorder, Visit};
-use crate::error::{Error, Result, count, quoted};
+use crate::error::{Error, Result, Source, count, quoted};
 use crate::experiment::options::Options;
-use crate::file::{self, Source};
+use crate::file;
+use crate::file::sheet::spellings;
 use crate::log::tail::{self, Follower};
-use crate::log::{Hints, Reader, RejectedRows, Row, class_among, shows_no_routes, spellings};
+use crate::log::{Hints, Reader, RejectedRows, Row, class_among, shows_no_routes};
 use crate::model::Model;
 use crate::model::network::Role;
 
@@ -27,7 +28,7 @@ const MAX_LATE: u64 = 300;
 pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_>) -> Result<()> {
     let scenario = controller.study.scenario;
     let (hints, model) = (
-        Hints::new(options, Some(scenario)),
+        Hints::new(options.log_format(), Some(scenario)),
         controller.study.model_for(&controller.study.candidates)?,
     );
     let open_period = OpenPeriod::new(

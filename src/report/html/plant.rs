@@ -8,7 +8,8 @@ use crate::analysis::explain::{ACTIVITIES, Explanation};
 use crate::engine::{Job, Length, Observer, State};
 use crate::error::{Result, count};
 use crate::experiment::study::Study;
-use crate::model::network::{CounterKind, Destination, Gate, Network, Role, Route, Start};
+use crate::model::counter::CounterKind;
+use crate::model::network::{Destination, Gate, Network, Role, Route, Start};
 use crate::model::population::Population;
 
 /// Where time goes is measured on at most so many parts, in one replication.

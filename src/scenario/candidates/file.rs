@@ -3,9 +3,12 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::{Candidates, MAX_CANDIDATES, check_value, key, position};
+use super::pins::{agrees, check_value, position};
+use super::set::MAX_CANDIDATES;
+use super::{Candidates, key};
 use crate::error::{Error, Result, grouped, quoted, some_of};
-use crate::file::sheet::{self, Sheet};
+use crate::file::sheet::Sheet;
+use crate::file::table;
 use crate::scenario::Scenario;
 
 const MAX_MEGABYTES: u64 = 500;
@@ -19,7 +22,7 @@ pub(super) fn read(
 ) -> Result<Candidates> {
     let known = |cell: &str| position(scenario, cell).is_some();
     let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
-    let source = sheet::read(path, MAX_MEGABYTES, known, &names)?;
+    let source = table::read(path, MAX_MEGABYTES, known, &names)?;
     let mut sheet = Sheet::open(&source, known)?;
     warnings.extend(source.warning.clone());
     let columns = columns(&sheet, scenario, pins, warnings)?;
@@ -36,7 +39,7 @@ pub(super) fn read(
         };
         let values: Vec<f64> =
             scenario.variables.iter().zip(&columns).zip(pins).map(value).collect::<Result<_>>()?;
-        if !super::agrees(&values, pins) {
+        if !agrees(&values, pins) {
             continue;
         }
         if !seen.insert(key(&values)) {

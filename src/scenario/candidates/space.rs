@@ -4,7 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::listing::nearest;
-use super::{domains, no_candidate, pins};
+use super::no_candidate;
+use super::pins::{domains, pins};
 use crate::error::Result;
 use crate::scenario::Scenario;
 use crate::scenario::variable::Domain;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use encoding_rs::Encoding;
 use roxmltree::{Document, Node, ParsingOptions};
 
-use crate::error::{Error, Result, quoted};
-use crate::file::{self, Source};
+use crate::error::{Error, Result, Source, quoted};
+use crate::file;
 
 const MAX_MEGABYTES: u64 = 100;
 const MAX_DEPTH: usize = 200;

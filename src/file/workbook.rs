@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use calamine::{DataRef, ExcelDateTime, Reader, Xlsx, XlsxError};
 
-use super::Sheet;
-use crate::error::{Error, Result, quoted};
-use crate::file::{self, Source};
+use super::sheet::Sheet;
+use crate::error::{Error, Result, Source, quoted};
+use crate::file;
 
 const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;

@@ -1,0 +1,65 @@
+//! A user's text, and the places in it that an error can point at.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A file's text, with every line ending in `\n`.
+pub(crate) struct Source {
+    pub name: String,
+    pub text: String,
+    /// How many lines of the file come before this text.
+    pub lines_before: usize,
+    /// What had to be guessed to read it.
+    pub warning: Option<String>,
+}
+
+impl Source {
+    pub fn new(name: &str, text: &str) -> Arc<Self> {
+        Arc::new(Self::of(name, text.into()))
+    }
+
+    pub fn of(name: &str, mut text: String) -> Self {
+        text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+        if text.contains('\r') {
+            text = text.replace("\r\n", "\n").replace('\r', "\n");
+        }
+        Self { name: name.into(), text, lines_before: 0, warning: None }
+    }
+
+    pub fn place(self: &Arc<Self>, span: Range<usize>) -> Place {
+        Place { source: Arc::clone(self), span }
+    }
+
+    /// The place of a line, counted from 1.
+    pub fn line(self: &Arc<Self>, line: usize) -> Place {
+        let before = self.text.split_inclusive('\n').take(line - 1 - self.lines_before);
+        self.place(before.map(str::len).sum()..self.text.len())
+    }
+}
+
+/// A stretch of a file that an error can point at.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub source: Arc<Source>,
+    pub span: Range<usize>,
+}
+
+impl Place {
+    /// The place of `part` of `text`, if this place spells that text plainly between quotes.
+    pub fn within(&self, text: &str, part: Range<usize>) -> Place {
+        let start = self.span.start + 1;
+        match self.source.text.get(start..) {
+            Some(rest) if rest.starts_with(text) => {
+                self.source.place(start + part.start..start + part.end)
+            }
+            _ => self.clone(),
+        }
+    }
+}
+
+impl fmt::Debug for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{:?}", self.source.name, self.span)
+    }
+}

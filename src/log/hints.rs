@@ -1,0 +1,48 @@
+//! What is known about how a log is written before it is read.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::error::{Result, Source};
+use crate::file::table;
+use crate::scenario::{Plant, Scenario};
+
+const MAX_MEGABYTES: u64 = 2_000;
+
+/// What the user has said about a log.
+#[derive(Clone, Copy)]
+pub(crate) struct LogFormat<'a> {
+    /// Column names with their titles in the file, as in `("station", "Anlage")`.
+    pub columns: &'a [(String, String)],
+    pub day_first: Option<bool>,
+    pub timezone: Option<&'a str>,
+}
+
+/// What is known beforehand about how a log is written.
+pub(crate) struct Hints<'a> {
+    pub(super) format: LogFormat<'a>,
+    /// The seconds in the scenario's unit of time.
+    pub(super) unit: f64,
+    /// The scenario's stations and classes.
+    pub(super) names: Vec<String>,
+}
+
+impl<'a> Hints<'a> {
+    pub fn new(format: LogFormat<'a>, scenario: Option<&Scenario>) -> Self {
+        let names = match scenario.map(|scenario| &scenario.plant) {
+            None => Vec::new(),
+            Some(Plant::Net(net)) => net.transitions.iter().map(|each| &each.name).collect(),
+            Some(Plant::Stations(plant)) => plant.list.iter().flat_map(|s| s.names()).collect(),
+        };
+        Self {
+            format,
+            unit: scenario.map_or(1.0, Scenario::seconds_in_unit),
+            names: names.into_iter().map(|name| name.text.clone()).collect(),
+        }
+    }
+
+    /// Reads the whole of a log as text.
+    pub fn read(&self, path: &Path) -> Result<Arc<Source>> {
+        table::read(path, MAX_MEGABYTES, |title| self.knows(title), &self.names)
+    }
+}
