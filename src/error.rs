@@ -4,6 +4,7 @@ mod excerpt;
 mod source;
 mod wording;
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::{fmt, io};
 
 use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, SourceCode};
@@ -40,6 +41,14 @@ impl Error {
     /// the machine.
     pub fn is_bad_input(&self) -> bool {
         self.0.kind == Kind::BadInput
+    }
+
+    pub(crate) fn if_cancelled(flag: &AtomicBool) -> Result<()> {
+        if flag.load(Ordering::Relaxed) {
+            Err(Self::failure("the job was cancelled"))
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn is_closed_pipe(&self) -> bool {

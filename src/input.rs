@@ -6,20 +6,22 @@ mod distribution;
 pub(crate) mod draw;
 mod failures;
 mod log;
+mod random;
 mod record;
 mod sampler;
 mod shape;
 pub(crate) mod window;
+mod work;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use self::clock::Clock;
-use self::draw::DrawFormat;
+use self::draw::{DrawFormat, StreamContext};
 use self::log::Log;
 pub(crate) use self::record::{Record, RecordEnd};
-pub(crate) use self::sampler::WorkTimes;
 use self::sampler::{Means, RandomNumbers, Sampler};
+pub(crate) use self::work::WorkTimes;
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
 use crate::model::Model;
@@ -213,6 +215,17 @@ impl Input {
         let ticks = || record.words.iter().filter_map(|&word| self.format.unpack(word).ticks);
         let mean = ticks().map(f64::from).sum::<f64>() / ticks().count().max(1) as f64;
         Ok(Means([mean * self.clock.tick(), 0.0, 0.0]))
+    }
+
+    fn context<'a>(&self, stream: &'a Stream) -> StreamContext<'a> {
+        let Self { seed, clock, format, .. } = *self;
+        StreamContext {
+            stream,
+            seed,
+            clock,
+            format,
+            unknown_code: self.unknown_codes[stream.station],
+        }
     }
 
     pub fn is_logged(&self) -> bool {

@@ -44,10 +44,13 @@ mod report;
 #[doc(hidden)]
 pub mod cli;
 
+pub use engine::Backend;
 pub use error::Error;
-pub use experiment::options::{Backend, Options};
-pub use optimize::ranking::{Gain, Outcome, Ranking, Status};
+pub use experiment::options::Options;
+pub use experiment::selection::{Ordinal, Procedure, Stage};
+pub use experiment::status::Status;
+pub use optimize::ranking::{Gain, Outcome, Ranking, Selection};
 pub use optimize::run::run;
-pub use optimize::select::{Ordinal, Procedure, Selection, Stage, select};
+pub use optimize::select::select;
 pub use scenario::Scenario;
 pub use scenario::expression::Metric;

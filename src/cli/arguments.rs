@@ -7,9 +7,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, ValueEnum};
 
 use crate::analysis::reachable::DEFAULT_STATES;
-use crate::experiment::options::{Backend, Options};
+use crate::engine::Backend;
+use crate::experiment::options::Options;
+use crate::experiment::selection::{Ordinal, Procedure};
 use crate::optimize::control::{Method, Neighbours, PeriodLength, Settings, StartState};
-use crate::optimize::select::{Ordinal, Procedure};
 use crate::scenario::TIME_UNITS;
 use crate::scenario::expression::Metric;
 

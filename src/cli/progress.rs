@@ -10,9 +10,10 @@ use crate::engine::Hooks;
 use crate::error::{Result, count, grouped};
 use crate::experiment::link::Message;
 use crate::experiment::options::Options;
+use crate::experiment::selection::Stage;
 use crate::experiment::study::Study;
 use crate::optimize::ranking::Ranking;
-use crate::optimize::select::{Monitor, Stage, select_with};
+use crate::optimize::select::{Monitor, select_with};
 use crate::scenario::Scenario;
 
 /// A job that ends sooner than this shows no bar.

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::Job;
-use super::lane::{Lane, Termination};
-use super::scalar::path::SamplePath;
+use super::lane::Lane;
+use super::termination::Termination;
 
 /// How many waiting parts a kernel first makes room to keep in order.
 const FIRST_RING: usize = 64;
@@ -33,14 +33,4 @@ impl Checkpoint {
             self.paused.values().filter(|lane| lane.termination == Some(Termination::RecordEnded));
         waiting.map(|lane| lane.cursor(stream)).min().unwrap_or(u32::MAX)
     }
-}
-
-/// What a back end needs, beyond the lane itself, to go on with it.
-#[derive(Clone)]
-pub(super) enum SavedState {
-    SamplePath(SamplePath),
-    /// Each transition's recent departures.
-    Rings(Vec<Vec<u64>>),
-    /// The words of the packed recursion, and then its history.
-    Column(Vec<i32>),
 }

@@ -13,7 +13,8 @@ use self::device::Device;
 use self::shader::{GpuKernel, WORKGROUP};
 use super::lane::Lane;
 use super::packed::{LANES, Row};
-use super::{Abort, Hooks, Job, Phase};
+use super::termination::Abort;
+use super::{Hooks, Job, Phase};
 use crate::error::Result;
 use crate::input::window::Window;
 
@@ -102,7 +103,7 @@ impl<'a, K: GpuKernel> Replay<'a, K> {
         {
             gpu.guard(|| self.dispatch(job.hooks, lanes.len(), window.width))?;
             self.each_group(lanes, |lanes, rows| {
-                job.report(lanes, |lanes| kernel.collect(lanes, rows, window))
+                job.with_progress(lanes, |lanes| kernel.collect(lanes, rows, window))
             })?;
         }
         if job.resumes && lanes.iter().all(|lane| lane.termination.is_some()) {

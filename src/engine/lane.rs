@@ -1,41 +1,12 @@
 //! One candidate in one replication: how far it has come, and what has been measured on it.
 
-use std::iter::Sum;
-use std::ops::{AddAssign, Sub};
-
-use super::checkpoint::SavedState;
+use super::state::SavedState;
+use super::tally::Sums;
+use super::termination::{Abort, Termination};
 use super::{Job, Length};
+use crate::error::Result;
 use crate::input::RecordEnd;
 use crate::input::window::Window;
-
-/// Why a replay ended.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Termination {
-    Finished,
-    /// The next state needs a value that the record does not hold.
-    RecordEnded,
-    /// The supply is used up.
-    SupplyExhausted,
-    Anomaly(Anomaly),
-}
-
-/// Why a candidate has no figures, whatever it counted.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
-)]
-pub(crate) enum Anomaly {
-    /// Too many firings in a row counted no part.
-    NeverCounts,
-    Overflow,
-    EndlessFiring,
-    Deadlock,
-}
-
-impl Termination {
-    pub fn anomaly(self) -> Option<Anomaly> {
-        if let Self::Anomaly(anomaly) = self { Some(anomaly) } else { None }
-    }
-}
 
 /// How many parts a path had counted, and when it counted the last of them.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,56 +33,6 @@ pub(crate) struct OccupancyMeter {
     pub total: Occupancy,
     pub latest: Occupancy,
     mark: Occupancy,
-}
-
-/// What happened between two readings, or in several such spans together.
-#[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-pub(crate) struct Sums {
-    pub parts: f64,
-    pub ticks: f64,
-    pub area: f64,
-    pub exits: f64,
-    pub arrivals: f64,
-    pub lost: f64,
-    pub marked: f64,
-}
-
-impl Sums {
-    pub const LEN: usize = 7;
-
-    pub fn to_array(self) -> [f64; Self::LEN] {
-        bytemuck::cast(self)
-    }
-
-    pub fn from_array(fields: [f64; Self::LEN]) -> Self {
-        bytemuck::cast(fields)
-    }
-
-    fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
-        let (a, b) = (self.to_array(), other.to_array());
-        Self::from_array(std::array::from_fn(|index| combine(a[index], b[index])))
-    }
-}
-
-impl AddAssign for Sums {
-    fn add_assign(&mut self, other: Self) {
-        *self = self.zip(other, |a, b| a + b);
-    }
-}
-
-impl Sum for Sums {
-    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
-        all.fold(Self::default(), |total, sums| total.zip(sums, |a, b| a + b))
-    }
-}
-
-impl Sub for Sums {
-    type Output = Self;
-
-    fn sub(self, other: Self) -> Self {
-        self.zip(other, |a, b| a - b)
-    }
 }
 
 /// Kept small: a short run spends as long on its lanes as in its kernel.
@@ -167,16 +88,17 @@ impl Lane {
         }
     }
 
-    /// Sets a lane on its way again if it can go on, with the parts that it has as its warm-up.
+    /// Whether its record had ended, and may have grown since.
+    pub fn awaits_draws(&self, job: &Job<'_>) -> bool {
+        self.termination == Some(Termination::RecordEnded)
+            && job.input.record_end == RecordEnd::Growing
+    }
+
+    /// Lets it go on if it can. The parts that it has counted become its warm-up.
     pub fn resume(&mut self, job: &Job<'_>) {
-        let has_more = self.termination == Some(Termination::RecordEnded)
-            && job.input.record_end == RecordEnd::Growing;
-        let mut saved = self.saved.take();
-        if let (true, Some(SavedState::SamplePath(path))) = (has_more, saved.as_deref_mut()) {
-            path.fill_missing_draws(job, self);
+        if self.awaits_draws(job) || self.termination == Some(Termination::Finished) {
+            self.termination = None;
         }
-        self.saved = saved;
-        self.termination.take_if(|termination| *termination == Termination::Finished || has_more);
         self.batches.clear();
         self.begin_batch(1, &job.length);
     }
@@ -240,5 +162,29 @@ impl Lane {
     pub fn address(&self, window: &Window<'_>, stream: usize, position: u32) -> usize {
         let ahead = (position - window.positions[stream].start) as usize;
         window.address(stream, self.member, self.replication) + ahead * window.width
+    }
+}
+
+impl Job<'_> {
+    /// Does some work on lanes, and reports the progress that it made.
+    pub(super) fn with_progress(
+        &self,
+        lanes: &mut [Lane],
+        work: impl FnOnce(&mut [Lane]) -> Result<(), Abort>,
+    ) -> Result<(), Abort> {
+        self.may_go_on()?;
+        let Some(progress) = self.hooks.progress else { return work(lanes) };
+        let all = self.length.expected();
+        let done = |lanes: &[Lane]| -> u64 {
+            let real = lanes.iter().filter(|lane| !lane.is_padding);
+            real.map(
+                |lane| if lane.termination.is_some() { all } else { lane.latest.parts.min(all) },
+            )
+            .sum()
+        };
+        let before = done(lanes);
+        work(lanes)?;
+        progress(done(lanes) - before);
+        Ok(())
     }
 }

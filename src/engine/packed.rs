@@ -4,6 +4,7 @@
 //! between calls, once for both: 64-bit totals, batches, moving the clock's origin, and stopping.
 
 pub(super) mod clocks;
+mod column;
 pub(super) mod marking;
 pub(super) mod max_plus;
 pub(super) mod plain;
@@ -13,9 +14,8 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Serialize, Serializer};
 
-use self::steps::{LAST_NOW, LEFT};
-use super::lane::{Lane, Occupancy, Reading};
-use super::{Abort, Length};
+use super::lane::Lane;
+use super::termination::Abort;
 use crate::input::window::Window;
 
 /// Two AVX-512 vectors, so that each hides the other's latency.
@@ -125,72 +125,4 @@ pub(super) trait PackedKernel: Serialize + Sync {
         rows: &mut [Row],
         window: &Window<'_>,
     ) -> Result<(), Abort>;
-}
-
-/// One lane's words.
-struct Column<'a> {
-    rows: &'a mut [Row],
-    lane: usize,
-}
-
-impl Index<Word> for Column<'_> {
-    type Output = i32;
-
-    fn index(&self, word: Word) -> &i32 {
-        &self.rows[word].0[self.lane]
-    }
-}
-
-impl IndexMut<Word> for Column<'_> {
-    fn index_mut(&mut self, word: Word) -> &mut i32 {
-        &mut self.rows[word].0[self.lane]
-    }
-}
-
-impl Column<'_> {
-    /// Points each stream's cursor at the lane's next draw. False if the lane cannot run.
-    fn point(&mut self, cursors: &[Word], lane: &Lane, window: &Window<'_>) -> bool {
-        let can_run = lane.can_run(window);
-        for (stream, &cursor) in cursors.iter().enumerate().filter(|_| can_run) {
-            self[cursor] = lane.address(window, stream, lane.cursors[stream]) as i32;
-        }
-        can_run
-    }
-
-    /// Adds what a Marking kernel has counted and summed to the lane's totals. The `meters` are its
-    /// sums at the last counted departure and now. Each begins with the area's low and high words,
-    /// and `add` takes account of the rest.
-    fn read_meters<const N: usize>(
-        &mut self,
-        lane: &mut Lane,
-        length: &Length,
-        meters: Option<[[Word; N]; 2]>,
-        add: fn(&mut Occupancy, [u64; N]),
-    ) {
-        let counted = lane.wanted() - self[LEFT] as u64;
-        if let (Some(occupancy), Some(meters)) = (&mut lane.occupancy, meters) {
-            let [latest, total] = meters.map(|words| {
-                let (sums, mut total) =
-                    (words.map(|word| u64::from(self[word] as u32)), occupancy.total);
-                total.area += u128::from(sums[1] << 32 | sums[0]);
-                add(&mut total, sums);
-                total
-            });
-            (occupancy.total, occupancy.latest) =
-                (total, if counted > 0 { latest } else { occupancy.latest });
-            meters[1].into_iter().for_each(|word| self[word] = 0);
-        }
-        if counted > 0 {
-            let ticks = lane.origin + self[LAST_NOW] as u64;
-            lane.note(Reading { parts: lane.latest.parts + counted, ticks }, length);
-        }
-    }
-
-    /// Moves the lane on by the draws that the kernel has used.
-    fn read_cursors(&self, cursors: &[Word], lane: &mut Lane, window: &Window<'_>) {
-        for (stream, &cursor) in cursors.iter().enumerate() {
-            let before = lane.address(window, stream, lane.cursors[stream]) as i32;
-            lane.cursors[stream] += (self[cursor] - before) as u32;
-        }
-    }
 }

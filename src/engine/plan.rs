@@ -1,7 +1,8 @@
 //! Which kernel each candidate takes.
 
 use super::Job;
-use super::lane::{Lane, Reading, Termination};
+use super::lane::{Lane, Reading};
+use super::termination::Termination;
 use crate::input::window::Window;
 use crate::model::event_graph::EventGraph;
 

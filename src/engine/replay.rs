@@ -13,11 +13,11 @@ use super::packed::max_plus::MaxPlus;
 use super::plan::Plan;
 use super::scalar::marking::takers;
 use super::simd::{self, SimdKernel};
-use super::state::{MAX_QUEUE, queue_overflow};
+use super::stopping::{MAX_QUEUE, queue_overflow};
+use super::termination::Abort;
 use super::tile::{Tile, TileRequirements, on_threads};
-use super::{Abort, Job, Phase, Tally, gpu, scalar};
+use super::{Backend, Job, Phase, Tally, gpu, scalar};
 use crate::error::{Result, count};
-use crate::experiment::options::Backend;
 use crate::input::window::Window;
 
 /// How much more room a kernel makes when a queue outgrows what it had.
@@ -204,5 +204,28 @@ impl Engine {
             }
         };
         Ok((tile, tallies))
+    }
+}
+
+impl Job<'_> {
+    /// How many candidates take the max-plus kernel. The others take the Marking kernel.
+    pub fn max_plus_candidates(&self) -> usize {
+        self.candidates.len() - Plan::new(self, self.graph().as_ref()).marking.len()
+    }
+
+    /// The shader that most candidates take.
+    pub fn shader(&self) -> Result<String> {
+        let graph = self.graph();
+        match Plan::new(self, graph.as_ref())
+            .recursions
+            .iter()
+            .max_by_key(|(_, members)| members.len())
+        {
+            Some((recursion, _)) => MaxPlus::new(self, recursion).wgsl(),
+            None => match &self.model.network.events {
+                Some(events) => Clocks::new(self, events).wgsl(),
+                None => Marking::new(self, &Checkpoint::new(self).rings).wgsl(),
+            },
+        }
     }
 }

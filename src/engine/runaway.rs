@@ -3,8 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::lane::Anomaly;
-use super::state::KernelExit;
+use super::termination::{Anomaly, KernelExit};
 use crate::model::events::Events;
 
 /// How many firings in a row may count no part.

@@ -11,12 +11,13 @@ mod vector;
 
 use fearless_simd::{Level, dispatch};
 
+use super::Job;
 use super::lane::Lane;
 use super::packed::clocks::Clocks;
 use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::packed::{PackedKernel, Row};
-use super::{Abort, Job};
+use super::termination::Abort;
 use crate::error::{Error, Result, quoted};
 use crate::input::window::Window;
 

@@ -1,17 +1,9 @@
 //! The state of a network at one moment, in the form that every back end can give.
 
-use super::deadlock::DeadlockAnalysis;
-use super::lane::{Anomaly, Lane, Termination};
-use super::{Job, runaway};
-use crate::error::{Error, Result, grouped, quoted};
-use crate::model::network::{Role, Schedule};
+use std::collections::VecDeque;
 
 /// The finish of a service that the record does not hold.
 pub(crate) const NEVER: u64 = u64::MAX;
-
-/// The most parts that can wait at a station that has to remember their order.
-pub(super) const MAX_QUEUE: usize = 1 << 18;
-const MAX_WAITING: i32 = 2_000_000_000;
 
 #[derive(Clone)]
 pub(crate) struct State {
@@ -29,92 +21,28 @@ pub(crate) struct Service {
     pub code: u32,
 }
 
-/// Why a kernel gave a lane back.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum KernelExit {
-    /// It has counted all its parts.
-    AllCounted,
-    /// No part can move.
-    Stalled,
-    /// It has come to the end of the window.
-    WindowEnd,
-    /// A net has overflowed, or has gone on too long without counting.
-    Runaway,
+#[derive(Clone)]
+pub(super) struct SamplePath {
+    pub state: State,
+    /// At each station that serves in arrival order, the classes of its waiting parts.
+    pub queues: Vec<VecDeque<u32>>,
+    pub inside: i32,
+    /// At each station with a cyclic schedule, the class whose turn it is.
+    pub turns: Vec<usize>,
+    /// In a net, how many more firings may count no part.
+    pub firings_left: i32,
+    /// The stations that may be able to start a service.
+    pub may_start: Vec<usize>,
+    /// Whether the last draw that the window holds of some stream has been used.
+    pub at_window_end: bool,
 }
 
-impl State {
-    /// Decides whether the lane stops here, and why.
-    pub(super) fn decide_termination(
-        &mut self,
-        job: &Job<'_>,
-        lane: &mut Lane,
-        exit: KernelExit,
-    ) -> Result<()> {
-        if self.counters.iter().any(|&count| count > MAX_WAITING) {
-            let message =
-                format!("a queue is past the limit of {} parts", grouped(MAX_WAITING as u64));
-            return Err(job.refuse(lane, message).help("give it a finite buffer"));
-        }
-        if exit == KernelExit::Stalled && !self.ended {
-            self.now = self
-                .services
-                .iter()
-                .flatten()
-                .map(|service| service.finish)
-                .fold(self.now, u64::max);
-        }
-        let events = job.model.network.events.as_ref();
-        let runaway = || runaway::runaway(events?, &self.counters, exit).map(Termination::Anomaly);
-        let is_drained =
-            || lane.wanted() > 0 && !DeadlockAnalysis::with_real_supply(job, lane, self).counts;
-        lane.termination = match exit {
-            _ if self.is_deadlocked(job, lane) => Some(Termination::Anomaly(Anomaly::Deadlock)),
-            KernelExit::AllCounted => runaway().or(Some(Termination::Finished)),
-            KernelExit::Stalled if self.ended => Some(Termination::RecordEnded),
-            KernelExit::Stalled => Some(Termination::SupplyExhausted),
-            KernelExit::WindowEnd | KernelExit::Runaway if is_drained() => {
-                Some(Termination::SupplyExhausted)
-            }
-            KernelExit::WindowEnd | KernelExit::Runaway => runaway(),
-        };
-        if events.is_none() {
-            lane.steps = self.steps(job, lane);
-        }
-        Ok(())
-    }
-
-    pub(super) fn is_deadlocked(&self, job: &Job<'_>, lane: &Lane) -> bool {
-        // A net with conflicts is stuck when it can count no more, which it then no longer has to.
-        let network = &job.model.network;
-        let is_done =
-            lane.wanted() == 0 && network.events.as_ref().is_some_and(|events| !events.is_plain);
-        network.can_deadlock
-            && !is_done
-            && DeadlockAnalysis::with_endless_supply(job, lane, self).stuck().is_some()
-    }
-
-    /// The services completed: those started, less those still under way.
-    pub(super) fn steps(&self, job: &Job<'_>, lane: &Lane) -> u64 {
-        let stations = job.model.network.stations.iter().zip(&self.services);
-        let completed = stations.filter(|(station, _)| station.role == Role::Machine).map(
-            |(station, services)| {
-                let streams = station.starts.iter().map(|start| start.stream);
-                let streams = streams.clone().min().unwrap_or(0)..=streams.max().unwrap_or(0);
-                let started: u64 = streams.map(|stream| u64::from(lane.cursor(stream))).sum();
-                started - services.iter().filter(|service| service.finish > self.now).count() as u64
-            },
-        );
-        completed.sum()
-    }
-}
-
-/// The complaint that a station which keeps its parts' order has too many.
-pub(super) fn queue_overflow(job: &Job<'_>, station: usize) -> Error {
-    let station = &job.model.network.stations[station];
-    debug_assert_eq!(station.schedule, Schedule::Fifo);
-    let (name, limit) = (quoted(&station.name), grouped(MAX_QUEUE as u64));
-    Error::input(format!(
-        "the queue of several classes at station {name} has reached the limit of {limit} parts"
-    ))
-    .help("the station is overloaded: give it a finite buffer, or a schedule other than \"fifo\"")
+/// What a back end needs, beyond the lane itself, to go on with it.
+#[derive(Clone)]
+pub(super) enum SavedState {
+    SamplePath(SamplePath),
+    /// Each transition's recent departures.
+    Rings(Vec<Vec<u64>>),
+    /// The words of the packed recursion, and then its history.
+    Column(Vec<i32>),
 }

@@ -5,10 +5,13 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::checkpoint::Checkpoint;
-use super::lane::{Lane, Sums, Termination};
+use super::lane::Lane;
 use super::packed::LANES;
+use super::state::SavedState;
+use super::tally::Sums;
+use super::termination::{Abort, Termination};
 use super::window_planner::WindowPlanner;
-use super::{Abort, Job, Phase, Tally};
+use super::{Job, Phase, Tally};
 use crate::error::Result;
 use crate::input::window::{CACHE_LINE, Variants, Window};
 
@@ -134,6 +137,11 @@ impl<'a> Tile<'a> {
         let lane = |index: usize| {
             let mut lane = paused[index % paused.len()].clone();
             (lane.member, lane.is_padding) = (index % paused.len(), index >= paused.len());
+            if lane.awaits_draws(self.job)
+                && let Some(SavedState::SamplePath(path)) = lane.saved.as_deref_mut()
+            {
+                path.fill_missing_draws(self.job, lane.candidate, &lane.cursors);
+            }
             lane.resume(self.job);
             lane
         };
@@ -214,7 +222,7 @@ pub(super) fn on_threads<'a, M: Default + Send + 'a>(
         let groups = groups.filter(|(lanes, _)| is_running(lanes));
         let abort = job.hooks.time(Phase::Kernels, || {
             groups.find_map_first(|(lanes, saved)| {
-                let outcome = job.report(lanes, |lanes| advance(saved, lanes, window));
+                let outcome = job.with_progress(lanes, |lanes| advance(saved, lanes, window));
                 if !is_running(lanes) {
                     *saved = M::default();
                 }

@@ -130,7 +130,7 @@ impl WindowPlanner {
             return Ok(());
         }
         let message = format!("no part was counted in {} services", grouped(MAX_DRAWS_PER_PART));
-        Err(job.refuse(lane, message).help(
+        Err(job.refuse(lane.candidate, message).help(
             "check that parts can reach the output, that no class is shut out by priority, and \
              that no source of zero time feeds an unlimited buffer",
         ))

@@ -2,13 +2,13 @@
 
 use std::hash::BuildHasher;
 
-use super::options::{Backend, Options};
+use super::options::Options;
 use super::runner::{Runner, in_thread_pool};
 use super::study::Study;
+use super::summary::RunSummary;
 use crate::engine::gpu::device;
-use crate::engine::{Checkpoint, Hooks, Job, Phase, Timings};
+use crate::engine::{Backend, Checkpoint, Hooks, Job, Phase, Timings};
 use crate::error::Result;
-use crate::optimize::ranking::RunSummary;
 
 /// A slow back end is timed on only some of the candidates: about this much [effort](Job::effort).
 const SLOW_EFFORT: f64 = 2e9;

@@ -62,12 +62,13 @@ impl Link {
         }
     }
 
-    /// An error once the caller has given the job up.
     pub fn check(&self) -> Result<()> {
-        match self.caller.as_ref().is_some_and(|it| it.is_cancelled.load(Ordering::Relaxed)) {
-            true => Err(Error::failure("the job was cancelled")),
-            false => Ok(()),
-        }
+        Error::if_cancelled(self.cancelled())
+    }
+
+    pub fn cancelled(&self) -> &AtomicBool {
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        self.caller.as_ref().map_or(&NEVER, |caller| &caller.is_cancelled)
     }
 }
 

@@ -4,34 +4,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::link::Link;
+use super::selection::{Ordinal, Procedure};
+use crate::engine::Backend;
 use crate::log::LogFormat;
-use crate::optimize::select::{Ordinal, Procedure};
 use crate::scenario::expression::Metric;
-
-/// Where the kernels run. The results are the same on all.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Backend {
-    /// A hardware GPU if the job is large and a short trial shows that it is faster, else `Simd`.
-    /// If the GPU fails, the job is finished on the CPU.
-    #[default]
-    Auto,
-    /// Compute shaders on any adapter, a software one too. An error if there is none.
-    Gpu,
-    /// The CPU's vector lanes.
-    Simd,
-    /// The plain reference, one candidate at a time.
-    Scalar,
-}
-
-impl Backend {
-    pub(crate) const ALL: [Self; 4] = [Self::Auto, Self::Gpu, Self::Simd, Self::Scalar];
-
-    /// Its name on the command line and in results.
-    pub fn name(self) -> &'static str {
-        ["auto", "gpu", "simd", "scalar"][self as usize]
-    }
-}
 
 /// How to run a scenario. Start from `Options::default()`, which leaves everything to the scenario.
 #[derive(Clone, Debug, Default)]

@@ -8,13 +8,13 @@ use fearless_simd::Level;
 
 use self::cluster::Cluster;
 use super::estimates::Estimates;
-use super::options::{Backend, Options};
+use super::options::Options;
+use super::selection::Procedure;
 use super::study::Study;
+use super::summary::RunSummary;
 use crate::engine::gpu::device::{self, Device};
-use crate::engine::{Checkpoint, Engine, Hooks, Job, Tally, simd};
+use crate::engine::{Backend, Checkpoint, Engine, Hooks, Job, Tally, simd};
 use crate::error::{Error, Result};
-use crate::optimize::ranking::RunSummary;
-use crate::optimize::select::Procedure;
 
 const MAX_THREADS: usize = 1_024;
 

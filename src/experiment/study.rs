@@ -163,7 +163,7 @@ impl<'a> Study<'a> {
             measures_occupancy: self.metrics.iter().any(|&metric| metric > Metric::CycleTime),
             describe: Box::new(|values| self.scenario.describe(values)),
             hooks: Hooks::default(),
-            link: &self.link,
+            cancelled: self.link.cancelled(),
             resumes: false,
             opening: None,
         }

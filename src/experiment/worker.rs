@@ -2,11 +2,10 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::link::Link;
-use super::options::{Backend, Options};
+use super::options::Options;
 use super::runner::{Runner, in_thread_pool, is_worth_a_gpu};
 use super::shard::{self, Shard, ShardSummary, WorkerSetup};
-use crate::engine::{Checkpoint, Hooks, Job, Tally};
+use crate::engine::{Backend, Checkpoint, Hooks, Job, Tally};
 use crate::error::{Result, Source};
 use crate::input::Input;
 use crate::model::Model;
@@ -48,7 +47,7 @@ impl Worker {
             measures_occupancy: shard.measures_occupancy,
             describe: Box::new(|values| scenario.describe(values)),
             hooks: Hooks { interrupted: Some(interrupted), ..Hooks::default() },
-            link: &Link::default(),
+            cancelled: &AtomicBool::new(false),
             resumes: false,
             opening: None,
         };

@@ -4,6 +4,7 @@
 
 use super::clock::{Clock, power_of_ten};
 use crate::error::{Error, Place, grouped};
+use crate::model::stream::Stream;
 
 /// Set on the last draw that a window holds of its stream: whoever reads it pauses.
 pub(crate) const LAST: i32 = i32::MIN;
@@ -76,4 +77,15 @@ impl DrawFormat {
         );
         place.error(message).help(format!("set resolution = {enough:?} at the top of the scenario"))
     }
+}
+
+/// What is needed to make the draws of one stream.
+#[derive(Clone, Copy)]
+pub(super) struct StreamContext<'a> {
+    pub stream: &'a Stream,
+    pub seed: u64,
+    pub clock: Clock,
+    pub format: DrawFormat,
+    /// The route code that ends the record at the stream's station, if that has one.
+    pub unknown_code: Option<u32>,
 }

@@ -3,9 +3,9 @@
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
-use super::Input;
 use super::distribution::Distribution;
-use super::sampler::{Usage, generator};
+use super::draw::StreamContext;
+use super::random::{Usage, generator};
 use crate::error::{Place, Result};
 use crate::model::stream::Stream;
 use crate::scenario::station::Breakdown;
@@ -64,10 +64,9 @@ impl FailureState {
         &mut self,
         word: i32,
         failures: &FailureProcess,
-        input: &Input,
-        stream: &Stream,
+        context: StreamContext<'_>,
     ) -> Result<i32> {
-        let Input { clock, format, .. } = *input;
+        let StreamContext { clock, format, unknown_code, .. } = context;
         let Some(work) = format.unpack(word).ticks else { return Ok(word) };
         let breakdown = Some(failures.place.span.start);
         if self.breakdown != breakdown {
@@ -96,7 +95,7 @@ impl FailureState {
                 return Err(format.too_long(elapsed, clock, &failures.place));
             }
             // Work is left over only if a sequence of uptimes or repairs has run out.
-            let broken_off = input.unknown_codes[stream.station].filter(|_| work > 0.0);
+            let broken_off = unknown_code.filter(|_| work > 0.0);
             return Ok(
                 elapsed as i32 | broken_off.map_or(word & !format.mark(), |code| format.code(code))
             );

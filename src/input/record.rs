@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use rand::Rng;
 
-use super::Input;
-use super::sampler::{Usage, generator};
-use crate::model::stream::Stream;
+use super::draw::StreamContext;
+use super::random::{Usage, generator};
 
 /// What has been observed of one stream.
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
@@ -46,16 +45,17 @@ impl Record {
     /// Writes some positions, with the replications side by side.
     pub(super) fn fill(
         &self,
-        input: &Input,
-        stream: &Stream,
+        context: StreamContext<'_>,
+        end: RecordEnd,
         positions: Range<u32>,
         replications: Range<u32>,
         out: &mut [i32],
     ) {
+        let StreamContext { stream, seed, format, .. } = context;
         let width = replications.len();
-        if input.record_end != RecordEnd::Resampled || self.words.is_empty() {
+        if end != RecordEnd::Resampled || self.words.is_empty() {
             // The code tells whose draw is missing, for when it comes.
-            let mark = input.format.mark() | input.format.code(stream.first_code);
+            let mark = format.mark() | format.code(stream.first_code);
             for (position, words) in positions.zip(out.chunks_mut(width)) {
                 words.fill(self.get(position).unwrap_or(mark));
             }
@@ -66,7 +66,7 @@ impl Record {
         let len = self.words.len() as u64;
         let block = libm::cbrt(len as f64) as u32;
         for (lane, replication) in replications.enumerate() {
-            let mut generator = generator(input.seed, stream, Usage::Resampling, replication);
+            let mut generator = generator(seed, stream, Usage::Resampling, replication);
             generator.advance((positions.start / block).into());
             let mut from = 0;
             for (position, words) in positions.clone().zip(out.chunks_mut(width)) {

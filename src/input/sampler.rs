@@ -5,13 +5,13 @@ use std::ops::Range;
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
-use super::Input;
 use super::clock::Clock;
 use super::distribution::Distribution;
+use super::draw::StreamContext;
 use super::failures::{FailureProcess, FailureState};
+use super::random::{Usage, generator_at};
 use super::shape::{Shape, uniform};
 use crate::error::{Place, Result};
-use crate::model::Model;
 use crate::model::events::CONTEST_BITS;
 use crate::model::stream::{Purpose, Stream};
 
@@ -86,6 +86,18 @@ impl Sampler {
         Means([distribution.mean(), uptime, repair])
     }
 
+    /// The ticks of the draw at a position without its repairs. `None` if it can have none.
+    pub fn work(&self, context: StreamContext<'_>, replication: u32, position: u32) -> Option<f64> {
+        let StreamContext { seed, stream, clock, .. } = context;
+        let segment = self
+            .0
+            .iter()
+            .find(|segment| segment.positions.contains(&position) && segment.failures.is_some())?;
+        let bits = generator_at(seed, stream, Usage::Duration, replication, position).next_u64();
+        let time = segment.distribution.draw((position - segment.since) as usize, bits)?;
+        Some(nearest(time * clock.rate).into())
+    }
+
     pub fn takes_time(&self) -> bool {
         self.0.iter().any(|segment| segment.distribution.mean() > 0.0)
     }
@@ -102,85 +114,6 @@ impl Means {
     }
 }
 
-/// The work in each service of one candidate, apart from the repairs that prolong it.
-pub(crate) struct WorkTimes<'a> {
-    input: &'a Input,
-    streams: &'a [Stream],
-    samplers: Vec<Sampler>,
-}
-
-impl<'a> WorkTimes<'a> {
-    pub fn new(input: &'a Input, model: &'a Model, values: &[f64]) -> Result<Self> {
-        // A log does not tell work from repair.
-        let streams = if input.is_logged() { &[] } else { &model.streams[..] };
-        let samplers =
-            streams.iter().map(|stream| Sampler::new(stream, values)).collect::<Result<_>>()?;
-        Ok(Self { input, streams, samplers })
-    }
-
-    /// Of the draw at a position, if breakdowns can prolong it.
-    pub fn ticks(&self, stream: usize, replication: u32, position: u32) -> Option<f64> {
-        let mut segments = self.samplers.get(stream)?.0.iter();
-        let segment = segments
-            .find(|segment| segment.positions.contains(&position) && segment.failures.is_some())?;
-        let bits = generator_at(
-            self.input.seed,
-            &self.streams[stream],
-            Usage::Duration,
-            replication,
-            position,
-        )
-        .next_u64();
-        let time = segment.distribution.draw((position - segment.since) as usize, bits)?;
-        Some(nearest(time * self.input.clock.rate).into())
-    }
-}
-
-/// What a stream's random numbers are used for. Each use has a generator of its own.
-#[derive(Clone, Copy)]
-pub(super) enum Usage {
-    Duration,
-    Choice,
-    Uptime,
-    Repair,
-    Resampling,
-}
-
-/// The generator for one use of one stream in one replication.
-pub(super) fn generator(seed: u64, stream: &Stream, usage: Usage, replication: u32) -> Pcg64Mcg {
-    // The finalizer of SplitMix64 (Steele, Lea and Flood, 2014), as a hash that never changes.
-    let absorb = |state: u64, word: u64| {
-        let z = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        z ^ (z >> 31)
-    };
-    let text = |text: &str| text.bytes().map(u64::from).chain([u64::MAX]).fold(0, absorb);
-    let key = [
-        seed,
-        text(&stream.name),
-        text(&stream.class),
-        stream.purpose as u64,
-        usage as u64,
-        replication.into(),
-    ];
-    let [high, low] = [1, 2].map(|half| key.into_iter().fold(absorb(0, half), absorb));
-    Pcg64Mcg::new(u128::from(high) << 64 | u128::from(low))
-}
-
-/// The same, moved on to a position. Services under way stand before draw 0, and so shift no other.
-fn generator_at(
-    seed: u64,
-    stream: &Stream,
-    usage: Usage,
-    replication: u32,
-    position: u32,
-) -> Pcg64Mcg {
-    let mut generator = generator(seed, stream, usage, replication);
-    generator.advance(u128::from(position).wrapping_sub(stream.remaining.len() as u128));
-    generator
-}
-
 /// The random numbers behind some positions of a stream in some replications, which every
 /// candidate's recipe shares. Replications lie side by side, position after position.
 pub(super) struct RandomNumbers {
@@ -195,29 +128,28 @@ pub(super) struct RandomNumbers {
 
 impl RandomNumbers {
     pub fn new(
-        input: &Input,
-        stream: &Stream,
+        context: StreamContext<'_>,
         positions: Range<u32>,
         replications: Range<u32>,
     ) -> Self {
+        let StreamContext { stream, seed, format, .. } = context;
         let width = replications.len();
         let under_way = stream.remaining.len() as u32;
         let bits = |usage| {
             let generator =
-                |replication| generator_at(input.seed, stream, usage, replication, positions.start);
+                |replication| generator_at(seed, stream, usage, replication, positions.start);
             let mut generators: Vec<Pcg64Mcg> = replications.clone().map(generator).collect();
             let mut bits = Vec::with_capacity(positions.len() * width);
             positions.clone().for_each(|_| bits.extend(generators.iter_mut().map(Rng::next_u64)));
             bits
         };
-        let mut codes = vec![input.format.code(stream.first_code); positions.len() * width];
+        let mut codes = vec![format.code(stream.first_code); positions.len() * width];
         if stream.options.len() > 1 {
             for (index, (code, bits)) in codes.iter_mut().zip(bits(Usage::Choice)).enumerate() {
                 let position = positions.start + (index / width) as u32;
                 let begun =
                     stream.phases.partition_point(|phase| phase.after + under_way <= position);
-                *code =
-                    input.format.code(choose(&stream.phases[begun.saturating_sub(1)].choice, bits));
+                *code = format.code(choose(&stream.phases[begun.saturating_sub(1)].choice, bits));
             }
         }
         let bits = bits(Usage::Duration);
@@ -227,18 +159,18 @@ impl RandomNumbers {
     /// Writes the draws of `sampler`. `failure_states` is each replication's, as of the first position.
     pub fn fill(
         &mut self,
-        input: &Input,
-        stream: &Stream,
+        context: StreamContext<'_>,
         sampler: &Sampler,
         failure_states: &mut [FailureState],
         out: &mut [i32],
     ) -> Result<()> {
+        let StreamContext { stream, clock, format, .. } = context;
         if stream.purpose == Purpose::Contest {
             let words = out.iter_mut().zip(&self.bits);
             words.for_each(|(word, bits)| *word = (bits >> (64 - CONTEST_BITS)) as i32);
             return Ok(());
         }
-        let Input { clock, format, .. } = *input;
+
         let width = self.replications.len();
         let Range { start: first, end } = self.positions;
         for segment in &sampler.0 {
@@ -270,7 +202,7 @@ impl RandomNumbers {
             }
             if let Some(failures) = &segment.failures {
                 for (word, lane) in out.iter_mut().zip((0..width).cycle()) {
-                    *word = failure_states[lane].prolong(*word, failures, input, stream)?;
+                    *word = failure_states[lane].prolong(*word, failures, context)?;
                 }
             }
         }

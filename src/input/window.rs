@@ -247,7 +247,13 @@ impl Block<'_> {
             for (row, &factor) in
                 out.chunks_mut(positions.len() * width).zip(&self.variants.factors[self.stream])
             {
-                record.fill(self.input, stream, positions.clone(), self.replications.clone(), row);
+                record.fill(
+                    self.input.context(stream),
+                    self.input.record_end,
+                    positions.clone(),
+                    self.replications.clone(),
+                    row,
+                );
                 row.iter_mut()
                     .filter(|_| factor != 1.0)
                     .for_each(|word| *word = self.input.format.scale(*word, factor));
@@ -283,12 +289,11 @@ impl Block<'_> {
         };
         let found = kept().remove(&self.stream).filter(suits);
         let mut numbers = found.unwrap_or_else(|| {
-            RandomNumbers::new(self.input, stream, positions, self.replications.clone())
+            RandomNumbers::new(self.input.context(stream), positions, self.replications.clone())
         });
         for (variant, (sampler, row)) in samplers.iter().zip(rows).enumerate() {
             numbers.fill(
-                self.input,
-                stream,
+                self.input.context(stream),
                 sampler,
                 failure_states.get_mut(variant * width..).unwrap_or_default(),
                 row,

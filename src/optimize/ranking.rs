@@ -7,12 +7,13 @@ mod sample;
 use rayon::prelude::*;
 
 use self::frontier::Frontier;
-pub use self::outcome::{Outcome, Status};
+pub use self::outcome::Outcome;
+pub use self::sample::Gain;
 pub(crate) use self::sample::{RankKey, Sample};
-use super::select::Selection;
-use crate::engine::Anomaly;
-use crate::experiment::fit::Fit;
-use crate::experiment::options::Backend;
+use crate::engine::{Anomaly, Backend};
+use crate::experiment::selection::{Procedure, Stage};
+use crate::experiment::status::Status;
+use crate::experiment::summary::RunSummary;
 use crate::input::Input;
 use crate::scenario::expression::Metric;
 
@@ -26,36 +27,6 @@ pub struct Ranking {
     pub(crate) selection: Option<Selection>,
     /// The input, if it came from a log, which a report may not be able to read again.
     pub(crate) log: Option<Input>,
-}
-
-/// How a job was done.
-#[derive(Default)]
-pub(crate) struct RunSummary {
-    pub backend: Backend,
-    pub device: String,
-    pub candidates: usize,
-    pub metrics: Vec<Metric>,
-    pub steps: u64,
-    pub seconds: f64,
-    pub fit: Option<Fit>,
-    pub warnings: Vec<String>,
-}
-
-/// How much better one candidate's objective is than another's, on the same input.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Gain {
-    /// In the objective's units. Positive is better, whether the scenario maximizes or minimizes.
-    pub amount: f64,
-    /// Its 95% interval, from paired batches, unless there is too little data.
-    pub interval: Option<[f64; 2]>,
-}
-
-impl Gain {
-    /// Whether it may be no gain at all.
-    pub(crate) fn may_be_zero(self) -> bool {
-        self.interval.map_or(self.amount, |[low, _]| low) <= 0.0
-    }
 }
 
 impl Ranking {
@@ -219,4 +190,21 @@ impl std::fmt::Debug for Ranking {
             .field("best", &self.best())
             .finish_non_exhaustive()
     }
+}
+
+/// How [`select`](crate::select) came to its choice.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Selection {
+    /// The procedure that ran.
+    pub procedure: Procedure,
+    /// The probability that the choice is within the tolerance of the best; for the ordinal
+    /// procedure, that the best was never dropped. `None` where none can be claimed.
+    pub confidence: Option<f64>,
+    /// In the objective's units. With a frontier, the greatest of its points'.
+    pub tolerance: Option<f64>,
+    /// False if the time limit or an interrupt cut it short.
+    pub is_complete: bool,
+    /// In order.
+    pub stages: Vec<Stage>,
 }

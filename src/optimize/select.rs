@@ -1,6 +1,7 @@
 //! Finds the best candidate while dropping the hopeless early. It knows nothing of back ends.
 
 mod bounds;
+mod choice;
 mod guaranteed;
 mod ordinal;
 mod race;
@@ -9,98 +10,21 @@ mod selector;
 
 use std::time::Instant;
 
-pub use self::ordinal::Ordinal;
-use self::selector::{Selector, Tolerance};
+use self::choice::{Choice, union};
+pub(crate) use self::selector::Monitor;
+use self::selector::{Selector, Tolerance, check_probability};
 use super::ranking::frontier::Frontier;
-use super::ranking::{Ranking, Sample};
-use crate::engine::Hooks;
+use super::ranking::{Ranking, Sample, Selection};
 use crate::error::{Error, Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
+use crate::experiment::selection::{Ordinal, Procedure};
 use crate::experiment::study::Study;
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 
 const DEFAULT_CONFIDENCE: f64 = 0.95;
-
-/// How [`select`] chooses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Procedure {
-    /// With the stated confidence, the choice is within the tolerance of the best.
-    Guaranteed,
-    /// Algorithm A3 of Xie (1994).
-    Ordinal,
-    /// A search among neighbours, for spaces too large to list. It cannot claim the best of all.
-    Search,
-}
-
-impl Procedure {
-    pub(crate) const ALL: [Self; 3] = [Self::Guaranteed, Self::Ordinal, Self::Search];
-
-    /// Its name on the command line and in results.
-    pub fn name(self) -> &'static str {
-        ["guaranteed", "ordinal", "search"][self as usize]
-    }
-}
-
-/// How [`select`] came to its choice.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Selection {
-    /// The procedure that ran.
-    pub procedure: Procedure,
-    /// The probability that the choice is within the tolerance of the best; for the ordinal
-    /// procedure, that the best was never dropped. `None` where none can be claimed.
-    pub confidence: Option<f64>,
-    /// In the objective's units. With a frontier, the greatest of its points'.
-    pub tolerance: Option<f64>,
-    /// False if the time limit or an interrupt cut it short.
-    pub is_complete: bool,
-    /// In order.
-    pub stages: Vec<Stage>,
-}
-
-/// One step of a [`Selection`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Stage {
-    /// How many candidates it ran.
-    pub entered: usize,
-    /// How many were left after it.
-    pub remaining: usize,
-    /// How many parts it measured on each.
-    pub parts: u64,
-}
-
-/// Follows a selection, and can stop it.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Monitor<'a> {
-    pub hooks: Hooks<'a>,
-    /// Is told how many parts the next replay will count.
-    pub on_work: Option<&'a (dyn Fn(u64) + Sync)>,
-    pub on_stage: Option<OnStage<'a>>,
-}
-
-/// Is told of each stage as it ends, and its number from 1.
-type OnStage<'a> = &'a (dyn Fn(usize, &Stage) + Sync);
-
-/// What a procedure has chosen.
-#[derive(Default)]
-struct Choice {
-    /// One for each group of the frontier.
-    winners: Vec<u32>,
-    /// The first group's finalists.
-    others: Vec<u32>,
-    confidence: Option<f64>,
-    tolerance: Option<f64>,
-    /// Whether a winner may miss a constraint by a hair.
-    is_borderline: bool,
-    is_complete: bool,
-    /// Of the last stage.
-    replications: u32,
-}
 
 /// Finds the scenario's best candidate, with far less simulation than [`run`](crate::optimize::run) would
 /// need to be as sure. This is what `manypath select` does.
@@ -217,15 +141,6 @@ fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
         .help("leave that out, or choose another --procedure"))
 }
 
-fn check_probability(flag: &str, value: f64) -> Result<()> {
-    match value > 0.0 && value < 1.0 {
-        true => Ok(()),
-        false => {
-            Err(Error::flag(flag, value).help("make it a number between 0 and 1, such as 0.95"))
-        }
-    }
-}
-
 /// Chooses with a guarantee, then measures the finalists on fresh input, so that the winner's
 /// figure is not flattered by its having won. The choice then refers to that sample.
 fn choose_and_measure(
@@ -272,11 +187,4 @@ fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: 
     }
     ranking.selection = Some(selection);
     ranking
-}
-
-/// The candidates in order, each once.
-fn union(mut candidates: Vec<u32>) -> Vec<u32> {
-    candidates.sort_unstable();
-    candidates.dedup();
-    candidates
 }

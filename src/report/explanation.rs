@@ -11,9 +11,9 @@ use crate::analysis::trace;
 use crate::cli::arguments::Format;
 use crate::engine::Anomaly;
 use crate::error::{Result, count, unwritten};
+use crate::experiment::status::Status;
 use crate::experiment::study::Study;
 use crate::file::sheet::guard_formula;
-use crate::optimize::ranking::Status;
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::expression::Metric;
 

@@ -4,8 +4,9 @@ use std::io::Write;
 
 use super::format::{decimals, estimate, half_width, plain};
 use crate::error::{Result, count, grouped};
-use crate::optimize::ranking::{Outcome, Ranking, Status};
-use crate::optimize::select::{Procedure, Selection};
+use crate::experiment::selection::Procedure;
+use crate::experiment::status::Status;
+use crate::optimize::ranking::{Outcome, Ranking, Selection};
 use crate::scenario::expression::{Expression, Metric};
 
 /// How many of those too close to call are named.

@@ -8,7 +8,8 @@ use super::format::{self, decimals, half_width};
 use super::headline::{self, sole_metric};
 use crate::cli::arguments::Format;
 use crate::error::{Result, count, unwritten};
-use crate::optimize::ranking::{Outcome, Ranking, Status};
+use crate::experiment::status::Status;
+use crate::optimize::ranking::{Outcome, Ranking};
 use crate::scenario::expression::Metric;
 
 pub(crate) fn write(

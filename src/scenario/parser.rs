@@ -291,7 +291,7 @@ impl Node {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::file::Source;
+    use crate::error::Source;
 
     fn value(text: &str) -> Result<f64> {
         let place = Source::new("test", text).place(0..0);

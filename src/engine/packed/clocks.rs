@@ -2,14 +2,14 @@
 
 use serde::Serialize;
 
+use super::column::Column;
 use super::steps::{ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED};
-use super::{Column, PackedKernel, Row, Word, Words};
-use crate::engine::checkpoint::SavedState;
-use crate::engine::lane::{Lane, Termination};
+use super::{PackedKernel, Row, Word, Words};
+use crate::engine::Job;
+use crate::engine::lane::Lane;
 use crate::engine::scalar::clocks::next_event;
-use crate::engine::scalar::path::SamplePath;
-use crate::engine::state::{self, KernelExit, Service, State};
-use crate::engine::{Abort, Job};
+use crate::engine::state::{self, SamplePath, SavedState, Service, State};
+use crate::engine::termination::{Abort, KernelExit, Termination};
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 use crate::model::events::Events;

@@ -2,14 +2,14 @@
 
 use serde::Serialize;
 
+use super::column::Column;
 use super::plain::Plain;
 use super::steps::{ENDED, IDLE, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, StepTables};
-use super::{CLOCK_LIMIT, Column, PackedKernel, Row};
-use crate::engine::checkpoint::SavedState;
+use super::{CLOCK_LIMIT, PackedKernel, Row};
+use crate::engine::Job;
 use crate::engine::lane::Lane;
-use crate::engine::scalar::path::SamplePath;
-use crate::engine::state::{self, KernelExit, Service, State};
-use crate::engine::{Abort, Job};
+use crate::engine::state::{self, SamplePath, SavedState, Service, State};
+use crate::engine::termination::{Abort, KernelExit};
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 

@@ -5,10 +5,11 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word, Words};
-use crate::engine::checkpoint::SavedState;
+use crate::engine::Job;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::plan::Recursion;
-use crate::engine::{Abort, Job};
+use crate::engine::state::SavedState;
+use crate::engine::termination::Abort;
 use crate::input::window::Window;
 
 /// How many more cycles to run before pausing.

@@ -1,11 +1,11 @@
 //! The general Marking kernel, plainly: the timed automaton of Cassandras, equations (4) to (8).
 
 use super::observer::Observer;
-use super::path::SamplePath;
 use crate::engine::Job;
-use crate::engine::lane::{Anomaly, Lane, Termination};
+use crate::engine::lane::Lane;
 use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
-use crate::engine::state::{KernelExit, NEVER, Service, State};
+use crate::engine::state::{NEVER, SamplePath, Service, State};
+use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
 use crate::input::window::Window;
 use crate::model::events::Events;

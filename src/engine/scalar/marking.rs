@@ -1,11 +1,10 @@
 //! The Marking Algorithm (Martinelli, Nicosia and Valigi, 2000) as an ordinary event loop.
 
 use super::observer::Observer;
-use super::path::SamplePath;
 use crate::engine::Job;
-use crate::engine::checkpoint::SavedState;
-use crate::engine::lane::{Anomaly, Lane, Termination};
-use crate::engine::state::{KernelExit, NEVER, Service, State};
+use crate::engine::lane::Lane;
+use crate::engine::state::{NEVER, SamplePath, SavedState, Service, State};
+use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;

@@ -1,9 +1,9 @@
 //! The max-plus recursion, plainly: Algorithm A1 of Xie (1994).
 
 use crate::engine::Job;
-use crate::engine::checkpoint::SavedState;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::plan::Recursion;
+use crate::engine::state::SavedState;
 use crate::input::window::Window;
 
 /// Runs the lane to the end of the window.

@@ -4,29 +4,13 @@ use std::collections::VecDeque;
 
 use super::observer::{Observer, Reallocation};
 use crate::engine::Job;
-use crate::engine::checkpoint::SavedState;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
-use crate::engine::state::{MAX_QUEUE, NEVER, State, queue_overflow};
+use crate::engine::state::{NEVER, SamplePath, SavedState, State};
+use crate::engine::stopping::{MAX_QUEUE, queue_overflow};
 use crate::error::Result;
 use crate::input::window::Window;
 use crate::model::network::Schedule;
-
-#[derive(Clone)]
-pub(in crate::engine) struct SamplePath {
-    pub state: State,
-    /// At each station that serves in arrival order, the classes of its waiting parts.
-    pub queues: Vec<VecDeque<u32>>,
-    pub inside: i32,
-    /// At each station with a cyclic schedule, the class whose turn it is.
-    pub turns: Vec<usize>,
-    /// In a net, how many more firings may count no part.
-    pub firings_left: i32,
-    /// The stations that may be able to start a service.
-    pub(super) may_start: Vec<usize>,
-    /// Whether the last draw that the window holds of some stream has been used.
-    pub(super) at_window_end: bool,
-}
 
 impl SamplePath {
     /// A path in this state, with no part in any queue's order yet.
@@ -134,15 +118,15 @@ impl SamplePath {
 
     /// Lets a path whose record ended go on, now that the record has grown. Time has stood still
     /// since it ended, so each service that lacked its draw began at the present tick.
-    pub fn fill_missing_draws(&mut self, job: &Job<'_>, lane: &Lane) {
+    pub fn fill_missing_draws(&mut self, job: &Job<'_>, candidate: usize, cursors: &[u32]) {
         let State { now, counters, services, ended } = &mut self.state;
         *ended = false;
         for (station, services) in job.model.network.stations.iter().zip(services) {
-            let servers = job.model.counter(station.free, job.candidates.values(lane.candidate));
+            let servers = job.model.counter(station.free, job.candidates.values(candidate));
             if job.model.network.events.is_none() {
                 counters[station.free] = servers - services.len() as i32;
             }
-            let mut cursors = lane.cursors.clone();
+            let mut cursors = cursors.to_vec();
             for service in services.iter_mut().rev().filter(|service| service.finish == NEVER) {
                 let mut streams = station.starts.iter().map(|start| start.stream);
                 let stream =

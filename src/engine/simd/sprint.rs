@@ -13,8 +13,9 @@ use super::vector::HALVES;
 use super::{Group, SimdKernel};
 use crate::engine::packed::max_plus::{CYCLE, LEFT, MaxPlus};
 use crate::engine::packed::{LANES, PackedKernel, Row};
+use crate::engine::termination::Abort;
 use crate::engine::window_planner::{LEAST_AHEAD, MARGIN, WINDOW_WORDS};
-use crate::engine::{Abort, Job, Phase, Sums, Tally};
+use crate::engine::{Job, Phase, Sums, Tally};
 use crate::input::window::{CACHE_LINE, Variants, Window};
 
 const MAX_CYCLES: u64 = 8_192;

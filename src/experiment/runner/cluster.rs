@@ -5,14 +5,14 @@ use std::ops::Range;
 use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
-use crate::engine::{Job, LANES, MAX_BATCHES, Tally};
-use crate::error::{Result, count};
+use crate::engine::{Backend, Job, LANES, MAX_BATCHES, Tally};
+use crate::error::{Error, Result, count};
 use crate::experiment::link::{Caller, Message};
-use crate::experiment::options::{Backend, Options};
+use crate::experiment::options::Options;
 use crate::experiment::shard::{self, EXACT, Shard, ShardSummary, WorkerSetup};
 use crate::experiment::study::Study;
+use crate::experiment::summary::RunSummary;
 use crate::input::window::CACHE_LINE;
-use crate::optimize::ranking::RunSummary;
 
 /// A worker gets several shards, so that a slow or a lost one holds up little; but none of less
 /// [effort](Job::effort) than this, a few tenths of a second, unless it is its only one.
@@ -107,7 +107,7 @@ impl Cluster {
         }
         let replies = self.caller.replies.lock().unwrap_or_else(PoisonError::into_inner);
         while !awaited.is_empty() && !job.hooks.should_stop() {
-            job.link.check()?;
+            Error::if_cancelled(job.cancelled)?;
             let Ok((number, reply)) = replies.recv_timeout(POLL) else { continue };
             let Some((members, first, mut tally)) = awaited.remove(&number) else { continue };
             let (mut bytes, mut steps) = (&reply[..], 0);

@@ -3,9 +3,9 @@
 use super::Log;
 use crate::error::{Error, Result, grouped, quoted};
 use crate::file::sheet::spellings;
-use crate::input::Record;
 use crate::input::clock::Clock;
 use crate::input::draw::DrawFormat;
+use crate::input::record::Record;
 use crate::log::visits::Visit;
 use crate::log::{RejectedRows, class_among, is_early, shows_no_routes};
 use crate::model::counter::CounterKind;

@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use rayon::prelude::*;
 
-use super::{Gain, Status};
 use crate::engine::Anomaly;
 use crate::error::Result;
 use crate::experiment::estimates::Estimates;
+use crate::experiment::status::Status;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
@@ -139,5 +139,22 @@ impl Sample {
         let amount = gain(totals);
         let width = self.estimates.half_width(gains.iter().copied());
         Some(Gain { amount, interval: width.map(|width| [amount - width, amount + width]) })
+    }
+}
+
+/// How much better one candidate's objective is than another's, on the same input.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gain {
+    /// In the objective's units. Positive is better, whether the scenario maximizes or minimizes.
+    pub amount: f64,
+    /// Its 95% interval, from paired batches, unless there is too little data.
+    pub interval: Option<[f64; 2]>,
+}
+
+impl Gain {
+    /// Whether it may be no gain at all.
+    pub(crate) fn may_be_zero(self) -> bool {
+        self.interval.map_or(self.amount, |[low, _]| low) <= 0.0
     }
 }

@@ -6,8 +6,9 @@
 //! risk is spent over stages and not over candidates. The manual has the argument in full.
 
 use super::bounds::{Bounds, Feasibility};
+use super::choice::{Choice, union};
 use super::race::{Race, Stage};
-use super::{Choice, Selector, union};
+use super::selector::Selector;
 use crate::error::Result;
 use crate::model::Model;
 use crate::scenario::MAX_REPLICATIONS;

@@ -4,10 +4,12 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
-use super::{Choice, Selector};
+use super::choice::Choice;
+use super::selector::{Selector, check_probability};
 use crate::engine::{Checkpoint, Job, Length, MAX_BATCHES, Tally};
 use crate::error::{Error, Result, grouped};
 use crate::experiment::estimates::{Estimates, MetricFormulas};
+use crate::experiment::selection::Ordinal;
 use crate::input::standard_normals;
 use crate::optimize::ranking::Sample;
 use crate::scenario::Scenario;
@@ -17,29 +19,6 @@ use crate::scenario::expression::{Expression, Metric, MetricValues};
 const MAX_CANDIDATES: usize = 100_000;
 /// The draws from the posteriors that estimate who is best: Xie's m.
 const DRAWS: u64 = 2_000;
-
-/// The settings of [`Procedure::Ordinal`](crate::Procedure::Ordinal), with Xie's letters. His K is
-/// [`Options::parts`](crate::Options::parts), which here defaults to 20,000.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Ordinal {
-    /// L: the parts in a batch (100).
-    pub batch: u32,
-    /// r: dropping stops once this few are left (5).
-    pub keep: u32,
-    /// J0: the batches before any is dropped (9).
-    pub first_batches: u32,
-    /// L1: the batches from one dropping to the next (5).
-    pub every: u32,
-    /// P0: the least probability that those kept each time hold the best (0.98).
-    pub keep_probability: f64,
-}
-
-impl Default for Ordinal {
-    fn default() -> Self {
-        Self { batch: 100, keep: 5, first_batches: 9, every: 5, keep_probability: 0.98 }
-    }
-}
 
 impl Ordinal {
     pub(super) const PARTS: u64 = 20_000;
@@ -63,7 +42,7 @@ impl Ordinal {
             return Err(Error::input(message)
                 .help("use --procedure guaranteed, or pin variables with --set"));
         }
-        super::check_probability("keep-probability", self.keep_probability)
+        check_probability("keep-probability", self.keep_probability)
     }
 }
 

@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::Tolerance;
 use super::bounds::{Bounds, Feasibility, Lead};
-use crate::optimize::ranking::{RankKey, Status};
+use super::selector::Tolerance;
+use crate::experiment::status::Status;
+use crate::optimize::ranking::RankKey;
 
 /// How many finalists are shown beside the choice.
 const FRONT: usize = 20;

@@ -8,8 +8,8 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::Selector;
 use super::bounds::{Bounds, Feasibility};
+use super::selector::{Selector, Tolerance};
 use crate::error::Result;
 use crate::optimize::ranking::{RankKey, Sample};
 use crate::scenario::candidates::space::{Point, Space};
@@ -198,8 +198,7 @@ impl<'a> Neighbourhood<'a> {
                     false => (
                         rate.is_clear(),
                         rate.estimate
-                            <= best.centre[Metric::Throughput as usize] * super::Tolerance::SHARE
-                                / 4.0,
+                            <= best.centre[Metric::Throughput as usize] * Tolerance::SHARE / 4.0,
                     ),
                 }
             }

@@ -1,9 +1,9 @@
 //! What the procedures share: fresh input, the tolerance, and the record of stages.
 
-use super::{Monitor, Stage};
 use crate::engine::{Hooks, Job, Length, MAX_BATCHES};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::experiment::runner::Runner;
+use crate::experiment::selection::Stage;
 use crate::experiment::study::Study;
 use crate::input::window::CACHE_LINE;
 use crate::model::Model;
@@ -153,5 +153,26 @@ impl Tolerance {
             Self::SHARE * objective.abs().max(Self::FLOOR * scale)
         };
         self.given.or_else(|| sample.estimates.figures(candidate).map(default)).unwrap_or(0.0)
+    }
+}
+
+/// Follows a selection, and can stop it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Monitor<'a> {
+    pub hooks: Hooks<'a>,
+    /// Is told how many parts the next replay will count.
+    pub on_work: Option<&'a (dyn Fn(u64) + Sync)>,
+    pub on_stage: Option<OnStage<'a>>,
+}
+
+/// Is told of each stage as it ends, and its number from 1.
+type OnStage<'a> = &'a (dyn Fn(usize, &Stage) + Sync);
+
+pub(super) fn check_probability(flag: &str, value: f64) -> Result<()> {
+    match value > 0.0 && value < 1.0 {
+        true => Ok(()),
+        false => {
+            Err(Error::flag(flag, value).help("make it a number between 0 and 1, such as 0.95"))
+        }
     }
 }

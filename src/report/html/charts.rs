@@ -2,7 +2,7 @@
 
 use super::svg::{BLUE, GREY, ORANGE, PALE, Scale, Svg, WIDTH};
 use crate::error::{count, grouped};
-use crate::optimize::select::Stage;
+use crate::experiment::selection::Stage;
 use crate::report::format::{estimate, half_width};
 
 /// A longer series is drawn as so many of its points or means.

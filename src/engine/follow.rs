@@ -1,0 +1,63 @@
+//! Follows one sample path on the reference, event by event, for an observer.
+
+use super::deadlock::{Deadlock, DeadlockAnalysis};
+use super::job::Job;
+use super::lane::Lane;
+use super::scalar::marking::takers;
+use super::scalar::observer::Observer;
+use super::state::{SamplePath, SavedState, State};
+use super::tally::Sums;
+use super::termination::{Abort, Anomaly, Termination};
+use super::{scalar, tile};
+use crate::error::{Error, Result};
+use crate::input::window::{Variants, Window};
+
+/// How one path ended.
+pub(crate) struct PathResult {
+    pub termination: Termination,
+    pub state: State,
+    pub deadlock: Option<Deadlock>,
+    /// What was measured, and the tick of the last departure that was.
+    pub measured: Sums,
+    pub until: u64,
+}
+
+impl Job<'_> {
+    /// Follows one replication of one candidate on the reference, telling `observer` of it.
+    pub fn follow(
+        &self,
+        candidate: usize,
+        replication: u32,
+        observer: &mut impl Observer,
+    ) -> Result<PathResult> {
+        let mut variants = Variants::new(self.input, &self.model.streams);
+        variants.add(self.input, self.candidates.values(candidate))?;
+        let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
+        let mut lanes = [Lane::new(candidate, 0, replication, self)];
+        let takers = takers(&self.model.network);
+        let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
+            Error::if_cancelled(self.cancelled)?;
+            Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
+        });
+        if let Err(Abort::Error(error)) = outcome {
+            return Err(error);
+        }
+        let [mut lane] = lanes;
+        let Some(SavedState::SamplePath(SamplePath { state, .. })) =
+            lane.saved.take().map(|saved| *saved)
+        else {
+            unreachable!("the reference keeps its path in the lane")
+        };
+        let termination = lane.termination.unwrap_or(Termination::Finished);
+        let deadlock = (termination == Termination::Anomaly(Anomaly::Deadlock))
+            .then(|| DeadlockAnalysis::with_endless_supply(self, &lane, &state).deadlock());
+        let measured = lane.batches().sum();
+        Ok(PathResult {
+            termination,
+            deadlock: deadlock.flatten(),
+            state,
+            measured,
+            until: lane.latest.ticks,
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! One lane of a group, as the host reads and writes it between calls of a Marking kernel.
+
+use std::ops::{Index, IndexMut};
+
+use super::steps::{LAST_NOW, LEFT};
+use super::{Row, Word};
+use crate::engine::Length;
+use crate::engine::lane::{Lane, Occupancy, Reading};
+use crate::input::window::Window;
+
+/// One lane's words.
+pub(super) struct Column<'a> {
+    pub rows: &'a mut [Row],
+    pub lane: usize,
+}
+
+impl Index<Word> for Column<'_> {
+    type Output = i32;
+
+    fn index(&self, word: Word) -> &i32 {
+        &self.rows[word].0[self.lane]
+    }
+}
+
+impl IndexMut<Word> for Column<'_> {
+    fn index_mut(&mut self, word: Word) -> &mut i32 {
+        &mut self.rows[word].0[self.lane]
+    }
+}
+
+impl Column<'_> {
+    /// Points each stream's cursor at the lane's next draw. False if the lane cannot run.
+    pub fn point(&mut self, cursors: &[Word], lane: &Lane, window: &Window<'_>) -> bool {
+        let can_run = lane.can_run(window);
+        for (stream, &cursor) in cursors.iter().enumerate().filter(|_| can_run) {
+            self[cursor] = lane.address(window, stream, lane.cursors[stream]) as i32;
+        }
+        can_run
+    }
+
+    /// Adds what a Marking kernel has counted and summed to the lane's totals. The `meters` are its
+    /// sums at the last counted departure and now. Each begins with the area's low and high words,
+    /// and `add` takes account of the rest.
+    pub fn read_meters<const N: usize>(
+        &mut self,
+        lane: &mut Lane,
+        length: &Length,
+        meters: Option<[[Word; N]; 2]>,
+        add: fn(&mut Occupancy, [u64; N]),
+    ) {
+        let counted = lane.wanted() - self[LEFT] as u64;
+        if let (Some(occupancy), Some(meters)) = (&mut lane.occupancy, meters) {
+            let [latest, total] = meters.map(|words| {
+                let (sums, mut total) =
+                    (words.map(|word| u64::from(self[word] as u32)), occupancy.total);
+                total.area += u128::from(sums[1] << 32 | sums[0]);
+                add(&mut total, sums);
+                total
+            });
+            (occupancy.total, occupancy.latest) =
+                (total, if counted > 0 { latest } else { occupancy.latest });
+            meters[1].into_iter().for_each(|word| self[word] = 0);
+        }
+        if counted > 0 {
+            let ticks = lane.origin + self[LAST_NOW] as u64;
+            lane.note(Reading { parts: lane.latest.parts + counted, ticks }, length);
+        }
+    }
+
+    /// Moves the lane on by the draws that the kernel has used.
+    pub fn read_cursors(&self, cursors: &[Word], lane: &mut Lane, window: &Window<'_>) {
+        for (stream, &cursor) in cursors.iter().enumerate() {
+            let before = lane.address(window, stream, lane.cursors[stream]) as i32;
+            lane.cursors[stream] += (self[cursor] - before) as u32;
+        }
+    }
+}

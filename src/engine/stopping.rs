@@ -1,0 +1,92 @@
+//! Decides whether a lane goes on when its kernel returns it. Every back end uses this code.
+
+use super::deadlock::DeadlockAnalysis;
+use super::job::Job;
+use super::lane::Lane;
+use super::runaway;
+use super::state::State;
+use super::termination::{Anomaly, KernelExit, Termination};
+use crate::error::{Error, Result, grouped, quoted};
+use crate::model::network::{Role, Schedule};
+
+impl State {
+    /// Decides whether the lane stops here, and why.
+    pub(super) fn decide_termination(
+        &mut self,
+        job: &Job<'_>,
+        lane: &mut Lane,
+        exit: KernelExit,
+    ) -> Result<()> {
+        if self.counters.iter().any(|&count| count > MAX_WAITING) {
+            let message =
+                format!("a queue is past the limit of {} parts", grouped(MAX_WAITING as u64));
+            return Err(job.refuse(lane.candidate, message).help("give it a finite buffer"));
+        }
+        if exit == KernelExit::Stalled && !self.ended {
+            self.now = self
+                .services
+                .iter()
+                .flatten()
+                .map(|service| service.finish)
+                .fold(self.now, u64::max);
+        }
+        let events = job.model.network.events.as_ref();
+        let runaway = || runaway::runaway(events?, &self.counters, exit).map(Termination::Anomaly);
+        let is_drained =
+            || lane.wanted() > 0 && !DeadlockAnalysis::with_real_supply(job, lane, self).counts;
+        lane.termination = match exit {
+            _ if self.is_deadlocked(job, lane) => Some(Termination::Anomaly(Anomaly::Deadlock)),
+            KernelExit::AllCounted => runaway().or(Some(Termination::Finished)),
+            KernelExit::Stalled if self.ended => Some(Termination::RecordEnded),
+            KernelExit::Stalled => Some(Termination::SupplyExhausted),
+            KernelExit::WindowEnd | KernelExit::Runaway if is_drained() => {
+                Some(Termination::SupplyExhausted)
+            }
+            KernelExit::WindowEnd | KernelExit::Runaway => runaway(),
+        };
+        if events.is_none() {
+            lane.steps = self.steps(job, lane);
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_deadlocked(&self, job: &Job<'_>, lane: &Lane) -> bool {
+        // A net with conflicts is stuck when it can count no more, which it then no longer has to.
+        let network = &job.model.network;
+        let is_done =
+            lane.wanted() == 0 && network.events.as_ref().is_some_and(|events| !events.is_plain);
+        network.can_deadlock
+            && !is_done
+            && DeadlockAnalysis::with_endless_supply(job, lane, self).stuck().is_some()
+    }
+
+    /// The services completed: those started, less those still under way.
+    pub(super) fn steps(&self, job: &Job<'_>, lane: &Lane) -> u64 {
+        let stations = job.model.network.stations.iter().zip(&self.services);
+        let completed = stations.filter(|(station, _)| station.role == Role::Machine).map(
+            |(station, services)| {
+                let streams = station.starts.iter().map(|start| start.stream);
+                let streams = streams.clone().min().unwrap_or(0)..=streams.max().unwrap_or(0);
+                let started: u64 = streams.map(|stream| u64::from(lane.cursor(stream))).sum();
+                started - services.iter().filter(|service| service.finish > self.now).count() as u64
+            },
+        );
+        completed.sum()
+    }
+}
+
+/// The complaint that a station which keeps its parts' order has too many.
+pub(super) fn queue_overflow(job: &Job<'_>, station: usize) -> Error {
+    let station = &job.model.network.stations[station];
+    debug_assert_eq!(station.schedule, Schedule::Fifo);
+    let (name, limit) = (quoted(&station.name), grouped(MAX_QUEUE as u64));
+    Error::input(format!(
+        "the queue of several classes at station {name} has reached the limit of {limit} parts"
+    ))
+    .help("the station is overloaded: give it a finite buffer, or a schedule other than \"fifo\"")
+}
+
+const MAX_WAITING: i32 = 2_000_000_000;
+
+/// The most parts that can wait at a station that has to remember their order.
+pub(super) const MAX_QUEUE: usize = 1 << 18;

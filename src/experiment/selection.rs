@@ -1,0 +1,57 @@
+//! The settings of `select`.
+
+/// How [`select`](crate::select) chooses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Procedure {
+    /// With the stated confidence, the choice is within the tolerance of the best.
+    Guaranteed,
+    /// Algorithm A3 of Xie (1994).
+    Ordinal,
+    /// A search among neighbours, for spaces too large to list. It cannot claim the best of all.
+    Search,
+}
+
+impl Procedure {
+    pub(crate) const ALL: [Self; 3] = [Self::Guaranteed, Self::Ordinal, Self::Search];
+
+    /// Its name on the command line and in results.
+    pub fn name(self) -> &'static str {
+        ["guaranteed", "ordinal", "search"][self as usize]
+    }
+}
+
+/// The settings of [`Procedure::Ordinal`](crate::Procedure::Ordinal), with Xie's letters. His K is
+/// [`Options::parts`](crate::Options::parts), which here defaults to 20,000.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Ordinal {
+    /// L: the parts in a batch (100).
+    pub batch: u32,
+    /// r: dropping stops once this few are left (5).
+    pub keep: u32,
+    /// J0: the batches before any is dropped (9).
+    pub first_batches: u32,
+    /// L1: the batches from one dropping to the next (5).
+    pub every: u32,
+    /// P0: the least probability that those kept each time hold the best (0.98).
+    pub keep_probability: f64,
+}
+
+impl Default for Ordinal {
+    fn default() -> Self {
+        Self { batch: 100, keep: 5, first_batches: 9, every: 5, keep_probability: 0.98 }
+    }
+}
+
+/// One step of a [`Selection`](crate::Selection).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Stage {
+    /// How many candidates it ran.
+    pub entered: usize,
+    /// How many were left after it.
+    pub remaining: usize,
+    /// How many parts it measured on each.
+    pub parts: u64,
+}

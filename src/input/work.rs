@@ -1,0 +1,33 @@
+//! Tells the work in a service from the repairs that were folded into its duration.
+
+use super::Input;
+use super::sampler::Sampler;
+use crate::error::Result;
+use crate::model::Model;
+use crate::model::stream::Stream;
+
+/// The work in each service of one candidate, apart from the repairs that prolong it.
+pub(crate) struct WorkTimes<'a> {
+    input: &'a Input,
+    streams: &'a [Stream],
+    samplers: Vec<Sampler>,
+}
+
+impl<'a> WorkTimes<'a> {
+    pub fn new(input: &'a Input, model: &'a Model, values: &[f64]) -> Result<Self> {
+        // A log does not tell work from repair.
+        let streams = if input.is_logged() { &[] } else { &model.streams[..] };
+        let samplers =
+            streams.iter().map(|stream| Sampler::new(stream, values)).collect::<Result<_>>()?;
+        Ok(Self { input, streams, samplers })
+    }
+
+    /// Of the draw at a position, if breakdowns can prolong it.
+    pub fn ticks(&self, stream: usize, replication: u32, position: u32) -> Option<f64> {
+        self.samplers.get(stream)?.work(
+            self.input.context(&self.streams[stream]),
+            replication,
+            position,
+        )
+    }
+}
