@@ -2,6 +2,7 @@
 
 mod excerpt;
 mod source;
+mod spelling;
 mod wording;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,6 +12,7 @@ use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, So
 
 use self::excerpt::Excerpt;
 pub(crate) use self::source::{Place, Source};
+pub use self::spelling::Spelling;
 use self::wording::clip;
 pub(crate) use self::wording::{count, grouped, quoted, some_of};
 
@@ -43,6 +45,19 @@ impl Error {
         self.0.kind == Kind::BadInput
     }
 
+    /// Its message, with the settings in it named as a front end names them.
+    #[doc(hidden)]
+    pub fn spelled(&self, spelling: Spelling) -> String {
+        let mut theme = GraphicalTheme::unicode_nocolor();
+        theme.characters.error = String::new();
+        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
+        let mut text = String::new();
+        if handler.render_report(&mut text, &*self.0).is_err() {
+            text = self.0.message.clone();
+        }
+        spelling.apply(text.trim())
+    }
+
     pub(crate) fn if_cancelled(flag: &AtomicBool) -> Result<()> {
         if flag.load(Ordering::Relaxed) {
             Err(Self::failure("the job was cancelled"))
@@ -64,9 +79,9 @@ impl Error {
         }))
     }
 
-    /// That a flag cannot have this value.
-    pub(crate) fn flag(name: &str, value: impl fmt::Display) -> Self {
-        Self::input(format!("--{name} cannot be {value}"))
+    /// The error that a setting cannot have this value. `name` is its flag, without the dashes.
+    pub(crate) fn setting(name: &str, value: impl fmt::Display) -> Self {
+        Self::input(format!("«--{name}» cannot be {value}"))
     }
 
     pub(crate) fn failure(message: impl Into<String>) -> Self {
@@ -134,13 +149,7 @@ impl std::error::Error for Report {}
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut theme = GraphicalTheme::unicode_nocolor();
-        theme.characters.error = String::new();
-        let mut text = String::new();
-        GraphicalReportHandler::new_themed(theme)
-            .with_wrap_lines(false)
-            .render_report(&mut text, &*self.0)?;
-        f.write_str(text.trim())
+        f.write_str(&self.spelled(Spelling::Flags))
     }
 }
 

@@ -53,7 +53,7 @@ pub(crate) fn bytes(path: &Path, megabytes: u64) -> Result<Vec<u8>> {
     if path.metadata().is_ok_and(|file| file.len() > limit)
         || read().map_err(|cause| unreadable(path, &cause))? as u64 > limit
     {
-        return Err(too_large(path, megabytes));
+        return Err(too_large(&name(path), megabytes));
     }
     Ok(bytes)
 }
@@ -75,8 +75,8 @@ pub(crate) fn unreadable(path: &Path, cause: &io::Error) -> Error {
     Error::input(format!("cannot read {}: {cause}", path.display())).help("check the file's name")
 }
 
-pub(crate) fn too_large(path: &Path, megabytes: u64) -> Error {
-    Error::input(format!("{} is larger than the limit of {megabytes} MB", path.display()))
+pub(crate) fn too_large(name: &str, megabytes: u64) -> Error {
+    Error::input(format!("{name} is larger than the limit of {megabytes} MB"))
         .help("check that it is the right file, or shorten it")
 }
 

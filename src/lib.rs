@@ -46,9 +46,12 @@ pub mod cli;
 
 pub use engine::Backend;
 pub use error::Error;
+#[doc(hidden)]
+pub use error::Spelling;
 pub use experiment::options::Options;
 pub use experiment::selection::{Ordinal, Procedure, Stage};
 pub use experiment::status::Status;
+pub use file::table::Table;
 pub use optimize::ranking::{Gain, Outcome, Ranking, Selection};
 pub use optimize::run::run;
 pub use optimize::select::select;

@@ -31,7 +31,7 @@ pub(crate) fn class_among(
         let error =
             place().error(format!("station {station} has no class {class} in the scenario"));
         match name {
-            "" => error.help("give the log a \"class\" column, or pass --column class=TITLE"),
+            "" => error.help("give the log a \"class\" column, or pass «--column class=TITLE»"),
             _ => error.suggest(name, classes),
         }
     })
@@ -40,7 +40,7 @@ pub(crate) fn class_among(
 pub(crate) fn shows_no_routes(place: &Place, station: &str) -> Error {
     place
         .error(format!("the log does not show where parts go from station {}", quoted(station)))
-        .help("give it a \"part\" or a \"next\" column, or pass --column part=TITLE")
+        .help("give it a \"part\" or a \"next\" column, or pass «--column part=TITLE»")
 }
 
 /// Whether one of a station's services comes well before the end of the log. Near the end there are

@@ -14,6 +14,7 @@ use crate::error::{Result, Source, count};
 use crate::experiment::fit::Fit;
 use crate::experiment::options::Options;
 use crate::experiment::study::{InputSource, Study};
+use crate::file::table::TableSource;
 use crate::log::Hints;
 use crate::log::visits::Visits;
 use crate::scenario::Scenario;
@@ -29,7 +30,11 @@ pub(crate) struct Discovery {
 /// Buffers are kept unless another kind halves their error.
 pub(crate) fn discover(path: &Path, options: &Options) -> Result<Discovery> {
     let mut warnings = Vec::new();
-    let visits = Visits::read(path, &Hints::new(options.log_format(), None), &mut warnings)?;
+    let visits = Visits::read(
+        TableSource::File(path),
+        &Hints::new(options.log_format(), None),
+        &mut warnings,
+    )?;
     let survey = Survey::of(visits.clone())?;
     if survey.strays > 0 {
         warnings.push(format!(

@@ -56,7 +56,7 @@ impl<'a> Explanation<'a> {
         let algebra = Algebra::of(study, with_matrix)?;
         if with_matrix && algebra.is_none() {
             return Err(Error::input("only an event graph that does not deadlock has a max-plus matrix")
-                .help("leave out --matrix, or use single servers, one class, one route each and no lost arrivals"));
+                .help("leave out «--matrix», or use single servers, one class, one route each and no lost arrivals"));
         }
         let explanation = Self::of_time(study, study.length)?;
         let derivatives =

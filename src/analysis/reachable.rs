@@ -95,7 +95,7 @@ pub(crate) fn explore(
 ) -> Result<Reachable> {
     if !(1..=MAX_STATES).contains(&limit) {
         let help = format!("make it a whole number from 1 to {}", grouped(MAX_STATES as u64));
-        return Err(Error::flag("max-states", limit).help(help));
+        return Err(Error::setting("max-states", limit).help(help));
     }
     let candidate = Candidates::one(scenario, &options.set, warnings)?;
     let model = Model::compile(scenario, &candidate, false, warnings)?;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender};
 use std::sync::{Arc, Mutex};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Spelling};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Link {
@@ -46,7 +46,7 @@ pub enum Message {
 
 impl Link {
     pub fn warn(&self, warning: &impl Display) {
-        self.tell(Message::Warning, "warning: ", warning);
+        self.tell(Message::Warning, "warning: ", &Spelling::Flags.apply(&warning.to_string()));
     }
 
     pub fn note(&self, note: &impl Display) {

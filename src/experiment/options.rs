@@ -6,6 +6,8 @@ use std::time::Duration;
 use super::link::Link;
 use super::selection::{Ordinal, Procedure};
 use crate::engine::Backend;
+use crate::error::{Error, Result};
+use crate::file::table::{Table, TableSource};
 use crate::log::LogFormat;
 use crate::scenario::expression::Metric;
 
@@ -33,8 +35,12 @@ pub struct Options {
     pub set: Vec<(String, f64)>,
     /// A CSV, TSV or xlsx file that lists the candidates, one column per variable.
     pub candidates: Option<PathBuf>,
+    /// The same list, from memory.
+    pub candidate_table: Option<Table>,
     /// A log, as CSV, TSV or xlsx, that replaces every stream of the input.
     pub log: Option<PathBuf>,
+    /// The same log, from memory.
+    pub log_table: Option<Table>,
     /// The titles of the log's columns, where they cannot be guessed: `("station", "Anlage")`.
     pub columns: Vec<(String, String)>,
     /// Whether the day comes first in the log's dates, where they leave that open (03/04/2025).
@@ -61,11 +67,33 @@ pub struct Options {
 }
 
 impl Options {
+    pub(crate) fn log_source(&self) -> Result<Option<TableSource<'_>>> {
+        one_source(&self.log, &self.log_table, "log and log_table")
+    }
+
+    pub(crate) fn candidate_source(&self) -> Result<Option<TableSource<'_>>> {
+        one_source(&self.candidates, &self.candidate_table, "candidates and candidate_table")
+    }
+
     pub(crate) fn log_format(&self) -> LogFormat<'_> {
         LogFormat {
             columns: &self.columns,
             day_first: self.day_first,
             timezone: self.timezone.as_deref(),
         }
+    }
+}
+
+fn one_source<'a>(
+    path: &'a Option<PathBuf>,
+    table: &'a Option<Table>,
+    names: &str,
+) -> Result<Option<TableSource<'a>>> {
+    match (path, table) {
+        (Some(_), Some(_)) => {
+            Err(Error::input(format!("the options have both {names}")).help("keep one of them"))
+        }
+        (Some(path), None) => Ok(Some(TableSource::File(path))),
+        (None, table) => Ok(table.as_ref().map(TableSource::Memory)),
     }
 }

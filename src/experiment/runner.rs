@@ -42,13 +42,13 @@ pub(crate) fn in_thread_pool<T: Send>(
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
     if let Some(threads) = options.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
-        return Err(Error::flag("threads", threads).help(format!(
+        return Err(Error::setting("threads", threads).help(format!(
             "make it a whole number from 1 to {MAX_THREADS}, or leave it out to use every core"
         )));
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
     let failure = |cause| {
-        Error::failure(format!("cannot start threads: {cause}")).help("pass --threads with fewer")
+        Error::failure(format!("cannot start threads: {cause}")).help("pass «--threads» with fewer")
     };
     pool.map_err(failure)?.install(work)
 }
@@ -96,7 +96,7 @@ impl Runner {
                 let faster = adapter.map(|adapter| faster_gpu(job, &adapter, level)).transpose();
                 if faster.as_ref().is_err_and(|error| !error.is_bad_input()) {
                     warnings.push(
-                        "the GPU could not be used, so this ran on the CPU; --backend gpu says why"
+                        "the GPU could not be used, so this ran on the CPU; «--backend gpu» says why"
                             .into(),
                     );
                 }
@@ -156,7 +156,7 @@ impl Runner {
 
 fn no_adapter() -> Error {
     Error::failure("no GPU adapter was found").help(
-        "use --backend simd for the same results on the CPU, or install a Vulkan, Metal or \
+        "use «--backend simd» for the same results on the CPU, or install a Vulkan, Metal or \
          Direct3D 12 driver",
     )
 }

@@ -49,14 +49,14 @@ impl<'a> Study<'a> {
     pub fn of_all(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
         let candidates =
-            Candidates::list(scenario, &options.set, options.candidates.as_deref(), &mut warnings)?;
-        let is_whole = options.set.is_empty() && options.candidates.is_none();
+            Candidates::list(scenario, &options.set, options.candidate_source()?, &mut warnings)?;
+        let is_whole = options.set.is_empty() && options.candidate_source()?.is_none();
         Self::new(scenario, options, candidates, is_whole, InputSource::Options, warnings)
     }
 
     /// Whether [`Self::of_all`] can list them.
     pub fn can_list(scenario: &Scenario, options: &Options) -> Result<bool> {
-        Ok(options.candidates.is_some() || Candidates::can_list(scenario, &options.set)?)
+        Ok(options.candidate_source()?.is_some() || Candidates::can_list(scenario, &options.set)?)
     }
 
     /// Of some candidates from which to search their space, which need not be small enough to list.
@@ -87,14 +87,14 @@ impl<'a> Study<'a> {
         mut warnings: Vec<String>,
     ) -> Result<Self> {
         warnings.extend(scenario.place.source.warning.clone());
-        let has_log = options.log.is_some()
+        let has_log = options.log_source()?.is_some()
             || matches!(origin, InputSource::Log(_) | InputSource::Prepared(_));
         let model = Model::compile(scenario, &candidates, has_log, &mut warnings)?;
         let spec = InputSpec { scenario, model: &model, candidates: &candidates, is_whole };
         let seed = seed(scenario, options);
-        let origin = match (origin, &options.log) {
-            (InputSource::Options, Some(path)) => InputSource::Log(Visits::read(
-                path,
+        let origin = match (origin, options.log_source()?) {
+            (InputSource::Options, Some(log)) => InputSource::Log(Visits::read(
+                log,
                 &Hints::new(options.log_format(), Some(scenario)),
                 &mut warnings,
             )?),
@@ -203,7 +203,7 @@ fn length(
 ) -> Result<Length> {
     let InputSpec { scenario, model, candidates, .. } = spec;
     let within = |name: &str, value: Option<u64>, least: u64, most: u32| match value {
-        Some(value) if !(least..=most.into()).contains(&value) => Err(Error::flag(name, value)
+        Some(value) if !(least..=most.into()).contains(&value) => Err(Error::setting(name, value)
             .help(format!("make it a whole number from {least} to {}", grouped(most.into())))),
         _ => Ok(value),
     };

@@ -1,5 +1,6 @@
-//! A table's file as CSV text, whether it was saved as text or as a workbook.
+//! Where a log or a list of candidates comes from: a file or memory, as text or as a workbook.
 
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -7,18 +8,78 @@ use super::workbook;
 use crate::error::{Result, Source};
 use crate::file;
 
-/// Reads a table of at most `megabytes`. Of a workbook it takes the sheet whose header has the
-/// most `known` cells. `names` are likely to stand in it.
-pub(crate) fn read(
-    path: &Path,
-    megabytes: u64,
-    known: impl Fn(&str) -> bool,
-    names: &[String],
-) -> Result<Arc<Source>> {
-    let bytes = file::bytes(path, megabytes)?;
-    match is_workbook(&bytes) {
-        true => workbook::read(path, &bytes, megabytes, known),
-        false => Source::decode(&file::name(path), bytes, names),
+/// A log or a list of candidates that is held in memory. It is read exactly as a file would be.
+///
+/// ```
+/// let scenario = manypath::Scenario::read("scenarios/kanban-1.toml")?;
+/// let mut options = manypath::Options::default();
+/// options.candidate_table = Some(manypath::Table::new("my plans", "k2,k3\n6,3\n4,4"));
+/// assert_eq!(manypath::run(&scenario, &options)?.candidates(), 2);
+/// # Ok::<(), manypath::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Table {
+    name: String,
+    bytes: Arc<Vec<u8>>,
+}
+
+impl Table {
+    /// From the contents of a CSV, TSV or xlsx file. Messages call it by `name`.
+    pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Self {
+        Self { name: name.into(), bytes: Arc::new(contents.into()) }
+    }
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Table({:?}, {} bytes)", self.name, self.bytes.len())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum TableSource<'a> {
+    /// The path `-` is standard input.
+    File(&'a Path),
+    Memory(&'a Table),
+}
+
+impl TableSource<'_> {
+    /// What messages call it.
+    pub fn name(self) -> String {
+        match self {
+            Self::File(path) => file::name(path),
+            Self::Memory(table) => table.name.clone(),
+        }
+    }
+
+    /// False for standard input and other pipes.
+    pub fn can_be_read_twice(self) -> bool {
+        match self {
+            Self::File(path) => !file::is_piped(path) && path.is_file(),
+            Self::Memory(_) => true,
+        }
+    }
+
+    /// Reads it as CSV text, if it has at most `megabytes`. From a workbook it takes the sheet whose
+    /// header has the most `known` titles. The `names` expected in it help to tell its code page.
+    pub fn read(
+        self,
+        megabytes: u64,
+        known: impl Fn(&str) -> bool,
+        names: &[String],
+    ) -> Result<Arc<Source>> {
+        let name = self.name();
+        let bytes = match self {
+            Self::File(path) => file::bytes(path, megabytes)?,
+            Self::Memory(table) if table.bytes.len() as u64 > megabytes * 1_000_000 => {
+                return Err(file::too_large(&name, megabytes));
+            }
+            Self::Memory(table) => table.bytes.to_vec(),
+        };
+        match is_workbook(&bytes) {
+            true => workbook::read(&name, &bytes, megabytes, known),
+            false => Source::decode(&name, bytes, names),
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! A sheet of an xlsx workbook as CSV text, a line for each row.
 
 use std::io::Cursor;
-use std::path::Path;
+
 use std::sync::Arc;
 
 use calamine::{DataRef, ExcelDateTime, Reader, Xlsx, XlsxError};
@@ -14,12 +14,11 @@ const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;
 
 pub(super) fn read(
-    path: &Path,
+    name: &str,
     bytes: &[u8],
     megabytes: u64,
     known: impl Fn(&str) -> bool,
 ) -> Result<Arc<Source>> {
-    let name = file::name(path);
     let unreadable = |cause: XlsxError| {
         Error::input(format!("cannot read {name} as a workbook: {cause}"))
             .help("save it again as xlsx, or as CSV")
@@ -30,16 +29,16 @@ pub(super) fn read(
     for title in book.sheet_names() {
         let text = match text(&mut book, &title, room) {
             Err(XlsxError::NotAWorksheet(_)) => continue,
-            text => text.map_err(unreadable)?.ok_or_else(|| file::too_large(path, megabytes))?,
+            text => text.map_err(unreadable)?.ok_or_else(|| file::too_large(name, megabytes))?,
         };
         room -= text.len();
-        let source = Arc::new(Source::of(&name, text));
+        let source = Arc::new(Source::of(name, text));
         let known = Sheet::open(&source, &known).map_or(0, |sheet| sheet.header.known);
         sheets.push((known, title, source));
     }
     let most = sheets.iter().map(|(known, ..)| *known).max();
     let mut best = sheets.into_iter().filter(|(known, ..)| Some(*known) == most);
-    let Some((known, title, mut source)) = best.next() else { return Ok(Source::new(&name, "")) };
+    let Some((known, title, mut source)) = best.next() else { return Ok(Source::new(name, "")) };
     if let (Some((_, other, _)), Some(source), 1..) =
         (best.next(), Arc::get_mut(&mut source), known)
     {

@@ -80,7 +80,7 @@ impl Distribution {
             }
             _ => {
                 let message = "\"observed\" durations come from a log, and none was given".into();
-                return refuse(message, "pass --log FILE, or write a distribution here");
+                return refuse(message, "pass «--log FILE», or write a distribution here");
             }
         };
         if distribution.mean().is_finite() {

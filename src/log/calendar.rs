@@ -36,7 +36,7 @@ impl Calendar {
     pub fn new(format: LogFormat<'_>) -> Result<Self> {
         let zone = format.timezone.map(|name| {
             TimeZone::get(name).map_err(|_| {
-                Error::input(format!("--timezone: no time zone is named {}", quoted(name)))
+                Error::input(format!("«--timezone»: no time zone is named {}", quoted(name)))
                     .help("write it as in Europe/Berlin or America/Chicago, or write UTC")
             })
         });
@@ -60,14 +60,14 @@ impl Calendar {
             _ => {
                 self.is_unsure = true;
                 let help =
-                    "pass --dates dmy if the day comes first, or --dates mdy if the month does";
+                    "pass «--dates dmy» if the day comes first, or «--dates mdy» if the month does";
                 return Err(("could have its day or its month first", help));
             }
         };
         let (month, day) = if day_first { (second, first) } else { (first, second) };
         let midnight = civil::Date::new(date.year, month, day)
             .and_then(|date| Offset::UTC.to_timestamp(date.into()))
-            .map_err(|_| ("is not a date", "correct it, or check --dates"))?
+            .map_err(|_| ("is not a date", "correct it, or check «--dates»"))?
             .as_second();
         let seconds = (midnight - *self.base.get_or_insert(midnight)) as f64;
         if date.is_short && seconds.abs() > 360.0 * DAY {
@@ -91,7 +91,7 @@ impl Calendar {
             }
             return Ok(wall);
         };
-        let missing = ("does not exist in that time zone", "check --timezone");
+        let missing = ("does not exist in that time zone", "check «--timezone»");
         let local = Offset::UTC.to_datetime(Timestamp::from_second(unix).map_err(|_| missing)?);
         let at = |offset: Offset| wall - f64::from(offset.seconds());
         match zone.to_ambiguous_timestamp(local).offset() {
@@ -123,7 +123,7 @@ impl Calendar {
         else {
             return Ok(());
         };
-        let help = "pass the plant's time zone, as in --timezone Europe/Berlin, or --timezone UTC if its clocks never change";
+        let help = "pass the plant's time zone, as in «--timezone Europe/Berlin», or «--timezone UTC» if its clocks never change";
         let mut suspicion = None;
         for (hour, goes_back) in changes(first, last) {
             let [before, during, after] = [hour - 1, hour, hour + 1].map(count);

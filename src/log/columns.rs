@@ -128,12 +128,12 @@ impl Columns {
             let warning =
                 format!("both {} and {} could be the {name} column", quoted(first), quoted(second));
             if best == second_best {
-                let help = format!("rename one, or pass --column {name}=TITLE");
+                let help = format!("rename one, or pass «--column {name}=TITLE»");
                 return Err(top.error(warning).help(help));
             }
             if best != (0, 0) {
                 warnings.push(format!(
-                    "{}: {warning}; the first was taken: for the other, pass --column {name}={second:?}",
+                    "{}: {warning}; the first was taken: for the other, pass «--column {name}={second:?}»",
                     top.source.name
                 ));
             }
@@ -146,7 +146,7 @@ impl Columns {
             true => return Ok(columns),
         };
         Err(top.error(format!("the log has no column for the {lacking}")).help(
-            "say which is which, as in --column station=TITLE,start=TITLE,finish=TITLE; with a row \
+            "say which is which, as in «--column station=TITLE,start=TITLE,finish=TITLE»; with a row \
              for each start and each finish, name the time and the event instead",
         ))
     }
@@ -161,13 +161,13 @@ impl Columns {
         for (key, title) in hints.format.columns {
             let column = (0..TITLES.len()).find(|&column| name(column) == plain(key));
             let column = column.ok_or_else(|| {
-                Error::input(format!("--column: a log has no use for {}", quoted(key)))
+                Error::input(format!("«--column»: a log has no use for {}", quoted(key)))
                     .suggest(key, (0..TITLES.len()).map(name))
             })?;
             let exact = header.iter().position(|known| known == title);
             let at = exact.or(header.iter().position(|known| is_title(known, title)));
             columns.0[column] = Some(at.ok_or_else(|| {
-                error(format!("--column: no column is titled {}", quoted(title)))
+                error(format!("«--column»: no column is titled {}", quoted(title)))
                     .suggest(title, header)
             })?);
         }

@@ -1,10 +1,9 @@
 //! What is known about how a log is written before it is read.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Result, Source};
-use crate::file::table;
+use crate::file::table::TableSource;
 use crate::scenario::{Plant, Scenario};
 
 const MAX_MEGABYTES: u64 = 2_000;
@@ -42,7 +41,7 @@ impl<'a> Hints<'a> {
     }
 
     /// Reads the whole of a log as text.
-    pub fn read(&self, path: &Path) -> Result<Arc<Source>> {
-        table::read(path, MAX_MEGABYTES, |title| self.knows(title), &self.names)
+    pub fn read(&self, log: TableSource<'_>) -> Result<Arc<Source>> {
+        log.read(MAX_MEGABYTES, |title| self.knows(title), &self.names)
     }
 }

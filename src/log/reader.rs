@@ -179,7 +179,7 @@ impl Reader {
             sheet
                 .place()
                 .error(fault)
-                .help("correct the rows, or name the right columns with --column")
+                .help("correct the rows, or name the right columns with «--column»")
         });
         self.rejected.add(fault, [sheet.line(); 2]);
         Ok(None)

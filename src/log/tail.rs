@@ -141,7 +141,7 @@ impl Lines<'_> {
         if file.lines == 0 && file.top.is_empty() {
             if table::is_workbook(&file.unread) {
                 return Err(Error::input("a workbook cannot be read while it grows")
-                    .help("pass it as --log FILE, without --follow"));
+                    .help("pass it as «--log FILE», without «--follow»"));
             }
             file.encoding = file::marked_encoding(&file.unread);
         }

@@ -1,7 +1,6 @@
 //! A whole log as visits in order of start, less the rows that are repeated or have no partner.
 
 use std::cmp::Ordering;
-use std::path::Path;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -9,6 +8,7 @@ use rayon::prelude::*;
 
 use super::{Hints, Reader, RejectedRows};
 use crate::error::{Error, Place, Result, Source};
+use crate::file::table::TableSource;
 
 /// An index into [`Visits::words`].
 pub(crate) type TextId = u32;
@@ -59,8 +59,12 @@ pub(crate) struct Visits {
 }
 
 impl Visits {
-    pub fn read(path: &Path, hints: &Hints<'_>, warnings: &mut Vec<String>) -> Result<Self> {
-        let source = hints.read(path)?;
+    pub fn read(
+        log: TableSource<'_>,
+        hints: &Hints<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let source = hints.read(log)?;
         let (mut list, mut known) = (Vec::new(), HashMap::<String, TextId>::default());
         let reader = Reader::read_all(&source, hints, warnings, |_, row| {
             let mut word = |text: &str| {

@@ -115,8 +115,9 @@ pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<(Vec<Stati
     };
     if builder.logged && events.hides_input() {
         let message = "a log of firings does not show the lifetimes of events that lost a race, nor what else a draw could have chosen";
-        return Err(Error::input(message)
-            .help("give this model distributions and leave out --log, or write it with stations"));
+        return Err(Error::input(message).help(
+            "give this model distributions and leave out «--log», or write it with stations",
+        ));
     }
     Ok((stations, events))
 }

@@ -16,7 +16,7 @@ use crate::experiment::options::Options;
 use crate::experiment::runner::in_thread_pool;
 use crate::experiment::study::{InputSource, Study};
 use crate::experiment::summary::RunSummary;
-use crate::file::is_piped;
+use crate::file::table::TableSource;
 use crate::model::network::Form;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
@@ -116,7 +116,7 @@ pub(crate) fn control(
     let is_listed = is_listed || neighbours == Neighbours::All;
     let mut candidates = match is_listed {
         true => {
-            Candidates::list(scenario, &options.set, options.candidates.as_deref(), &mut warnings)?
+            Candidates::list(scenario, &options.set, options.candidate_source()?, &mut warnings)?
         }
         false => Candidates::of(scenario, starts),
     };
@@ -133,14 +133,10 @@ pub(crate) fn control(
         |origin| Study::new(scenario, options, candidates.clone(), false, origin, Vec::new());
     let recorded = study(InputSource::Growing)?;
     check(&recorded, settings, neighbours)?;
-    let plant = options.log.is_none().then(|| study(InputSource::Options)).transpose()?;
+    let plant = options.log_source()?.is_none().then(|| study(InputSource::Options)).transpose()?;
     warnings.extend(plant.as_ref().unwrap_or(&recorded).warnings.clone());
     // Whatever is amiss with a whole log is said as it is read for control. This is for its fit.
-    if options
-        .log
-        .as_deref()
-        .is_some_and(|path| !settings.follows && !is_piped(path) && path.is_file())
-    {
+    if !settings.follows && options.log_source()?.is_some_and(TableSource::can_be_read_twice) {
         warnings.extend(study(InputSource::Options).ok().and_then(|study| study.fit?.warning()));
     }
     warnings.iter().for_each(|warning| options.link.warn(warning));
@@ -148,10 +144,10 @@ pub(crate) fn control(
         let space = (neighbours == Neighbours::OneMove).then_some(space);
         let mut controller =
             Controller::new(recorded, options, settings, space, is_listed, listener)?;
-        let comparison = match (&plant, &options.log) {
+        let comparison = match (&plant, options.log_source()?) {
             (Some(plant), _) => Some(plant::run(plant, options, &mut controller)?),
-            (None, path) => {
-                path.iter().try_for_each(|path| logged::run(path, options, &mut controller))?;
+            (None, log) => {
+                log.into_iter().try_for_each(|log| logged::run(log, options, &mut controller))?;
                 None
             }
         };
@@ -167,21 +163,22 @@ fn check(study: &Study<'_>, settings: Settings, neighbours: Neighbours) -> Resul
         return Err(name
             .place
             .error(format!("{name} sets a duration, and a plant's record cannot show what other values would do"))
-            .help(format!("pin it with --set {}=...", name.text)));
+            .help(format!("pin it with «--set {}=...»", name.text)));
     }
     let circulates =
         model.network.can_deadlock && candidates.iter().any(|values| model.inside(values) > 0);
     let (problem, help) = match (settings.method, settings.opening) {
         (Method::Basic, _) if neighbours == Neighbours::OneMove => (
             "the basic method follows every candidate from the start, so it cannot keep to neighbours",
-            "use --neighbours all, with few enough candidates to list, or another --method",
+            "use «--neighbours all», with few enough candidates to list, or another «--method»",
         ),
         (_, StartState::Empty) => return Ok(()),
-        (Method::Basic, _) => {
-            ("the basic method never starts afresh, so it has no use for --start", "leave that out")
-        }
+        (Method::Basic, _) => (
+            "the basic method never starts afresh, so it has no use for «--start»",
+            "leave that out",
+        ),
         _ if circulates || matches!(model.network.form, Form::Net | Form::Closed) => (
-            "--start leaves out the parts that do not fit, which would change how many circulate here",
+            "«--start» leaves out the parts that do not fit, which would change how many circulate here",
             "leave it out, so that each period starts from the scenario's initial state",
         ),
         _ => return Ok(()),

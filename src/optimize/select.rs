@@ -117,7 +117,7 @@ fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
     if let Some(tolerance) =
         options.tolerance.filter(|tolerance| !(tolerance.is_finite() && *tolerance > 0.0))
     {
-        return Err(Error::flag("tolerance", tolerance)
+        return Err(Error::setting("tolerance", tolerance)
             .help("make it more than 0: the least difference in the objective that matters"));
     }
     let procedure = match options.procedure {
@@ -127,18 +127,18 @@ fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
     };
     let unused = match procedure {
         Procedure::Ordinal if options.confidence.or(options.tolerance).is_some() => {
-            "--confidence and --tolerance"
+            "«--confidence» and «--tolerance»"
         }
         Procedure::Ordinal if options.replications.is_some_and(|replications| replications > 1) => {
-            "--replications"
+            "«--replications»"
         }
         Procedure::Ordinal => return Ok(procedure),
-        Procedure::Search if options.candidates.is_some() => "--candidates",
+        Procedure::Search if options.candidate_source()?.is_some() => "«--candidates»",
         _ if options.ordinal != Ordinal::default() => "the ordinal procedure's settings",
         _ => return Ok(procedure),
     };
     Err(Error::input(format!("the {} procedure has no use for {unused}", procedure.name()))
-        .help("leave that out, or choose another --procedure"))
+        .help("leave that out, or choose another «--procedure»"))
 }
 
 /// Chooses with a guarantee, then measures the finalists on fresh input, so that the winner's

@@ -61,7 +61,7 @@ fn caveats(ranking: &Ranking) -> Vec<String> {
     };
     let reasons = [
         (Status::Infeasible, "Infeasible"),
-        (Status::Deadlock, "Deadlocked (`manypath explain` with --set says how)"),
+        (Status::Deadlock, "Deadlocked (`explain` on one of them says how)"),
         (Status::NoOutput, "Measured no part or no time, or ran away"),
     ];
     reasons.into_iter().filter_map(line).collect()

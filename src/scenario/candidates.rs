@@ -8,7 +8,6 @@ pub(crate) mod space;
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
-use std::path::Path;
 
 use self::listing::{TooMany, walk};
 use self::pins::{domains, pins};
@@ -17,6 +16,7 @@ use self::set::{MAX_CANDIDATES, canonical};
 use super::Scenario;
 use super::variable::{Domain, Variable};
 use crate::error::{Error, Result, grouped, quoted};
+use crate::file::table::TableSource;
 
 /// Candidates times variables.
 const MAX_VALUES: usize = 100_000_000;
@@ -26,12 +26,12 @@ impl Candidates {
     pub fn list(
         scenario: &Scenario,
         set: &[(String, f64)],
-        file: Option<&Path>,
+        table: Option<TableSource<'_>>,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let pins = pins(scenario, set)?;
-        let mut candidates = match file {
-            Some(path) => file::read(path, scenario, &pins, warnings)?,
+        let mut candidates = match table {
+            Some(table) => file::read(table, scenario, &pins, warnings)?,
             None => Self::within(scenario, &pins)?,
         };
         candidates.ranked = candidates.len();
@@ -42,7 +42,7 @@ impl Candidates {
             warnings
                 .push(format!("there is no baseline, because {} has no \"now\"", variable.name));
         }
-        if file.is_some() || !set.is_empty() {
+        if table.is_some() || !set.is_empty() {
             candidates.number(scenario);
         }
         Ok(candidates)
@@ -72,7 +72,7 @@ impl Candidates {
                 let name = &variable.name;
                 name.place
                     .error(format!("this command follows one candidate, but {name} has no value"))
-                    .help(format!("give it a \"now\", or pass --set {}=...", name.text))
+                    .help(format!("give it a \"now\", or pass «--set {}=...»", name.text))
             })
         };
         let values: Vec<f64> = scenario
@@ -104,7 +104,7 @@ impl Candidates {
                 scenario.variables.first().map_or(&scenario.place, |first| &first.name.place);
             return Err(place.error(message).help(
                 "let `manypath select` search them; or narrow the ranges, add a constraint, pin variables with \
-                 --set, or list candidates with --candidates",
+                 «--set», or list candidates with «--candidates»",
             ));
         };
         if count == 0 {
@@ -166,7 +166,7 @@ fn no_candidate(scenario: &Scenario, domains: &[Domain], pins: &[Option<f64>]) -
     let error =
         constraint.place.error(format!("no candidate meets {}{others}", quoted(&constraint.text)));
     match pins.iter().any(Option::is_some) {
-        true => error.help("change the values of --set, or loosen the constraint"),
+        true => error.help("change the values of «--set», or loosen the constraint"),
         false => error.help("loosen the constraint, or widen the variables' ranges"),
     }
 }

@@ -152,7 +152,7 @@ impl Survey {
                         .place(visit)
                         .error(format!("the log has more {what} than the limit of {limit}"));
                     return Err(error.help(format!(
-                        "name another column with --column {key}=TITLE, or rename this one"
+                        "name another column with «--column {key}=TITLE», or rename this one"
                     )));
                 }
             }

@@ -143,7 +143,9 @@ impl Matrix {
             return Err(Error::input(format!(
                 "the matrix would have more rows than the limit of {MAX_STATES}"
             ))
-            .help("it has one for each slot or token: --set smaller ones, or leave out --matrix"));
+            .help(
+                "it has one for each slot or token: «--set» smaller ones, or leave out «--matrix»",
+            ));
         }
         let unit = |state| {
             states

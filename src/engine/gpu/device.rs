@@ -46,7 +46,7 @@ pub(crate) fn find(wanted: &str) -> Result<wgpu::Adapter> {
     };
     let by_name = || all.iter().find(is_named).filter(|_| wanted.len() > 2);
     by_number.or_else(by_name).cloned().ok_or_else(|| {
-        Error::input(format!("--device: no adapter matches {}", quoted(wanted)))
+        Error::input(format!("«--device»: no adapter matches {}", quoted(wanted)))
             .help("give its number or a part of its name, as `manypath devices` lists them")
     })
 }
@@ -196,5 +196,5 @@ impl Device {
 
 fn failure(name: &str, cause: &str) -> Error {
     Error::failure(format!("the adapter {name} failed: {cause}"))
-        .help("--backend simd gives the same results on the CPU")
+        .help("«--backend simd» gives the same results on the CPU")
 }

@@ -115,7 +115,7 @@ impl<'a> Controller<'a> {
                 (self.present, self.id) = (candidates.values(choice).into(), candidates.id(choice));
             } else if !std::mem::replace(&mut self.has_warned_of_no_output, true) {
                 self.study.link.warn(&format!(
-                    "no candidate makes a part on the record of period {}, so nothing moves; make --period \
+                    "no candidate makes a part on the record of period {}, so nothing moves; make «--period» \
                      longer, and see that a log has every station's rows in order of time",
                     self.periods + 1
                 ));

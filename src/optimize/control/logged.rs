@@ -6,7 +6,6 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::controller::Controller;
@@ -17,6 +16,7 @@ use crate::error::{Error, Result, Source, count, quoted};
 use crate::experiment::options::Options;
 use crate::file;
 use crate::file::sheet::spellings;
+use crate::file::table::TableSource;
 use crate::log::tail::{self, Follower};
 use crate::log::{Hints, Reader, RejectedRows, Row, class_among, shows_no_routes};
 use crate::model::Model;
@@ -25,7 +25,11 @@ use crate::model::network::Role;
 /// If the rows that come too late outnumber the others by this, the log is in some other order.
 const MAX_LATE: u64 = 300;
 
-pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_>) -> Result<()> {
+pub(super) fn run(
+    log: TableSource<'_>,
+    options: &Options,
+    controller: &mut Controller<'_>,
+) -> Result<()> {
     let scenario = controller.study.scenario;
     let (hints, model) = (
         Hints::new(options.log_format(), Some(scenario)),
@@ -37,13 +41,18 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
         scenario.seconds_in_unit(),
         f64::INFINITY,
     );
-    let is_growing = controller.settings.follows || file::is_piped(path);
+    let growing = match log {
+        TableSource::File(path) if controller.settings.follows || file::is_piped(path) => {
+            Some(path)
+        }
+        _ => None,
+    };
     let mut feed = Feed {
-        file: file::name(path),
+        file: log.name(),
         model: &model,
         recorder: Recorder::new(&model, open_period, &controller.present),
         controller,
-        is_growing,
+        is_growing: growing.is_some(),
         waiting: BinaryHeap::new(),
         known_until: f64::NEG_INFINITY,
         last_start: f64::NEG_INFINITY,
@@ -56,10 +65,10 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
         late: 0,
         periods: 0,
     };
-    let mut reader = match is_growing {
-        true => tail::follow(path, &hints, &mut feed)?,
-        false => {
-            let (source, mut warnings) = (hints.read(path)?, Vec::new());
+    let mut reader = match growing {
+        Some(path) => tail::follow(path, &hints, &mut feed)?,
+        None => {
+            let (source, mut warnings) = (hints.read(log)?, Vec::new());
             let reader = Reader::read_all(&source, &hints, &mut warnings, |reader, row| {
                 feed.row(reader, &source, row)
             })?;
@@ -74,7 +83,7 @@ pub(super) fn run(path: &Path, options: &Options, controller: &mut Controller<'_
     if feed.periods == 0 {
         let parts = count(feed.recorder.open_period.parts.max(0) as u64, "part");
         feed.warn(format!(
-            "the log ends within the first period, after {parts}: make --period shorter"
+            "the log ends within the first period, after {parts}: make «--period» shorter"
         ));
     }
     Ok(())
@@ -117,7 +126,7 @@ impl Follower for Feed<'_, '_> {
             let error = source
                 .line(row.line)
                 .error("the log is not in order of time, so it cannot be read as it grows");
-            return Err(error.help("sort it, or pass it as --log FILE without --follow"));
+            return Err(error.help("sort it, or pass it as «--log FILE» without «--follow»"));
         }
         if self.periods > 0 && visit.done < self.recorder.open_period.begin {
             reader.rejected.add("a row came after its period had closed", visit.lines);

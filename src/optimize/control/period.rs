@@ -109,7 +109,7 @@ impl<'a> OpenPeriod<'a> {
             let message =
                 format!("nothing happened in {} periods in a row", grouped(MAX_IDLE_PERIODS));
             return Err(Error::input(message)
-                .help("make --period longer, or look for a time that is far off"));
+                .help("make «--period» longer, or look for a time that is far off"));
         }
         Ok(Period {
             begin: std::mem::replace(&mut self.begin, end),

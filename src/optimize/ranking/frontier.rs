@@ -18,7 +18,7 @@ impl Frontier {
             options
                 .frontier
                 .as_ref()
-                .map(|text| scenario.formula("--frontier", text))
+                .map(|text| scenario.formula("«--frontier»", text))
                 .transpose()?,
         ))
     }

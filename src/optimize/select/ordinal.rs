@@ -31,7 +31,7 @@ impl Ordinal {
             ("every", self.every, 1),
         ] {
             if value < least {
-                return Err(Error::flag(flag, value).help(format!("make it {least} or more")));
+                return Err(Error::setting(flag, value).help(format!("make it {least} or more")));
             }
         }
         if candidates > MAX_CANDIDATES {
@@ -40,7 +40,7 @@ impl Ordinal {
                 grouped(MAX_CANDIDATES as u64)
             );
             return Err(Error::input(message)
-                .help("use --procedure guaranteed, or pin variables with --set"));
+                .help("use «--procedure guaranteed», or pin variables with «--set»"));
         }
         check_probability("keep-probability", self.keep_probability)
     }

@@ -172,7 +172,7 @@ pub(super) fn check_probability(flag: &str, value: f64) -> Result<()> {
     match value > 0.0 && value < 1.0 {
         true => Ok(()),
         false => {
-            Err(Error::flag(flag, value).help("make it a number between 0 and 1, such as 0.95"))
+            Err(Error::setting(flag, value).help("make it a number between 0 and 1, such as 0.95"))
         }
     }
 }

@@ -4,7 +4,6 @@ use super::page::Page;
 use super::{changes, charts, plant, studies};
 use crate::error::{Result, count};
 use crate::experiment::options::Options;
-use crate::file::is_piped;
 use crate::optimize::control::{Decision, Summary};
 use crate::report::control;
 use crate::scenario::Scenario;
@@ -60,7 +59,7 @@ pub(crate) fn of_control(
     }
     // A log that was piped in cannot be read again, and control takes some that a study refuses.
     let chosen = ("last chosen", &summary.values[..]);
-    let studies = match options.log.as_deref().is_some_and(is_piped) {
+    let studies = match options.log_source()?.is_some_and(|log| !log.can_be_read_twice()) {
         true => Vec::new(),
         false => studies(scenario, options, None, today.as_deref(), chosen).unwrap_or_default(),
     };

@@ -1,28 +1,27 @@
 //! Candidates listed in a table, one column per variable.
 
 use std::collections::HashSet;
-use std::path::Path;
 
 use super::pins::{agrees, check_value, position};
 use super::set::MAX_CANDIDATES;
 use super::{Candidates, key};
 use crate::error::{Error, Result, grouped, quoted, some_of};
 use crate::file::sheet::Sheet;
-use crate::file::table;
+use crate::file::table::TableSource;
 use crate::scenario::Scenario;
 
 const MAX_MEGABYTES: u64 = 500;
 
 /// The file's candidates that agree with `pins`, with no ids yet.
 pub(super) fn read(
-    path: &Path,
+    table: TableSource<'_>,
     scenario: &Scenario,
     pins: &[Option<f64>],
     warnings: &mut Vec<String>,
 ) -> Result<Candidates> {
     let known = |cell: &str| position(scenario, cell).is_some();
     let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
-    let source = table::read(path, MAX_MEGABYTES, known, &names)?;
+    let source = table.read(MAX_MEGABYTES, known, &names)?;
     let mut sheet = Sheet::open(&source, known)?;
     warnings.extend(source.warning.clone());
     let columns = columns(&sheet, scenario, pins, warnings)?;
@@ -67,7 +66,7 @@ pub(super) fn read(
     }
     if candidates.len() == 0 {
         return Err(Error::input(format!("{name} lists no candidate"))
-            .help("give a row for each below the header, and check them against --set"));
+            .help("give a row for each below the header, and check them against «--set»"));
     }
     Ok(candidates)
 }
@@ -106,7 +105,7 @@ fn columns(
             .place()
             .error(format!("no column is named {name}"))
             .when(&others)
-            .help(format!("add one, or pin the variable with --set {}=...", name.text)));
+            .help(format!("add one, or pin the variable with «--set {}=...»", name.text)));
     }
     if !unused.is_empty() {
         warnings

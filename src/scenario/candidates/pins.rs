@@ -8,7 +8,7 @@ use crate::scenario::variable::{Domain, Variable};
 pub(super) fn pins(scenario: &Scenario, set: &[(String, f64)]) -> Result<Vec<Option<f64>>> {
     let mut pins = vec![None; scenario.variables.len()];
     for (name, value) in set {
-        let error = |message| Error::input(format!("--set: {message}"));
+        let error = |message| Error::input(format!("«--set»: {message}"));
         let Some(index) = position(scenario, name) else {
             return Err(error(format!("no variable is named {}", quoted(name)))
                 .help("declare it under [variables]")
