@@ -24,7 +24,7 @@ pub(crate) fn of_control(
     let (moves, periods) = (count(summary.moves, "move"), count(summary.periods, "period"));
     let advice = changes(scenario, today.as_deref(), &summary.values);
     let headline = format!("{advice}: control ended there after {moves} in {periods}{gain}.");
-    let mut page = Page::new(scenario, &headline);
+    let mut page = Page::new(scenario, options, &options.link.command, &headline);
 
     let points: Vec<[f64; 2]> =
         decisions.iter().filter_map(|each| Some([each.period as f64, each.throughput?])).collect();
@@ -38,7 +38,7 @@ pub(crate) fn of_control(
         page.figure(
             "Throughput under control",
             &format!("Parts per {} in each period.{flat}", scenario.time_unit),
-            &charts::line("each period", &points, "period", &means),
+            charts::line("each period", &points, "period", &means),
         );
         let history = |index: usize| {
             let values = decisions.iter().map(|each| each.values[index]).collect();
@@ -47,7 +47,7 @@ pub(crate) fn of_control(
         page.figure(
             "Allocation over time",
             "Each variable as chosen after each period, from the first to the last.",
-            &charts::strips(&Vec::from_iter((0..scenario.variables.len()).map(history))),
+            charts::strips(&Vec::from_iter((0..scenario.variables.len()).map(history))),
         );
     }
     // The candidates' values would make it too wide for a phone.
@@ -64,5 +64,5 @@ pub(crate) fn of_control(
         false => studies(scenario, options, None, today.as_deref(), chosen).unwrap_or_default(),
     };
     plant::layout(&mut page, &Vec::from_iter(studies.iter().map(|(name, study)| (*name, study))));
-    Ok(page.finish(scenario, options))
+    page.render()
 }

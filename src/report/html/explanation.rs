@@ -24,7 +24,7 @@ pub(crate) fn of_explanation(
             format!("There are no figures: {note}.")
         }
     });
-    let mut page = Page::new(scenario, &headline);
+    let mut page = Page::new(scenario, options, &options.link.command, &headline);
     let span = |time: f64| format!("{} {}", four_digits(time), scenario.time_unit);
     let steady = |time| format!("With no randomness, one would leave every {}.", span(time));
     let notes = [
@@ -46,8 +46,8 @@ pub(crate) fn of_explanation(
     let bars: Vec<Bar> = all.take(SHOWN).filter_map(bar).collect();
     if !bars.is_empty() {
         let caption = "What a tenth off each mean takes off the cycle time.";
-        page.figure("What to speed up", caption, &charts::bars(&bars, "%"));
+        page.figure("What to speed up", caption, charts::bars(&bars, "%"));
     }
     plant::gantt(&mut page, &studies)?;
-    Ok(page.finish(scenario, options))
+    page.render()
 }

@@ -119,7 +119,7 @@ pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
     }
     let caption = "Arrows show the flow, in orange where it leads back up.".to_string()
         + if has_room { " Bars show the slots before each station, or its cards." } else { "" };
-    page.figure("The plant", &caption, &svg);
+    page.figure("The plant", &caption, svg);
     let header = ["variable"]
         .into_iter()
         .chain(studies.iter().map(|(name, _)| *name))
@@ -180,7 +180,7 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
             "Shares of each station's time, over {}. The figures are the blue share.{order}",
             count(*parts, "part")
         ),
-        &svg,
+        svg,
     );
     Ok(())
 }
@@ -269,7 +269,7 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
             "Each service ({name}), against the time in {}. Repairs count as service.",
             study.scenario.time_unit
         ),
-        &svg,
+        svg,
     );
     Ok(())
 }

@@ -22,7 +22,7 @@ pub(crate) fn of_ranking(ranking: &Ranking, options: &Options) -> Result<String>
     let scenario = &ranking.sample.scenario;
     let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
     let (headline, name) = headline(ranking, options, today.as_deref());
-    let mut page = Page::new(scenario, &headline);
+    let mut page = Page::new(scenario, options, &options.link.command, &headline);
     let mut notes = headline::doubts(ranking);
     if title(ranking) == OBJECTIVE {
         let Objective { maximize, text, .. } = &scenario.objective;
@@ -52,11 +52,11 @@ pub(crate) fn of_ranking(ranking: &Ranking, options: &Options) -> Result<String>
             "How long each candidate was simulated",
             "Parts measured on each candidate, by the stage that it reached. The hopeless were \
              dropped early.",
-            &charts::stages(&selection.stages),
+            charts::stages(&selection.stages),
         );
     }
     plant::gantt(&mut page, &studies)?;
-    Ok(page.finish(scenario, options))
+    page.render()
 }
 
 /// The objective: in words if it is one metric, and as written if that is short.
@@ -136,7 +136,7 @@ fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
         page.figure(
             "The frontier",
             &caption,
-            &charts::line("the best", &points, expression, &today),
+            charts::line("the best", &points, expression, &today),
         );
     }
     let row = |outcome: Outcome| {
@@ -190,5 +190,5 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
         caption += &format!(" The labels give {}.", names.join(", "));
     }
     let bars: Vec<Bar> = leaders.iter().filter_map(bar).collect();
-    page.figure("The best candidates", &caption, &charts::bars(&bars, unit));
+    page.figure("The best candidates", &caption, charts::bars(&bars, unit));
 }

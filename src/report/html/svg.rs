@@ -1,8 +1,8 @@
 //! Pictures of one width, narrow enough for a phone, and as tall as they need to be.
 
+use serde::Serialize;
 use unicode_width::UnicodeWidthChar;
 
-use super::page::escape;
 use crate::report::format::{decimals, plain};
 
 pub(super) const WIDTH: f64 = 380.0;
@@ -16,68 +16,74 @@ pub(super) const RED: &str = "#a33b00";
 pub(super) const GREY: &str = "#8a949f";
 pub(super) const PALE: &str = "#dde2e8";
 
+#[derive(Serialize)]
+#[serde(tag = "kind")]
+enum Shape {
+    Rect { x: f64, y: f64, width: f64, height: f64, colour: &'static str },
+    Text { x: f64, y: f64, anchor: &'static str, text: String },
+    Path { data: String, colour: &'static str, width: f64 },
+}
+
+/// A horizontal slice of a picture, which is never split between printed pages.
+#[derive(Default, Serialize)]
+pub(super) struct Strip {
+    top: f64,
+    height: f64,
+    shapes: Vec<Shape>,
+}
+
+/// A picture that is being drawn from the top down.
 #[derive(Default)]
 pub(super) struct Svg {
-    body: String,
-    /// How far down it has been drawn on.
+    finished: Vec<Strip>,
+    current: Strip,
+    /// The lowest point drawn so far.
     pub bottom: f64,
-    /// Where each strip but the first begins, in the body and down the picture.
-    breaks: Vec<(usize, f64)>,
 }
 
 impl Svg {
-    pub fn elements(&self, escaped_title: &str) -> String {
-        let Self { body, bottom, breaks } = self;
-        let edges = [&[(0, 0.0)], &breaks[..], &[(body.len(), bottom + 6.0)]].concat();
-        let strip = |edges: &[(usize, f64)]| {
-            let ((from, top), (to, end)) = (edges[0], edges[1]);
-            format!(
-                "<svg viewBox=\"0 {top:.1} {WIDTH} {:.1}\" role=\"img\" aria-label=\"{escaped_title}\">{}</svg>",
-                end - top,
-                &body[from..to]
-            )
-        };
-        edges.windows(2).map(strip).collect()
+    pub fn into_strips(mut self) -> Vec<Strip> {
+        self.end_strip(self.bottom + 6.0);
+        self.finished
     }
 
-    /// Comes between two rows.
+    fn end_strip(&mut self, end: f64) {
+        let strip = std::mem::replace(&mut self.current, Strip { top: end, ..Strip::default() });
+        self.finished.push(Strip { height: end - strip.top, ..strip });
+    }
+
+    /// Marks a place between two rows where a printed page may end.
     pub fn allow_break(&mut self) {
-        if self.bottom - self.breaks.last().map_or(0.0, |(_, top)| *top) > STRIP {
-            self.breaks.push((self.body.len(), self.bottom + 2.0));
+        if self.bottom - self.current.top > STRIP {
+            self.end_strip(self.bottom + 2.0);
         }
     }
 
-    pub fn rect(&mut self, [left, right]: [f64; 2], top: f64, height: f64, colour: &str) {
+    pub fn rect(&mut self, [left, right]: [f64; 2], top: f64, height: f64, colour: &'static str) {
         let (x, width) = (left.min(right), (right - left).abs());
         if width >= 0.05 && height > 0.0 {
-            self.body += &format!(
-                "<rect x=\"{x:.1}\" y=\"{top:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" fill=\"{colour}\"/>"
-            );
+            self.current.shapes.push(Shape::Rect { x, y: top, width, height, colour });
         }
         self.bottom = self.bottom.max(top + height);
     }
 
     /// `anchor` is `start`, `middle` or `end`. Text is cut to fit so much room.
-    pub fn text(&mut self, [x, y]: [f64; 2], anchor: &str, room: f64, text: &str) {
-        let text = escape(&fitted(text, room));
-        self.body +=
-            &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\">{text}</text>");
+    pub fn text(&mut self, [x, y]: [f64; 2], anchor: &'static str, room: f64, text: &str) {
+        self.current.shapes.push(Shape::Text { x, y, anchor, text: fitted(text, room) });
         self.bottom = self.bottom.max(y);
     }
 
-    pub fn line(&mut self, points: &[[f64; 2]], colour: &str, width: f64) {
+    pub fn line(&mut self, points: &[[f64; 2]], colour: &'static str, width: f64) {
         let points: Vec<String> = points.iter().map(|[x, y]| format!("{x:.1} {y:.1}")).collect();
         self.path(&format!("M{}", points.join("L")), colour, width);
     }
 
-    pub fn path(&mut self, data: &str, colour: &str, width: f64) {
-        self.body += &format!(
-            "<path d=\"{data}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"{width}\"/>"
-        );
+    pub fn path(&mut self, data: &str, colour: &'static str, width: f64) {
+        self.current.shapes.push(Shape::Path { data: data.into(), colour, width });
     }
 
     /// A row of names, each after its colour.
-    pub fn legend(&mut self, entries: &[(&str, &str)]) {
+    pub fn legend(&mut self, entries: &[(&str, &'static str)]) {
         let (mut x, y) = (0.0, self.bottom + 12.0);
         for (name, colour) in entries {
             self.rect([x, x + 10.0], y - 9.0, 10.0, colour);
