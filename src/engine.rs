@@ -23,7 +23,7 @@ mod tile;
 mod timings;
 mod window_planner;
 
-pub use self::backend::Backend;
+pub use self::backend::{Backend, Kernel};
 pub(crate) use self::checkpoint::Checkpoint;
 pub(crate) use self::follow::PathResult;
 pub(crate) use self::hooks::Hooks;

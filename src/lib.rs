@@ -46,8 +46,6 @@ pub mod cli;
 
 pub use engine::Backend;
 pub use error::Error;
-#[doc(hidden)]
-pub use error::Spelling;
 pub use experiment::options::Options;
 pub use experiment::selection::{Ordinal, Procedure, Stage};
 pub use experiment::status::Status;
@@ -57,3 +55,5 @@ pub use optimize::run::run;
 pub use optimize::select::select;
 pub use scenario::Scenario;
 pub use scenario::expression::Metric;
+#[doc(hidden)]
+pub use {engine::Kernel, error::Spelling};

@@ -1,4 +1,4 @@
-//! Where the kernels can run.
+//! The kernels, and the back ends on which they run.
 
 /// Where the kernels run. The results are the same on all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,4 +23,16 @@ impl Backend {
     pub fn name(self) -> &'static str {
         ["auto", "gpu", "simd", "scalar"][self as usize]
     }
+}
+
+/// An algorithm that replays candidates. Every back end has all three.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Kernel {
+    /// The max-plus recursion, for event graphs.
+    MaxPlus,
+    /// The Marking Algorithm, for any stations.
+    Marking,
+    /// The general Marking Algorithm on event clocks, for any net or automaton.
+    Clocks,
 }

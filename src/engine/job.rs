@@ -1,5 +1,9 @@
 //! What is to be replayed: a model, its input, some candidates and a run length.
 
+use super::Kernel;
+use super::hooks::Hooks;
+use super::length::Length;
+use super::termination::Abort;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::model::Model;
@@ -7,10 +11,6 @@ use crate::model::event_graph::EventGraph;
 use crate::model::population::Population;
 use crate::scenario::candidates::Candidates;
 use std::sync::atomic::AtomicBool;
-
-use super::hooks::Hooks;
-use super::length::Length;
-use super::termination::Abort;
 
 type Describe<'a> = Box<dyn Fn(&[f64]) -> String + Sync + 'a>;
 
@@ -21,6 +21,8 @@ pub(crate) struct Job<'a> {
     pub length: Length,
     /// Whether to measure what `wip`, `lead_time` and `loss` need.
     pub measures_occupancy: bool,
+    /// The only kernel that may run, if a test has chosen one.
+    pub forced_kernel: Option<Kernel>,
     /// Names a candidate in a message.
     pub describe: Describe<'a>,
     pub hooks: Hooks<'a>,
@@ -37,8 +39,10 @@ impl Job<'_> {
     /// The network as an event graph, if the recursion can do this job. It would run past the end
     /// of a record, and it does not see what is inside between departures.
     pub(super) fn graph(&self) -> Option<EventGraph> {
+        let is_allowed = self.forced_kernel.is_none_or(|kernel| kernel == Kernel::MaxPlus);
+        let is_endless = self.input.record_length.is_none();
         EventGraph::connected(&self.model.network)
-            .filter(|_| self.input.record_length.is_none() && !self.measures_occupancy)
+            .filter(|_| is_allowed && is_endless && !self.measures_occupancy)
     }
 
     pub fn could_take_max_plus(&self) -> bool {

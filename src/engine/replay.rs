@@ -16,7 +16,7 @@ use super::simd::{self, SimdKernel};
 use super::stopping::{MAX_QUEUE, queue_overflow};
 use super::termination::Abort;
 use super::tile::{Tile, TileRequirements, on_threads};
-use super::{Backend, Job, Phase, Tally, gpu, scalar};
+use super::{Backend, Job, Kernel, Phase, Tally, gpu, scalar};
 use crate::error::{Result, count};
 use crate::input::window::Window;
 
@@ -51,7 +51,7 @@ impl Engine {
         &self,
         job: &Job<'_>,
         checkpoint: &mut Checkpoint,
-        mut keep: impl FnMut(usize, &Tally),
+        mut keep: impl FnMut(usize, &Tally, Kernel),
     ) -> Result<bool> {
         match self.replay_tiles(job, checkpoint, &mut keep) {
             Ok(()) => Ok(true),
@@ -66,7 +66,7 @@ impl Engine {
         &self,
         job: &Job<'_>,
         checkpoint: &mut Checkpoint,
-        keep: &mut impl FnMut(usize, &Tally),
+        keep: &mut impl FnMut(usize, &Tally, Kernel),
     ) -> Result<(), Abort> {
         let graph = job.graph();
         let Plan { recursions, mut marking } = Plan::new(job, graph.as_ref());
@@ -81,9 +81,10 @@ impl Engine {
                 scalar::max_plus::advance(job, &recursion, lane, window);
                 Ok(())
             };
+            let mut keep = |member, tally: &Tally| keep(member, tally, Kernel::MaxPlus);
             let mut rest = &members[..];
             if let Self::Simd(level) = self {
-                rest = &rest[simd::sprint::replay(job, *level, &kernel, rest, keep)..];
+                rest = &rest[simd::sprint::replay(job, *level, &kernel, rest, &mut keep)..];
             }
             while !rest.is_empty() {
                 let (tile, tallies) = self.run(job, &kernel, rest, checkpoint, reference)?;
@@ -93,11 +94,11 @@ impl Engine {
                         checkpoint.paused.retain(|candidate, _| !tile.members.contains(candidate));
                         checkpoint.handed_over.extend(tile.members);
                     }
-                    tallies => tile
-                        .members
-                        .iter()
-                        .zip(&tallies?)
-                        .for_each(|(&member, tally)| keep(member, tally)),
+                    tallies => {
+                        for (&member, tally) in tile.members.iter().zip(&tallies?) {
+                            keep(member, tally);
+                        }
+                    }
                 }
             }
         }
@@ -111,27 +112,24 @@ impl Engine {
         };
         let mut rest = &marking[..];
         while !rest.is_empty() {
-            let (tile, tallies) = match &job.model.network.events {
+            let (kernel, (tile, tallies)) = match &job.model.network.events {
                 Some(events) => {
-                    self.run(job, &Clocks::new(job, events), rest, checkpoint, reference)?
+                    let clocks = Clocks::new(job, events);
+                    (Kernel::Clocks, self.run(job, &clocks, rest, checkpoint, reference)?)
                 }
-                None => self.run(
-                    job,
-                    &Marking::new(job, &checkpoint.rings),
-                    rest,
-                    checkpoint,
-                    reference,
-                )?,
+                None => {
+                    let marking = Marking::new(job, &checkpoint.rings);
+                    (Kernel::Marking, self.run(job, &marking, rest, checkpoint, reference)?)
+                }
             };
             match tallies {
                 Err(Abort::QueueOverflow(station)) if checkpoint.rings[station] < MAX_QUEUE => {
                     checkpoint.rings[station] *= RING_GROWTH;
                 }
                 tallies => {
-                    tile.members
-                        .iter()
-                        .zip(&tallies?)
-                        .for_each(|(&member, tally)| keep(member, tally));
+                    for (&member, tally) in tile.members.iter().zip(&tallies?) {
+                        keep(member, tally, kernel);
+                    }
                     rest = &rest[tile.members.len()..];
                 }
             }

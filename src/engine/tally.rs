@@ -11,6 +11,7 @@ pub(crate) struct Tally {
     /// The gravest in any replication.
     pub anomaly: Option<Anomaly>,
     pub steps: u64,
+
     pub batches: Vec<Sums>,
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::link::Link;
 use super::selection::{Ordinal, Procedure};
-use crate::engine::Backend;
+use crate::engine::{Backend, Kernel};
 use crate::error::{Error, Result};
 use crate::file::table::{Table, TableSource};
 use crate::log::LogFormat;
@@ -63,6 +63,9 @@ pub struct Options {
     /// For `select` by the ordinal procedure.
     pub ordinal: Ordinal,
 
+    /// For tests: the only kernel that may run. It is an error if that cannot run every candidate.
+    #[doc(hidden)]
+    pub kernel: Option<Kernel>,
     pub(crate) link: Link,
 }
 

@@ -123,8 +123,19 @@ impl Runner {
         };
         let outcome = match site {
             Site::Cluster(cluster) => cluster.replay(job, summary, &mut keep),
-            Site::Here(engine) => engine.replay(job, checkpoint, keep),
+            Site::Here(engine) => engine.replay(job, checkpoint, |candidate, tally, kernel| {
+                if !summary.kernels.contains(&kernel) {
+                    summary.kernels.push(kernel);
+                }
+                keep(candidate, tally);
+            }),
         };
+        if let Some(forced) = job.forced_kernel
+            && summary.kernels.iter().any(|&kernel| kernel != forced)
+        {
+            return Err(Error::input(format!("the kernel {forced:?} cannot run every candidate"))
+                .help("leave the choice of kernel open"));
+        }
         summary.steps += steps;
         summary.seconds += began.elapsed().as_secs_f64();
         if let Site::Here(Engine::Gpu(device, Some(level))) = site
@@ -175,7 +186,7 @@ fn faster_gpu(whole: &Job<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<
     job.shorten(PROBE_EFFORT, 200);
     let time = |engine: &Engine| {
         let began = Instant::now();
-        engine.replay(&job, &mut Checkpoint::new(&job), |_, _| {}).map(|_| began.elapsed())
+        engine.replay(&job, &mut Checkpoint::new(&job), |_, _, _| {}).map(|_| began.elapsed())
     };
     let mut gpu = Engine::Gpu(Box::new(Device::open(adapter)?), None);
     // The first time compiles its shader.

@@ -3,7 +3,7 @@
 use super::fit::Fit;
 use super::link::Link;
 use super::options::Options;
-use crate::engine::{Hooks, Job, Length};
+use crate::engine::{Hooks, Job, Kernel, Length};
 use crate::error::{Error, Result, grouped};
 use crate::input::{Input, InputSpec};
 use crate::log::Hints;
@@ -40,6 +40,7 @@ pub(crate) struct Study<'a> {
     /// If the input is a log, and it is known which candidate made it.
     pub fit: Option<Fit>,
     pub has_log: bool,
+    forced_kernel: Option<Kernel>,
     pub link: Link,
     pub warnings: Vec<String>,
 }
@@ -144,6 +145,7 @@ impl<'a> Study<'a> {
             metrics,
             fit: None,
             has_log,
+            forced_kernel: options.kernel,
             link: options.link.clone(),
             warnings: Vec::new(),
         };
@@ -160,10 +162,11 @@ impl<'a> Study<'a> {
             input: &self.input,
             candidates: &self.candidates,
             length: self.length,
-            measures_occupancy: self.metrics.iter().any(|&metric| metric > Metric::CycleTime),
+            measures_occupancy: self.metrics.iter().any(|metric| metric.needs_occupancy()),
             describe: Box::new(|values| self.scenario.describe(values)),
             hooks: Hooks::default(),
             cancelled: self.link.cancelled(),
+            forced_kernel: self.forced_kernel,
             resumes: false,
             opening: None,
         }

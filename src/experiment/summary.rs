@@ -1,7 +1,7 @@
 //! How a job was done.
 
 use super::fit::Fit;
-use crate::engine::Backend;
+use crate::engine::{Backend, Kernel};
 use crate::scenario::expression::Metric;
 
 /// How a job was done.
@@ -9,6 +9,8 @@ use crate::scenario::expression::Metric;
 pub(crate) struct RunSummary {
     pub backend: Backend,
     pub device: String,
+    /// The kernels that ran on this machine, in order of first use.
+    pub kernels: Vec<Kernel>,
     pub candidates: usize,
     pub metrics: Vec<Metric>,
     pub steps: u64,

@@ -48,6 +48,7 @@ impl Worker {
             describe: Box::new(|values| scenario.describe(values)),
             hooks: Hooks { interrupted: Some(interrupted), ..Hooks::default() },
             cancelled: &AtomicBool::new(false),
+            forced_kernel: None,
             resumes: false,
             opening: None,
         };

@@ -10,7 +10,7 @@ use self::frontier::Frontier;
 pub use self::outcome::Outcome;
 pub use self::sample::Gain;
 pub(crate) use self::sample::{RankKey, Sample};
-use crate::engine::{Anomaly, Backend};
+use crate::engine::{Anomaly, Backend, Kernel};
 use crate::experiment::selection::{Procedure, Stage};
 use crate::experiment::status::Status;
 use crate::experiment::summary::RunSummary;
@@ -120,6 +120,12 @@ impl Ranking {
     /// The back end that ran: never [`Backend::Auto`].
     pub fn backend(&self) -> Backend {
         self.summary.backend
+    }
+
+    /// For tests: the kernels that ran, in order of first use.
+    #[doc(hidden)]
+    pub fn kernels(&self) -> &[Kernel] {
+        &self.summary.kernels
     }
 
     /// The adapter, or the instruction set and threads, in words.

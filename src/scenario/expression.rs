@@ -31,6 +31,11 @@ impl Metric {
         ["throughput", "cycle_time", "wip", "lead_time", "loss", "marked"][self as usize]
     }
 
+    /// Whether it depends on what is inside the plant, and not only on when parts are counted.
+    pub(crate) fn needs_occupancy(self) -> bool {
+        !matches!(self, Self::Throughput | Self::CycleTime)
+    }
+
     pub(crate) fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|metric| metric.name() == name)
     }

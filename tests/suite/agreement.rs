@@ -1,9 +1,10 @@
 //! The three back ends, and the two kernels, give the same results to the last digit.
 
-use manypath::{Backend, Metric, Options, Outcome, Status};
+use manypath::{Backend, Kernel, Metric, Options, Outcome, Scenario, Status};
 
 use crate::harness::{
-    Folder, TRAFFIC, bundled, everywhere, finish, last_departure, run_on, throughput,
+    Folder, TRAFFIC, bundled, by_recursion, everywhere, everywhere_with_kernels, finish, forcing,
+    last_departure, run_on, throughput,
 };
 use crate::random_models::{Dice, for_random};
 
@@ -28,20 +29,39 @@ fn on_random_networks() {
     });
 }
 
-/// Asking for `wip` is one way to have an event graph take the Marking kernel.
-fn through_both_kernels(scenario: &str, length: impl Fn(&mut Options)) {
+/// Compares some results with those of a Marking kernel, whether or not that measures `wip` too.
+fn assert_marking_gives(
+    expected: Vec<Outcome>,
+    kernel: Kernel,
+    scenario: &str,
+    length: impl Fn(&mut Options),
+) {
     let figures = |outcome: Outcome| {
         (outcome.id, outcome.status, outcome.parts, outcome.objective, outcome.interval)
     };
-    let by_recursion = everywhere(scenario, &length);
-    let by_marking = everywhere(scenario, |options| {
+    assert_eq!(forcing(kernel, scenario, &length), expected, "{scenario}");
+    let with_wip = forcing(kernel, scenario, |options| {
         length(options);
         options.metrics = vec![Metric::Wip];
     });
-    assert!(
-        by_recursion.into_iter().map(figures).eq(by_marking.into_iter().map(figures)),
-        "{scenario}"
-    );
+    assert!(expected.into_iter().map(figures).eq(with_wip.into_iter().map(figures)), "{scenario}");
+}
+
+fn through_both_kernels(marking: Kernel, scenario: &str, length: impl Fn(&mut Options)) {
+    assert_marking_gives(by_recursion(scenario, &length), marking, scenario, length);
+}
+
+#[test]
+fn a_kernel_that_is_forced_is_never_replaced_by_another() {
+    let mut options = Options::default();
+    options.parts = Some(10);
+    for (name, kernel) in
+        [("cell", Kernel::MaxPlus), ("cell", Kernel::Clocks), ("kanban-graph", Kernel::Marking)]
+    {
+        options.kernel = Some(kernel);
+        let error = manypath::run(&Scenario::parse(&bundled(name)).unwrap(), &options).unwrap_err();
+        assert!(error.to_string().contains("cannot run every candidate"), "{error}");
+    }
 }
 
 #[test]
@@ -53,13 +73,15 @@ fn a_line_gives_the_same_through_either_kernel() {
             |flags| Folder::with(&scenario).run(&format!("check plant.toml {flags}")).ok().out;
         assert!(kernel("").contains("max-plus"), "{scenario}");
         assert!(!kernel("--metrics wip").contains("max-plus"));
-        through_both_kernels(&scenario, any_length(dice));
+        through_both_kernels(Kernel::Marking, &scenario, any_length(dice));
     });
 }
 
 #[test]
 fn an_event_graph_gives_the_same_through_either_kernel() {
-    for_random(25, |dice| through_both_kernels(&dice.event_graph(), any_length(dice)));
+    for_random(25, |dice| {
+        through_both_kernels(Kernel::Clocks, &dice.event_graph(), any_length(dice))
+    });
 }
 
 #[test]
@@ -136,7 +158,11 @@ fn when_the_recursion_drifts_too_far_for_32_bits() {
           { name = "quick", service = 1 },
           { name = "slow", buffer = 2000, service = "uniform(min = 10, max = 30)" },
         ]"#;
-    through_both_kernels(scenario, |options| options.replications = Some(16));
+    let length = |options: &mut Options| options.replications = Some(16);
+    // Only the reference has 64-bit time. The others hand the candidate over.
+    let (results, kernels) = everywhere_with_kernels(scenario, length);
+    assert_eq!(kernels, [[Kernel::MaxPlus], [Kernel::Marking], [Kernel::Marking]]);
+    assert_marking_gives(results, Kernel::Marking, scenario, length);
 }
 
 /// Candidates lose different shares of the arrivals, so that no window can hold them all.
@@ -228,10 +254,9 @@ fn with_compact_durations_which_are_within_half_precision() {
                 (true, Some(301), Some(33), Some(replications))
         });
     });
-    let run = |name, compact, metrics: &[Metric]| {
-        let results = everywhere(&bundled(name), |options| {
-            (options.compact, options.parts, options.metrics) =
-                (compact, Some(70_001), metrics.into())
+    let run = |name, compact, kernel| {
+        let results = forcing(kernel, &bundled(name), |options| {
+            (options.compact, options.parts) = (compact, Some(70_001))
         });
         let mut figures: Vec<_> =
             results.iter().map(|outcome| (outcome.id, throughput(outcome))).collect();
@@ -239,10 +264,12 @@ fn with_compact_durations_which_are_within_half_precision() {
         figures
     };
     // Either kernel meets the same rounded durations.
-    let compact = run("kanban-1", true, &[]);
-    assert_eq!(compact, run("kanban-1", true, &[Metric::Wip]));
-    let errors =
-        compact.iter().zip(run("kanban-1", false, &[])).map(|(a, b)| (a.1 / b.1 - 1.0).abs());
+    let compact = run("kanban-1", true, Kernel::MaxPlus);
+    assert_eq!(compact, run("kanban-1", true, Kernel::Marking));
+    let errors = compact
+        .iter()
+        .zip(run("kanban-1", false, Kernel::MaxPlus))
+        .map(|(a, b)| (a.1 / b.1 - 1.0).abs());
     let worst = errors.fold(0.0, f64::max);
     println!("--compact moves kanban-1's throughputs by {worst:.1e} at most");
     assert!(worst > 0.0 && worst < 2.0_f64.powi(-11));

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use manypath::{Backend, Metric, Options, Outcome, Ranking, Scenario};
+use manypath::{Backend, Kernel, Metric, Options, Outcome, Ranking, Scenario, Status};
 use serde::Deserialize;
 use tempfile::TempDir;
 
@@ -25,9 +25,19 @@ pub fn run_on(backend: Backend, scenario: &str, set_up: impl Fn(&mut Options)) -
 
 /// The results, once every back end has given the same. With no GPU adapter, this fails.
 pub fn everywhere(scenario: &str, set_up: impl Fn(&mut Options)) -> Vec<Outcome> {
-    let expected: Vec<Outcome> = run_on(Backend::Scalar, scenario, &set_up).results().collect();
-    for backend in [Backend::Simd, Backend::Gpu] {
-        let ranking = run_on(backend, scenario, &set_up);
+    everywhere_with_kernels(scenario, set_up).0
+}
+
+/// The same, with the kernels that ran on `scalar`, `simd` and `gpu`.
+pub fn everywhere_with_kernels(
+    scenario: &str,
+    set_up: impl Fn(&mut Options),
+) -> (Vec<Outcome>, [Vec<Kernel>; 3]) {
+    let rankings = [Backend::Scalar, Backend::Simd, Backend::Gpu]
+        .map(|backend| run_on(backend, scenario, &set_up));
+    let expected: Vec<Outcome> = rankings[0].results().collect();
+    for ranking in &rankings[1..] {
+        let backend = ranking.backend();
         assert_eq!(ranking.results().len(), expected.len());
         for (found, expected) in ranking.results().zip(&expected) {
             assert_eq!(
@@ -36,7 +46,29 @@ pub fn everywhere(scenario: &str, set_up: impl Fn(&mut Options)) -> Vec<Outcome>
             );
         }
     }
-    expected
+    (expected, rankings.map(|ranking| ranking.kernels().to_vec()))
+}
+
+/// The same results from every back end, on each of which this kernel ran and no other.
+pub fn forcing(kernel: Kernel, scenario: &str, set_up: impl Fn(&mut Options)) -> Vec<Outcome> {
+    let (results, kernels) = everywhere_with_kernels(scenario, |options| {
+        set_up(options);
+        options.kernel = Some(kernel);
+    });
+    assert_eq!(kernels, [[kernel]; 3], "{scenario}");
+    results
+}
+
+/// The same results from every back end, on each of which the recursion ran. Candidates that deadlock
+/// take another kernel, so it does not run if they all do.
+pub fn by_recursion(scenario: &str, set_up: impl Fn(&mut Options)) -> Vec<Outcome> {
+    let (results, kernels) = everywhere_with_kernels(scenario, set_up);
+    let all_deadlock = results.iter().all(|outcome| outcome.status == Status::Deadlock);
+    assert!(
+        kernels.iter().all(|ran| ran.contains(&Kernel::MaxPlus) != all_deadlock),
+        "{kernels:?}\n{scenario}"
+    );
+    results
 }
 
 /// The results of a scenario that has one candidate, with every metric.

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::time::Duration;
 
-use manypath::{Backend, Metric, Options, Outcome, Procedure, Ranking, Scenario, Status};
+use manypath::{Backend, Kernel, Metric, Options, Outcome, Procedure, Ranking, Scenario, Status};
 
 use crate::harness::{Folder, TRAFFIC, assert_near, bundled, run_on, throughput};
 use crate::published::reference;
@@ -113,6 +113,11 @@ fn a_path_resumes_across_a_change_of_kernel_or_of_memory() {
         });
         assert_eq!(in_stages.best().objective, at_once.best().objective);
     }
+    let on_vectors = select(drifts, |options| {
+        options.procedure = Some(Procedure::Ordinal);
+        options.backend = Backend::Simd;
+    });
+    assert_eq!(on_vectors.kernels(), [Kernel::MaxPlus, Kernel::Marking]);
 }
 
 #[test]

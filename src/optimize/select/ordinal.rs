@@ -202,7 +202,7 @@ fn chances<'a>(
 ) -> Vec<f64> {
     let posteriors: Vec<_> = group.iter().map(|&member| posterior(member as usize)).collect();
     let mut drawn = Expression::metrics(scenario.judged());
-    drawn.retain(|&metric| metric > Metric::CycleTime);
+    drawn.retain(|metric| metric.needs_occupancy());
     drawn.push(Metric::CycleTime);
     shares_of_wins(group.len(), seed, |member, normal| {
         let (values, [mut figures, sd]) = posteriors[member]?;

@@ -1,6 +1,9 @@
 //! Against Markov chains, Cassandras's equations and the other kernels.
 
+use manypath::{Kernel, Options, Outcome};
+
 use super::*;
+use crate::harness::{by_recursion, forcing};
 
 /// The steady state of a chain whose `moves` from a state are rates and next states.
 fn steady_state<S: PartialEq + Copy>(
@@ -135,16 +138,15 @@ fn an_event_graph_gives_the_same_ticks_on_the_general_kernel_as_by_max_plus() {
     for_random(20, |dice| {
         dice.finite = false;
         let scenario = dice.event_graph();
-        let figures = |metrics: &[Metric]| {
-            let results = everywhere(&scenario, |options| {
-                (options.parts, options.metrics) = (Some(300), metrics.into())
-            });
+        let length = |options: &mut Options| options.parts = Some(300);
+        let figures = |results: Vec<Outcome>| {
             results
                 .into_iter()
                 .map(|outcome| (outcome.id, outcome.status, outcome.objective))
                 .collect::<Vec<_>>()
         };
-        assert_eq!(figures(&[]), figures(&[Metric::Wip]), "{scenario}");
+        let on_clocks = forcing(Kernel::Clocks, &scenario, length);
+        assert_eq!(figures(by_recursion(&scenario, length)), figures(on_clocks), "{scenario}");
     });
     let folder = Folder::with(&format!("wip = [\"work1\"]\n{}", bundled("kanban-graph")));
     assert!(folder.run("check plant.toml").ok().out.contains("max-plus"));
