@@ -4,7 +4,6 @@
 pub(crate) mod arguments;
 mod call;
 mod commands;
-pub(crate) mod destination;
 mod progress;
 
 use std::ffi::OsString;
@@ -16,9 +15,9 @@ use self::arguments::Command;
 pub use self::call::{Answer, Call};
 use self::commands::Console;
 use crate::engine::gpu::device;
+pub use crate::experiment::cluster::worker::Worker;
 use crate::experiment::link::Link;
 pub use crate::experiment::link::Message;
-pub use crate::experiment::worker::Worker;
 
 /// Runs the command of the `words` after `manypath`, and gives its exit status. No other thread may
 /// have been started.

@@ -1,14 +1,13 @@
 //! Sets up a scenario for simulation, runs it, and estimates its metrics.
 
 pub(crate) mod bench;
+pub(crate) mod cluster;
 pub(crate) mod estimates;
 pub(crate) mod fit;
 pub(crate) mod link;
 pub(crate) mod options;
 pub(crate) mod runner;
 pub(crate) mod selection;
-pub(crate) mod shard;
 pub(crate) mod status;
 pub(crate) mod study;
 pub(crate) mod summary;
-pub(crate) mod worker;

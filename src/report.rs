@@ -4,6 +4,7 @@ pub(crate) mod advice;
 pub(crate) mod bench;
 pub(crate) mod check;
 pub(crate) mod control;
+pub(crate) mod destination;
 pub(crate) mod explanation;
 pub(crate) mod format;
 pub(crate) mod headline;

@@ -6,7 +6,6 @@ use clap::CommandFactory;
 
 use super::arguments::{Command, Format, Job, Output};
 use super::call::Answer;
-use super::destination::Destination;
 use super::progress;
 use crate::analysis::discover::discover;
 use crate::analysis::explain::Explanation;
@@ -21,6 +20,7 @@ use crate::experiment::link::Link;
 use crate::experiment::options::Options;
 use crate::experiment::study::Study;
 use crate::optimize::ranking::Ranking;
+use crate::report::destination::Destination;
 use crate::report::{bench, check, control, explanation, format, html, ranking, reachability};
 use crate::scenario::expression::Metric;
 use crate::scenario::{SCHEMA, Scenario, bundled, pnml};

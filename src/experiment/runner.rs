@@ -1,12 +1,10 @@
 //! An open back end, and the account of what it has done.
 
-mod cluster;
-
 use std::time::Instant;
 
 use fearless_simd::Level;
 
-use self::cluster::Cluster;
+use super::cluster::client::Cluster;
 use super::estimates::Estimates;
 use super::options::Options;
 use super::selection::Procedure;

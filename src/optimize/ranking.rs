@@ -17,7 +17,7 @@ use crate::experiment::summary::RunSummary;
 use crate::input::Input;
 use crate::scenario::expression::Metric;
 
-/// What [`run`](crate::optimize::run) or [`select`](crate::optimize::select) found.
+/// What [`run`](crate::run) or [`select`](crate::select) found.
 pub struct Ranking {
     pub(crate) sample: Sample,
     pub(crate) frontier: Frontier,

@@ -26,7 +26,7 @@ use crate::scenario::candidates::Candidates;
 
 const DEFAULT_CONFIDENCE: f64 = 0.95;
 
-/// Finds the scenario's best candidate, with far less simulation than [`run`](crate::optimize::run) would
+/// Finds the scenario's best candidate, with far less simulation than [`run`](crate::run) would
 /// need to be as sure. This is what `manypath select` does.
 ///
 /// ```

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use serde_json::json;
 
+use super::destination::Destination;
 use super::format::{self, decimals, plain};
 use super::html;
 use crate::cli::arguments::Format;
-use crate::cli::destination::Destination;
 use crate::error::{Result, count};
 use crate::experiment::link::Message;
 use crate::experiment::options::Options;

@@ -2,11 +2,11 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::options::Options;
-use super::runner::{Runner, in_thread_pool, is_worth_a_gpu};
 use super::shard::{self, Shard, ShardSummary, WorkerSetup};
 use crate::engine::{Backend, Checkpoint, Hooks, Job, Tally};
 use crate::error::{Result, Source};
+use crate::experiment::options::Options;
+use crate::experiment::runner::{Runner, in_thread_pool, is_worth_a_gpu};
 use crate::input::Input;
 use crate::model::Model;
 use crate::scenario::Scenario;

@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
+use super::shard::{self, EXACT, Shard, ShardSummary, WorkerSetup};
 use crate::engine::{Backend, Job, LANES, MAX_BATCHES, Tally};
 use crate::error::{Error, Result, count};
 use crate::experiment::link::{Caller, Message};
 use crate::experiment::options::Options;
-use crate::experiment::shard::{self, EXACT, Shard, ShardSummary, WorkerSetup};
 use crate::experiment::study::Study;
 use crate::experiment::summary::RunSummary;
 use crate::input::window::CACHE_LINE;
@@ -22,7 +22,7 @@ const MOST_PER_THREAD: usize = 8;
 const LEAST_CANDIDATES: usize = 128;
 const POLL: Duration = Duration::from_millis(20);
 
-pub(super) struct Cluster {
+pub(crate) struct Cluster {
     caller: Arc<Caller>,
     sent: u64,
     /// The steps taken on each back end and device.
