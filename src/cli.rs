@@ -1,10 +1,9 @@
-//! The commands. This module is for the `manypath` program and the Python package, which are built
-//! with it, and is no promise to other callers.
+//! The `manypath` command: it turns flags into [`Options`](crate::Options), calls the library, and
+//! writes what that returns.
 
-pub(crate) mod arguments;
-mod call;
+mod arguments;
 mod commands;
-mod progress;
+mod terminal;
 
 use std::ffi::OsString;
 use std::io::{self, BufWriter, Write};
@@ -12,26 +11,21 @@ use std::io::{self, BufWriter, Write};
 use clap::Parser;
 
 use self::arguments::Command;
-pub use self::call::{Answer, Call};
 use self::commands::Console;
 use crate::engine::gpu::device;
-pub use crate::experiment::cluster::worker::Worker;
-use crate::experiment::link::Link;
-pub use crate::experiment::link::Message;
 
 /// Runs the command of the `words` after `manypath`, and gives its exit status. No other thread may
 /// have been started.
 pub fn main(words: &[OsString]) -> u8 {
     device::quieten_mesa();
     let words = [&["manypath".into()], words].concat();
-    let link = Link { command: as_typed(&words), caller: None };
-    let mut console = Console { out: &mut BufWriter::new(io::stdout()), link };
+    let mut console = Console { out: BufWriter::new(io::stdout()), typed: as_typed(&words) };
     let outcome = console.execute(Command::parse_from(words));
-    match outcome.and_then(|_| Ok(console.out.flush()?)) {
+    match outcome.and_then(|()| Ok(console.out.flush()?)) {
         Ok(()) => 0,
         Err(error) if error.is_closed_pipe() => 0,
         Err(error) => {
-            console.link.tell(Message::Note, "error: ", &error);
+            terminal::say(format_args!("error: {error}"));
             if error.is_bad_input() { 2 } else { 1 }
         }
     }

@@ -36,6 +36,7 @@ enum Kind {
     Failure,
     /// Whoever was reading the output has had enough of it.
     ClosedPipe,
+    Cancelled,
 }
 
 impl Error {
@@ -58,12 +59,18 @@ impl Error {
         spelling.apply(text.trim())
     }
 
+    /// Whether the job was ended by [`Monitor::cancel`](crate::Monitor::cancel).
+    pub fn is_cancelled(&self) -> bool {
+        self.0.kind == Kind::Cancelled
+    }
+
     pub(crate) fn if_cancelled(flag: &AtomicBool) -> Result<()> {
-        if flag.load(Ordering::Relaxed) {
-            Err(Self::failure("the job was cancelled"))
-        } else {
-            Ok(())
+        if !flag.load(Ordering::Relaxed) {
+            return Ok(());
         }
+        let mut error = Self::input("the job was cancelled");
+        error.0.kind = Kind::Cancelled;
+        Err(error)
     }
 
     pub(crate) fn is_closed_pipe(&self) -> bool {
@@ -174,11 +181,11 @@ impl From<io::Error> for Error {
     }
 }
 
-/// The error of a writer of CSV. No `From` does this, since that would be a public promise.
-pub(crate) fn unwritten(cause: csv::Error) -> Error {
+/// The I/O error inside a CSV writer's. The conversion in `csv` hides a closed pipe.
+pub(crate) fn unwritten(cause: csv::Error) -> io::Error {
     match cause.into_kind() {
-        csv::ErrorKind::Io(cause) => cause.into(),
-        other => io::Error::other(format!("{other:?}")).into(),
+        csv::ErrorKind::Io(cause) => cause,
+        other => io::Error::other(format!("{other:?}")),
     }
 }
 

@@ -2,9 +2,11 @@
 
 pub(crate) mod bench;
 pub(crate) mod cluster;
+pub(crate) mod control;
 pub(crate) mod estimates;
 pub(crate) mod fit;
-pub(crate) mod link;
+pub(crate) mod monitor;
+pub(crate) mod names;
 pub(crate) mod options;
 pub(crate) mod runner;
 pub(crate) mod selection;

@@ -39,21 +39,41 @@ mod analysis;
 
 mod optimize;
 
-mod report;
+#[doc(hidden)]
+pub mod report;
 
 #[doc(hidden)]
 pub mod cli;
 
+pub use analysis::discover::{Discovery, discover};
+pub use analysis::explain::{
+    BufferUse, Deadlock, Derivative, Explanation, Matrix, MaxPlus, StationTime, explain,
+};
+pub use analysis::trace::{Trace, Visit, trace, trace_with};
 pub use engine::Backend;
 pub use error::Error;
+pub use experiment::control::{Control, Method, Neighbours, PeriodLength, StartState};
+pub use experiment::fit::Fit;
+pub use experiment::monitor::{Event, Monitor};
 pub use experiment::options::Options;
 pub use experiment::selection::{Ordinal, Procedure, Stage};
 pub use experiment::status::Status;
 pub use file::table::Table;
+pub use optimize::control::{Comparison, ControlRun, Decision, Performance, control, control_with};
 pub use optimize::ranking::{Gain, Outcome, Ranking, Selection};
 pub use optimize::run::run;
 pub use optimize::select::select;
 pub use scenario::Scenario;
 pub use scenario::expression::Metric;
+
+// What is hidden from the documentation serves the Python package and the tests, which are built with
+// this crate. It is no promise to other programs.
 #[doc(hidden)]
-pub use {engine::Kernel, error::Spelling};
+pub use {
+    analysis::discover::import_pnml,
+    engine::Kernel,
+    error::Spelling,
+    experiment::cluster::{Request, Transport, worker::Worker},
+    experiment::names::Named,
+    scenario::bundled::bundled_scenario,
+};

@@ -1,13 +1,25 @@
 //! Results as text, CSV, JSON and HTML.
+//!
+//! Each module writes the result of one command. They take the data that the library returns, so the
+//! command and the Python package show the same things.
 
-pub(crate) mod advice;
+mod advice;
 pub(crate) mod bench;
 pub(crate) mod check;
-pub(crate) mod control;
-pub(crate) mod destination;
-pub(crate) mod explanation;
+pub mod control;
+pub mod destination;
+pub mod explanation;
 pub(crate) mod format;
-pub(crate) mod headline;
-pub(crate) mod html;
-pub(crate) mod ranking;
+mod headline;
+pub mod html;
+pub mod ranking;
 pub(crate) mod reachability;
+
+/// How a result is written to standard output.
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+pub enum Format {
+    #[default]
+    Table,
+    Csv,
+    Json,
+}

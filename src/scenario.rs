@@ -173,6 +173,11 @@ impl Scenario {
         TIME_UNITS.iter().find(|(name, _)| *name == self.time_unit).map_or(1.0, |unit| unit.1)
     }
 
+    /// Whether it is a Petri net or an automaton, and not stations.
+    pub(crate) fn is_net(&self) -> bool {
+        matches!(self.plant, Plant::Net(_))
+    }
+
     /// Whether the metric means anything in this plant.
     pub(crate) fn can_measure(&self, metric: Metric) -> bool {
         match (metric, &self.plant) {
@@ -290,4 +295,9 @@ impl Run {
             seed: whole("seed", 0, u64::MAX)?,
         })
     }
+}
+
+/// The values of [named](Scenario::named) variables, without the names.
+pub(crate) fn unnamed(values: &[(String, f64)]) -> Vec<f64> {
+    values.iter().map(|(_, value)| *value).collect()
 }

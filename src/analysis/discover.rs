@@ -6,35 +6,61 @@ mod room;
 mod survey;
 mod text;
 
-use std::path::Path;
-
-use self::room::Layout;
-use self::survey::Survey;
-use crate::error::{Result, Source, count};
+use crate::error::{Error, Result, Source, count};
 use crate::experiment::fit::Fit;
+use crate::experiment::monitor::{Event, Monitor};
 use crate::experiment::options::Options;
 use crate::experiment::study::{InputSource, Study};
 use crate::file::table::TableSource;
 use crate::log::Hints;
 use crate::log::visits::Visits;
-use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
+use crate::scenario::{Scenario, pnml};
+use std::path::Path;
 
-pub(crate) struct Discovery {
+use self::room::Layout;
+use self::survey::Survey;
+
+/// What [`discover`] found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Discovery {
+    /// A scenario file, with comments. [`Scenario::parse`] reads it.
     pub text: String,
+    /// How well that scenario's baseline rebuilds the log.
     pub fit: Option<Fit>,
+    /// What the command would print on standard error.
     pub warnings: Vec<String>,
+}
+
+/// Writes the scenario that a log shows. This is what `manypath init --log` does.
+///
+/// The log is [`Options::log`] or [`Options::log_table`].
+///
+/// ```
+/// let log = "station,part,start,finish\nsaw,1,0,2\nmill,1,2,5\nsaw,2,2,4\nmill,2,5,9";
+/// let mut options = manypath::Options::default();
+/// options.log_table = Some(manypath::Table::new("my log", log));
+///
+/// let scenario = manypath::Scenario::parse(&manypath::discover(&options)?.text)?;
+/// println!("{:?}", manypath::run(&scenario, &options)?.best());
+/// # Ok::<(), manypath::Error>(())
+/// ```
+pub fn discover(options: &Options) -> Result<Discovery> {
+    let no_log = || Error::input("there is no log to find a scenario in").help("pass «--log FILE»");
+    let found = best_layout(options.log_source()?.ok_or_else(no_log)?, options)?;
+    options.monitor.check()?;
+    if let Some(fit) = &found.fit {
+        options.monitor.tell(Event::Fit(fit));
+    }
+    Ok(Discovery { warnings: options.monitor.warn(found.warnings), ..found })
 }
 
 /// A log does not say what holds parts back, so each kind of limit is sized from it and replayed.
 /// Buffers are kept unless another kind halves their error.
-pub(crate) fn discover(path: &Path, options: &Options) -> Result<Discovery> {
+fn best_layout(log: TableSource<'_>, options: &Options) -> Result<Discovery> {
     let mut warnings = Vec::new();
-    let visits = Visits::read(
-        TableSource::File(path),
-        &Hints::new(options.log_format(), None),
-        &mut warnings,
-    )?;
+    let visits = Visits::read(log, &Hints::new(options.log_format(), None), &mut warnings)?;
     let survey = Survey::of(visits.clone())?;
     if survey.strays > 0 {
         warnings.push(format!(
@@ -67,4 +93,12 @@ pub(crate) fn discover(path: &Path, options: &Options) -> Result<Discovery> {
         }
     }
     Ok(best)
+}
+
+/// The scenario that a PNML file shows. Its warnings go to the monitor.
+pub fn import_pnml(path: &Path, monitor: &Monitor) -> Result<String> {
+    let mut warnings = Vec::new();
+    let text = pnml::import(path, &mut warnings);
+    monitor.warn(warnings);
+    text
 }

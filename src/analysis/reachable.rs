@@ -87,18 +87,16 @@ impl Graph {
 }
 
 /// Searches breadth first, so that the first witness found is a shortest.
-pub(crate) fn explore(
-    scenario: &Scenario,
-    options: &Options,
-    limit: usize,
-    warnings: &mut Vec<String>,
-) -> Result<Reachable> {
+pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> Result<Reachable> {
     if !(1..=MAX_STATES).contains(&limit) {
         let help = format!("make it a whole number from 1 to {}", grouped(MAX_STATES as u64));
         return Err(Error::setting("max-states", limit).help(help));
     }
-    let candidate = Candidates::one(scenario, &options.set, warnings)?;
-    let model = Model::compile(scenario, &candidate, false, warnings)?;
+    let mut warnings = Vec::new();
+    let candidate = Candidates::one(scenario, &options.set, &mut warnings)?;
+    let model = Model::compile(scenario, &candidate, false, &mut warnings);
+    options.monitor.warn(warnings);
+    let model = model?;
     let untimed = UntimedModel::new(&model);
     let mut first: Vec<i32> = model.counters(candidate.values(0)).collect();
     first.resize(untimed.width, 0);

@@ -1,226 +1,90 @@
-//! One candidate's path as a log: a row for each visit of a part to a station.
+//! One candidate's sample path, as a log with a row for each visit of a part to a station.
 
-mod ending;
 mod firings;
+mod row;
+mod visits;
 
-use std::collections::VecDeque;
-use std::io::Write;
-use std::ops::Range;
+use std::io;
 
-pub(crate) use self::ending::note;
-use crate::engine::{Observer, PathResult, State};
-use crate::error::{Result, unwritten};
+pub(crate) use self::row::TraceWriter;
+pub use self::row::Visit;
+use super::ending;
+use crate::engine::{Hooks, Job};
+use crate::error::Result;
+use crate::experiment::monitor::Event;
+use crate::experiment::options::Options;
 use crate::experiment::study::Study;
-use crate::file::sheet::guard_formula;
-use crate::input::clock::Clock;
-use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
+use crate::file::table::Table;
+use crate::scenario::Scenario;
 
-const HEADER: [&str; 8] =
-    ["station", "part", "class", "arrive", "start", "finish", "leave", "next"];
-
-/// Writes the rows in order of start, and then those of the parts still waiting.
-pub(crate) fn write(study: &Study<'_>, out: impl Write) -> Result<PathResult> {
-    let mut out = csv::Writer::from_writer(out);
-    out.write_record(HEADER).map_err(unwritten)?;
-    if let Some(events) = &study.model.network.events {
-        return firings::write(study, events, out);
-    }
-    let stations = &study.model.network.stations;
-    let mut tracer = Tracer {
-        stations,
-        clock: study.input.clock,
-        out,
-        rows: VecDeque::new(),
-        written: 0,
-        parts: 0,
-        queues: Vec::new(),
-        servers: vec![Vec::new(); stations.len()],
-        again: None,
-    };
-    for station in stations {
-        let mut queues = vec![Queue::default(); station.classes.len()];
-        for buffer in &station.buffers {
-            for &(class, waiting) in &buffer.queues {
-                let first = tracer.parts + 1;
-                tracer.parts += study.model.counter(waiting, study.candidates.values(0)) as u64;
-                queues[class].initial = first..tracer.parts + 1;
-            }
-        }
-        tracer.queues.push(queues);
-    }
-    let path = study.job().follow(0, 0, &mut tracer)?;
-    tracer.finish(path.state.now)?;
-    Ok(path)
+/// What [`trace`] found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Trace {
+    /// In order of start, and then the parts that are still waiting.
+    pub visits: Vec<Visit>,
+    /// If the path ended early, at a deadlock or at the end of the record: how, in words.
+    pub ending: Option<String>,
+    /// What the command would print on standard error.
+    pub warnings: Vec<String>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Row<'a> {
-    station: usize,
-    part: u64,
-    class: usize,
-    arrive: u64,
-    start: Option<u64>,
-    finish: Option<u64>,
-    leave: Option<u64>,
-    /// Known once the visit is over.
-    next: Option<&'a str>,
-}
-
-#[derive(Clone, Default)]
-struct Queue {
-    /// The parts that have been here since time 0.
-    initial: Range<u64>,
-    /// Each part and when it came. In a store, the number of its open row stands for it.
-    later: VecDeque<(u64, u64)>,
-}
-
-impl Iterator for Queue {
-    type Item = (u64, u64);
-
-    fn next(&mut self) -> Option<(u64, u64)> {
-        self.initial.next().map(|part| (part, 0)).or_else(|| self.later.pop_front())
+impl Trace {
+    /// As the CSV that `manypath trace` prints, for [`Options::log_table`].
+    pub fn to_table(&self) -> Table {
+        let mut csv = Vec::new();
+        let mut writer = TraceWriter::new(&mut csv);
+        let written = self.visits.iter().try_for_each(|visit| writer.write(visit));
+        written.and_then(|()| writer.finish()).expect("writing to memory cannot fail");
+        Table::new("trace", csv)
     }
 }
 
-struct Tracer<'a, W: Write> {
-    stations: &'a [Station],
-    clock: Clock,
-    out: csv::Writer<W>,
-    /// The rows from the oldest open one on, and how many came before them.
-    rows: VecDeque<Row<'a>>,
-    written: u64,
-    parts: u64,
-    /// By station and class.
-    queues: Vec<Vec<Queue>>,
-    /// For each service under way, the numbers of its rows: one for each part that it joins.
-    servers: Vec<Vec<Range<u64>>>,
-    /// A part that has kept its server for another service.
-    again: Option<u64>,
-}
-
-impl<'a, W: Write> Tracer<'a, W> {
-    fn new_part(&mut self) -> u64 {
-        self.parts += 1;
-        self.parts
-    }
-
-    fn row(&mut self, number: u64) -> &mut Row<'a> {
-        &mut self.rows[(number - self.written) as usize]
-    }
-
-    fn write(&mut self, row: Row<'_>) -> Result<()> {
-        let station = &self.stations[row.station];
-        let [arrive, start, finish, leave] = [Some(row.arrive), row.start, row.finish, row.leave]
-            .map(|tick| tick.map(|tick| self.clock.show(tick)).unwrap_or_default());
-        let class = station.classes.get(row.class).map_or("", String::as_str);
-        let cells = [
-            &guard_formula(&station.name),
-            &row.part.to_string(),
-            &guard_formula(class),
-            &arrive,
-            &start,
-            &finish,
-            &leave,
-            &guard_formula(row.next.unwrap_or_default()),
-        ];
-        self.out.write_record(cells).map_err(unwritten)
-    }
-
-    fn finish(mut self, now: u64) -> Result<()> {
-        for row in std::mem::take(&mut self.rows) {
-            self.write(Row { finish: row.finish.filter(|&finish| finish <= now), ..row })?;
-        }
-        let queues = std::mem::take(&mut self.queues).into_iter().enumerate();
-        for (station, queues) in
-            queues.filter(|(station, _)| self.stations[*station].role == Role::Machine)
-        {
-            for (class, queue) in queues.into_iter().enumerate() {
-                for (part, arrive) in queue {
-                    self.write(Row { station, part, class, arrive, ..Row::default() })?;
-                }
-            }
-        }
-        Ok(self.out.flush()?)
-    }
-}
-
-impl<W: Write> Observer for Tracer<'_, W> {
-    fn start(&mut self, state: &State, index: usize, start: &Start, _: u32) {
-        let (station, first) = (&self.stations[index], self.written + self.rows.len() as u64);
-        let classes = match (station.role, start.parts) {
-            (Role::Arrivals, _) => 0..0,
-            (Role::Store, _) => {
-                let rows = self.queues[index][start.class].next().map(|(row, _)| row..row + 1);
-                return self.servers[index].extend(rows);
-            }
-            (_, Parts::Joined) => 0..station.classes.len(),
-            _ => start.class..start.class + 1,
-        };
-        for class in classes {
-            let found = match start.parts {
-                Parts::Queued | Parts::Joined => self.queues[index][class].next(),
-                Parts::Again => self.again.take().map(|part| (part, state.now)),
-                Parts::New => Some((self.new_part(), state.now)),
-                Parts::None => None,
-            };
-            let (part, arrive) = found.expect("a service starts only on a part that is there");
-            let finish = state.services[index].last().map(|service| service.finish);
-            self.rows.push_back(Row {
-                station: index,
-                part,
-                class,
-                arrive,
-                start: Some(state.now),
-                finish,
-                ..Row::default()
-            });
-        }
-        self.servers[index].push(first..self.written + self.rows.len() as u64);
-    }
-
-    fn depart(&mut self, state: &State, index: usize, slot: usize, route: &Route) -> Result<()> {
-        let (rows, now) = (self.servers[index].remove(slot), state.now);
-        let part = if rows.is_empty() { self.new_part() } else { self.row(rows.start).part };
-        let next = match route.to {
-            Destination::Queue { station, class } if self.stations[station].role == Role::Store => {
-                self.queues[station][class].later.push_back((rows.start, now));
-                return Ok(());
-            }
-            Destination::Unknown { finished } => {
-                rows.filter(|_| !finished).for_each(|row| self.row(row).finish = None);
-                return Ok(());
-            }
-            Destination::Queue { station, class } => {
-                self.queues[station][class].later.push_back((part, now));
-                &self.stations[station].name
-            }
-            Destination::Again { .. } => {
-                self.again = Some(part);
-                &self.stations[index].name
-            }
-            Destination::Lost { station, class } => {
-                self.rows.push_back(Row {
-                    station,
-                    part,
-                    class,
-                    arrive: now,
-                    next: Some("lost"),
-                    ..Row::default()
-                });
-                "lost"
-            }
-            Destination::Exit => "exit",
-            Destination::Places => "",
-        };
-        for number in rows {
-            let row = self.row(number);
-            (row.leave, row.next) = (Some(now), Some(next));
-        }
-        while let Some(&row) = self.rows.front().filter(|row| row.next.is_some()) {
-            self.write(row)?;
-            self.rows.pop_front();
-            self.written += 1;
-        }
+/// Follows one candidate through its first replication, warm-up included. This is what
+/// `manypath trace` does.
+///
+/// The candidate is today's, with any values of [`Options::set`] in place of today's. Every row is
+/// kept in memory; for many millions, use [`trace_with`].
+///
+/// ```
+/// let scenario = manypath::Scenario::read("scenarios/cell.toml")?;
+/// let mut options = manypath::Options::default();
+/// options.parts = Some(500);
+/// let trace = manypath::trace(&scenario, &options)?;
+///
+/// options.log_table = Some(trace.to_table());
+/// assert_eq!(manypath::run(&scenario, &options)?.fit().unwrap().verdict, "exact");
+/// # Ok::<(), manypath::Error>(())
+/// ```
+pub fn trace(scenario: &Scenario, options: &Options) -> Result<Trace> {
+    let mut visits = Vec::new();
+    let trace = trace_with(scenario, options, |visit| {
+        visits.push(visit);
         Ok(())
+    })?;
+    Ok(Trace { visits, ..trace })
+}
+
+/// As [`trace`], but gives each row to `sink` and keeps none. An error from `sink` ends the job.
+pub fn trace_with(
+    scenario: &Scenario,
+    options: &Options,
+    mut sink: impl FnMut(Visit) -> io::Result<()>,
+) -> Result<Trace> {
+    let mut study = Study::of_one(scenario, options)?.announce();
+    let path = {
+        let progress = study.monitor.begin_pass(study.length.expected());
+        let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
+        match &study.model.network.events {
+            Some(events) => firings::follow(&job, events, &mut sink)?,
+            None => visits::follow(&job, &mut sink)?,
+        }
+    };
+    let ending = ending::describe(&study, &path);
+    match &ending {
+        Some(text) if path.termination.anomaly().is_some() => study.warn(text.clone()),
+        Some(text) => study.monitor.tell(Event::Note(text)),
+        None => {}
     }
+    Ok(Trace { visits: Vec::new(), ending, warnings: study.warnings })
 }

@@ -4,14 +4,18 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, ValueEnum};
+use clap::{Args, Parser};
 
+use super::terminal::plain_monitor;
 use crate::analysis::reachable::DEFAULT_STATES;
 use crate::engine::Backend;
+use crate::error::Result;
+use crate::experiment::control::{Control, Method, Neighbours, PeriodLength, StartState};
+use crate::experiment::names::{Named, whole_number};
 use crate::experiment::options::Options;
 use crate::experiment::selection::{Ordinal, Procedure};
-use crate::optimize::control::{Method, Neighbours, PeriodLength, Settings, StartState};
-use crate::scenario::TIME_UNITS;
+use crate::report::Format;
+use crate::scenario::Scenario;
 use crate::scenario::expression::Metric;
 
 /// Tells a factory where to put its buffers and kanbans.
@@ -21,7 +25,7 @@ use crate::scenario::expression::Metric;
     version,
     after_help = "To begin: manypath init cell > cell.toml && manypath run cell.toml"
 )]
-pub(crate) enum Command {
+pub(super) enum Command {
     /// Replay one shared input through every candidate, and rank them
     #[command(after_help = "Example: manypath run cell.toml --parts 100000 --top 5")]
     Run {
@@ -50,7 +54,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         report: Report,
         #[command(flatten)]
-        steering: Steering,
+        control: Controlling,
     },
     /// Print one candidate's path as CSV, a row for each visit
     #[command(after_help = "Example: manypath trace cell.toml --set b3=0,b5=4 --parts 20")]
@@ -127,19 +131,11 @@ pub(crate) enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub(crate) enum Format {
-    #[default]
-    Table,
-    Csv,
-    Json,
-}
-
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
-pub(crate) struct Job {
+pub(super) struct Job {
     /// A scenario file
-    pub scenario: PathBuf,
+    scenario: PathBuf,
     /// Pin variables, as in b2=1,b3=0
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = pin)]
     set: Vec<(String, f64)>,
@@ -156,7 +152,7 @@ pub(crate) struct Job {
     #[arg(long, value_name = "N", value_parser = whole)]
     seed: Option<u64>,
     /// Where the kernels run; the results are the same on all
-    #[arg(long, default_value = "auto", value_parser = one_of(Backend::ALL, Backend::name))]
+    #[arg(long, default_value = "auto", value_parser = one_of::<Backend>())]
     backend: Backend,
     /// The GPU adapter: its number in `manypath devices`, or a part of its name
     #[arg(long, value_name = "NAME")]
@@ -168,14 +164,14 @@ pub(crate) struct Job {
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
     /// More metrics to report, as in wip,lead_time
-    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = one_of(Metric::ALL, Metric::name))]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = one_of::<Metric>())]
     metrics: Vec<Metric>,
     #[command(flatten)]
     log: Log,
 }
 
 #[derive(Args)]
-pub(crate) struct Log {
+pub(super) struct Log {
     /// A plant's log (CSV, TSV or xlsx) to take every duration and route from; - is standard input
     #[arg(long, value_name = "FILE", help_heading = "Log")]
     log: Option<PathBuf>,
@@ -192,18 +188,18 @@ pub(crate) struct Log {
 
 #[derive(Args)]
 #[command(next_help_heading = "Control")]
-pub(crate) struct Steering {
+pub(super) struct Controlling {
     /// So many parts, or a span of time such as 600s, 30min or 8h
     #[arg(long, value_name = "LENGTH", default_value = "500", value_parser = period)]
     period: PeriodLength,
-    /// How the next period's candidate is chosen
-    #[arg(long, value_enum, default_value_t)]
+    /// Choose on pooled periods and move only on a significant gain (adaptive), on the last period alone (time-local), or on all the input so far (basic)
+    #[arg(long, default_value = "adaptive", value_parser = one_of::<Method>())]
     method: Method,
-    /// Which candidates to try [default: all, unless they are too many to list]
-    #[arg(long, value_enum)]
+    /// Try all candidates, or those one step from the present one [default: all, unless they are too many to list]
+    #[arg(long, value_parser = one_of::<Neighbours>())]
     neighbours: Option<Neighbours>,
-    /// The state from which each period is reconstructed
-    #[arg(long, value_enum, default_value_t)]
+    /// Reconstruct each period from the initial state (empty), or from as many of the plant's parts as fit in every candidate (common, or a) or in each (nearest, or b)
+    #[arg(long, default_value = "empty", value_parser = one_of::<StartState>())]
     start: StartState,
     /// Leave out candidates that the plant's parts would not fit in, instead of using temporary slots
     #[arg(long)]
@@ -214,7 +210,7 @@ pub(crate) struct Steering {
 }
 
 #[derive(Args)]
-pub(crate) struct ManyCandidates {
+pub(super) struct ManyCandidates {
     #[command(flatten)]
     pub job: Job,
     /// Take the candidates from a table (CSV, TSV or xlsx), one column per variable
@@ -223,13 +219,13 @@ pub(crate) struct ManyCandidates {
 }
 
 #[derive(Args)]
-pub(crate) struct Output {
+pub(super) struct Output {
     /// Give the best candidate for each value of an expression, as in "b2 + b3"
     #[arg(long, value_name = "EXPRESSION")]
     frontier: Option<String>,
     /// How many candidates to show: a number, or "all" [default: 10, or a whole frontier]
     #[arg(long, value_name = "N", value_parser = top)]
-    top: Option<usize>,
+    pub top: Option<usize>,
     #[arg(long, value_enum, default_value_t)]
     pub format: Format,
     #[command(flatten)]
@@ -237,7 +233,7 @@ pub(crate) struct Output {
 }
 
 #[derive(Args)]
-pub(crate) struct Report {
+pub(super) struct Report {
     /// Also write a report with pictures, as one HTML file
     #[arg(long = "report", value_name = "FILE")]
     pub file: Option<PathBuf>,
@@ -245,9 +241,9 @@ pub(crate) struct Report {
 
 #[derive(Args)]
 #[command(next_help_heading = "Selection")]
-pub(crate) struct Selecting {
+pub(super) struct Selecting {
     /// [default: guaranteed, or search if the candidates are too many to list]
-    #[arg(long, value_parser = one_of(Procedure::ALL, Procedure::name))]
+    #[arg(long, value_parser = one_of::<Procedure>())]
     procedure: Option<Procedure>,
     /// How likely the choice must be to lie within the tolerance of the best [default: 0.95]
     #[arg(long, value_name = "P")]
@@ -276,6 +272,10 @@ pub(crate) struct Selecting {
 }
 
 impl Job {
+    pub fn read(&self) -> Result<Scenario> {
+        Scenario::read(&self.scenario)
+    }
+
     pub fn options(&self) -> Options {
         let Self { parts, warmup, replications, seed, backend, threads, compact, .. } = *self;
         let (set, metrics) = (self.set.clone(), self.metrics.clone());
@@ -302,25 +302,22 @@ impl Log {
             columns: self.column.clone(),
             day_first: self.dates.as_ref().map(|order| order == "dmy"),
             timezone: self.timezone.clone(),
+            monitor: plain_monitor(),
             ..Options::default()
         }
     }
 }
 
-impl Steering {
-    pub fn settings(&self) -> Settings {
+impl Controlling {
+    pub fn settings(&self) -> Control {
         let Self { period, method, neighbours, start, must_fit, follow } = *self;
-        Settings { method, neighbours, opening: start, every: period, must_fit, follows: follow }
+        Control { period, method, neighbours, start, must_fit, follow }
     }
 }
 
 impl Output {
     pub fn options(&self, options: Options) -> Options {
         Options { frontier: self.frontier.clone(), ..options }
-    }
-
-    pub fn top(&self) -> usize {
-        self.top.unwrap_or(if self.frontier.is_some() { usize::MAX } else { 10 })
     }
 }
 
@@ -348,21 +345,13 @@ impl ManyCandidates {
     }
 }
 
-fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
-    all: [T; N],
-    name: fn(T) -> &'static str,
-) -> impl TypedValueParser<Value = T> {
-    let find =
-        move |given: String| all.into_iter().find(|&known| name(known) == given).ok_or("unknown");
-    PossibleValuesParser::new(all.map(name)).try_map(find)
+fn one_of<T: Named>() -> impl TypedValueParser<Value = T> {
+    let names = T::NAMES.iter().map(|(name, _)| *name);
+    PossibleValuesParser::new(names).try_map(|word| T::from_name("", &word))
 }
 
-/// Also takes 1_000_000 and 1e6.
 fn whole(text: &str) -> Result<u64, &'static str> {
-    let text = text.replace('_', "");
-    let exact = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
-    let scientific = || text.parse().ok().filter(exact).map(|number| number as u64);
-    text.parse().ok().or_else(scientific).ok_or("write a whole number that is not negative")
+    whole_number(text).ok_or("write a whole number that is not negative")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -373,18 +362,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn period(text: &str) -> Result<PeriodLength, &'static str> {
-    let span = TIME_UNITS.iter().find_map(|(unit, seconds)| {
-        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds)
-    });
-    match (whole(text), span) {
-        (Ok(parts @ 1..=1_000_000_000), _) => Ok(PeriodLength::Parts(parts)),
-        (_, Some(seconds)) if seconds > 0.0 && seconds.is_finite() => {
-            Ok(PeriodLength::Seconds(seconds))
-        }
-        _ => Err(
-            "write a number of parts from 1 to a billion, or a span of time such as 600s, 30min or 8h",
-        ),
-    }
+    text.parse().map_err(|_| PeriodLength::HELP)
 }
 
 fn column(text: &str) -> Result<(String, String), &'static str> {

@@ -1,205 +1,196 @@
 //! What each command does.
 
-use std::io::Write;
+use std::io::{self, BufWriter, Stdout, Write};
+use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 
-use super::arguments::{Command, Format, Job, Output};
-use super::call::Answer;
-use super::progress;
-use crate::analysis::discover::discover;
-use crate::analysis::explain::Explanation;
+use super::arguments::{Command, Job, Output};
+use super::terminal::{self, with_bar};
+use crate::analysis::discover::{discover, import_pnml};
+use crate::analysis::explain::explain;
 use crate::analysis::reachable::explore;
-use crate::analysis::trace;
+use crate::analysis::trace::{TraceWriter, trace_with};
 use crate::engine::gpu::{device, shader};
 use crate::engine::{Backend, Engine};
 use crate::error::{Error, Result};
 use crate::experiment::bench::bench;
-use crate::experiment::fit::Fit;
-use crate::experiment::link::Link;
 use crate::experiment::options::Options;
 use crate::experiment::study::Study;
+use crate::optimize::control::control_with;
 use crate::optimize::ranking::Ranking;
+use crate::optimize::run::run;
+use crate::optimize::select::select;
 use crate::report::destination::Destination;
-use crate::report::{bench, check, control, explanation, format, html, ranking, reachability};
-use crate::scenario::expression::Metric;
-use crate::scenario::{SCHEMA, Scenario, bundled, pnml};
+use crate::report::{self, Format, format, html};
+use crate::scenario::bundled::{BUNDLED, bundled_scenario};
+use crate::scenario::{SCHEMA, Scenario};
 
-/// Where a command's results go, and all else that it has to say.
-pub(super) struct Console<'a, W> {
-    pub out: &'a mut W,
-    pub link: Link,
+pub(super) struct Console {
+    pub out: BufWriter<Stdout>,
+    /// The command as it was typed, for the foot of a report.
+    pub typed: String,
 }
 
-impl<W: Write + Send> Console<'_, W> {
-    pub fn execute(&mut self, command: Command) -> Result<Option<Answer>> {
+impl Console {
+    pub fn execute(&mut self, command: Command) -> Result<()> {
         match command {
             Command::Run { job, output } => {
-                let (scenario, options) = self.open(&job.job, output.options(job.options()))?;
-                let file = Destination::of(&output.report.file, &scenario, &options)?;
-                let study = Study::of_all(&scenario, &options)?;
-                self.state_fit(study.fit.as_ref(), &scenario, output.format)?;
-                let ranking = progress::run(self.warn(study), &options)?;
-                return self.present(ranking, &output, options, file);
+                self.rank(&job.job, output.options(job.options()), &output, run)
             }
             Command::Select { job, output, selecting } => {
                 let options = selecting.options(output.options(job.options()));
-                let (scenario, options) = self.open(&job.job, options)?;
-                let file = Destination::of(&output.report.file, &scenario, &options)?;
-                let ranking = progress::select(&scenario, &options)?;
-                self.state_fit(ranking.summary.fit.as_ref(), &scenario, output.format)?;
-                return self.present(ranking, &output, options, file);
+                self.rank(&job.job, options, &output, |scenario, options| {
+                    terminal::finish_early_on_ctrl_c(options.monitor.clone());
+                    select(scenario, options)
+                })
             }
-            Command::Control { job, format, report, steering } => {
-                let (scenario, options) = self.open(&job.job, job.options())?;
-                let file = Destination::of(&report.file, &scenario, &options)?;
-                control::write(self.out, &scenario, &options, steering.settings(), format, file)?;
+            Command::Control { job, format, report, control } => {
+                let options = Options { control: control.settings(), ..job.options() };
+                self.control(&job.job.read()?, &options, format, &report.file)
             }
-            Command::Trace { job, .. } => self.trace(&job)?,
-            Command::Explain { job, format, report, matrix } => {
-                let (scenario, mut options) = self.open_one(&job)?;
-                let metrics = Metric::ALL.into_iter().filter(|&each| scenario.can_measure(each));
-                options.metrics.extend(metrics);
-                let file = Destination::of(&report.file, &scenario, &options)?;
-                let study = self.warn(Study::of_one(&scenario, &options)?);
-                let found = Explanation::of(&study, &options, matrix)?;
-                let printed = explanation::write(self.out, &study, &found, format);
-                if let Some(file) = file {
-                    file.write(html::of_explanation(&study, &options, &found)?.as_bytes())?;
-                }
-                printed?;
+            Command::Trace { job, .. } => {
+                let mut writer = TraceWriter::new(&mut self.out);
+                trace_with(&job.read()?, &job.options(), |visit| writer.write(&visit))?;
+                Ok(writer.finish()?)
             }
+            Command::Explain { job, format, report, matrix } => self.explain(
+                &job.read()?,
+                Options { matrix, ..job.options() },
+                format,
+                &report.file,
+            ),
             Command::Check { job, reachable: true, max_states } => {
-                let (scenario, options) = self.open(&job.job, job.options())?;
-                let limit = max_states as usize;
-                let found =
-                    self.warned(|warnings| explore(&scenario, &options, limit, warnings))?;
-                reachability::write(self.out, &found)?;
+                let found = explore(&job.job.read()?, &job.options(), max_states as usize)?;
+                report::reachability::write(&mut self.out, &found)
             }
-            Command::Check { job, .. } => {
-                let (scenario, options) = self.open(&job.job, job.options())?;
-                let is_listed = Study::can_list(&scenario, &options)?;
-                let study = self.warn(match is_listed {
-                    true => Study::of_all(&scenario, &options)?,
-                    false => Study::of_some(&scenario, &options)?.0,
-                });
-                check::write(self.out, &study, is_listed)?;
-            }
-            Command::Shader { job, spirv } => {
-                let (scenario, options) = self.open(&job.job, job.options())?;
-                let wgsl = self.warn(Study::of_all(&scenario, &options)?).job().shader()?;
-                if let Some(file) = Destination::of(&spirv, &scenario, &options)? {
-                    file.write(bytemuck::cast_slice(&shader::spirv(&wgsl)?))?;
-                }
-                self.print(&wgsl)?;
-            }
+            Command::Check { job, .. } => self.check(&job.job.read()?, &job.options()),
+            Command::Shader { job, spirv } => self.shader(&job.job.read()?, &job.options(), &spirv),
             Command::Bench { job, format } => {
-                let (scenario, options) = self.open(&job.job, job.options())?;
-                let study = self.warn(Study::of_all(&scenario, &options)?);
-                bench::write(self.out, &bench(&study, &options)?, format)?;
+                let (scenario, options) = (job.job.read()?, job.options());
+                let study = Study::of_all(&scenario, &options)?.announce();
+                report::bench::write(&mut self.out, &bench(&study, &options)?, format)
             }
-            Command::Init { pnml: Some(path), .. } => {
-                self.print(&self.warned(|warnings| pnml::import(&path, warnings))?)?;
+            Command::Init { name, pnml, log } => {
+                self.print(&init(name.as_deref(), pnml.as_deref(), &log.options())?)
             }
-            Command::Init { name, log, .. } => self.print(&self.init(name, &log.options())?)?,
-            Command::Devices => self.devices()?,
-            Command::Schema => self.print(SCHEMA)?,
+            Command::Devices => self.devices(),
+            Command::Schema => self.print(SCHEMA),
             Command::Completions { shell } => {
                 // It panics if it cannot write, so it is not given the pipe.
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Command::command(), "manypath", &mut script);
-                self.out.write_all(&script)?;
+                Ok(self.out.write_all(&script)?)
             }
         }
-        Ok(None)
-    }
-
-    fn open(&self, job: &Job, options: Options) -> Result<(Scenario, Options)> {
-        Ok((Scenario::read(&job.scenario)?, Options { link: self.link.clone(), ..options }))
-    }
-
-    /// For a command that follows one path.
-    fn open_one(&self, job: &Job) -> Result<(Scenario, Options)> {
-        let (scenario, options) = self.open(job, job.options())?;
-        if matches!(options.backend, Backend::Gpu | Backend::Simd) {
-            let note = "one path is always followed on the scalar back end; the others give the same times";
-            self.link.note(&note);
-        }
-        Ok((scenario, options))
     }
 
     fn print(&mut self, text: &str) -> Result<()> {
         Ok(self.out.write_all(text.as_bytes())?)
     }
 
-    /// Gives a study's warnings before its work begins.
-    fn warn<'s>(&self, mut study: Study<'s>) -> Study<'s> {
-        study.warnings.drain(..).for_each(|warning| self.link.warn(&warning));
-        study
-    }
-
-    /// Does some work, and gives its warnings.
-    fn warned<T>(&self, work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
-        let mut warnings = Vec::new();
-        let outcome = work(&mut warnings);
-        warnings.iter().for_each(|warning| self.link.warn(warning));
-        outcome
-    }
-
-    /// Says how well the baseline rebuilds the log, before anything else.
-    fn state_fit(&mut self, fit: Option<&Fit>, scenario: &Scenario, format: Format) -> Result<()> {
-        match (fit.map(|fit| fit.sentence(scenario.time_unit)), format) {
-            (Some(sentence), Format::Table) => writeln!(self.out, "{sentence}")?,
-            (Some(sentence), _) => self.link.note(&sentence),
-            (None, _) => {}
-        }
-        Ok(self.out.flush()?)
-    }
-
+    /// Prints results, and writes any report. A closed pipe must not cost the report, nor a failed
+    /// report the results.
     fn present(
         &mut self,
-        ranking: Ranking,
-        output: &Output,
-        options: Options,
+        print: impl FnOnce(&mut BufWriter<Stdout>) -> Result<()>,
         file: Option<Destination>,
-    ) -> Result<Option<Answer>> {
-        ranking.warnings().iter().for_each(|warning| self.link.warn(warning));
-        // A closed pipe must not cost the report, nor a failed report the results.
-        let printed = ranking::write(self.out, &ranking, output.top(), output.format);
-        let printed = printed.and_then(|()| Ok(self.out.flush()?));
-        let answer = Answer { ranking, options };
-        file.iter().try_for_each(|file| file.write(answer.report()?.as_bytes()))?;
-        printed.map(|()| Some(answer))
+        report: impl FnOnce(&str) -> Result<String>,
+    ) -> Result<()> {
+        let printed = print(&mut self.out).and_then(|()| Ok(self.out.flush()?));
+        if let Some(file) = file {
+            file.write(report(&self.typed)?.as_bytes())?;
+        }
+        printed
     }
 
-    fn trace(&mut self, job: &Job) -> Result<()> {
-        let (scenario, options) = self.open_one(job)?;
-        let study = self.warn(Study::of_one(&scenario, &options)?);
-        let path = trace::write(&study, &mut *self.out)?;
-        match trace::note(&study, &path) {
-            Some(note) if path.termination.anomaly().is_some() => self.link.warn(&note),
-            Some(note) => self.link.note(&note),
-            None => {}
-        }
-        Ok(())
+    /// `run` and `select`, which differ only in the function that they call.
+    fn rank(
+        &mut self,
+        job: &Job,
+        options: Options,
+        output: &Output,
+        function: impl FnOnce(&Scenario, &Options) -> Result<Ranking>,
+    ) -> Result<()> {
+        let scenario = job.read()?;
+        let file = Destination::of(&output.report.file, &scenario, &options)?;
+        let top = output.top.unwrap_or(report::ranking::default_top(&options));
+        let ranking = with_bar(output.format == Format::Table, |monitor| {
+            function(&scenario, &Options { monitor, ..options.clone() })
+        })?;
+        self.present(
+            |out| report::ranking::write(out, &ranking, top, output.format),
+            file,
+            |typed| html::of_ranking(&ranking, &options, typed),
+        )
     }
 
-    fn init(&self, name: Option<String>, options: &Options) -> Result<String> {
-        match (name, &options.log) {
-            (Some(name), _) => Ok(bundled::text(&name)?.into()),
-            (None, Some(path)) => {
-                let found = discover(path, options)?;
-                found.fit.iter().for_each(|fit| self.link.note(&fit.sentence("s")));
-                found.warnings.iter().for_each(|warning| self.link.warn(warning));
-                Ok(found.text)
+    fn explain(
+        &mut self,
+        scenario: &Scenario,
+        options: Options,
+        format: Format,
+        report: &Option<PathBuf>,
+    ) -> Result<()> {
+        let file = Destination::of(report, scenario, &options)?;
+        let found =
+            with_bar(false, |monitor| explain(scenario, &Options { monitor, ..options.clone() }))?;
+        self.present(
+            |out| report::explanation::write(out, &found, format),
+            file,
+            |typed| html::of_explanation(&found, &options, typed),
+        )
+    }
+
+    fn control(
+        &mut self,
+        scenario: &Scenario,
+        options: &Options,
+        format: Format,
+        report: &Option<PathBuf>,
+    ) -> Result<()> {
+        let file = Destination::of(report, scenario, options)?;
+        let mut kept = Vec::new();
+        let mut run = control_with(scenario, options, |decision| {
+            report::control::write_decision(&mut self.out, &decision, format)?;
+            if file.is_some() {
+                kept.push(decision);
             }
-            (None, None) => {
-                let names =
-                    Vec::from_iter(bundled::BUNDLED.iter().map(|(name, _)| *name)).join(", ");
-                Err(Error::input("name the scenario to print")
-                    .help(format!("pass --log FILE or --pnml FILE, or use one of: {names}")))
+            Ok(())
+        })?;
+        run.decisions = kept;
+        let summarise = |out: &mut BufWriter<Stdout>| {
+            if format == Format::Table {
+                writeln!(out)?;
+                report::control::write_summary(out, &run)?;
+            } else {
+                let _ = report::control::write_summary(&mut io::stderr(), &run);
             }
+            Ok(())
+        };
+        self.present(summarise, file, |typed| html::of_control(&run, options, typed))
+    }
+
+    fn check(&mut self, scenario: &Scenario, options: &Options) -> Result<()> {
+        let is_listed = Study::can_list(scenario, options)?;
+        let study = match is_listed {
+            true => Study::of_all(scenario, options)?,
+            false => Study::of_some(scenario, options)?.0,
+        };
+        report::check::write(&mut self.out, &study.announce(), is_listed)
+    }
+
+    fn shader(
+        &mut self,
+        scenario: &Scenario,
+        options: &Options,
+        spirv: &Option<PathBuf>,
+    ) -> Result<()> {
+        let wgsl = Study::of_all(scenario, options)?.announce().job().shader()?;
+        if let Some(file) = Destination::of(spirv, scenario, options)? {
+            file.write(bytemuck::cast_slice(&shader::spirv(&wgsl)?))?;
         }
+        self.print(&wgsl)
     }
 
     fn devices(&mut self) -> Result<()> {
@@ -212,6 +203,19 @@ impl<W: Write + Send> Console<'_, W> {
         rows.extend([Engine::simd()?.describe()?, Engine::Scalar.describe()?]);
         let row =
             |(backend, device): &(Backend, String)| vec![backend.name().into(), device.clone()];
-        Ok(format::table(self.out, 2, || rows.iter().map(row))?)
+        Ok(format::table(&mut self.out, 2, || rows.iter().map(row))?)
+    }
+}
+
+fn init(name: Option<&str>, pnml: Option<&Path>, options: &Options) -> Result<String> {
+    match (name, pnml, &options.log) {
+        (Some(name), ..) => Ok(bundled_scenario(name)?.into()),
+        (_, Some(path), _) => import_pnml(path, &options.monitor),
+        (.., Some(_)) => Ok(discover(options)?.text),
+        (None, None, None) => {
+            let names = Vec::from_iter(BUNDLED.iter().map(|(name, _)| *name)).join(", ");
+            Err(Error::input("name the scenario to print")
+                .help(format!("pass --log FILE or --pnml FILE, or use one of: {names}")))
+        }
     }
 }

@@ -20,7 +20,7 @@ impl Backend {
     pub(crate) const ALL: [Self; 4] = [Self::Auto, Self::Gpu, Self::Simd, Self::Scalar];
 
     /// Its name on the command line and in results.
-    pub fn name(self) -> &'static str {
+    pub const fn name(self) -> &'static str {
         ["auto", "gpu", "simd", "scalar"][self as usize]
     }
 }

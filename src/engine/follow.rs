@@ -9,7 +9,7 @@ use super::state::{SamplePath, SavedState, State};
 use super::tally::Sums;
 use super::termination::{Abort, Anomaly, Termination};
 use super::{scalar, tile};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::input::window::{Variants, Window};
 
 /// How one path ended.
@@ -36,8 +36,9 @@ impl Job<'_> {
         let mut lanes = [Lane::new(candidate, 0, replication, self)];
         let takers = takers(&self.model.network);
         let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
-            Error::if_cancelled(self.cancelled)?;
-            Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
+            self.with_progress(lanes, |lanes| {
+                Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
+            })
         });
         if let Err(Abort::Error(error)) = outcome {
             return Err(error);

@@ -14,7 +14,12 @@ pub(crate) struct Hooks<'a> {
     pub interrupted: Option<&'a AtomicBool>,
 }
 
-impl Hooks<'_> {
+impl<'a> Hooks<'a> {
+    /// Hooks that only report progress.
+    pub fn reporting(progress: &'a Option<Box<dyn Fn(u64) + Sync + 'a>>) -> Self {
+        Self { progress: progress.as_deref(), ..Self::default() }
+    }
+
     pub fn should_stop(&self) -> bool {
         self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
             || self.interrupted.is_some_and(|flag| flag.load(Ordering::Relaxed))

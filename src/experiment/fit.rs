@@ -1,5 +1,7 @@
 //! How well today's candidate rebuilds the log that it is said to have made.
 
+use std::fmt;
+
 use crate::engine::{Job, Length, NEVER, Observer, State};
 use crate::error::{Result, grouped, quoted};
 use crate::input::LogFacts;
@@ -14,20 +16,27 @@ const LEFT_OUT: f64 = 0.2;
 /// The record always ends with some parts on their way.
 const FEW: f64 = 50.0;
 
-#[derive(Clone, Debug, serde::Serialize)]
-pub(crate) struct Fit {
+/// How well today's candidate rebuilds the log that it made. It displays as a sentence, and
+/// serializes to `fit` of `--format json`.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Fit {
     /// `exact`, `close` or `poor`.
     pub verdict: &'static str,
-    /// The finished services in the log, and those that the replay reaches before the record ends.
+    /// The finished services in the log.
     pub services: u64,
+    /// How many of them the replay reaches before the record ends.
     pub rebuilt: u64,
-    /// Between their finish times in the replay and in the log, in the scenario's unit.
+    /// The mean gap between a service's finish in the replay and in the log, in the scenario's unit.
     pub mean_error: f64,
-    /// The time that the log takes over them, divided by the time that the replay takes.
+    /// The time that the log takes over those services, divided by the time that the replay takes.
     pub pace: f64,
+    /// The rows of the log that could not be used.
     pub rows_set_aside: u64,
     #[serde(skip)]
     deadlocks: bool,
+    #[serde(skip)]
+    time_unit: &'static str,
 }
 
 struct Comparison<'a> {
@@ -64,10 +73,11 @@ impl Observer for Comparison<'_> {
 
 impl Fit {
     /// Replays the whole log through a candidate. Warns if blocking hides in its arrivals.
-    pub fn of(
+    pub(crate) fn of(
         job: Job<'_>,
         candidate: usize,
         log: &LogFacts,
+        time_unit: &'static str,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let stations = &job.model.network.stations;
@@ -114,21 +124,25 @@ impl Fit {
             pace,
             rows_set_aside: log.rows_set_aside,
             deadlocks,
+            time_unit,
         })
     }
 
-    pub fn is_exact(&self) -> bool {
+    pub(crate) fn is_exact(&self) -> bool {
         self.verdict == "exact"
     }
 
-    pub fn warning(&self) -> Option<String> {
+    pub(crate) fn warning(&self) -> Option<String> {
         let warning = "the model does not fit the log, so its figures and its ranking may not hold \
                        for the plant; look for what the scenario lacks, such as arrivals, shifts, transport \
                        times, shared operators or the right buffers and servers";
         (self.verdict == "poor").then(|| warning.into())
     }
+}
 
-    pub fn sentence(&self, unit: &str) -> String {
+impl fmt::Display for Fit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let unit = self.time_unit;
         let (rebuilt, services) = (grouped(self.rebuilt), grouped(self.services));
         let end = if self.deadlocks { "it deadlocks" } else { "the record ends" };
         let reach = match self.rebuilt < self.services {
@@ -145,6 +159,6 @@ impl Fit {
                 if self.pace < 1.0 { "slower" } else { "faster" }
             ),
         };
-        format!("Fit to the log: {}. The baseline rebuilds {reach}; {accuracy}.", self.verdict)
+        write!(f, "Fit to the log: {}. The baseline rebuilds {reach}; {accuracy}.", self.verdict)
     }
 }

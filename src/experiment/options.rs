@@ -1,9 +1,12 @@
 //! What the command's flags set.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::link::Link;
+use super::cluster::Transport;
+use super::control::Control;
+use super::monitor::Monitor;
 use super::selection::{Ordinal, Procedure};
 use crate::engine::{Backend, Kernel};
 use crate::error::{Error, Result};
@@ -62,11 +65,19 @@ pub struct Options {
     pub time_limit: Option<Duration>,
     /// For `select` by the ordinal procedure.
     pub ordinal: Ordinal,
+    /// For `control`.
+    pub control: Control,
+    /// For `explain`: whether to work out the max-plus matrix.
+    pub matrix: bool,
+    /// Is told of warnings and progress as they come, and can cancel the job.
+    pub monitor: Monitor,
 
     /// For tests: the only kernel that may run. It is an error if that cannot run every candidate.
     #[doc(hidden)]
     pub kernel: Option<Kernel>,
-    pub(crate) link: Link,
+    /// For the Python package: the cluster on which `run` and `select` replay.
+    #[doc(hidden)]
+    pub cluster: Option<Arc<dyn Transport>>,
 }
 
 impl Options {

@@ -7,7 +7,6 @@ use fearless_simd::Level;
 use super::cluster::client::Cluster;
 use super::estimates::Estimates;
 use super::options::Options;
-use super::selection::Procedure;
 use super::study::Study;
 use super::summary::RunSummary;
 use crate::engine::gpu::device::{self, Device};
@@ -57,25 +56,26 @@ pub(crate) fn is_worth_a_gpu(job: &Job<'_>, effort: f64) -> bool {
 }
 
 impl Runner {
-    /// On the caller's cluster, if it has one. The ordinal procedure's paths cannot be moved there.
+    /// On the options' cluster, if they have one, and otherwise on this machine.
     pub fn open(study: &Study<'_>, options: &Options) -> Result<Self> {
         let job = study.job();
-        let mut runner = match options.link.caller.as_ref().filter(|caller| caller.threads > 0) {
-            Some(caller) if options.procedure != Some(Procedure::Ordinal) => {
-                let site = Site::Cluster(Cluster::open(caller, study, options));
+        let mut runner = match &options.cluster {
+            Some(transport) => {
+                let site = Site::Cluster(Cluster::open(transport, study, options));
                 Self { site, summary: RunSummary::default() }
             }
-            unused => {
-                let warning = "the ordinal procedure runs on this machine, and not on the cluster";
-                unused.inspect(|_| options.link.warn(&warning));
-                Self::new(&job, job.effort(), options)?
-            }
+            None => Self::new(&job, job.effort(), options)?,
         };
-        let summary = &mut runner.summary;
-        (summary.metrics, summary.fit) = (study.metrics.clone(), study.fit.clone());
-        summary.candidates = study.candidates.ranked;
-        summary.warnings.splice(..0, study.warnings.clone());
+        runner.summary.metrics = study.metrics.clone();
+        runner.summary.fit = study.fit.clone();
+        runner.summary.candidates = study.candidates.ranked;
         Ok(runner)
+    }
+
+    /// Tells the monitor of its own warnings, and lists them after the study's.
+    pub fn finish(self, study: &Study<'_>) -> RunSummary {
+        let own = study.monitor.warn(self.summary.warnings);
+        RunSummary { warnings: [study.warnings.clone(), own].concat(), ..self.summary }
     }
 
     /// On this machine, for jobs like this one and of so much effort in all.
@@ -150,6 +150,13 @@ impl Runner {
             Site::Here(engine) => engine.describe()?,
         };
         outcome
+    }
+
+    /// Replays a job of the study's to its end, as one pass of its monitor.
+    pub fn estimate_fully(&mut self, study: &Study<'_>, job: Job<'_>) -> Result<Estimates> {
+        let progress = study.monitor.begin_pass(job.work());
+        let estimates = self.estimate(study, &Job { hooks: Hooks::reporting(&progress), ..job })?;
+        Ok(estimates.expect("these hooks never stop a replay"))
     }
 
     /// Replays a job of the study's from time 0, unless its watch stops it.

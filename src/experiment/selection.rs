@@ -13,10 +13,8 @@ pub enum Procedure {
 }
 
 impl Procedure {
-    pub(crate) const ALL: [Self; 3] = [Self::Guaranteed, Self::Ordinal, Self::Search];
-
     /// Its name on the command line and in results.
-    pub fn name(self) -> &'static str {
+    pub const fn name(self) -> &'static str {
         ["guaranteed", "ordinal", "search"][self as usize]
     }
 }

@@ -1,9 +1,9 @@
 //! A scenario and its options, checked and made ready to replay.
 
 use super::fit::Fit;
-use super::link::Link;
+use super::monitor::{Event, Monitor};
 use super::options::Options;
-use crate::engine::{Hooks, Job, Kernel, Length};
+use crate::engine::{Backend, Hooks, Job, Kernel, Length};
 use crate::error::{Error, Result, grouped};
 use crate::input::{Input, InputSpec};
 use crate::log::Hints;
@@ -16,6 +16,8 @@ use crate::scenario::expression::{Expression, Metric};
 use crate::scenario::{MAX_PARTS, MAX_REPLICATIONS, Scenario};
 
 const DEFAULT_PARTS: u64 = 10_000;
+/// A log that is followed for months must not fill memory with its warnings.
+const MAX_WARNINGS: usize = 1_000;
 const ONE_PATH: &str = "a log is one path, so there is one replication";
 
 /// Where a study's input comes from.
@@ -41,7 +43,7 @@ pub(crate) struct Study<'a> {
     pub fit: Option<Fit>,
     pub has_log: bool,
     forced_kernel: Option<Kernel>,
-    pub link: Link,
+    pub monitor: Monitor,
     pub warnings: Vec<String>,
 }
 
@@ -74,6 +76,10 @@ impl<'a> Study<'a> {
     /// Of the one candidate that `set` and today's values name.
     pub fn of_one(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
+        if matches!(options.backend, Backend::Gpu | Backend::Simd) {
+            let note = "one path is always followed on the scalar back end; the others give the same times";
+            options.monitor.tell(Event::Note(note));
+        }
         let candidates = Candidates::one(scenario, &options.set, &mut warnings)?;
         Self::new(scenario, options, candidates, false, InputSource::Options, warnings)
     }
@@ -87,6 +93,7 @@ impl<'a> Study<'a> {
         origin: InputSource,
         mut warnings: Vec<String>,
     ) -> Result<Self> {
+        options.monitor.check()?;
         warnings.extend(scenario.place.source.warning.clone());
         let has_log = options.log_source()?.is_some()
             || matches!(origin, InputSource::Log(_) | InputSource::Prepared(_));
@@ -146,14 +153,36 @@ impl<'a> Study<'a> {
             fit: None,
             has_log,
             forced_kernel: options.kernel,
-            link: options.link.clone(),
+            monitor: options.monitor.clone(),
             warnings: Vec::new(),
         };
         let log = log.filter(|log| today.is_some() || !log.without_arrivals.is_empty());
-        let fit = log.map(|log| Fit::of(study.job(), today.unwrap_or(0), &log, &mut warnings));
+        let fit = log.map(|log| {
+            Fit::of(study.job(), today.unwrap_or(0), &log, scenario.time_unit, &mut warnings)
+        });
         let fit = fit.transpose()?.filter(|_| today.is_some());
         warnings.extend(fit.as_ref().and_then(Fit::warning));
         Ok(Self { fit, warnings, ..study })
+    }
+
+    /// Tells the monitor of the warnings so far. It is called once, before the work begins.
+    pub fn announce(mut self) -> Self {
+        self.warnings = self.monitor.warn(self.warnings);
+        self
+    }
+
+    /// The same, after telling of its fit to the log.
+    pub fn announce_with_fit(self) -> Self {
+        if let Some(fit) = &self.fit {
+            self.monitor.tell(Event::Fit(fit));
+        }
+        self.announce()
+    }
+
+    /// Tells the monitor of a warning that comes after the work has begun.
+    pub fn warn(&mut self, warning: String) {
+        self.warnings.extend(self.monitor.warn([warning]));
+        self.warnings.truncate(MAX_WARNINGS);
     }
 
     pub fn job(&self) -> Job<'_> {
@@ -165,7 +194,7 @@ impl<'a> Study<'a> {
             measures_occupancy: self.metrics.iter().any(|metric| metric.needs_occupancy()),
             describe: Box::new(|values| self.scenario.describe(values)),
             hooks: Hooks::default(),
-            cancelled: self.link.cancelled(),
+            cancelled: self.monitor.cancel_flag(),
             forced_kernel: self.forced_kernel,
             resumes: false,
             opening: None,
@@ -175,6 +204,11 @@ impl<'a> Study<'a> {
     /// The model for other candidates of the same scenario, which can replay the same input.
     pub fn model_for(&self, candidates: &Candidates) -> Result<Model> {
         Model::compile(self.scenario, candidates, self.has_log, &mut Vec::new())
+    }
+
+    /// The input, if it came from a log. A report needs it, and may not be able to read the log again.
+    pub fn into_log(self) -> Option<Input> {
+        self.has_log.then_some(self.input)
     }
 
     /// Whether parts leave, so that lead time goes by their exits and not by the count.

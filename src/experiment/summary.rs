@@ -5,7 +5,7 @@ use crate::engine::{Backend, Kernel};
 use crate::scenario::expression::Metric;
 
 /// How a job was done.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct RunSummary {
     pub backend: Backend,
     pub device: String,

@@ -59,6 +59,11 @@ impl Clock {
         format!("{time:.*}", self.decimals.max(6)).parse().unwrap_or(time)
     }
 
+    /// The time of a tick, as the number that [`Self::show`] writes.
+    pub fn rounded(self, ticks: u64) -> f64 {
+        self.show(ticks).parse().unwrap_or(self.time(ticks))
+    }
+
     /// The time of a tick as text, with no trailing zeros.
     pub fn show(self, ticks: u64) -> String {
         let text = format!("{:.*}", self.decimals, self.time(ticks));

@@ -11,6 +11,7 @@ pub use self::outcome::Outcome;
 pub use self::sample::Gain;
 pub(crate) use self::sample::{RankKey, Sample};
 use crate::engine::{Anomaly, Backend, Kernel};
+use crate::experiment::fit::Fit;
 use crate::experiment::selection::{Procedure, Stage};
 use crate::experiment::status::Status;
 use crate::experiment::summary::RunSummary;
@@ -105,6 +106,11 @@ impl Ranking {
     /// How `select` came to its choice. `None` from `run`.
     pub fn selection(&self) -> Option<&Selection> {
         self.selection.as_ref()
+    }
+
+    /// With a log and a baseline: how well the baseline rebuilds the log.
+    pub fn fit(&self) -> Option<&Fit> {
+        self.summary.fit.as_ref()
     }
 
     /// How many candidates were tried.

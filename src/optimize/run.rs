@@ -2,7 +2,6 @@
 
 use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample};
-use crate::engine::{Hooks, Job};
 use crate::error::Result;
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
@@ -13,26 +12,19 @@ use crate::scenario::Scenario;
 ///
 /// This is what `manypath run` does. See the [crate's front page](crate) for an example.
 pub fn run(scenario: &Scenario, options: &Options) -> Result<Ranking> {
-    rank(Study::of_all(scenario, options)?, options, Hooks::default())
-}
-
-pub(crate) fn rank(study: Study<'_>, options: &Options, hooks: Hooks<'_>) -> Result<Ranking> {
+    let study = Study::of_all(scenario, options)?.announce_with_fit();
     in_thread_pool(options, || {
-        let frontier = Frontier::new(study.scenario, options)?;
+        let frontier = Frontier::new(scenario, options)?;
         let mut groups = frontier.groups(&study.candidates)?;
         let mut runner = Runner::open(&study, options)?;
-        let estimates =
-            runner.estimate(&study, &Job { hooks: hooks.unstoppable(), ..study.job() })?;
-        let sample = Sample::new(
-            study.scenario,
-            study.candidates,
-            estimates.expect("a patient watch never says stop"),
-        )?;
+        let estimates = runner.estimate_fully(&study, study.job())?;
+        let summary = runner.finish(&study);
+        let sample = Sample::new(scenario, study.candidates, estimates)?;
         let shown = match frontier.is_given() {
             true => groups.iter().map(|group| sample.best_of(group)).collect(),
             false => groups.remove(0),
         };
-        let mut ranking = Ranking::new(sample, &shown, frontier, runner.summary);
+        let mut ranking = Ranking::new(sample, &shown, frontier, summary);
         ranking.log = study.has_log.then_some(study.input);
         Ok(ranking)
     })

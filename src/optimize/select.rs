@@ -11,10 +11,10 @@ mod selector;
 use std::time::Instant;
 
 use self::choice::{Choice, union};
-pub(crate) use self::selector::Monitor;
 use self::selector::{Selector, Tolerance, check_probability};
 use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample, Selection};
+use crate::engine::Hooks;
 use crate::error::{Error, Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
@@ -40,15 +40,7 @@ const DEFAULT_CONFIDENCE: f64 = 0.95;
 /// # Ok::<(), manypath::Error>(())
 /// ```
 pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
-    select_with(scenario, options, Monitor::default())
-}
-
-pub(crate) fn select_with(
-    scenario: &Scenario,
-    options: &Options,
-    mut monitor: Monitor<'_>,
-) -> Result<Ranking> {
-    monitor.hooks.deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
     let procedure = procedure(scenario, options)?;
     let mut options = options.clone();
     if procedure == Procedure::Ordinal {
@@ -79,11 +71,19 @@ pub(crate) fn select_with(
             count(in_log, "part")
         ));
     }
+    // Its paths resume from stage to stage, and cannot be moved to a cluster.
+    if procedure == Procedure::Ordinal && options.cluster.take().is_some() {
+        study
+            .warnings
+            .push("the ordinal procedure runs on this machine, and not on the cluster".into());
+    }
+    let study = study.announce_with_fit();
+    let interrupted = Some(study.monitor.finish_early_flag());
     let mut ranking = in_thread_pool(&options, || {
         let mut selector = Selector {
             study: &study,
             runner: Runner::open(&study, &options)?,
-            monitor,
+            hooks: Hooks { deadline, interrupted, ..Hooks::default() },
             frontier: frontier.clone(),
             confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),
             tolerance: Tolerance::new(options.tolerance),
@@ -107,7 +107,7 @@ pub(crate) fn select_with(
         };
         Ok(report(selector, procedure, choice, sample))
     })?;
-    ranking.log = study.has_log.then_some(study.input);
+    ranking.log = study.into_log();
     Ok(ranking)
 }
 
@@ -169,15 +169,15 @@ fn choose_and_measure(
 }
 
 fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: Sample) -> Ranking {
-    let Selector { runner: Runner { mut summary, .. }, frontier, stages, .. } = selector;
+    let Selector { study, mut runner, frontier, stages, .. } = selector;
     let Choice { winners, others, confidence, tolerance, is_complete, .. } = choice;
     if choice.is_borderline {
         let warning = "feasibility is too close to call: a choice may miss a constraint on a metric, by up to 0.1%";
-        summary.warnings.push(warning.into());
+        runner.summary.warnings.push(warning.into());
     }
     let is_frontier = frontier.is_given();
     let shown = if is_frontier { winners.clone() } else { union([&winners[..], &others].concat()) };
-    let mut ranking = Ranking::new(sample, &shown, frontier, summary);
+    let mut ranking = Ranking::new(sample, &shown, frontier, runner.finish(study));
     let mut selection = Selection { procedure, confidence, tolerance, is_complete, stages };
     // A choice that fails on the fresh input is none.
     match winners.iter().all(|&winner| ranking.sample.objective(winner as usize).is_some()) {

@@ -5,31 +5,34 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::format::{self, decimals, estimate, plain};
-use crate::analysis::explain::{Algebra, Derivative, Derivatives, Explanation};
+use crate::analysis::explain::{Derivative, Explanation, MaxPlus};
 use crate::error::{count, some_of};
+use crate::experiment::status::Status;
+use crate::scenario::expression::Metric;
 
-pub(crate) fn name(derivative: &Derivative<'_>) -> String {
-    let stream = derivative.stream;
-    if stream.class.is_empty() {
-        stream.name.clone()
-    } else {
-        format!("{} ({})", stream.name, stream.class)
+pub(crate) fn name(derivative: &Derivative) -> String {
+    match &derivative.class {
+        Some(class) => format!("{} ({class})", derivative.station),
+        None => derivative.station.clone(),
     }
 }
 
 /// What a tenth off a mean takes off the cycle time, in percent and to first order; and half the
 /// width of its interval.
-pub(crate) fn saving(derivative: &Derivative<'_>, cycle_time: f64) -> (f64, Option<f64>) {
+pub(crate) fn saving(derivative: &Derivative, cycle_time: f64) -> (f64, Option<f64>) {
     let scale = 10.0 * derivative.mean / cycle_time;
     (scale * derivative.value, derivative.half_width.map(|width| scale * width))
 }
 
-pub(crate) fn headline(explanation: &Explanation<'_>) -> Option<String> {
-    let (all, cycle_time) = (&explanation.derivatives.as_ref()?.list, explanation.cycle_time()?);
-    let mut useful = all.iter().filter(|each| each.value > 0.0 && each.duration != "arrival");
+pub(crate) fn headline(explanation: &Explanation) -> Option<String> {
+    let cycle_time = explanation.metric(Metric::CycleTime)?;
+    let mut useful = explanation
+        .derivatives
+        .iter()
+        .filter(|each| each.value > 0.0 && each.duration != "arrival");
     let best = useful.next()?;
     let (gain, width) = saving(best, cycle_time);
-    let is_close = |other: &&Derivative<'_>| {
+    let is_close = |other: &&Derivative| {
         let (rival, own) = saving(other, cycle_time);
         width.zip(own).is_some_and(|(width, own)| gain - rival < width.hypot(own))
     };
@@ -45,13 +48,10 @@ pub(crate) fn headline(explanation: &Explanation<'_>) -> Option<String> {
     })
 }
 
-pub(crate) fn write_derivatives(
-    out: &mut impl Write,
-    derivatives: &Derivatives<'_>,
-    cycle_time: f64,
-) -> io::Result<()> {
+pub(crate) fn write_derivatives(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+    let Some(cycle_time) = explanation.metric(Metric::CycleTime) else { return Ok(()) };
     let header = ["mean of", "", "now", "derivative", "a tenth off"].map(String::from).to_vec();
-    let row = |each: &Derivative<'_>| {
+    let row = |each: &Derivative| {
         let mean = plain(each.mean, decimals(each.mean, None));
         let value = match each.half_width.filter(|&width| width > 1e-9) {
             None => format!("{:.4}", each.value),
@@ -67,16 +67,18 @@ pub(crate) fn write_derivatives(
         ]
     };
     writeln!(out)?;
-    format::table(out, 2, || [header.clone()].into_iter().chain(derivatives.list.iter().map(row)))?;
-    let method = match derivatives.paired_parts {
+    format::table(out, 2, || {
+        [header.clone()].into_iter().chain(explanation.derivatives.iter().map(row))
+    })?;
+    let method = match explanation.paired_parts {
         Some(parts) => format!("paired differences over {}", count(parts, "part")),
         None => "perturbation analysis of the same path".into(),
     };
     writeln!(out, "\nDerivative: of the cycle time with respect to the mean, by {method}.")
 }
 
-pub(crate) fn write_algebra(out: &mut impl Write, algebra: &Algebra) -> io::Result<()> {
-    let Algebra { cycle_time, circuit, matrix } = algebra;
+pub(crate) fn write_algebra(out: &mut impl Write, algebra: &MaxPlus) -> io::Result<()> {
+    let MaxPlus { cycle_time, critical_circuit: circuit, matrix } = algebra;
     let number =
         |time: f64| if time.is_finite() { plain(time, decimals(time, None)) } else { "ε".into() };
     writeln!(
@@ -101,31 +103,30 @@ pub(crate) fn write_algebra(out: &mut impl Write, algebra: &Algebra) -> io::Resu
     })
 }
 
-pub(crate) fn json(
-    derivatives: Option<&Derivatives<'_>>,
-    algebra: Option<&Algebra>,
-) -> [(&'static str, Value); 3] {
-    let derivative = |each: &Derivative<'_>| {
+pub(crate) fn json(explanation: &Explanation) -> [(&'static str, Value); 3] {
+    let derivative = |each: &Derivative| {
         json!({
-            "station": each.stream.name,
-            "class": Some(&each.stream.class).filter(|class| !class.is_empty()),
+            "station": each.station,
+            "class": each.class,
             "duration": each.duration,
             "mean": each.mean,
             "derivative": each.value,
             "interval": each.half_width.map(|width| [each.value - width, each.value + width]),
         })
     };
-    let algebra = algebra.map(|Algebra { cycle_time, circuit, matrix }| {
-        // JSON has no infinity, so the algebra's zero becomes null.
-        let matrix =
-            matrix.as_ref().map(|matrix| json!({ "states": matrix.states, "rows": matrix.rows }));
-        json!({ "cycle_time": cycle_time, "critical_circuit": circuit, "matrix": matrix })
-    });
-    let method = derivatives
-        .map(|all| all.paired_parts.map_or("perturbation-analysis", |_| "paired-differences"));
+    let algebra = explanation.max_plus.as_ref().map(
+        |MaxPlus { cycle_time, critical_circuit: circuit, matrix }| {
+            // JSON has no infinity, so the algebra's zero becomes null.
+            let matrix = matrix
+                .as_ref()
+                .map(|matrix| json!({ "states": matrix.states, "rows": matrix.rows }));
+            json!({ "cycle_time": cycle_time, "critical_circuit": circuit, "matrix": matrix })
+        },
+    );
+    let method = explanation.paired_parts.map_or("perturbation-analysis", |_| "paired-differences");
     [
-        ("derivatives", derivatives.iter().flat_map(|all| &all.list).map(derivative).collect()),
-        ("derivatives_by", method.into()),
+        ("derivatives", explanation.derivatives.iter().map(derivative).collect()),
+        ("derivatives_by", (explanation.status == Status::Ok).then_some(method).into()),
         ("max_plus", algebra.into()),
     ]
 }

@@ -4,8 +4,7 @@ use std::io::Write;
 
 use serde_json::{Map, Value, json};
 
-use super::format;
-use crate::cli::arguments::Format;
+use super::{Format, format};
 use crate::engine::Phase;
 use crate::error::{Error, Result, grouped, unwritten};
 use crate::experiment::bench::BackendTiming;

@@ -68,7 +68,7 @@ pub(crate) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) ->
         ("Input", format!("{source}, in ticks of {} {}", input.clock.tick(), scenario.time_unit)),
         ("Kernel", kernel(study)),
     ]);
-    rows.extend(study.fit.as_ref().map(|fit| ("Log", fit.sentence(scenario.time_unit))));
+    rows.extend(study.fit.as_ref().map(|fit| ("Log", fit.to_string())));
     writeln!(out, "{} is valid.\n", scenario.name.as_ref().unwrap_or(&scenario.place.source.name))?;
     Ok(format::table(out, 2, || {
         rows.iter().map(|(title, text)| vec![title.to_string(), text.clone()])

@@ -7,7 +7,8 @@ use crate::error::{Error, Result};
 use crate::experiment::options::Options;
 use crate::scenario::Scenario;
 
-pub(crate) struct Destination(PathBuf);
+/// A path that has been checked before the work is done.
+pub struct Destination(PathBuf);
 
 impl Destination {
     /// If a flag names one. It refuses what it can before the work is done.
@@ -43,6 +44,7 @@ impl Destination {
         Err(Error::input(format!("{} {fault}", path.display())).help("name another file"))
     }
 
+    /// Writes to a draft beside it, and then renames that.
     pub fn write(&self, bytes: &[u8]) -> Result<()> {
         let Self(path) = self;
         let mut draft = path.clone().into_os_string();

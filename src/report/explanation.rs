@@ -4,27 +4,20 @@ use std::io::Write;
 
 use serde_json::{Map, Value, json};
 
-use super::advice;
 use super::format::{self, four_digits};
-use crate::analysis::explain::{ACTIVITIES, BufferUse, Explanation, StationTime};
-use crate::analysis::trace;
-use crate::cli::arguments::Format;
-use crate::engine::Anomaly;
+use super::{Format, advice};
+use crate::analysis::explain::time::ACTIVITIES;
+use crate::analysis::explain::{BufferUse, Explanation, StationTime};
 use crate::error::{Result, count, unwritten};
 use crate::experiment::status::Status;
-use crate::experiment::study::Study;
 use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::outcome::Values;
-use crate::scenario::expression::Metric;
+use crate::scenario::unnamed;
 
-pub(crate) fn write(
-    out: &mut impl Write,
-    study: &Study<'_>,
-    explanation: &Explanation<'_>,
-    format: Format,
-) -> Result<()> {
+/// In CSV, it writes only the stations and their buffers.
+pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) -> Result<()> {
     match format {
-        Format::Table => table(out, study, explanation),
+        Format::Table => table(out, explanation),
         Format::Csv => {
             let mut out = csv::Writer::from_writer(out);
             rows(explanation, &|share| share.to_string(), &|level| level.to_string())
@@ -32,13 +25,13 @@ pub(crate) fn write(
                 .map_err(unwritten)?;
             Ok(out.flush()?)
         }
-        Format::Json => Ok(writeln!(out, "{:#}", json(study, explanation))?),
+        Format::Json => Ok(writeln!(out, "{:#}", json(explanation))?),
     }
 }
 
 /// The header, then a row for each buffer, or for a station that has none.
 fn rows<'a>(
-    explanation: &'a Explanation<'_>,
+    explanation: &'a Explanation,
     share: &'a impl Fn(f64) -> String,
     level: &'a impl Fn(f64) -> String,
 ) -> impl Iterator<Item = Vec<String>> + 'a {
@@ -49,13 +42,13 @@ fn rows<'a>(
         .map(String::from)
         .collect();
     let rows = explanation.stations.iter().flat_map(move |station| {
-        let row = move |buffer: Option<&BufferUse<'_>>| {
-            let class = buffer.and_then(|buffer| buffer.class).unwrap_or_default();
+        let row = move |buffer: Option<&BufferUse>| {
+            let class = buffer.and_then(|buffer| buffer.class.clone()).unwrap_or_default();
             let usage =
                 buffer.map(|buffer| [level(buffer.level), share(buffer.full)]).unwrap_or_default();
-            [station.name.into(), class.into()]
+            [station.name.clone(), class]
                 .into_iter()
-                .chain(station.shares.map(share))
+                .chain(station.shares().map(share))
                 .chain(usage)
                 .collect()
         };
@@ -68,43 +61,37 @@ fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }
 
-pub(crate) fn bottleneck(study: &Study<'_>, explanation: &Explanation<'_>) -> Option<String> {
-    let (name, load) = explanation.bottleneck().filter(|_| study.model.network.events.is_none())?;
-    Some(format!("Bottleneck: {name}, busy or down {} of the time.", percent(load)))
+pub(crate) fn bottleneck(explanation: &Explanation) -> Option<String> {
+    let station = explanation.bottleneck().filter(|_| !explanation.scenario.is_net())?;
+    let load = percent(station.busy + station.down);
+    Some(format!("Bottleneck: {}, busy or down {load} of the time.", station.name))
 }
 
-fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>) -> Result<()> {
-    for line in [bottleneck(study, explanation), advice::headline(explanation)].iter().flatten() {
+fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
+    for line in [bottleneck(explanation), advice::headline(explanation)].iter().flatten() {
         writeln!(out, "{line}")?;
     }
-    let derivatives = explanation.derivatives.as_ref().zip(explanation.cycle_time());
-    match (&explanation.measured, trace::note(study, &explanation.path)) {
-        (Some((parts, figures)), _) => {
-            let figure = |&metric: &Metric| {
-                let value = figures[metric as usize];
-                format!("{} {}", metric.name(), four_digits(value))
-            };
-            let figures: Vec<String> = study.metrics.iter().map(figure).collect();
-            writeln!(
-                out,
-                "Over {}, in {}: {}.",
-                count(*parts, "part"),
-                study.scenario.time_unit,
-                figures.join(", ")
-            )?;
+    let Explanation { scenario, values, parts, metrics, .. } = explanation;
+    match (explanation.status, &explanation.ending) {
+        (Status::Ok, _) => {
+            let figures = metrics.iter().filter_map(|&(metric, value)| {
+                Some(format!("{} {}", metric.name(), four_digits(value?)))
+            });
+            let figures = Vec::from_iter(figures).join(", ");
+            writeln!(out, "Over {}, in {}: {figures}.", count(*parts, "part"), scenario.time_unit)?;
         }
-        (None, Some(note)) => writeln!(out, "No figures: {note}.")?,
-        (None, None) => writeln!(out, "No figures: the supply ends before a part is measured.")?,
+        (_, Some(ending)) => writeln!(out, "No figures: {ending}.")?,
+        (_, None) => writeln!(out, "No figures: the supply ends before a part is measured.")?,
     }
-    if !study.scenario.variables.is_empty() {
-        writeln!(out, "Candidate: {}", study.scenario.describe(study.candidates.values(0)))?;
+    if !values.is_empty() {
+        writeln!(out, "Candidate: {}", scenario.describe(&unnamed(values)))?;
     }
     if explanation.stations.is_empty() {
         return Ok(());
     }
     writeln!(out)?;
-    if study.model.network.events.is_some() {
-        let row = |event: &StationTime<'_>| vec![event.name.into(), percent(event.shares[0])];
+    if explanation.scenario.is_net() {
+        let row = |event: &StationTime| vec![event.name.clone(), percent(event.busy)];
         let header = || vec!["event".into(), "enabled".into()];
         format::table(out, 1, || {
             [header()].into_iter().chain(explanation.stations.iter().map(row))
@@ -122,52 +109,38 @@ fn table(out: &mut impl Write, study: &Study<'_>, explanation: &Explanation<'_>)
             "\nLevel: parts waiting in the buffer, on average. Full: time with no room for another."
         )?;
     }
-    derivatives
-        .iter()
-        .try_for_each(|&(all, cycle_time)| advice::write_derivatives(out, all, cycle_time))?;
-    Ok(explanation.algebra.iter().try_for_each(|algebra| advice::write_algebra(out, algebra))?)
+    advice::write_derivatives(out, explanation)?;
+    if let Some(max_plus) = &explanation.max_plus {
+        advice::write_algebra(out, max_plus)?;
+    }
+    Ok(())
 }
 
-fn json(study: &Study<'_>, explanation: &Explanation<'_>) -> Value {
-    let Explanation { stations, measured, path, derivatives, algebra } = explanation;
-    let values = study.scenario.named(study.candidates.values(0));
-    let status = match (measured, path.termination.anomaly()) {
-        (Some(_), _) => Status::Ok,
-        (None, Some(anomaly)) => anomaly.status(),
-        (None, None) => Status::NoOutput,
+fn json(explanation: &Explanation) -> Value {
+    let Explanation { values, status, cause, parts, stations, deadlock, metrics, .. } = explanation;
+    let buffer = |BufferUse { class, level, full }: &BufferUse| json!({ "class": class, "level": level, "full": full });
+    let station = |station: &StationTime| {
+        let name = [("name", json!(station.name))];
+        let shares = ACTIVITIES.into_iter().zip(station.shares().map(Value::from));
+        let buffers = [("buffers", station.buffers.iter().map(buffer).collect())];
+        object(name.into_iter().chain(shares).chain(buffers))
     };
-    let station = |station: &StationTime<'_>| {
-        let buffer = |buffer: &BufferUse<'_>| json!({ "class": buffer.class, "level": buffer.level, "full": buffer.full });
-        let shares = ACTIVITIES.into_iter().zip(station.shares.map(Value::from));
-        object(
-            [("name", station.name.into())]
-                .into_iter()
-                .chain(shares)
-                .chain([("buffers", station.buffers.iter().map(buffer).collect())]),
-        )
-    };
-    let deadlock = path.deadlock.as_ref().map(|deadlock| {
-        json!({ "time": study.input.clock.time(deadlock.since), "cycle": deadlock.names(&study.model.network) })
-    });
-    let head = [
-        ("values", json!(Values(&values))),
-        ("status", status.name().into()),
-        ("parts", measured.map_or(0, |(parts, _)| parts).into()),
+    let deadlock = deadlock.as_ref().map(|it| json!({ "time": it.time, "cycle": it.cycle }));
+
+    let mut fields = vec![
+        ("values", json!(Values(values))),
+        ("status", json!(status.name())),
+        ("parts", json!(parts)),
     ];
-    let metrics = study.metrics.iter().map(|&metric| {
-        (metric.name(), measured.map(|(_, figures)| figures[metric as usize]).into())
-    });
-    object(
-        head.into_iter()
-            .chain(metrics)
-            .chain([
-                ("bottleneck", explanation.bottleneck().map(|(name, _)| name).into()),
-                ("deadlock", deadlock.into()),
-                ("cause", path.termination.anomaly().and_then(Anomaly::cause).into()),
-                ("stations", stations.iter().map(station).collect()),
-            ])
-            .chain(advice::json(derivatives.as_ref(), algebra.as_ref())),
-    )
+    fields.extend(metrics.iter().map(|(metric, value)| (metric.name(), json!(value))));
+    fields.extend([
+        ("bottleneck", json!(explanation.bottleneck().map(|station| &station.name))),
+        ("deadlock", json!(deadlock)),
+        ("cause", json!(cause)),
+        ("stations", stations.iter().map(station).collect()),
+    ]);
+    fields.extend(advice::json(explanation));
+    object(fields.into_iter())
 }
 
 fn object<'a>(entries: impl Iterator<Item = (&'a str, Value)>) -> Value {

@@ -8,9 +8,9 @@ mod plant;
 mod ranking;
 mod svg;
 
-pub(crate) use self::control::of_control;
-pub(crate) use self::explanation::of_explanation;
-pub(crate) use self::ranking::of_ranking;
+pub use self::control::of_control;
+pub use self::explanation::of_explanation;
+pub use self::ranking::of_ranking;
 use crate::error::Result;
 use crate::experiment::options::Options;
 use crate::experiment::study::{InputSource, Study};
@@ -44,12 +44,15 @@ fn studies<'a>(
     today: Option<&[f64]>,
     (name, chosen): (&'static str, &[f64]),
 ) -> Result<Vec<(&'static str, Study<'a>)>> {
-    let candidates = [("today", today.filter(|&today| today != chosen)), (name, Some(chosen))];
-    let study = |(name, values): (&'static str, Option<&[f64]>)| {
-        let candidate = Candidates::of(scenario, [values?.to_vec()]);
-        let origin = log.cloned().map_or(InputSource::Options, InputSource::Prepared);
-        let study = Study::new(scenario, options, candidate, false, origin, Vec::new());
-        Some(study.map(|study| (name, study)))
+    let study = |values: &[f64]| {
+        let candidate = Candidates::of(scenario, [values.to_vec()]);
+        let source = log.cloned().map_or(InputSource::Options, InputSource::Prepared);
+        Study::new(scenario, options, candidate, false, source, Vec::new())
     };
-    candidates.into_iter().filter_map(study).collect()
+    let mut studies = Vec::new();
+    if let Some(today) = today.filter(|&today| today != chosen) {
+        studies.push(("today", study(today)?));
+    }
+    studies.push((name, study(chosen)?));
+    Ok(studies)
 }

@@ -4,20 +4,17 @@ use std::io::Write;
 
 use serde_json::json;
 
+use super::Format;
 use super::format::{self, decimals, half_width};
 use super::headline::{self, sole_metric};
-use crate::cli::arguments::Format;
 use crate::error::{Result, count, unwritten};
+use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::{Outcome, Ranking};
 use crate::scenario::expression::Metric;
 
-pub(crate) fn write(
-    out: &mut impl Write,
-    ranking: &Ranking,
-    top: usize,
-    format: Format,
-) -> Result<()> {
+/// Writes the `top` results, and the baseline.
+pub fn write(out: &mut impl Write, ranking: &Ranking, top: usize, format: Format) -> Result<()> {
     match format {
         Format::Table => {
             headline::write(out, ranking)?;
@@ -165,4 +162,9 @@ fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         )?;
     }
     Ok(writeln!(out, "\n  ],\n  \"baseline\": {}\n}}", json!(ranking.baseline()))?)
+}
+
+/// How many results are shown unless the user says: ten, or a whole frontier.
+pub fn default_top(options: &Options) -> usize {
+    if options.frontier.is_some() { usize::MAX } else { 10 }
 }

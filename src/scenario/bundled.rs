@@ -28,7 +28,8 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "pallet-loop",
 ];
 
-pub(crate) fn text(name: &str) -> Result<&'static str> {
+/// The text of the bundled scenario with this name.
+pub fn bundled_scenario(name: &str) -> Result<&'static str> {
     let stem = name.strip_suffix(".toml").unwrap_or(name);
     BUNDLED.iter().find(|(known, _)| *known == stem).map(|(_, text)| *text).ok_or_else(|| {
         Error::input(format!("no bundled scenario is named {}", quoted(name)))

@@ -27,7 +27,7 @@ impl Metric {
         [Self::Throughput, Self::CycleTime, Self::Wip, Self::LeadTime, Self::Loss, Self::Marked];
 
     /// Its name in scenario files and results.
-    pub fn name(self) -> &'static str {
+    pub const fn name(self) -> &'static str {
         ["throughput", "cycle_time", "wip", "lead_time", "loss", "marked"][self as usize]
     }
 

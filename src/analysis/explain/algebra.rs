@@ -8,18 +8,26 @@ use crate::model::network::{Role, Station};
 const MAX_STATES: usize = 500;
 const NOTHING: f64 = f64::NEG_INFINITY;
 
-pub(crate) struct Algebra {
+/// An event graph with every duration at its mean, repairs included.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MaxPlus {
     /// The greatest ratio of time to tokens over the circuits that the output depends on. With
     /// random durations the cycle time is at least this.
     pub cycle_time: f64,
     /// A circuit that has that ratio, in the order of its arcs.
-    pub circuit: Vec<String>,
+    pub critical_circuit: Vec<String>,
+    /// If [`Options::matrix`](crate::Options::matrix) asks for it.
     pub matrix: Option<Matrix>,
 }
 
-/// A of x(k+1) = A ⊗ x(k). Minus infinity is the algebra's zero.
-pub(crate) struct Matrix {
+/// The matrix A of x(k+1) = A ⊗ x(k) in the max-plus algebra.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Matrix {
+    /// What each entry of x is: `saw(k-1)` is the saw's departure before its k-th.
     pub states: Vec<String>,
+    /// One for each state. Minus infinity is the algebra's zero, ε.
     pub rows: Vec<Vec<f64>>,
 }
 
@@ -32,9 +40,9 @@ struct Edge {
     time: f64,
 }
 
-impl Algebra {
+impl MaxPlus {
     /// `None` if the candidate is no event graph, or has a circuit with no token.
-    pub fn of(study: &Study<'_>, with_matrix: bool) -> Result<Option<Self>> {
+    pub(super) fn of(study: &Study<'_>, with_matrix: bool) -> Result<Option<Self>> {
         let (model, values) = (&study.model, study.candidates.values(0));
         let counters: Vec<i32> = model.counters(values).collect();
         let graph = EventGraph::of(&model.network, true);
@@ -88,7 +96,11 @@ impl Algebra {
         let first = (0..circuit.len())
             .min_by_key(|&at| order.iter().position(|&index| index == circuit[at]));
         circuit.rotate_left(first.unwrap_or(0));
-        Ok(Some(Self { cycle_time, circuit: circuit.into_iter().map(name).collect(), matrix }))
+        Ok(Some(Self {
+            cycle_time,
+            critical_circuit: circuit.into_iter().map(name).collect(),
+            matrix,
+        }))
     }
 }
 

@@ -2,14 +2,14 @@
 
 use std::rc::Rc;
 
-use crate::engine::{Job, Observer, State};
+use crate::engine::{Hooks, Job, Observer, State};
 use crate::error::Result;
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::study::Study;
 use crate::model::event_graph::EventGraph;
 use crate::model::network::{Route, Start};
-use crate::model::stream::{Purpose, Stream};
+use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
@@ -18,27 +18,36 @@ const NUDGE: f64 = 0.05;
 /// They cut their runs short to keep within this [effort](Job::effort): a few seconds.
 const EFFORT: f64 = 1e10;
 
-pub(crate) struct Derivatives<'a> {
+#[derive(Default)]
+pub(super) struct Derivatives {
     /// The greatest effect first.
-    pub list: Vec<Derivative<'a>>,
+    pub list: Vec<Derivative>,
     /// The parts behind the paired differences. `None` for perturbation analysis.
     pub paired_parts: Option<u64>,
 }
 
-pub(crate) struct Derivative<'a> {
-    pub stream: &'a Stream,
-    /// The scenario's key for it.
+/// How the cycle time changes with one mean duration, when its whole distribution is scaled.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Derivative {
+    /// The station, transition or event that has the duration.
+    pub station: String,
+    /// The class that has it, if that has a name.
+    pub class: Option<String>,
+    /// The scenario's key for it: `service`, `time`, `arrival`, `uptime` or `repair`.
     pub duration: &'static str,
+    /// Its mean now.
     pub mean: f64,
-    /// Of the cycle time with respect to the mean, and half the width of its 95% interval.
+    /// The derivative of the cycle time with respect to that mean.
     pub value: f64,
+    /// Half the width of the derivative's 95% interval. Perturbation analysis gives none.
     pub half_width: Option<f64>,
-    /// Which of the stream's [scales](Stream::scales) it is.
+    /// Which of its stream's scales it is: the duration itself, the uptime or the repair.
     scale: usize,
 }
 
-impl<'a> Derivatives<'a> {
-    pub fn of(study: &'a Study<'_>, options: &Options) -> Result<Self> {
+impl Derivatives {
+    pub fn of(study: &Study<'_>, options: &Options) -> Result<Self> {
         let Study { model, input, candidates, .. } = study;
         let mut list = Vec::new();
         for (index, stream) in
@@ -58,7 +67,15 @@ impl<'a> Derivatives<'a> {
             {
                 list.push((
                     index,
-                    Derivative { stream, duration, mean, value: 0.0, half_width: None, scale },
+                    Derivative {
+                        station: stream.name.clone(),
+                        class: Some(stream.class.clone()).filter(|class| !class.is_empty()),
+                        duration,
+                        mean,
+                        value: 0.0,
+                        half_width: None,
+                        scale,
+                    },
                 ));
             }
         }
@@ -69,7 +86,7 @@ impl<'a> Derivatives<'a> {
             true => perturb(study, &mut list).map(|()| None)?,
             false => Some(in_thread_pool(options, || pair(study, options, &mut list))?),
         };
-        let mut list: Vec<Derivative<'a>> =
+        let mut list: Vec<Derivative> =
             list.into_iter().map(|(_, each)| each).filter(|each| each.value.is_finite()).collect();
         list.sort_by(|a, b| (b.mean * b.value).abs().total_cmp(&(a.mean * a.value).abs()));
         Ok(Self { list, paired_parts })
@@ -114,8 +131,10 @@ impl Observer for Chains {
     }
 }
 
-fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative<'_>)]) -> Result<()> {
-    let (job, none) = (study.job(), Rc::new(vec![0.0; study.model.streams.len()]));
+fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
+    let progress = study.monitor.begin_pass(study.job().work());
+    let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
+    let none = Rc::new(vec![0.0; study.model.streams.len()]);
     let mut parts = 0.0;
     for replication in study.length.numbers() {
         let mut chains = Chains {
@@ -139,7 +158,7 @@ fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative<'_>)]) -> Result<()
 
 /// Replays the input with each duration a little longer and a little shorter, all at once: each
 /// gets a variable of its own that scales it. Gives the parts that each run measured.
-fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>)]) -> Result<u64> {
+fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative)]) -> Result<u64> {
     let (values, mut model) = (study.candidates.values(0), study.model_for(&study.candidates)?);
     let mut points = Vec::new();
     for (number, (stream, each)) in list.iter().enumerate() {
@@ -159,8 +178,8 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>
         ..study.job()
     };
     job.shorten(EFFORT, 100);
-    let estimates =
-        Runner::open(study, options)?.estimate(study, &job)?.expect("nothing watches it");
+    let parts = job.length.parts_in_all();
+    let estimates = Runner::open(study, options)?.estimate_fully(study, job)?;
     for (number, (_, each)) in list.iter_mut().enumerate() {
         let slope = |longer: Option<_>, shorter: Option<_>| {
             let [longer, shorter]: [f64; 2] =
@@ -174,5 +193,5 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative<'_>
         let value = slope(estimates.figures(longer), estimates.figures(shorter));
         (each.value, each.half_width) = (value.unwrap_or(f64::NAN), half_width);
     }
-    Ok(job.length.parts_in_all())
+    Ok(parts)
 }

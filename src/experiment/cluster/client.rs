@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::shard::{self, EXACT, Shard, ShardSummary, WorkerSetup};
+use super::{Request, Transport};
 use crate::engine::{Backend, Job, LANES, MAX_BATCHES, Tally};
 use crate::error::{Error, Result, count};
-use crate::experiment::link::{Caller, Message};
 use crate::experiment::options::Options;
 use crate::experiment::study::Study;
 use crate::experiment::summary::RunSummary;
@@ -23,7 +23,7 @@ const LEAST_CANDIDATES: usize = 128;
 const POLL: Duration = Duration::from_millis(20);
 
 pub(crate) struct Cluster {
-    caller: Arc<Caller>,
+    transport: Arc<dyn Transport>,
     sent: u64,
     /// The steps taken on each back end and device.
     devices: BTreeMap<(usize, String), u64>,
@@ -33,7 +33,7 @@ pub(crate) struct Cluster {
 type Piece = [Range<usize>; 2];
 
 impl Cluster {
-    pub fn open(caller: &Arc<Caller>, study: &Study<'_>, options: &Options) -> Self {
+    pub fn open(transport: &Arc<dyn Transport>, study: &Study<'_>, options: &Options) -> Self {
         let source = &study.scenario.place.source;
         let setup = WorkerSetup {
             name: source.name.clone(),
@@ -43,8 +43,8 @@ impl Cluster {
             device: options.device.clone(),
             threads: options.threads,
         };
-        caller.send(Message::WorkerSetup(shard::seal(&(setup, &study.input))));
-        Self { caller: caller.clone(), sent: 0, devices: BTreeMap::new() }
+        transport.send(Request::Setup(shard::seal(&(setup, &study.input))));
+        Self { transport: transport.clone(), sent: 0, devices: BTreeMap::new() }
     }
 
     /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
@@ -56,7 +56,7 @@ impl Cluster {
     ) -> Result<bool> {
         let (candidates, replications) = (job.candidates.len(), job.length.replications as usize);
         let cut =
-            |replications| pieces(candidates, replications, self.caller.threads, job.effort());
+            |replications| pieces(candidates, replications, self.transport.threads(), job.effort());
         let (spread, whole) = (cut(replications), cut(1));
         if spread[0][1].len() < replications {
             let mut tallies = vec![Tally::empty(job.length.pooled_batches()); candidates];
@@ -91,7 +91,7 @@ impl Cluster {
         keep: &mut dyn FnMut(usize, usize, &Tally),
     ) -> Result<bool> {
         let (first, effort) =
-            (job.length.numbers().start, job.effort() / self.caller.threads as f64);
+            (job.length.numbers().start, job.effort() / self.transport.threads() as f64);
         let mut awaited = HashMap::new();
         for [members, replications] in pieces {
             let numbers = first + replications.start as u32..first + replications.end as u32;
@@ -99,29 +99,32 @@ impl Cluster {
             let values = members.clone().map(|member| job.candidates.values(member));
             let shard = Shard::new(values, length, job.measures_occupancy, effort);
             self.sent += 1;
-            self.caller.send(Message::Shard(self.sent, shard::seal(&shard)));
-            awaited.insert(
-                self.sent,
-                (members, replications.start, Tally::empty(length.pooled_batches())),
-            );
+            self.transport.send(Request::Shard(self.sent, shard::seal(&shard)));
+            awaited
+                .insert(self.sent, (members, replications, Tally::empty(length.pooled_batches())));
         }
-        let replies = self.caller.replies.lock().unwrap_or_else(PoisonError::into_inner);
+
         while !awaited.is_empty() && !job.hooks.should_stop() {
             Error::if_cancelled(job.cancelled)?;
-            let Ok((number, reply)) = replies.recv_timeout(POLL) else { continue };
-            let Some((members, first, mut tally)) = awaited.remove(&number) else { continue };
+            let Some((number, reply)) = self.transport.receive(POLL) else { continue };
+            let Some((members, replications, mut tally)) = awaited.remove(&number) else {
+                continue;
+            };
             let (mut bytes, mut steps) = (&reply[..], 0);
             for _ in members.clone() {
                 let candidate = members.start + shard::take_tally(&mut bytes, &mut tally)?;
-                keep(candidate, first, &tally);
+                keep(candidate, replications.start, &tally);
                 steps += tally.steps;
+            }
+            if let Some(progress) = job.hooks.progress {
+                progress((members.len() * replications.len()) as u64 * job.length.expected());
             }
             let ShardSummary { backend, device, mut warnings } = shard::take_last(bytes)?;
             *self.devices.entry((backend, device)).or_default() += steps;
             warnings.retain(|warning| !summary.warnings.contains(warning));
             summary.warnings.extend(warnings);
         }
-        self.caller.send(Message::Recall);
+        self.transport.send(Request::Recall);
         Ok(awaited.is_empty())
     }
 
@@ -137,7 +140,7 @@ impl Cluster {
             backend,
             format!(
                 "a cluster of {}: {}",
-                count(self.caller.threads as u64, "thread"),
+                count(self.transport.threads() as u64, "thread"),
                 all.join(", ")
             ),
         )

@@ -23,7 +23,7 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// From the job's [brief](crate::experiment::link::Message::WorkerSetup).
+    /// From the job's [set-up](super::Request::Setup).
     pub fn new(setup: &[u8]) -> Result<Self> {
         let (WorkerSetup { name, text, has_log, backend, device, threads }, input) =
             shard::unseal(setup)?;
@@ -34,7 +34,7 @@ impl Worker {
         Ok(Self { scenario, input, has_log, options, runner: None })
     }
 
-    /// The reply to a [shard](crate::experiment::link::Message::Shard), unless it is `interrupted` first.
+    /// The reply to a [shard](super::Request::Shard), unless it is `interrupted` first.
     pub fn replay(&mut self, shard: &[u8], interrupted: &AtomicBool) -> Result<Option<Vec<u8>>> {
         let Self { scenario, input, has_log, options, runner } = self;
         let shard: Shard = shard::unseal(shard)?;

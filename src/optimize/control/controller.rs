@@ -3,10 +3,11 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::cusum::ChangeDetector;
+use super::decision::{Comparison, ControlRun, Decision, Sink};
 use super::period::{Observation, Period};
-use super::{Comparison, Decision, Listener, Method, Settings, StartState, Summary};
 use crate::engine::{Checkpoint, Job, Length, MAX_BATCHES, Sums, Tally};
 use crate::error::Result;
+use crate::experiment::control::{Control, Method, StartState};
 use crate::experiment::estimates::Estimates;
 use crate::experiment::options::Options;
 use crate::experiment::runner::Runner;
@@ -30,12 +31,12 @@ pub(super) struct Controller<'a> {
     /// Its input holds what was observed, and no distribution.
     pub study: Study<'a>,
     runner: Runner,
-    pub settings: Settings,
+    pub settings: Control,
     /// If only neighbours are tried.
     space: Option<Space<'a>>,
     /// With neighbours among listed candidates: the number of each.
     listed: Option<HashMap<Vec<u64>, u32>>,
-    listener: &'a mut dyn Listener,
+    sink: Sink<'a>,
     pub present: Vec<f64>,
     id: Option<u32>,
     periods: u64,
@@ -66,10 +67,9 @@ impl<'a> Controller<'a> {
     pub fn new(
         study: Study<'a>,
         options: &Options,
-        settings: Settings,
         space: Option<Space<'a>>,
         is_listed: bool,
-        listener: &'a mut dyn Listener,
+        sink: Sink<'a>,
     ) -> Result<Self> {
         let all = &study.candidates;
         let today = all.baseline.unwrap_or(0);
@@ -78,10 +78,10 @@ impl<'a> Controller<'a> {
         let ranked: Vec<u32> = (0..all.ranked as u32).collect();
         Ok(Self {
             runner: Runner::open(&study, options)?,
-            settings,
+            settings: options.control,
             space,
             listed,
-            listener,
+            sink,
             present: all.values(today).to_vec(),
             id: all.id(today),
             periods: 0,
@@ -97,9 +97,19 @@ impl<'a> Controller<'a> {
         })
     }
 
-    pub fn summary(self, comparison: Option<Comparison>) -> Summary {
-        let Self { periods, moves, present, runner, .. } = self;
-        Summary { periods, moves, values: present, summary: runner.summary, comparison }
+    pub fn finish(self, comparison: Option<Comparison>) -> ControlRun {
+        let Self { study, runner, periods, moves, present, .. } = self;
+        let mut summary = runner.finish(&study);
+        ControlRun {
+            decisions: Vec::new(),
+            periods,
+            moves,
+            values: study.scenario.named(&present),
+            comparison,
+            warnings: std::mem::take(&mut summary.warnings),
+            summary,
+            scenario: study.scenario.clone(),
+        }
     }
 
     /// Chooses the candidate for the next period, and tells the listener.
@@ -114,7 +124,7 @@ impl<'a> Controller<'a> {
                 is_move = self.present != candidates.values(choice);
                 (self.present, self.id) = (candidates.values(choice).into(), candidates.id(choice));
             } else if !std::mem::replace(&mut self.has_warned_of_no_output, true) {
-                self.study.link.warn(&format!(
+                self.study.warn(format!(
                     "no candidate makes a part on the record of period {}, so nothing moves; make «--period» \
                      longer, and see that a log has every station's rows in order of time",
                     self.periods + 1
@@ -123,15 +133,15 @@ impl<'a> Controller<'a> {
         }
         (self.periods, self.moves) = (self.periods + 1, self.moves + u64::from(is_move));
         let (clock, span) = (self.study.input.clock, end - begin);
-        self.listener.decision(&Decision {
+        Ok((self.sink)(Decision {
             period: self.periods,
             end_time: clock.tidy(end - self.epoch),
             parts,
             throughput: Some(parts as f64 / clock.tidy(span)).filter(|rate| rate.is_finite()),
-            id: self.id,
-            values: self.present.clone(),
+            id: self.id.map(u64::from),
+            values: self.study.scenario.named(&self.present),
             is_move,
-        })
+        })?)
     }
 
     /// Brings the evidence up to date. Gives the candidates that may be chosen.
@@ -238,7 +248,7 @@ impl<'a> Controller<'a> {
         let trim = |population, &candidate: &u32| {
             model.fill(candidates.values(candidate as usize), &population).1
         };
-        match self.settings.opening {
+        match self.settings.start {
             StartState::Empty => None,
             StartState::Common => Some(eligible.iter().fold(period.opening.clone(), trim)),
             StartState::Nearest => Some(period.opening.clone()),
@@ -249,7 +259,7 @@ impl<'a> Controller<'a> {
     fn record(&mut self, period: &Period) -> Result<()> {
         let Input { clock, format, records, .. } = &mut self.study.input;
         // Parts that a reconstruction starts with have done some of their service already.
-        let from = |each: &Observation| match self.settings.opening != StartState::Empty
+        let from = |each: &Observation| match self.settings.start != StartState::Empty
             && each.done >= period.begin
         {
             true => period.begin.clamp(each.start, each.finish),

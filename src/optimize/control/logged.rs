@@ -37,14 +37,12 @@ pub(super) fn run(
     );
     let open_period = OpenPeriod::new(
         &model,
-        controller.settings.every,
+        controller.settings.period,
         scenario.seconds_in_unit(),
         f64::INFINITY,
     );
     let growing = match log {
-        TableSource::File(path) if controller.settings.follows || file::is_piped(path) => {
-            Some(path)
-        }
+        TableSource::File(path) if controller.settings.follow || file::is_piped(path) => Some(path),
         _ => None,
     };
     let mut feed = Feed {
@@ -149,11 +147,11 @@ impl Follower for Feed<'_, '_> {
     }
 
     fn warn(&mut self, warning: String) {
-        self.controller.study.link.warn(&warning);
+        self.controller.study.warn(warning);
     }
 
     fn may_wait(&self) -> Result<()> {
-        self.controller.study.link.check()
+        self.controller.study.monitor.check()
     }
 }
 

@@ -1,18 +1,12 @@
 //! What a plant records in one period. It is all that the controller ever sees.
 
 use crate::error::{Error, Result, grouped};
+use crate::experiment::control::PeriodLength;
 use crate::model::Model;
 use crate::model::network::Schedule;
 use crate::model::population::Population;
 
 const MAX_IDLE_PERIODS: u64 = 100_000;
-
-/// How long a period is.
-#[derive(Clone, Copy)]
-pub(crate) enum PeriodLength {
-    Parts(u64),
-    Seconds(f64),
-}
 
 /// A service, a wait for an arrival, or a choice of class.
 #[derive(Clone, Copy)]

@@ -1,9 +1,10 @@
 //! A simulated plant under control, and how it compares with plants that are left alone.
 
 use super::controller::Controller;
+use super::decision::{Comparison, Performance};
 use super::period::{Observation, OpenPeriod};
-use crate::analysis::trace;
-use crate::engine::{Job, NEVER, Observer, Reallocation, State};
+use crate::analysis::ending;
+use crate::engine::{Hooks, Job, NEVER, Observer, Reallocation, State};
 use crate::error::Result;
 use crate::experiment::estimates::MetricFormulas;
 use crate::experiment::options::Options;
@@ -15,22 +16,6 @@ use crate::model::population::Population;
 use crate::optimize::ranking::Sample;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Metric;
-
-/// Three ways to run the plant, on one input.
-pub(crate) struct Comparison {
-    pub controlled: Performance,
-    pub uncontrolled: Performance,
-    /// Of all the candidates, or of those that the controller chose if all are too many to list.
-    pub best_fixed: Performance,
-    pub tried_all: bool,
-}
-
-pub(crate) struct Performance {
-    /// Empty for the controlled plant.
-    pub values: Vec<f64>,
-    /// The objective and the throughput, unless it has no figures.
-    pub figures: Option<[f64; 2]>,
-}
 
 struct Plant<'a, 'c> {
     network: &'a Network,
@@ -65,7 +50,7 @@ pub(super) fn run(
         clock: input.clock,
         open_period: OpenPeriod::new(
             model,
-            controller.settings.every,
+            controller.settings.period,
             scenario.seconds_in_unit(),
             0.0,
         ),
@@ -73,10 +58,12 @@ pub(super) fn run(
         history: vec![(0, controller.present.clone())],
         controller,
     };
-    let path = study.job().follow(today, 0, &mut plant)?;
+    let progress = study.monitor.begin_pass(study.length.expected());
+    let path =
+        Job { hooks: Hooks::reporting(&progress), ..study.job() }.follow(today, 0, &mut plant)?;
     let Plant { history, .. } = plant;
-    if let Some(note) = trace::note(study, &path) {
-        options.link.warn(&format!("the plant stopped: {note}"));
+    if let Some(note) = ending::describe(study, &path) {
+        controller.study.warn(format!("the plant stopped: {note}"));
     }
 
     // Variables in the objective count for as long as they were in force.
@@ -87,9 +74,12 @@ pub(super) fn run(
         let objective = scenario.objective.formula.expression.value_with(values, &figures);
         objective * (measured(to) - measured(*from)) as f64 / ticks
     };
-    let controlled =
-        [history.iter().zip(ends).map(share).sum(), figures[Metric::Throughput as usize]];
-    let controlled = (ticks > 0.0 && path.termination.anomaly().is_none()).then_some(controlled);
+    let has_figures = ticks > 0.0 && path.termination.anomaly().is_none();
+    let controlled = Performance {
+        values: Vec::new(),
+        objective: has_figures.then(|| history.iter().zip(ends).map(share).sum()),
+        throughput: has_figures.then_some(figures[Metric::Throughput as usize]),
+    };
 
     let tried_all = Study::can_list(scenario, options)?;
     let mut fixed = match tried_all {
@@ -98,16 +88,19 @@ pub(super) fn run(
     };
     fixed.set_baseline(candidates.values(today));
     let job = Job { model: &study.model_for(&fixed)?, candidates: &fixed, ..study.job() };
-    let estimates = Runner::open(study, options)?.estimate(study, &job)?;
-    let sample = Sample::new(scenario, fixed.clone(), estimates.expect("nothing watches it"))?;
+    let estimates = Runner::open(study, options)?.estimate_fully(study, job)?;
+    let sample = Sample::new(scenario, fixed.clone(), estimates)?;
     let performance = |candidate: usize| {
         let throughput =
             sample.estimates.figures(candidate).map(|all| all[Metric::Throughput as usize]);
-        let figures = sample.objective(candidate).zip(throughput).map(Into::into);
-        Performance { values: fixed.values(candidate).into(), figures }
+        Performance {
+            values: scenario.named(fixed.values(candidate)),
+            objective: sample.objective(candidate),
+            throughput,
+        }
     };
     Ok(Comparison {
-        controlled: Performance { values: Vec::new(), figures: controlled },
+        controlled,
         uncontrolled: performance(fixed.baseline.unwrap_or(0)),
         best_fixed: performance(sample.best_of(&Vec::from_iter(0..fixed.ranked as u32)) as usize),
         tried_all,

@@ -4,6 +4,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::experiment::status::Status;
 use crate::scenario::expression::Metric;
+use crate::scenario::unnamed;
 
 /// One candidate's results. It serializes to a row of `--format json`.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,7 +34,7 @@ pub struct Outcome {
 impl Outcome {
     /// Its values without their names.
     pub(crate) fn point(&self) -> Vec<f64> {
-        self.values.iter().map(|(_, value)| *value).collect()
+        unnamed(&self.values)
     }
 
     /// A metric's estimate. Throughput and cycle time are always measured, the others when the

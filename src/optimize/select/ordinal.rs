@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::choice::Choice;
 use super::selector::{Selector, check_probability};
-use crate::engine::{Checkpoint, Job, Length, MAX_BATCHES, Tally};
+use crate::engine::{Checkpoint, Hooks, Job, Length, MAX_BATCHES, Tally};
 use crate::error::{Error, Result, grouped};
 use crate::experiment::estimates::{Estimates, MetricFormulas};
 use crate::experiment::selection::Ordinal;
@@ -98,12 +98,12 @@ pub(super) fn choose(
         let length =
             Length::in_batches(study.length.warmup + u64::from(done) * size, batches, size);
         // The first stretch is always run, so that there is something to choose by.
-        let hooks =
-            if done == 0 { selector.monitor.hooks.unstoppable() } else { selector.monitor.hooks };
+        let hooks = if done == 0 { selector.hooks.unstoppable() } else { selector.hooks };
+        let running = (study.candidates.len() - checkpoint.dropped.len()) as u64;
+        let progress = study.monitor.begin_pass(running * length.parts);
+        let hooks = Hooks { progress: progress.as_deref(), ..hooks };
         let job = Job { length, hooks, resumes: true, ..study.job() };
         let entrants = groups.iter().map(Vec::len).sum();
-        selector
-            .open_stage((study.candidates.len() - checkpoint.dropped.len()) as u64 * length.parts);
         let mut tallies = Vec::new();
         is_complete = selector.runner.replay(&job, &mut checkpoint, |candidate, tally| {
             tallies.push((candidate, tally.clone()))

@@ -2,6 +2,7 @@
 
 use crate::engine::{Hooks, Job, Length, MAX_BATCHES};
 use crate::error::{Error, Result};
+use crate::experiment::monitor::Event;
 use crate::experiment::runner::Runner;
 use crate::experiment::selection::Stage;
 use crate::experiment::study::Study;
@@ -18,7 +19,8 @@ const SHORT_RUN: u64 = 20_000;
 pub(super) struct Selector<'a> {
     pub study: &'a Study<'a>,
     pub runner: Runner,
-    pub monitor: Monitor<'a>,
+    /// What ends the selection early: its time limit, or its monitor.
+    pub hooks: Hooks<'a>,
     pub frontier: Frontier,
     pub confidence: f64,
     pub tolerance: Tolerance,
@@ -63,7 +65,7 @@ impl Selector<'_> {
         model: &Model,
         candidates: Candidates,
     ) -> Result<Option<Sample>> {
-        self.replay(model, candidates, self.monitor.hooks)
+        self.replay(model, candidates, self.hooks)
     }
 
     /// The same, on fresh input, in a short run that is made even if time has run out.
@@ -75,8 +77,8 @@ impl Selector<'_> {
     ) -> Result<Sample> {
         self.length = self.fresh(replications.min(4 * CACHE_LINE as u32)).at_most(SHORT_RUN);
         Ok(self
-            .replay(model, candidates, self.monitor.hooks.unstoppable())?
-            .expect("a patient watch never says stop"))
+            .replay(model, candidates, self.hooks.unstoppable())?
+            .expect("these hooks never stop a replay"))
     }
 
     fn fresh(&self, replications: u32) -> Length {
@@ -90,26 +92,23 @@ impl Selector<'_> {
         candidates: Candidates,
         hooks: Hooks<'_>,
     ) -> Result<Option<Sample>> {
-        let job =
-            Job { model, candidates: &candidates, length: self.length, hooks, ..self.study.job() };
-        self.open_stage(job.work());
-        self.effort += job.effort();
-        let estimates = self.runner.estimate(self.study, &job)?;
-        drop(job);
+        let estimates = {
+            let job =
+                Job { model, candidates: &candidates, length: self.length, ..self.study.job() };
+            self.effort += job.effort();
+            let progress = self.study.monitor.begin_pass(job.work());
+            let hooks = Hooks { progress: progress.as_deref(), ..hooks };
+            self.runner.estimate(self.study, &Job { hooks, ..job })?
+        };
         estimates
             .map(|estimates| Sample::new(self.study.scenario, candidates, estimates))
             .transpose()
     }
 
-    /// `work` is how many parts are about to be counted.
-    pub fn open_stage(&self, work: u64) {
-        self.monitor.on_work.inspect(|tell| tell(work));
-    }
-
     pub fn close_stage(&mut self, entered: usize, remaining: usize, parts: u64) {
         let stage = Stage { entered, remaining, parts };
         self.stages.push(stage);
-        self.monitor.on_stage.inspect(|tell| tell(self.stages.len(), &stage));
+        self.study.monitor.tell(Event::Stage { number: self.stages.len(), stage });
     }
 }
 
@@ -155,18 +154,6 @@ impl Tolerance {
         self.given.or_else(|| sample.estimates.figures(candidate).map(default)).unwrap_or(0.0)
     }
 }
-
-/// Follows a selection, and can stop it.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Monitor<'a> {
-    pub hooks: Hooks<'a>,
-    /// Is told how many parts the next replay will count.
-    pub on_work: Option<&'a (dyn Fn(u64) + Sync)>,
-    pub on_stage: Option<OnStage<'a>>,
-}
-
-/// Is told of each stage as it ends, and its number from 1.
-type OnStage<'a> = &'a (dyn Fn(usize, &Stage) + Sync);
 
 pub(super) fn check_probability(flag: &str, value: f64) -> Result<()> {
     match value > 0.0 && value < 1.0 {

@@ -4,27 +4,25 @@ use super::page::Page;
 use super::{changes, charts, plant, studies};
 use crate::error::{Result, count};
 use crate::experiment::options::Options;
-use crate::optimize::control::{Decision, Summary};
+use crate::optimize::control::ControlRun;
 use crate::report::control;
-use crate::scenario::Scenario;
+use crate::scenario::unnamed;
 
-pub(crate) fn of_control(
-    scenario: &Scenario,
-    options: &Options,
-    decisions: &[Decision],
-    summary: &Summary,
-) -> Result<String> {
-    let (today, comparison) = (scenario.baseline(), summary.comparison.as_ref());
+/// `options` are the job's, and `command` is what was typed to start it.
+pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<String> {
+    let ControlRun { scenario, decisions, .. } = run;
+    let chosen = unnamed(&run.values);
+    let (today, comparison) = (scenario.baseline(), run.comparison.as_ref());
     let gain = comparison
-        .and_then(|all| Some(all.controlled.figures?[1] / all.uncontrolled.figures?[1] - 1.0));
+        .and_then(|all| Some(all.controlled.throughput? / all.uncontrolled.throughput? - 1.0));
     let gain = gain.filter(|&gain| gain != 0.0).map_or(String::new(), |gain| {
         let side = if gain > 0.0 { "more" } else { "less" };
         format!(", with {:.1}% {side} throughput than with no control", 100.0 * gain.abs())
     });
-    let (moves, periods) = (count(summary.moves, "move"), count(summary.periods, "period"));
-    let advice = changes(scenario, today.as_deref(), &summary.values);
+    let (moves, periods) = (count(run.moves, "move"), count(run.periods, "period"));
+    let advice = changes(scenario, today.as_deref(), &chosen);
     let headline = format!("{advice}: control ended there after {moves} in {periods}{gain}.");
-    let mut page = Page::new(scenario, options, &options.link.command, &headline);
+    let mut page = Page::new(scenario, options, command, &headline);
 
     let points: Vec<[f64; 2]> =
         decisions.iter().filter_map(|each| Some([each.period as f64, each.throughput?])).collect();
@@ -32,7 +30,7 @@ pub(crate) fn of_control(
         [("uncontrolled mean", &all.uncontrolled), ("controlled mean", &all.controlled)]
     });
     let means: Vec<(&str, f64)> =
-        plants.filter_map(|(name, plant)| Some((name, plant.figures?[1]))).collect();
+        plants.filter_map(|(name, plant)| Some((name, plant.throughput?))).collect();
     if points.len() > 1 {
         let flat = if means.is_empty() { "" } else { " The means are over the whole run." };
         page.figure(
@@ -41,7 +39,7 @@ pub(crate) fn of_control(
             charts::line("each period", &points, "period", &means),
         );
         let history = |index: usize| {
-            let values = decisions.iter().map(|each| each.values[index]).collect();
+            let values = decisions.iter().map(|each| each.values[index].1).collect();
             (&*scenario.variables[index].name.text, values)
         };
         page.figure(
@@ -58,11 +56,11 @@ pub(crate) fn of_control(
             .for_each(|row| page.note(&format!("The {} is {}.", row[0], row[1])));
     }
     // A log that was piped in cannot be read again, and control takes some that a study refuses.
-    let chosen = ("last chosen", &summary.values[..]);
+    let chosen = ("last chosen", &chosen[..]);
     let studies = match options.log_source()?.is_some_and(|log| !log.can_be_read_twice()) {
         true => Vec::new(),
         false => studies(scenario, options, None, today.as_deref(), chosen).unwrap_or_default(),
     };
-    plant::layout(&mut page, &Vec::from_iter(studies.iter().map(|(name, study)| (*name, study))));
+    plant::layout(&mut page, &studies);
     page.render()
 }

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use super::page::Page;
 use super::svg::{BLUE, GREY, ORANGE, PALE, RED, Scale, Svg, WIDTH};
-use crate::analysis::explain::{ACTIVITIES, Explanation};
+use crate::analysis::explain::StationTime;
+use crate::analysis::explain::time::{ACTIVITIES, TimeUse};
 use crate::engine::{Job, Length, Observer, State};
 use crate::error::{Result, count};
 use crate::experiment::study::Study;
@@ -20,7 +21,7 @@ const GANTT_PARTS: u64 = 200;
 const LABELS: f64 = 104.0;
 
 /// Candidates by what a report calls them. The last is the one chosen.
-type Studies<'a> = [(&'a str, &'a Study<'a>)];
+type Studies<'a> = [(&'a str, Study<'a>)];
 
 fn rows(network: &Network) -> Vec<usize> {
     let is_shown =
@@ -136,28 +137,26 @@ pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
 
 pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     let colours = [BLUE, RED, ORANGE, PALE];
-    let explain = |(_, study): &'_ (_, &Study<'_>)| {
-        let explanation = Explanation::of_time(study, study.length.numbered(0..1).at_most(PARTS))?;
-        let stations: Vec<(String, [f64; 4])> =
-            explanation.stations.iter().map(|each| (each.name.into(), each.shares)).collect();
-        Ok((stations, explanation.measured.map_or(0, |(parts, _)| parts)))
-    };
-    let all: Vec<_> = studies.iter().map(explain).collect::<Result<_>>()?;
+    let mut all = Vec::new();
+    for (_, study) in studies {
+        let time = TimeUse::of(study, study.length.numbered(0..1).at_most(PARTS))?;
+        all.push((time.stations, time.measured.map_or(0, |(parts, _)| parts)));
+    }
     let Some((stations, parts @ 1..)) = all.last() else { return Ok(()) };
     let mut svg = Svg::default();
     match studies[0].1.model.network.events {
         Some(_) => svg.legend(&[("enabled", BLUE), ("disabled", PALE)]),
         None => svg.legend(&ACTIVITIES.into_iter().zip(colours).collect::<Vec<_>>()),
     }
-    for (index, (name, _)) in stations.iter().enumerate() {
+    for (index, StationTime { name, .. }) in stations.iter().enumerate() {
         svg.allow_break();
         let top = svg.bottom + 7.0;
         svg.text([LABELS - 6.0, top + 3.0 + 5.5 * all.len() as f64], "end", LABELS - 6.0, name);
-        for (row, (_, shares)) in
+        for (row, station) in
             all.iter().enumerate().filter_map(|(row, each)| Some((row, each.0.get(index)?)))
         {
             let mut x = LABELS;
-            for (share, colour) in shares.iter().zip(colours) {
+            for (share, colour) in station.shares().iter().zip(colours) {
                 svg.rect(
                     [x, x + share * (WIDTH - LABELS - 38.0)],
                     top + 11.0 * row as f64,
@@ -166,7 +165,7 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
                 );
                 x += share * (WIDTH - LABELS - 38.0);
             }
-            let busy = format!("{:.0}%", 100.0 * shares[0]);
+            let busy = format!("{:.0}%", 100.0 * station.busy);
             svg.text([WIDTH, top + 11.0 * row as f64 + 9.0], "end", 38.0, &busy);
         }
     }

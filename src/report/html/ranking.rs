@@ -4,7 +4,6 @@ use super::charts::{self, Bar};
 use super::page::Page;
 use super::{KEEP, SHOWN, changes, plant, studies};
 use crate::error::{Result, count};
-use crate::experiment::fit::Fit;
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::{Gain, Outcome, Ranking};
@@ -18,11 +17,12 @@ const MAX_LABEL: usize = 50;
 const MAX_POINTS: usize = 40;
 const OBJECTIVE: &str = "the objective";
 
-pub(crate) fn of_ranking(ranking: &Ranking, options: &Options) -> Result<String> {
+/// `options` are the job's, and `command` is what was typed to start it.
+pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result<String> {
     let scenario = &ranking.sample.scenario;
     let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
     let (headline, name) = headline(ranking, options, today.as_deref());
-    let mut page = Page::new(scenario, options, &options.link.command, &headline);
+    let mut page = Page::new(scenario, options, command, &headline);
     let mut notes = headline::doubts(ranking);
     if title(ranking) == OBJECTIVE {
         let Objective { maximize, text, .. } = &scenario.objective;
@@ -31,19 +31,16 @@ pub(crate) fn of_ranking(ranking: &Ranking, options: &Options) -> Result<String>
     }
     notes.extend(metric_constraints(ranking));
     if let Some(fit) = &ranking.summary.fit {
-        notes.push(fit.sentence(scenario.time_unit));
+        notes.push(fit.to_string());
     }
-    let mut warnings = ranking.warnings().to_vec();
-    let misfit = ranking.summary.fit.as_ref().and_then(Fit::warning);
-    warnings.extend(misfit.filter(|misfit| !ranking.warnings().contains(misfit)));
-    notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
+    notes.extend(ranking.warnings().iter().map(|warning| format!("Warning: {warning}.")));
     page.note(&notes.join("\n"));
     if let Some(expression) = &options.frontier {
         frontier(&mut page, ranking, expression);
     }
-    let owned =
+    let studies =
         studies(scenario, options, ranking.log.as_ref(), today.as_deref(), (name, &chosen))?;
-    let studies = Vec::from_iter(owned.iter().map(|(name, study)| (*name, study)));
+
     plant::layout(&mut page, &studies);
     leaders(&mut page, ranking);
     plant::activities(&mut page, &studies)?;

@@ -8,7 +8,7 @@ use crate::model::events::MAX_TOKENS;
 use crate::model::network::Form;
 
 /// What there is to say about a path that did not count all its parts.
-pub(crate) fn note(study: &Study<'_>, path: &PathResult) -> Option<String> {
+pub(crate) fn describe(study: &Study<'_>, path: &PathResult) -> Option<String> {
     let clock = study.input.clock;
     let (now, network) = (clock.show(path.state.now), &study.model.network);
     if let (Some(events), Some(anomaly)) = (&network.events, path.termination.anomaly()) {

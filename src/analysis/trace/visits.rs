@@ -1,0 +1,212 @@
+//! The path of a network of stations, part by part.
+//!
+//! The engine knows only how many parts are where. This observer numbers them, and follows each
+//! through the queues. Rows come out in order of start, so a row waits until all before it are complete.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::row::{Sink, Visit, named};
+use crate::engine::{Job, Observer, PathResult, State};
+use crate::error::Result;
+use crate::input::clock::Clock;
+use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
+
+/// Gives the rows in order of start, and then those of the parts still waiting.
+pub(super) fn follow(job: &Job<'_>, sink: Sink<'_>) -> Result<PathResult> {
+    let stations = &job.model.network.stations;
+    let mut tracer = Tracer {
+        stations,
+        clock: job.input.clock,
+        sink,
+        rows: VecDeque::new(),
+        written: 0,
+        parts: 0,
+        queues: Vec::new(),
+        servers: vec![Vec::new(); stations.len()],
+        again: None,
+    };
+    for station in stations {
+        let mut queues = vec![Queue::default(); station.classes.len()];
+        for buffer in &station.buffers {
+            for &(class, waiting) in &buffer.queues {
+                let first = tracer.parts + 1;
+                tracer.parts += job.model.counter(waiting, job.candidates.values(0)) as u64;
+                queues[class].initial = first..tracer.parts + 1;
+            }
+        }
+        tracer.queues.push(queues);
+    }
+    let path = job.follow(0, 0, &mut tracer)?;
+    tracer.finish(path.state.now)?;
+    Ok(path)
+}
+
+#[derive(Clone, Copy, Default)]
+struct Row<'a> {
+    station: usize,
+    part: u64,
+    class: usize,
+    arrive: u64,
+    start: Option<u64>,
+    finish: Option<u64>,
+    leave: Option<u64>,
+    /// Known once the visit is over.
+    next: Option<&'a str>,
+}
+
+#[derive(Clone, Default)]
+struct Queue {
+    /// The parts that have been here since time 0.
+    initial: Range<u64>,
+    /// Each part and when it came. In a store, the number of its open row stands for it.
+    later: VecDeque<(u64, u64)>,
+}
+
+impl Iterator for Queue {
+    type Item = (u64, u64);
+
+    fn next(&mut self) -> Option<(u64, u64)> {
+        self.initial.next().map(|part| (part, 0)).or_else(|| self.later.pop_front())
+    }
+}
+
+struct Tracer<'a> {
+    stations: &'a [Station],
+    clock: Clock,
+    sink: Sink<'a>,
+    /// The rows from the oldest open one on, and how many came before them.
+    rows: VecDeque<Row<'a>>,
+    written: u64,
+    parts: u64,
+    /// By station and class.
+    queues: Vec<Vec<Queue>>,
+    /// For each service under way, the numbers of its rows: one for each part that it joins.
+    servers: Vec<Vec<Range<u64>>>,
+    /// A part that has kept its server for another service.
+    again: Option<u64>,
+}
+
+impl<'a> Tracer<'a> {
+    fn new_part(&mut self) -> u64 {
+        self.parts += 1;
+        self.parts
+    }
+
+    fn row(&mut self, number: u64) -> &mut Row<'a> {
+        &mut self.rows[(number - self.written) as usize]
+    }
+
+    fn write(&mut self, row: Row<'_>) -> Result<()> {
+        let station = &self.stations[row.station];
+        let time = |tick| self.clock.rounded(tick);
+        Ok((self.sink)(Visit {
+            station: station.name.clone(),
+            part: row.part,
+            class: station.classes.get(row.class).and_then(|class| named(class)),
+            arrive: time(row.arrive),
+            start: row.start.map(time),
+            finish: row.finish.map(time),
+            leave: row.leave.map(time),
+            next: row.next.and_then(named),
+        })?)
+    }
+
+    fn finish(mut self, now: u64) -> Result<()> {
+        for row in std::mem::take(&mut self.rows) {
+            self.write(Row { finish: row.finish.filter(|&finish| finish <= now), ..row })?;
+        }
+        let queues = std::mem::take(&mut self.queues).into_iter().enumerate();
+        for (station, queues) in
+            queues.filter(|(station, _)| self.stations[*station].role == Role::Machine)
+        {
+            for (class, queue) in queues.into_iter().enumerate() {
+                for (part, arrive) in queue {
+                    self.write(Row { station, part, class, arrive, ..Row::default() })?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Observer for Tracer<'_> {
+    fn start(&mut self, state: &State, index: usize, start: &Start, _: u32) {
+        let (station, first) = (&self.stations[index], self.written + self.rows.len() as u64);
+        let classes = match (station.role, start.parts) {
+            (Role::Arrivals, _) => 0..0,
+            (Role::Store, _) => {
+                let rows = self.queues[index][start.class].next().map(|(row, _)| row..row + 1);
+                return self.servers[index].extend(rows);
+            }
+            (_, Parts::Joined) => 0..station.classes.len(),
+            _ => start.class..start.class + 1,
+        };
+        for class in classes {
+            let found = match start.parts {
+                Parts::Queued | Parts::Joined => self.queues[index][class].next(),
+                Parts::Again => self.again.take().map(|part| (part, state.now)),
+                Parts::New => Some((self.new_part(), state.now)),
+                Parts::None => None,
+            };
+            let (part, arrive) = found.expect("a service starts only on a part that is there");
+            let finish = state.services[index].last().map(|service| service.finish);
+            self.rows.push_back(Row {
+                station: index,
+                part,
+                class,
+                arrive,
+                start: Some(state.now),
+                finish,
+                ..Row::default()
+            });
+        }
+        self.servers[index].push(first..self.written + self.rows.len() as u64);
+    }
+
+    fn depart(&mut self, state: &State, index: usize, slot: usize, route: &Route) -> Result<()> {
+        let (rows, now) = (self.servers[index].remove(slot), state.now);
+        let part = if rows.is_empty() { self.new_part() } else { self.row(rows.start).part };
+        let next = match route.to {
+            Destination::Queue { station, class } if self.stations[station].role == Role::Store => {
+                self.queues[station][class].later.push_back((rows.start, now));
+                return Ok(());
+            }
+            Destination::Unknown { finished } => {
+                rows.filter(|_| !finished).for_each(|row| self.row(row).finish = None);
+                return Ok(());
+            }
+            Destination::Queue { station, class } => {
+                self.queues[station][class].later.push_back((part, now));
+                &self.stations[station].name
+            }
+            Destination::Again { .. } => {
+                self.again = Some(part);
+                &self.stations[index].name
+            }
+            Destination::Lost { station, class } => {
+                self.rows.push_back(Row {
+                    station,
+                    part,
+                    class,
+                    arrive: now,
+                    next: Some("lost"),
+                    ..Row::default()
+                });
+                "lost"
+            }
+            Destination::Exit => "exit",
+            Destination::Places => "",
+        };
+        for number in rows {
+            let row = self.row(number);
+            (row.leave, row.next) = (Some(now), Some(next));
+        }
+        while let Some(&row) = self.rows.front().filter(|row| row.next.is_some()) {
+            self.write(row)?;
+            self.rows.pop_front();
+            self.written += 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,40 @@
+//! Options from the text that stands for them, read in one way for both front ends.
+
+use super::selection::Procedure;
+use crate::engine::Backend;
+use crate::error::{Error, Result, quoted};
+use crate::scenario::expression::Metric;
+
+/// An option that is one of a few words.
+pub trait Named: Copy + Send + Sync + 'static {
+    /// Each word, and what it stands for.
+    const NAMES: &[(&str, Self)];
+
+    /// The value of a word that was given for `setting`.
+    fn from_name(setting: &str, word: &str) -> Result<Self> {
+        let found = Self::NAMES.iter().find(|(name, _)| *name == word);
+        let names = Self::NAMES.iter().map(|(name, _)| name);
+        found
+            .map(|(_, value)| *value)
+            .ok_or_else(|| Error::setting(setting, quoted(word)).suggest(word, names))
+    }
+}
+
+macro_rules! by_own_names {
+    ($type:ident: $($variant:ident),*) => {
+        impl Named for $type {
+            const NAMES: &[(&str, Self)] = &[$((Self::$variant.name(), Self::$variant)),*];
+        }
+    };
+}
+
+by_own_names!(Backend: Auto, Gpu, Simd, Scalar);
+by_own_names!(Metric: Throughput, CycleTime, Wip, LeadTime, Loss, Marked);
+by_own_names!(Procedure: Guaranteed, Ordinal, Search);
+
+/// Also reads `1_000_000` and `1e6`.
+pub(crate) fn whole_number(text: &str) -> Option<u64> {
+    let text = text.replace('_', "");
+    let is_exact = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
+    text.parse().ok().or_else(|| text.parse().ok().filter(is_exact).map(|number| number as u64))
+}
