@@ -15,7 +15,7 @@ from ._errors import Error, InputError
 
 # What a cluster that has yet to start its workers is taken to have.
 LIKELY_THREADS = 16
-# A brief with no log, or a tiny one, goes with each shard: Dask then favours no worker.
+# A set-up with no log, or a tiny one, goes with each shard: Dask then favours no worker.
 SMALL_BYTES = 20_000
 # How often to look whether any worker is left.
 QUIET_SECONDS = 5
@@ -32,22 +32,22 @@ class Cluster:
         self._client = client
         self._next_look = time.monotonic() + QUIET_SECONDS
         self._name = uuid.uuid4().hex
-        self._brief: Future[bytes] | bytes = b""
+        self._setup: Future[bytes] | bytes = b""
         self._shards: list[Future[bytes]] = []
         self._failures: list[tuple[Future[bytes], BaseException]] = []
         self.threads: int = sum(client.nthreads().values()) or LIKELY_THREADS
 
-    def serve(self, call: _native.Call, kind: str, number: int, content: bytes) -> None:
-        """Does what one of the call's messages asks."""
-        if kind == "brief" and len(content) < SMALL_BYTES:
-            self._brief = content
-        elif kind == "brief":
+    def serve(self, job: _native.Job, kind: str, number: int, content: bytes) -> None:
+        """Does what one of the job's messages asks."""
+        if kind == "setup" and len(content) < SMALL_BYTES:
+            self._setup = content
+        elif kind == "setup":
             # Unlike scattered data, a task can be run again once all who held it are lost.
-            self._brief = self._client.submit(bytes, content, key=f"manypath-input-{self._name}")
+            self._setup = self._client.submit(bytes, content, key=f"manypath-input-{self._name}")
         elif kind == "shard":
             key = f"manypath-shard-{self._name}-{number}"
-            shard = self._client.submit(replay, self._name, self._brief, content, key, key=key)
-            shard.add_done_callback(partial(self._reply, call, number))
+            shard = self._client.submit(replay, self._name, self._setup, content, key, key=key)
+            shard.add_done_callback(partial(self._reply, job, number))
             self._shards.append(shard)
         elif kind == "recall":
             self._recall()
@@ -72,11 +72,11 @@ class Cluster:
 
     def close(self) -> None:
         self._recall()
-        self._brief = b""
+        self._setup = b""
 
-    def _reply(self, call: _native.Call, number: int, shard: Any) -> None:
+    def _reply(self, job: _native.Job, number: int, shard: Any) -> None:
         try:
-            call.reply(number, shard.result())
+            job.reply(number, shard.result())
         except BaseException as cause:  # noqa: BLE001 (it is raised again on the caller's thread)
             self._failures.append((shard, cause))
 
@@ -87,10 +87,10 @@ class Cluster:
             self._client.cancel(pending)
 
 
-def replay(name: str, brief: bytes, shard: bytes, key: str) -> bytes:
+def replay(name: str, setup: bytes, shard: bytes, key: str) -> bytes:
     """Runs on a worker. Each of its threads keeps the last job's input and GPU for the next shard."""
     if getattr(_kept, "name", None) != name:
-        _kept.worker, _kept.name = _native.Worker(brief), name
+        _kept.worker, _kept.name = _native.Worker(setup), name
     worker: _native.Worker = _kept.worker
     tasks = get_worker().state.tasks
     reply = worker.replay(shard, lambda: key in tasks and tasks[key].state != "cancelled")

@@ -1,4 +1,4 @@
-"""The exceptions. Their messages are the command's."""
+"""The exceptions. Their messages are the command's, with keywords in place of flags."""
 
 
 class Error(Exception):
@@ -11,3 +11,7 @@ class InputError(Error, ValueError):
     """The mend lies in the scenario, a table or a keyword: the command's exit status 2."""
 
     __module__ = "manypath"
+
+
+class KeywordError(InputError, TypeError):
+    """A keyword that the function does not have, for which Python would raise a `TypeError`."""

@@ -1,8 +1,8 @@
-"""Follows a command while it runs on a thread of its own."""
+"""Follows a call of the library while it runs on a thread of its own."""
 
 from __future__ import annotations
 
-import os
+import json
 import sys
 import traceback
 import warnings
@@ -10,25 +10,19 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._errors import Error
-from ._words import Words
+from ._keywords import as_typed, native_form
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Scenario = str | os.PathLike[str] | Mapping[str, Any]
-
 
 class Job:
-    def __init__(
-        self,
-        command: str,
-        scenario: Scenario,
-        flags: Mapping[str, Any],
-        client: Client | None = None,
-    ) -> None:
-        self.words = Words(command, scenario, flags)
-        self.client = client
+    def __init__(self, function: str, arguments: Mapping[str, Any]) -> None:
+        self.client: Client | None = arguments.get("client")
+        arguments = {key: value for key, value in arguments.items() if key != "client"}
+        self.function = function
+        self.keywords = native_form(arguments)
+        self.typed = as_typed(function, arguments)
         self.notes: list[str] = []
         self.answer: _native.Answer | None = None
 
@@ -39,36 +33,36 @@ class Job:
             from ._cluster import Cluster
 
             cluster = Cluster(self.client)
-        call = _native.Call(self.words.list, self.words.as_typed, cluster.threads if cluster else 0)
+        threads = cluster.threads if cluster else 0
+        job = _native.Job(self.function, self.keywords, self.typed, threads)
         try:
-            while (message := call.message())[0] != "end":
+            while (message := job.message())[0] != "end":
                 kind, number, content = message
                 if kind == "output":
                     yield content
                 elif kind == "warning":
-                    _warn(self.words.tidy(content.decode()))
+                    _warn(content.decode())
                 elif kind == "note":
-                    self.notes.append(self.words.tidy(content.decode()))
+                    self.notes.append(content.decode())
                 elif cluster:
-                    cluster.serve(call, kind, number, content)
+                    cluster.serve(job, kind, number, content)
                     if cluster.has_fallen_empty():
                         _warn("the cluster has no workers, so the job waits for one")
-            self.answer = call.finish()
-        except Error as error:
-            error.args = (self.words.tidy(str(error)),)
-            raise
+            self.answer = job.finish()
         finally:
-            if not self.answer:
-                call.cancel()
+            job.cancel()
             if cluster:
                 cluster.close()
-            self.words.remove_files()
 
-    def lines(self) -> Iterator[str]:
+    def text(self) -> str:
+        return b"".join(self.output()).decode()
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """For output with one JSON object to a line."""
         rest = b""
         for piece in self.output():
             *whole, rest = (rest + piece).split(b"\n")
-            yield from (line.decode() + "\n" for line in whole)
+            yield from map(json.loads, whole)
 
 
 def _warn(text: str) -> None:

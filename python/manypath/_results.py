@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import html
 import json
-import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +13,6 @@ if TYPE_CHECKING:
     import pandas
 
 Row = dict[str, Any]
-TIMES = ("arrive", "start", "finish", "leave")
-# The apostrophe that keeps a name from being a formula in a spreadsheet.
-GUARD = re.compile(r"^'(?='*[-=+@])")
 
 
 class Rows(list[Row]):
@@ -60,10 +55,10 @@ class Ranking:
     stages: list[Row] | None = None
 
     def __init__(self, job: Job) -> None:
-        vars(self).update(json.loads(b"".join(job.output())))
+        vars(self).update(json.loads(job.text()))
         assert job.answer
         self.results = Rows(self.results, job.notes)
-        self._answer, self._words = job.answer, job.words
+        self._answer = job.answer
         self._pages: dict[str, str] = {}
 
     def to_pandas(self) -> pandas.DataFrame:
@@ -73,7 +68,7 @@ class Ranking:
     def report(self) -> str:
         """The HTML that `report=` writes."""
         if "report" not in self._pages:
-            self._pages["report"] = self._words.tidy(self._answer.report())
+            self._pages["report"] = self._answer.report()
         return self._pages["report"]
 
     def __repr__(self) -> str:
@@ -89,7 +84,7 @@ class Ranking:
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the text and the report, in place of what they are made from."""
         self._pages = {"text": repr(self), "report": self.report()}
-        return {key: it for key, it in vars(self).items() if key not in ("_answer", "_words")}
+        return {key: it for key, it in vars(self).items() if key != "_answer"}
 
 
 def _cells(row: Row) -> Iterator[tuple[str, Any]]:
@@ -101,17 +96,3 @@ def _cells(row: Row) -> Iterator[tuple[str, Any]]:
             yield from zip(("interval_low", "interval_high"), value or (None, None), strict=True)
         else:
             yield key, value
-
-
-def visits(lines: Iterable[str]) -> Iterator[Row]:
-    """The rows of a trace, with None for what is empty."""
-
-    def cell(title: str, text: str) -> object:
-        if not text:
-            return None
-        return (
-            int(text) if title == "part" else float(text) if title in TIMES else GUARD.sub("", text)
-        )
-
-    for row in csv.DictReader(lines):
-        yield {title: cell(title, text) for title, text in row.items()}

@@ -157,7 +157,7 @@ def test_errors_and_warnings_have_the_commands_words(command, bundled, tmp_path)
 @pytest.mark.parametrize(
     ("scenario", "flags", "message"),
     [
-        (THREE_PARTS, {"sed": 3}, "similar argument exists: '--seed'"),
+        (THREE_PARTS, {"sed": 3}, "similar argument exists: 'seed'"),
         (THREE_PARTS, {"parts": -1}, "not negative"),
         (THREE_PARTS, {"format": "csv"}, "no format keyword"),
         (THREE_PARTS, {"log": 3}, "log must be a path"),
