@@ -122,7 +122,8 @@ impl Error {
         let unshared_start = |name: &String| !given.starts_with(name.as_str());
         let nearest = known.iter().min_by_key(|name| (distance(name), unshared_start(name)));
         match nearest {
-            None => self,
+            None if self.0.help.is_some() => self,
+            None => self.help("there are none to choose from: remove it, or add what it names"),
             Some(name) if distance(name) <= given.len().max(name.len()).div_ceil(2) => {
                 self.help(format!("did you mean {}?", quoted(name)))
             }

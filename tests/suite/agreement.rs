@@ -80,7 +80,9 @@ fn a_line_gives_the_same_through_either_kernel() {
 #[test]
 fn an_event_graph_gives_the_same_through_either_kernel() {
     for_random(25, |dice| {
-        through_both_kernels(Kernel::Clocks, &dice.event_graph(), any_length(dice))
+        // The recursion takes no finite record.
+        dice.finite = false;
+        through_both_kernels(Kernel::Clocks, &dice.event_graph(), any_length(dice));
     });
 }
 
