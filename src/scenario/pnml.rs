@@ -1,5 +1,6 @@
 //! Turns a place/transition net in PNML into a scenario.
 
+mod stochastic;
 mod timing;
 mod xml;
 
@@ -8,6 +9,7 @@ use std::path::Path;
 
 use roxmltree::Node;
 
+use self::stochastic::{Properties, Tool};
 use self::timing::Timing;
 use self::xml::{File, child, label};
 use super::{key, string};
@@ -68,6 +70,7 @@ pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> 
 
     let (mut places, mut transitions, mut nodes) = (Vec::new(), Vec::new(), HashMap::new());
     let mut names = [HashSet::new(), HashSet::new()];
+    let tool = Tool::of(net);
     for node in
         elements().filter(|node| node.has_tag_name("place") || node.has_tag_name("transition"))
     {
@@ -88,7 +91,7 @@ pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> 
         } else {
             transitions.push(Transition {
                 name,
-                timing: Timing::of(node, &file)?,
+                timing: Timing::of(node, tool, &file)?,
                 arcs: Default::default(),
             });
         }
@@ -126,11 +129,12 @@ pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> 
             .error(net, "this net has no transition")
             .help("check that it is the right file"));
     }
-    if let Some(unit) = net
-        .descendants()
-        .find(|node| node.attribute("key") == Some("timeUnit"))
-        .and_then(|node| node.text())
+    if let Some(policy) = Properties(net).get("executionPolicy")
+        && !policy.eq_ignore_ascii_case("race (enabling memory)")
     {
+        warnings.push(format!("the file's execution policy is {}, but a scenario's transitions race with enabling memory, so its figures may differ", quoted(policy)));
+    }
+    if let Some(unit) = Properties(net).get("timeUnit") {
         warnings.push(format!(
             "the file's times are in {}: set time_unit at the top to match",
             quoted(unit)
@@ -191,19 +195,10 @@ fn write(
     warnings: &mut Vec<String>,
 ) -> String {
     // Editors save a net that has no times as one whose transitions are all immediate.
-    if transitions.iter().all(|transition| !matches!(transition.timing, Timing::Timed(_))) {
+    if transitions.iter().all(|transition| !transition.timing.takes_time()) {
         transitions.iter_mut().for_each(|transition| transition.timing = Timing::Unknown);
     }
-    let blanks = transitions
-        .iter()
-        .filter(|transition| matches!(transition.timing, Timing::Unknown))
-        .count();
-    if blanks > 0 {
-        warnings.push(format!(
-            "the file gives no time for {}: fill in each time = \"?\"",
-            count(blanks as u64, "transition")
-        ));
-    }
+    warnings.extend(timing_warnings(transitions));
     let mut text = format!(
         "name = {}\n# FILL IN the transition whose firings are the output, if it is not this one.\ncount = {}\n",
         string(title),
@@ -236,4 +231,26 @@ fn write(
         }
     }
     text
+}
+
+fn timing_warnings(transitions: &[Transition]) -> Vec<String> {
+    let some = |is_of_kind: fn(&Timing) -> bool| {
+        let number = transitions.iter().filter(|transition| is_of_kind(&transition.timing)).count();
+        (number > 0).then(|| count(number as u64, "transition"))
+    };
+    let mut warnings = Vec::new();
+    if let Some(some) = some(|timing| matches!(timing, Timing::Unknown)) {
+        warnings.push(format!("the file gives no time for {some}: fill in each time = \"?\""));
+    }
+    if let Some(some) = some(|timing| matches!(timing, Timing::Ambiguous(_))) {
+        warnings.push(format!("the file does not show whether ProM or PM4Py wrote its times, and they differ for {some}: \
+ ProM gives an exponential's mean and a uniform's ends, and PM4Py the rate and the width; choose at each FILL IN"));
+    }
+    if let Some(some) = some(|timing| matches!(timing, Timing::Approximate(_))) {
+        warnings.push(format!(
+            "the file has a shifted lognormal or gamma for {some}; the scenario has one with \
+ the same mean and sd, and no shift"
+        ));
+    }
+    warnings
 }

@@ -2,7 +2,8 @@
 
 use roxmltree::Node;
 
-use super::xml::{File, child, label};
+use super::stochastic::{Properties, Reading, Tool};
+use super::xml::{File, child, label, number};
 use crate::error::{Result, quoted};
 
 pub(super) enum Timing {
@@ -13,15 +14,20 @@ pub(super) enum Timing {
     },
     /// As a scenario writes it.
     Timed(String),
+    /// The same, where it has only the mean and sd of the file's distribution.
+    Approximate(String),
+    /// What it is if ProM wrote the file, and if PM4Py did. The file does not show which.
+    Ambiguous([String; 2]),
 }
 
 impl Timing {
-    pub fn of(transition: Node<'_, '_>, file: &File) -> Result<Self> {
+    /// `tool` is the one that wrote the net's distributions, if that is known.
+    pub fn of(transition: Node<'_, '_>, tool: Option<Tool>, file: &File) -> Result<Self> {
         let timing = Self::of_pipe(transition, truth(transition, "timed", file)?)
-            .or_else(|| Self::of_prom(transition))
+            .or_else(|| Self::of_stochastic(&Properties(transition), tool))
             .or_else(|| Self::of_tina(transition));
         match (timing, truth(transition, "infiniteServer", file)?) {
-            (Some(Self::Timed(_)), Some(true)) => {
+            (Some(timing), Some(true)) if timing.takes_time() => {
                 let name = quoted(
                     label(transition, "name").or(transition.attribute("id")).unwrap_or_default(),
                 );
@@ -47,24 +53,27 @@ impl Timing {
         }
     }
 
-    /// The properties of ProM's and PM4Py's stochastic nets.
-    fn of_prom(transition: Node<'_, '_>) -> Option<Self> {
-        let property =
-            |key| transition.descendants().find(|node| node.attribute("key") == Some(key))?.text();
-        let arguments = property("distributionParameters").unwrap_or_default().split(';');
-        let arguments: Vec<f64> = arguments.map_while(|text| number(Some(text))).collect();
-        Some(Self::Timed(match (property("distributionType")?.trim(), &arguments[..]) {
-            ("IMMEDIATE", _) => {
-                return Some(Self::Immediate {
-                    priority: number(property("priority")),
-                    weight: number(property("weight")),
-                });
-            }
-            ("DETERMINISTIC", [time]) => format!("{time:?}"),
-            ("EXPONENTIAL", [rate]) => format!("exponential(rate = {rate:?})"),
-            ("NORMAL", [mean, sd]) => format!("normal(mean = {mean:?}, sd = {sd:?})"),
-            _ => return None,
-        }))
+    fn of_stochastic(properties: &Properties<'_, '_>, tool: Option<Tool>) -> Option<Self> {
+        if properties.kind()? == "IMMEDIATE" {
+            return Some(Self::Immediate {
+                priority: number(properties.get("priority")),
+                weight: number(properties.get("weight")),
+            });
+        }
+        let Reading { time, is_approximate } = match tool {
+            Some(tool) => properties.reading(tool)?,
+            None => match [Tool::Prom, Tool::Pm4py].map(|tool| properties.reading(tool)) {
+                [Some(prom), Some(pm4py)] if prom != pm4py => {
+                    return Some(Self::Ambiguous([prom.time, pm4py.time]));
+                }
+                [prom, pm4py] => prom.or(pm4py)?,
+            },
+        };
+        Some(if is_approximate { Self::Approximate(time) } else { Self::Timed(time) })
+    }
+
+    pub fn takes_time(&self) -> bool {
+        matches!(self, Self::Timed(_) | Self::Approximate(_) | Self::Ambiguous(_))
     }
 
     /// Tina's `<delay>`: an interval within which it fires, taken as uniform.
@@ -83,6 +92,12 @@ impl Timing {
         match self {
             Self::Unknown => "time = \"?\"  # FILL IN, or remove to make it immediate\n".into(),
             Self::Timed(time) => format!("time = \"{time}\"\n"),
+            Self::Approximate(time) => {
+                format!("time = \"{time}\"  # The file's has this mean and sd, but is shifted\n")
+            }
+            Self::Ambiguous([prom, pm4py]) => format!(
+                "time = \"?\"  # FILL IN \"{prom}\" if ProM wrote it, or \"{pm4py}\" if PM4Py did\n"
+            ),
             Self::Immediate { priority, weight } => {
                 let priority = format!("priority = {}\n", priority.unwrap_or(1.0).round());
                 priority + &weight.map_or(String::new(), |weight| format!("weight = {weight:?}\n"))
@@ -99,8 +114,4 @@ fn truth(transition: Node<'_, '_>, tag: &str, file: &File) -> Result<Option<bool
         })
     };
     label(transition, tag).map(read).transpose()
-}
-
-fn number(text: Option<&str>) -> Option<f64> {
-    text?.trim().parse().ok().filter(|number: &f64| number.is_finite())
 }

@@ -107,3 +107,7 @@ pub(super) fn label<'a>(node: Node<'a, '_>, tag: &str) -> Option<&'a str> {
     };
     text.map(str::trim).filter(|text| !text.is_empty())
 }
+
+pub(super) fn number(text: Option<&str>) -> Option<f64> {
+    text?.trim().parse().ok().filter(|number: &f64| number.is_finite())
+}
