@@ -12,6 +12,7 @@ mod distributions;
 mod explain;
 mod following;
 mod harness;
+mod library;
 mod log_forms;
 mod logs;
 mod manual;
