@@ -96,10 +96,8 @@ each_report = pytest.mark.parametrize("name", REPORTS)
 
 
 def chromium(folder, *arguments):
-    program = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None
-    )
-    assert program, "these tests need Chromium on PATH"
+    program = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+    assert program, "these tests need Chromium: name it in CHROMIUM, as tests/run does"
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     command = [
         program,
