@@ -1,8 +1,20 @@
 //! Tells a factory where to put its buffers and kanbans.
 //!
-//! A [`Scenario`] describes a plant and the choices open in it. [`run`] records one input (service
-//! durations and routing draws), replays it through every candidate on a GPU or the CPU's vector
-//! lanes, and returns their [`Ranking`]. [`select`] finds the best of them with a stated confidence.
+//! A [`Scenario`] describes a plant and the choices open in it. manypath records one input (service
+//! durations and routing draws), and replays it through every candidate on a GPU or the CPU's vector
+//! lanes: the method of common random numbers.
+//!
+//! | Function | Returns |
+//! |---|---|
+//! | [`run`] | The [`Ranking`] of every candidate |
+//! | [`select`] | The best candidate, with a stated confidence |
+//! | [`control`] | A [`Decision`] for each period of a simulated or a logged plant |
+//! | [`explain`] | Where one candidate's time goes, and what to speed up |
+//! | [`trace`] | One candidate's sample path, visit by visit |
+//! | [`discover`] | The scenario that a plant's log shows |
+//!
+//! Each takes [`Options`]. A log or a list of candidates can be a file, or a [`Table`] in memory. A
+//! [`Monitor`] follows a job's progress, and can cancel it.
 //!
 //! ```
 //! use manypath::{Options, Scenario};
