@@ -1,4 +1,8 @@
-//! The kernels, and the back ends on which they run.
+//! Names where a replay runs and which algorithm it uses.
+//!
+//! - `Backend` is the user's choice of hardware: automatic, GPU, CPU vectors or the scalar
+//!   reference.
+//! - `Kernel` is the simulation algorithm: the max-plus recursion, Marking or Clocks.
 
 /// Where the kernels run. The results are the same on all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,7 +23,7 @@ pub enum Backend {
 impl Backend {
     pub(crate) const ALL: [Self; 4] = [Self::Auto, Self::Gpu, Self::Simd, Self::Scalar];
 
-    /// Its name on the command line and in results.
+    /// Returns the back end's name on the command line and in results.
     pub const fn name(self) -> &'static str {
         ["auto", "gpu", "simd", "scalar"][self as usize]
     }

@@ -1,4 +1,5 @@
-//! What lasts from one replay of a job to the next, so that paths can resume where they were.
+//! Defines `Checkpoint`: what is kept from one replay of a job to the next, so that each
+//! candidate's path can resume where it paused.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,18 +7,19 @@ use super::Job;
 use super::lane::Lane;
 use super::termination::Termination;
 
-/// How many waiting parts a kernel first makes room to keep in order.
+/// The initial capacity of the ring buffer in which a kernel keeps the order of a FIFO queue.
 const FIRST_RING: usize = 64;
 
+/// The state that a replay resumes from, and what earlier replays learnt about the kernels' limits.
 pub(crate) struct Checkpoint {
-    /// The candidates that no longer run. The others are packed together without them.
+    /// The candidates that the caller no longer wants to run. Tiles are formed without them.
     pub dropped: HashSet<usize>,
-    /// Each candidate's one lane where it paused, if the job resumes. One that is missing, or is
-    /// in a tile with one that is, is run again from time 0, to the same effect.
+    /// Each candidate's single lane as it paused, if the job resumes. If any lane of a tile is
+    /// missing, the whole tile is run again from time 0, with the same results.
     pub(super) paused: HashMap<usize, Lane>,
-    /// The candidates that the recursion has handed to the Marking kernel.
+    /// The candidates that overflowed the recursion's clock, and take the Marking or Clocks kernel.
     pub(super) handed_over: HashSet<usize>,
-    /// How many waiting parts each station can keep in order.
+    /// For each station, the capacity of the ring buffer for its FIFO queue: a power of two.
     pub(super) rings: Vec<usize>,
 }
 
@@ -27,7 +29,8 @@ impl Checkpoint {
         Self { dropped: HashSet::new(), paused: HashMap::new(), handed_over: HashSet::new(), rings }
     }
 
-    /// The first position of a stream that a path whose record ended has yet to use.
+    /// Returns the earliest position in `stream` that is still needed by a lane which stopped at
+    /// the end of its record, or `u32::MAX` if there is no such lane.
     pub fn oldest_needed(&self, stream: usize) -> u32 {
         let waiting =
             self.paused.values().filter(|lane| lane.termination == Some(Termination::RecordEnded));

@@ -1,13 +1,15 @@
-//! How a replay tells of its progress, and learns that it should stop.
+//! Defines `Hooks`, through which a replay reports its progress and timings, and learns that a
+//! deadline has passed or that it has been interrupted.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::timings::{Phase, Timings};
 
+/// The caller's optional ways to follow a replay and to stop it early without an error.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Hooks<'a> {
-    /// Is told of parts as they are counted.
+    /// Is called with the number of parts counted since the last call.
     pub progress: Option<&'a (dyn Fn(u64) + Sync)>,
     pub timings: Option<&'a Timings>,
     pub deadline: Option<Instant>,
@@ -25,7 +27,7 @@ impl<'a> Hooks<'a> {
             || self.interrupted.is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
-    /// The same, but it never says stop.
+    /// Returns these hooks without the deadline and the interrupt flag.
     pub fn unstoppable(self) -> Self {
         Self { deadline: None, interrupted: None, ..self }
     }

@@ -1,4 +1,7 @@
-//! What is to be replayed: a model, its input, some candidates and a run length.
+//! Defines `Job`, the description of one replay: a model, its input, the candidates and a run
+//! length. A job can also estimate its own cost, which is called its *effort*.
+//!
+//! `Describe` is the callback with which a job names a candidate in a message.
 
 use super::Kernel;
 use super::hooks::Hooks;
@@ -12,8 +15,10 @@ use crate::model::population::Population;
 use crate::scenario::candidates::Candidates;
 use std::sync::atomic::AtomicBool;
 
+/// Turns a candidate's values into its name in a message.
 type Describe<'a> = Box<dyn Fn(&[f64]) -> String + Sync + 'a>;
 
+/// Everything that the engine needs to know to replay some candidates on one input.
 pub(crate) struct Job<'a> {
     pub model: &'a Model,
     pub input: &'a Input,
@@ -26,18 +31,20 @@ pub(crate) struct Job<'a> {
     /// Names a candidate in a message.
     pub describe: Describe<'a>,
     pub hooks: Hooks<'a>,
-    /// Once this is set, the replay ends with an error.
+    /// Once this flag is set, the replay ends with an error.
     pub cancelled: &'a AtomicBool,
-    /// Whether each candidate has one path, which goes on from where the last replay left it.
-    /// That place is the end of this replay's warm-up.
+    /// Whether each candidate has a single path, which continues from where the last replay left
+    /// it. This replay's warm-up must end at that point.
     pub resumes: bool,
-    /// The parts that paths begin with, as far as they fit, in place of the scenario's.
+    /// The parts that paths begin with, in place of the scenario's initial parts. Parts that do not
+    /// fit in a candidate are left out.
     pub opening: Option<&'a Population>,
 }
 
 impl Job<'_> {
-    /// The network as an event graph, if the recursion can do this job. It would run past the end
-    /// of a record, and it does not see what is inside between departures.
+    /// Returns the network as an event graph, if the max-plus recursion can do this job. The
+    /// recursion cannot stop at the end of a record, and cannot measure occupancy, because it
+    /// computes only departure times.
     pub(super) fn graph(&self) -> Option<EventGraph> {
         let is_allowed = self.forced_kernel.is_none_or(|kernel| kernel == Kernel::MaxPlus);
         let is_endless = self.input.record_length.is_none();
@@ -49,14 +56,14 @@ impl Job<'_> {
         self.graph().is_some()
     }
 
-    /// How many parts the job is thought to count.
+    /// Returns the number of parts that the job is expected to count, over all its lanes.
     pub fn work(&self) -> u64 {
         let lanes = self.candidates.len() as u64 * u64::from(self.length.replications);
         lanes.saturating_mul(self.length.expected())
     }
 
-    /// A rough cost, the same on every back end, in steps of the recursion. A step of the Marking
-    /// kernel looks at every station.
+    /// Estimates the job's cost, in steps of the recursion. The estimate is the same for every back
+    /// end. A step of the Marking kernel costs more, because it looks at every station.
     pub fn effort(&self) -> f64 {
         let stations = self.model.network.stations.len() as f64;
         self.work() as f64
@@ -64,17 +71,18 @@ impl Job<'_> {
             * if self.could_take_max_plus() { 1.0 } else { 5.0 * stations }
     }
 
-    /// Cuts its runs short to about so much effort, but not below the `least` parts.
+    /// Shortens the runs so that the job costs about `effort`, but not to fewer than `least` parts.
     pub fn shorten(&mut self, effort: f64, least: u64) {
         let affordable = self.length.expected() as f64 * effort / self.effort();
         self.length = self.length.at_most((affordable as u64).max(least));
     }
 
-    /// An error that arose in one candidate.
+    /// Returns an input error that names the candidate in which it arose.
     pub(super) fn refuse(&self, candidate: usize, message: String) -> Error {
         Error::input(message).when(&(self.describe)(self.candidates.values(candidate)))
     }
 
+    /// Fails if the job has been cancelled, or if its hooks ask it to stop.
     pub(super) fn may_go_on(&self) -> Result<(), Abort> {
         Error::if_cancelled(self.cancelled)?;
         if self.hooks.should_stop() { Err(Abort::Interrupted) } else { Ok(()) }

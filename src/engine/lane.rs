@@ -1,4 +1,12 @@
-//! One candidate in one replication: how far it has come, and what has been measured on it.
+//! A lane is one candidate in one replication. This file tracks its progress and its measurements.
+//!
+//! - `Lane` holds the position in each stream, the completed batches and any saved kernel state.
+//! - `Reading` is a count of parts, with the tick at which the last of them was counted.
+//! - `Occupancy` holds the running totals behind `wip`, `lead_time`, `loss` and `marked`.
+//! - `OccupancyMeter` holds a lane's `Occupancy` at present, at the last counted departure and at
+//!   the start of the batch.
+//!
+//! A batch is the difference between two readings, each taken at a counted departure.
 
 use super::state::SavedState;
 use super::tally::Sums;
@@ -27,41 +35,50 @@ pub(crate) struct Occupancy {
     pub marked: u64,
 }
 
-/// A lane's traffic so far, and at its two readings.
+/// A lane's occupancy totals at three moments.
 #[derive(Clone, Default)]
 pub(crate) struct OccupancyMeter {
+    /// The totals at the present tick.
     pub total: Occupancy,
+    /// The totals at the last counted departure.
     pub latest: Occupancy,
+    /// The totals at the start of the current batch.
     mark: Occupancy,
 }
 
-/// Kept small: a short run spends as long on its lanes as in its kernel.
+/// The progress and measurements of one candidate in one replication.
+///
+/// Keep this type small: a short run spends as long on handling its lanes as in its kernel.
 #[derive(Clone)]
 pub(crate) struct Lane {
-    /// The candidate's place among all, and among those that share the window.
+    /// The candidate's index among all the job's candidates.
     pub candidate: usize,
+    /// The candidate's index among those that share the window.
     pub member: usize,
     pub replication: u32,
-    /// Whether it only fills up a group.
+    /// Whether the lane exists only to fill up a group. Its results are ignored.
     pub is_padding: bool,
+    /// Why the lane ended, or `None` while it has more to do.
     pub termination: Option<Termination>,
-    /// Known once it has stopped.
+    /// The number of services or timed firings completed. Valid once the lane has terminated.
     pub steps: u64,
-    /// Its position in each stream. Empty while each is at the number of parts counted.
+    /// The position of the next draw in each stream. Empty if every position equals the number of
+    /// parts counted, as in the recursion.
     pub cursors: Vec<u32>,
-    /// At the last counted departure.
+    /// The reading at the last counted departure.
     pub latest: Reading,
-    /// At the end of the last batch, or of the warm-up.
+    /// The reading at the start of the current batch.
     mark: Reading,
     pub(super) saved: Option<Box<SavedState>>,
-    /// Only if traffic is measured.
+    /// Present only if the job measures occupancy.
     pub occupancy: Option<Box<OccupancyMeter>>,
     /// The tick at which a 32-bit kernel's clock reads 0.
     pub origin: u64,
-    /// How many batch ends it has passed, and the count at which it passes the next.
+    /// The number of the current batch. The warm-up is batch 0.
     passed: u32,
+    /// The count of parts at which the current batch ends.
     goal: u64,
-    /// The batches that it has completed, but for the last of all.
+    /// The completed batches. The run's final batch is never stored here.
     batches: Vec<Sums>,
 }
 
@@ -88,13 +105,14 @@ impl Lane {
         }
     }
 
-    /// Whether its record had ended, and may have grown since.
+    /// Whether the lane stopped at the end of a record that may have grown since.
     pub fn awaits_draws(&self, job: &Job<'_>) -> bool {
         self.termination == Some(Termination::RecordEnded)
             && job.input.record_end == RecordEnd::Growing
     }
 
-    /// Lets it go on if it can. The parts that it has counted become its warm-up.
+    /// Prepares the lane for another replay, in which the parts counted so far are the warm-up. The
+    /// lane runs again only if it had finished, or if its record may have grown.
     pub fn resume(&mut self, job: &Job<'_>) {
         if self.awaits_draws(job) || self.termination == Some(Termination::Finished) {
             self.termination = None;
@@ -110,12 +128,14 @@ impl Lane {
         }
     }
 
-    /// How many more parts it may count before [`Self::note`] must be told. 0 once it has them all.
+    /// Returns the number of parts left in the current batch, after which [`Self::note`] must be
+    /// called. Returns 0 once the lane has counted all its parts.
     pub fn wanted(&self) -> u64 {
         self.goal - self.latest.parts
     }
 
-    /// Takes the reading at a counted departure. The gauge's `latest` must be of the same moment.
+    /// Records the reading at a counted departure, and begins the next batch if this one is
+    /// complete. The occupancy meter's `latest` must already be that of the same departure.
     #[inline]
     pub fn note(&mut self, reading: Reading, length: &Length) {
         self.latest = reading;
@@ -127,7 +147,7 @@ impl Lane {
         }
     }
 
-    /// What it measured, batch by batch. The last may be cut short, or empty.
+    /// Returns the sums of each batch after the warm-up. The last batch may be short or empty.
     pub fn batches(&self) -> impl Iterator<Item = Sums> {
         self.batches.iter().copied().chain((self.passed > 0).then(|| self.since_mark()))
     }
@@ -147,18 +167,19 @@ impl Lane {
         })
     }
 
+    /// Returns the position of the lane's next draw in a stream.
     pub fn cursor(&self, stream: usize) -> u32 {
         self.cursors.get(stream).copied().unwrap_or(self.latest.parts as u32)
     }
 
-    /// Whether it has more to do, and the window holds its next draw of every stream.
+    /// Whether the lane has more to do, and the window holds its next draw of every stream.
     pub fn can_run(&self, window: &Window<'_>) -> bool {
         let mut streams = window.positions.iter().enumerate();
         self.termination.is_none()
             && streams.all(|(stream, held)| held.contains(&self.cursor(stream)))
     }
 
-    /// Where the window holds this position of one of its streams.
+    /// Returns the index, in the window's words, of this lane's draw at `position` in `stream`.
     pub fn address(&self, window: &Window<'_>, stream: usize, position: u32) -> usize {
         let ahead = (position - window.positions[stream].start) as usize;
         window.address(stream, self.member, self.replication) + ahead * window.width
@@ -166,7 +187,7 @@ impl Lane {
 }
 
 impl Job<'_> {
-    /// Does some work on lanes, and reports the progress that it made.
+    /// Runs `work` on the lanes unless the job must stop, and reports the progress to the hooks.
     pub(super) fn with_progress(
         &self,
         lanes: &mut [Lane],

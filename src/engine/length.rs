@@ -1,4 +1,9 @@
-//! How long each candidate runs, and how its run is cut into batches.
+//! Defines `Length`: how many parts and replications each candidate runs, and how the run is cut
+//! into batches.
+//!
+//! Confidence intervals come from batch means. With few replications, each replication is cut into
+//! several batches. With many, several replications are pooled in one batch. Either way a candidate
+//! has at most `MAX_BATCHES`.
 
 use std::ops::Range;
 
@@ -7,17 +12,20 @@ pub(crate) const MAX_BATCHES: u32 = 20;
 /// A run is cut only into batches of at least this many parts.
 const LEAST_BATCH: u64 = 50;
 
+/// The run length of each candidate in a job, counted in parts.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Length {
+    /// The number of parts that each replication counts before measurement begins.
     pub warmup: u64,
     /// The most parts to measure in a replication.
     pub parts: u64,
     pub replications: u32,
-    /// The number of the first. Other numbers are other, independent input.
+    /// The number of the first replication. Each number selects its own independent input.
     first: u32,
     /// How many batches each replication is cut into.
     pub batches: u32,
-    /// How many parts it is thought to measure: fewer than `parts` if the record will end first.
+    /// The number of parts that a replication is expected to measure: fewer than `parts` if the
+    /// record will end first.
     likely: u64,
 }
 
@@ -29,13 +37,14 @@ impl Length {
         Self { warmup, parts, replications, first: 0, batches, likely }
     }
 
-    /// One path of so many batches, at most [`MAX_BATCHES`], of `size` parts each.
+    /// Returns the length of one replication of `batches` batches, each of `size` parts. `batches`
+    /// must be at most [`MAX_BATCHES`].
     pub fn in_batches(warmup: u64, batches: u32, size: u64) -> Self {
         let parts = u64::from(batches) * size;
         Self { warmup, parts, replications: 1, first: 0, batches, likely: parts }
     }
 
-    /// The same run, in the replications with these numbers.
+    /// Returns the same run length for the replications with these numbers.
     pub fn numbered(self, numbers: Range<u32>) -> Self {
         Self {
             first: numbers.start,
@@ -43,7 +52,7 @@ impl Length {
         }
     }
 
-    /// The same, with no more than so many parts in the warm-up or after it.
+    /// Returns this length with the warm-up and the measured run each limited to `parts`.
     pub fn at_most(self, parts: u64) -> Self {
         Self::new(self.warmup.min(parts), self.parts.min(parts), self.likely, self.replications)
             .numbered(self.numbers())
@@ -53,17 +62,17 @@ impl Length {
         self.first..self.first + self.replications
     }
 
-    /// How many parts a replication is thought to count, warm-up and all.
+    /// Returns the number of parts that a replication is expected to count, including the warm-up.
     pub fn expected(&self) -> u64 {
         self.warmup + self.likely
     }
 
-    /// How many parts all the replications are thought to measure.
+    /// Returns the number of parts that all the replications together are expected to measure.
     pub fn parts_in_all(&self) -> u64 {
         self.likely * u64::from(self.replications)
     }
 
-    /// The count at the end of a batch. The warm-up is batch 0.
+    /// Returns the count of parts at which a batch ends. The warm-up is batch 0.
     pub(super) fn goal(&self, batch: u32) -> u64 {
         match batch {
             0 => self.warmup,
@@ -72,11 +81,13 @@ impl Length {
         }
     }
 
-    /// How many batches a candidate has over all its replications. Many replications share them.
+    /// Returns the number of batches in a candidate's tally. If there are many replications,
+    /// several of them share a batch.
     pub fn pooled_batches(&self) -> usize {
         self.replications.saturating_mul(self.batches).min(MAX_BATCHES) as usize
     }
 
+    /// Returns the index of the tally's batch to which a replication's batch is added.
     pub(super) fn pooled_batch(&self, replication: u32, batch: usize) -> usize {
         ((replication - self.first) as usize * self.batches as usize + batch) % MAX_BATCHES as usize
     }

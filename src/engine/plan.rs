@@ -1,4 +1,15 @@
-//! Which kernel each candidate takes.
+//! Decides which kernel each candidate takes.
+//!
+//! - `Plan` is the result: groups of candidates for the max-plus recursion, and a list of the
+//!   others.
+//! - `Recursion` is what one group shares: the event graph, a firing order, and the range of each
+//!   arc's lag.
+//!
+//! In one *cycle* the recursion fires every transition once. An arc's *lag* is its initial number
+//! of tokens, and so the number of cycles that the arc looks back. Each candidate joins the first
+//! group whose order suits it, or else starts a new group. It is left to the Marking or Clocks
+//! kernel if it has a circuit with no token, needs too much history, or would start one group too
+//! many.
 
 use super::Job;
 use super::lane::{Lane, Reading};
@@ -8,12 +19,14 @@ use crate::model::event_graph::EventGraph;
 
 /// The most past departures that a lane of the recursion may have to remember.
 const MAX_HISTORY: usize = 8_192;
-/// Each firing order is a shader of its own.
+/// The most firing orders in a plan. Each order needs a shader of its own.
 const MAX_ORDERS: usize = 16;
 
-/// The candidates, sorted by kernel. The results do not depend on it, only the speed.
+/// The candidates, sorted by kernel. The plan affects only the speed, never the results.
 pub(crate) struct Plan<'a> {
+    /// Each recursion, with the candidates that take it.
     pub recursions: Vec<(Recursion<'a>, Vec<usize>)>,
+    /// The candidates that take the Marking kernel, or the Clocks kernel in a net or an automaton.
     pub marking: Vec<usize>,
 }
 
@@ -62,7 +75,8 @@ impl<'a> Recursion<'a> {
         Some(Self { graph, order, forward, lags }).filter(Self::fits)
     }
 
-    /// Takes in a candidate if this order suits it and its history fits.
+    /// Widens the lags to include a candidate, if the firing order suits it and the history still
+    /// fits. Returns whether the candidate was admitted.
     fn admit(&mut self, counters: &[i32]) -> bool {
         let lags = || self.graph.arcs.iter().map(|arc| counters[arc.lag]);
         if lags().zip(&self.lags).all(|(lag, [least, most])| (*least..=*most).contains(&lag)) {
@@ -90,22 +104,23 @@ impl<'a> Recursion<'a> {
         self.lags[arc] == [i32::from(!self.forward[arc]); 2]
     }
 
-    /// How many of a transition's departures must be kept: a power of two.
+    /// Returns the number of a transition's past departures that must be kept: a power of two.
     pub fn ring(&self, transition: usize) -> usize {
         let arcs = (0..self.lags.len()).filter(|&arc| self.graph.arcs[arc].from == transition);
         let reach = arcs.map(|arc| self.lags[arc][1] as usize + usize::from(self.forward[arc]));
         reach.max().unwrap_or(1).next_power_of_two()
     }
 
-    /// How many cycles a lane can run from here. It stops short of the window's last draws, and
-    /// so never has to clear the bit that marks them.
+    /// Returns the number of cycles that a lane can run before its batch or the window ends. The
+    /// lane stops short of the window's last draws, so the kernel never has to clear the bit that
+    /// marks them.
     pub(super) fn cycles(&self, lane: &Lane, window: &Window<'_>) -> u64 {
         let held = &window.shared;
         let within = u64::from(held.end - 1).saturating_sub(lane.latest.parts);
         if lane.latest.parts < held.start.into() { 0 } else { lane.wanted().min(within) }
     }
 
-    /// Tells a lane of the cycles that it has run.
+    /// Records the cycles that a lane has run, and terminates the lane once it has all its parts.
     #[inline]
     pub(super) fn note(&self, job: &Job<'_>, lane: &mut Lane, reading: Reading) {
         lane.note(reading, &job.length);
@@ -115,6 +130,7 @@ impl<'a> Recursion<'a> {
         }
     }
 
+    /// Returns the number of timed firings in `cycles` cycles.
     pub(super) fn steps(&self, cycles: u64) -> u64 {
         let timed = self.graph.transitions.iter().filter(|transition| transition.stream.is_some());
         cycles * timed.count() as u64

@@ -1,4 +1,13 @@
-//! Takes a job through its kernels, tile by tile, on one back end.
+//! Defines `Engine`, a back end that is ready to run jobs, and the main loop of a replay.
+//!
+//! `Engine::replay` plans the job, and replays the max-plus candidates tile by tile. It then
+//! replays the others with the Marking or Clocks kernel. Nothing of a tile is kept until the whole
+//! tile is done, so a tile can be run again after these failures:
+//!
+//! - The recursion's times do not fit in 32 bits: the candidates go to the Marking or Clocks
+//!   kernel.
+//! - A FIFO queue outgrows its ring buffer: the ring is enlarged, up to a limit.
+//! - The GPU fails: the SIMD back end takes over, if that is allowed.
 
 use fearless_simd::Level;
 
@@ -20,13 +29,14 @@ use super::{Backend, Job, Kernel, Phase, Tally, gpu, scalar};
 use crate::error::{Result, count};
 use crate::input::window::Window;
 
-/// How much more room a kernel makes when a queue outgrows what it had.
+/// The factor by which a FIFO queue's ring buffer grows after it has overflowed.
 const RING_GROWTH: usize = 16;
 
+/// A back end that is ready to replay jobs, with its instruction set or its open device.
 pub(crate) enum Engine {
     Scalar,
     Simd(Level),
-    /// With the vectors that take over if it fails, if any may.
+    /// A device, and the SIMD level to fall back on if the device fails and a fallback is allowed.
     Gpu(Box<Device>, Option<Level>),
 }
 
@@ -35,7 +45,7 @@ impl Engine {
         Ok(Self::Simd(simd::level()?.0))
     }
 
-    /// Its back end, and what that runs on.
+    /// Returns the back end, and a description of the hardware that it runs on.
     pub fn describe(&self) -> Result<(Backend, String)> {
         let threads = count(rayon::current_num_threads() as u64, "thread");
         Ok(match self {
@@ -45,8 +55,8 @@ impl Engine {
         })
     }
 
-    /// Gives `keep` each candidate's tally, in no particular order. False if the job's watch
-    /// stopped it first.
+    /// Replays the job, and passes each candidate's tally to `keep`, in no particular order.
+    /// Returns false if the job's hooks stopped the replay before the end.
     pub fn replay(
         &self,
         job: &Job<'_>,
@@ -155,7 +165,8 @@ impl Engine {
         }
     }
 
-    /// Replays as many of the first `candidates` as fit in a tile, by one of a kernel's three forms.
+    /// Replays as many of the first `candidates` as fit in a tile. The scalar back end runs
+    /// `reference`, and the others run the vector or shader form of `kernel`.
     fn run<'a>(
         &self,
         job: &'a Job<'a>,
@@ -206,12 +217,13 @@ impl Engine {
 }
 
 impl Job<'_> {
-    /// How many candidates take the max-plus kernel. The others take the Marking kernel.
+    /// Returns the number of candidates that the plan gives to the max-plus kernel.
     pub fn max_plus_candidates(&self) -> usize {
         self.candidates.len() - Plan::new(self, self.graph().as_ref()).marking.len()
     }
 
-    /// The shader that most candidates take.
+    /// Returns the WGSL of the recursion that has the most candidates. If no candidate takes a
+    /// recursion, returns the WGSL of the Marking or Clocks kernel.
     pub fn shader(&self) -> Result<String> {
         let graph = self.graph();
         match Plan::new(self, graph.as_ref())

@@ -1,4 +1,9 @@
-//! What a replay measures on a candidate, as totals by batch.
+//! The results of a replay.
+//!
+//! - `Tally` is one candidate's result over all its replications: its batches, its number of steps
+//!   and any anomaly.
+//! - `Sums` holds the totals of one batch, such as parts and ticks. Estimates and their confidence
+//!   intervals are computed from these totals (the method of batch means).
 
 use std::iter::Sum;
 use std::ops::{AddAssign, Sub};
@@ -8,8 +13,9 @@ use super::termination::Anomaly;
 /// What was measured on a candidate, over all its replications.
 #[derive(Clone, Default)]
 pub(crate) struct Tally {
-    /// The gravest in any replication.
+    /// The most serious anomaly in any replication.
     pub anomaly: Option<Anomaly>,
+    /// The number of services or timed firings that were simulated.
     pub steps: u64,
 
     pub batches: Vec<Sums>,
@@ -21,7 +27,8 @@ impl Tally {
     }
 }
 
-/// What happened between two readings, or in several such spans together.
+/// The totals between two readings of a lane, or over several such spans together. The fields after
+/// `ticks` are those of `Occupancy`, and are 0 unless the job measures occupancy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct Sums {

@@ -1,4 +1,12 @@
-//! Cuts a job into tiles of candidates and replications that fit in memory, and replays each.
+//! Cuts a job into tiles that fit in memory, and replays each tile.
+//!
+//! - `Tile` is a set of candidates whose lanes are replayed together, on the same windows.
+//! - `TileRequirements` says what memory and layout a kernel and its back end need of a tile.
+//!
+//! A tile takes candidates until it reaches its limit on lanes or on stream variants. It then runs
+//! as many replications at once as fit. For each such set of replications it creates the lanes,
+//! draws window after window until all lanes have terminated, and adds their batches to the
+//! candidates' tallies.
 
 use std::ops::Range;
 
@@ -15,30 +23,33 @@ use super::{Job, Phase, Tally};
 use crate::error::Result;
 use crate::input::window::{CACHE_LINE, Variants, Window};
 
+/// The memory budget for the lanes of one tile.
 const TILE_BYTES: usize = 48 << 20;
-/// Enough to fill a large GPU.
+/// The most lanes in a tile: enough to fill a large GPU.
 const MAX_LANES: usize = 1 << 16;
-/// Variants times replications: the more rows a window has, the shorter each is.
+/// The most rows (stream variants times replications) in a window. The more rows a window has, the
+/// shorter each is.
 const MAX_ROWS: usize = 4_096;
 
-/// What a kernel asks of its tiles.
+/// The memory and layout that a kernel, on a given back end, needs of its tiles.
 #[derive(Clone, Copy)]
 pub(super) struct TileRequirements {
     pub words_per_lane: usize,
-    /// Whether it gains from replications lying side by side.
+    /// Whether the kernel is faster when a window interleaves the draws of several replications.
     pub side_by_side: bool,
-    /// Lanes come in multiples of this.
+    /// The number of lanes must be a multiple of this.
     pub group: usize,
-    /// Whether it reads two durations from a word.
+    /// Whether the kernel reads two durations from each word.
     pub is_packed: bool,
-    /// Whether it leaves the CPU free to draw the next window meanwhile.
+    /// Whether the kernel runs on a GPU, which leaves the CPU free to draw the next window.
     pub is_remote: bool,
 }
 
-/// Some candidates, all of whose replications are run before the next are begun.
+/// Candidates that are replayed together. All their replications run before the next tile begins.
 pub(super) struct Tile<'a> {
     job: &'a Job<'a>,
     pub requirements: TileRequirements,
+    /// The tile's candidates, as indices among all the job's candidates.
     pub members: &'a [usize],
     variants: Variants<'a>,
     /// How many replications run at once.
@@ -70,7 +81,8 @@ impl<'a> Tile<'a> {
         Ok(Self { job, requirements, members: &candidates[..count], variants, at_once })
     }
 
-    /// Replays every replication. `begin` makes, for so many lanes, what runs them through a window.
+    /// Replays every replication, and returns one tally for each member. `begin` takes a number of
+    /// lanes, and returns the function that advances those lanes through one window.
     pub fn replay<R>(
         &self,
         checkpoint: &mut Checkpoint,
@@ -99,7 +111,8 @@ impl<'a> Tile<'a> {
                 window.packed = self.requirements.is_packed.then(Vec::new);
                 window
             };
-            // A lane that resumes has its earlier steps on its count.
+            // A resumed lane's count includes the steps of earlier replays, which are left out
+            // here.
             let earlier: Vec<u64> =
                 lanes.iter().take(self.members.len()).map(|lane| lane.steps).collect();
             let mut advance = begin(lanes.len())?;
@@ -130,7 +143,8 @@ impl<'a> Tile<'a> {
         Ok(tallies)
     }
 
-    /// The members' lanes where they paused, if every one of them has.
+    /// Returns the members' lanes from the checkpoint, ready to resume, or `None` if any is
+    /// missing.
     fn resumed(&self, checkpoint: &Checkpoint) -> Option<Vec<Lane>> {
         let paused: Vec<&Lane> =
             self.members.iter().filter_map(|member| checkpoint.paused.get(member)).collect();
@@ -150,8 +164,8 @@ impl<'a> Tile<'a> {
         })
     }
 
-    /// By block of replications, then candidate, then replication. The last group is filled up
-    /// with copies of the first lanes.
+    /// Creates the lanes, ordered by block of `width` replications, then candidate, then
+    /// replication. The last group is padded with copies of the first lanes.
     fn lanes(&self, replications: Range<u32>, width: usize) -> Vec<Lane> {
         let (members, real) = (self.members.len(), self.members.len() * replications.len());
         let lane = |index: usize| {
@@ -174,10 +188,11 @@ impl<'a> Tile<'a> {
     }
 }
 
-/// Draws window after window until every lane has stopped.
+/// Draws window after window, and advances the lanes through each, until every lane has terminated.
 ///
-/// Given a `spare`, it draws there what it guesses that the lanes will need next, while they run.
-/// Results never depend on the windows, so a wrong guess only costs its drawing.
+/// If there is a `spare` window, the planner's guess of the next window is drawn into it while the
+/// lanes run. Results never depend on the windows, so a wrong guess only wastes the time to draw
+/// it.
 pub(super) fn run<'w>(
     job: &Job<'_>,
     lanes: &mut [Lane],
@@ -208,7 +223,8 @@ pub(super) fn run<'w>(
     Ok(())
 }
 
-/// Runs groups of lanes on all threads. Each keeps an `M` from one window to the next.
+/// Returns a function that advances the lanes on all threads, in groups of `group` lanes. Each
+/// group keeps its own working memory, an `M`, from one window to the next.
 pub(super) fn on_threads<'a, M: Default + Send + 'a>(
     job: &'a Job<'a>,
     group: usize,

@@ -1,8 +1,12 @@
-//! Where the time of a replay goes, for `bench`.
+//! Measures where the wall-clock time of a replay goes, for `bench`.
+//!
+//! - `Phase` names one kind of work, such as drawing input or running kernels.
+//! - `Timings` adds up the time spent in each phase, from any thread.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
+/// A kind of work that is timed. The variants are in the same order as `NAMES`.
 #[derive(Clone, Copy)]
 pub(crate) enum Phase {
     Drawing,
@@ -16,7 +20,7 @@ impl Phase {
     pub const NAMES: [&str; 5] = ["drawing", "compiling", "uploading", "kernels", "reading_back"];
 }
 
-/// Nanoseconds by phase.
+/// The nanoseconds spent in each phase.
 #[derive(Default)]
 pub(crate) struct Timings([AtomicU64; Phase::NAMES.len()]);
 

@@ -1,4 +1,11 @@
-//! Chooses what the window holds next, from where the lanes have paused.
+//! Defines `WindowPlanner`, which chooses the positions of each stream that the next window holds.
+//!
+//! For each stream, the window runs from the slowest running lane to some way past the fastest,
+//! within a memory limit. It always holds the next draws of the first running lane, so that at
+//! least one lane makes progress. The choice affects only the speed, never the results.
+//!
+//! The planner also guesses the window after that, so that the CPU can draw it while a GPU runs.
+//! And it refuses a run that uses too many draws, in all or without counting a part.
 
 use std::ops::Range;
 
@@ -7,28 +14,36 @@ use super::lane::Lane;
 use crate::error::{Error, Result, grouped};
 use crate::input::window::Window;
 
-/// What a window may hold, or up to twice as much where streams differ in their variants.
+/// The memory budget of a window, in words. A window may be up to twice as large if its streams
+/// have different numbers of variants.
 pub(super) const WINDOW_WORDS: usize = 8 << 20;
-/// How far a window reaches past the foremost lane: at least in positions, at most in words.
+/// The least distance that a window aims to reach past the fastest lane, in positions.
 pub(super) const LEAST_AHEAD: u32 = 512;
+/// The greatest distance that a window reaches past the fastest lane, in words.
 const MOST_AHEAD: usize = 1 << 16;
-/// How far it reaches past the last draw that is thought to be needed.
+/// The number of positions drawn beyond the last one that is expected to be needed.
 pub(super) const MARGIN: u32 = 64;
 
+/// The most draws that a lane may take from one stream. Positions must fit in a `u32`.
 const MAX_DRAWS: u32 = 4_000_000_000;
+/// The most draws that a lane of a network of stations may use without counting a part.
 const MAX_DRAWS_PER_PART: u64 = 5_000_000;
 
+/// Chooses the windows for one set of lanes, from their positions and their recent speed.
 pub(super) struct WindowPlanner {
-    /// For each stream, the most positions that it may have, and the most past the foremost lane.
+    /// For each stream, the most positions in a window, and the most past the fastest lane.
     limits: Vec<(u32, u32)>,
-    /// The foremost lane's position in each stream, last time.
+    /// For each stream, the fastest lane's position when the last window was planned.
     fronts: Vec<Option<u32>>,
-    /// For each stream, the hindmost lane's position and how far the foremost moved last time.
+    /// For each stream, the slowest lane's position, and how far the fastest lane advanced between
+    /// the last two plans.
     paces: Vec<(u32, Option<u32>)>,
-    /// Whether every lane uses every stream at the pace of its count, as in the recursion.
+    /// Whether every lane takes one draw from each stream for each part, as in the recursion.
     is_in_step: bool,
+    /// The number of draws that lanes in step are expected to need from each stream.
     last_needed: u64,
-    /// A lane under watch, the parts that it had counted and the draws that it had then used.
+    /// The lane that `check_output` is watching: its index, its count of parts, and the number of
+    /// draws that it had used when it was first seen with that count.
     watched: Option<(usize, u64, u64)>,
 }
 
@@ -51,10 +66,10 @@ impl WindowPlanner {
         }
     }
 
-    /// The positions that the lanes need next, unless all have stopped.
+    /// Returns the positions of each stream to draw next, or `None` if all lanes have terminated.
     ///
-    /// Lanes use streams at different speeds. If they are too far apart for one window, it stays
-    /// with the first of them, and goes back for the others afterwards.
+    /// Lanes use streams at different speeds. If they are too far apart for one window, the window
+    /// follows the first running lane, and goes back for the others afterwards.
     pub fn next(&mut self, job: &Job<'_>, lanes: &[Lane]) -> Result<Option<Vec<Range<u32>>>> {
         let Some(first_running) = lanes.iter().position(|lane| lane.termination.is_none()) else {
             return Ok(None);
@@ -85,7 +100,8 @@ impl WindowPlanner {
             let start = rear.max(lanes[first_running].cursor(stream).saturating_sub(span / 2));
             // A stream that is seldom used is not drawn far ahead.
             let ahead = match last_front.replace(front) {
-                // The recursion takes one draw for each part, so it is known how many it needs.
+                // Lanes in step take one draw for each part, so their need is known (second arm).
+                // Other lanes are judged by their speed, once that has been seen.
                 Some(last) if !self.is_in_step => {
                     front.abs_diff(last).max(front - rear).saturating_mul(2)
                 }
@@ -100,14 +116,16 @@ impl WindowPlanner {
         Ok(Some(positions))
     }
 
-    /// The positions that the lanes are likely to need once they have run through this window.
+    /// Returns the positions that the lanes will probably need after this window, or `None` if
+    /// their speed is not yet known or this window should be the last.
     pub fn guess(&self, window: &Window<'_>) -> Option<Vec<Range<u32>>> {
         let guess = |stream: usize| {
             let ((rear, pace), (span, most_ahead)) = (self.paces[stream], self.limits[stream]);
             let front = self.fronts[stream]?;
             let (start, len) = match pace? {
                 _ if self.is_in_step => (window.shared.end - 1, most_ahead),
-                // From well behind where the hindmost will be, to a pace past where the foremost will.
+                // Start well behind where the slowest lane is expected to be, and end past where
+                // the fastest is expected to be.
                 pace => {
                     (rear + pace / 2, front - rear + 3 * pace.min(most_ahead) / 2 + LEAST_AHEAD)
                 }
@@ -118,8 +136,8 @@ impl WindowPlanner {
         (0..self.paces.len()).map(guess).collect::<Option<_>>().filter(|_| !is_last)
     }
 
-    /// Refuses a network that works on and on with no output. Every lane that does so becomes the
-    /// first that has not stopped, so it is enough to watch that one.
+    /// Fails if a lane keeps using draws without counting a part. Such a lane never terminates, so
+    /// in time it becomes the first running lane, and only that lane needs to be watched.
     fn check_output(&mut self, job: &Job<'_>, index: usize, lane: &Lane) -> Result<()> {
         let draws = lane.cursors.iter().copied().map(u64::from).sum();
         self.watched
