@@ -1,8 +1,12 @@
-//! What can still happen from a state, whatever the input: this is how deadlock is found.
+//! Detects deadlock, by working out what can still happen from a state, whatever the input.
 //!
-//! Starting from the services under way, it marks each counter that some possible move or start
-//! would raise, until nothing changes. It errs only towards hope, so what it finds stuck is stuck.
-//! A deadlock never clears, so the answer does not depend on how often a back end asks.
+//! - `DeadlockAnalysis` finds which counters can ever rise again, and so which stations are stuck.
+//! - `Deadlock` describes a deadlock for the user: the cycle of stations, and when it formed.
+//!
+//! Starting from the services under way, the analysis marks each counter that some possible move or
+//! start would raise, until nothing changes. It is conservative: it can miss a deadlock for the
+//! moment, but never reports a false one. A deadlock never clears, so the answer does not depend on
+//! how often a back end asks.
 
 use super::Job;
 use super::lane::Lane;
@@ -11,9 +15,11 @@ use crate::model::Model;
 use crate::model::counter::{Counter, CounterKind};
 use crate::model::network::{Form, Gate, Network, Role, Route, Start, Station};
 
+/// An upper bound on what can still happen from one state.
 pub(super) struct DeadlockAnalysis<'a> {
     model: &'a Model,
     state: &'a State,
+    /// For each counter, whether some future move or start may raise it.
     can_rise: Vec<bool>,
     /// Whether another part can be counted.
     pub counts: bool,
@@ -27,7 +33,7 @@ pub(crate) struct Deadlock {
 }
 
 impl Deadlock {
-    /// The cycle's stations by name. A kanban stage's machine and store are one.
+    /// Returns the names of the cycle's stations. A kanban stage's machine and store appear as one.
     pub fn names<'a>(&self, network: &'a Network) -> Vec<&'a str> {
         let mut names: Vec<&str> =
             self.cycle.iter().map(|&index| network.stations[index].name.as_str()).collect();
@@ -40,11 +46,13 @@ impl Deadlock {
 }
 
 impl<'a> DeadlockAnalysis<'a> {
+    /// Analyses the state with the supplies that it really has left.
     pub fn with_real_supply(job: &Job<'a>, lane: &Lane, state: &'a State) -> Self {
         Self::new(job, lane, state, false)
     }
 
-    /// As if no supply ran out, so that parts left over at the end of one are no deadlock.
+    /// Analyses the state as if no supply ever ran out, so that parts left over at the end of a
+    /// supply are not taken for a deadlock.
     pub fn with_endless_supply(job: &Job<'a>, lane: &Lane, state: &'a State) -> Self {
         Self::new(job, lane, state, true)
     }
@@ -53,7 +61,7 @@ impl<'a> DeadlockAnalysis<'a> {
         let network = &job.model.network;
         let first: Vec<i32> = job.model.counters(job.candidates.values(lane.candidate)).collect();
         let general = network.events.as_ref().filter(|events| !events.is_plain);
-        // A lone token that sets off a net which then runs by itself is no supply.
+        // A single token that only starts a self-sustaining net is not treated as a supply.
         let is_start_token = |first: i32| general.is_some() && first <= 1 && job.model.is_endless();
         let is_supply =
             |(kind, &first)| endless && kind == &CounterKind::Supply && !is_start_token(first);
@@ -87,7 +95,8 @@ impl<'a> DeadlockAnalysis<'a> {
         analysis
     }
 
-    /// Marks what a station can give. True if any of it is new.
+    /// Marks the counters that the station's possible starts and moves would raise. Returns whether
+    /// any mark is new.
     fn spread(&mut self, station: &Station, services: &[Service], unknown: bool) -> bool {
         let mut changed = false;
         for start in &station.starts {
@@ -116,6 +125,7 @@ impl<'a> DeadlockAnalysis<'a> {
         changed
     }
 
+    /// Marks the counters as able to rise. Returns whether any mark is new.
     fn raise(&mut self, counters: &[Counter]) -> bool {
         counters
             .iter()
@@ -124,13 +134,13 @@ impl<'a> DeadlockAnalysis<'a> {
             > 0
     }
 
-    /// A counter for want of which the start can never happen.
+    /// Returns a counter that the start needs, and that is empty and can never rise.
     fn lacking(&self, station: &Station, start: &Start) -> Option<Counter> {
         let mut needs = start.takes.iter().copied().chain([station.free]);
         needs.find(|&counter| self.state.counters[counter] <= 0 && !self.can_rise[counter])
     }
 
-    /// A gate of the route that will never open.
+    /// Returns a gate of the route that can never open.
     fn shut<'r>(&self, route: &'r Route) -> Option<&'r Gate> {
         let can_open = |gate: &Gate| {
             gate.is_open(&self.state.counters)
@@ -139,7 +149,7 @@ impl<'a> DeadlockAnalysis<'a> {
         route.gates.iter().find(|gate| !can_open(gate))
     }
 
-    /// A counter for want of which a finished part at this station can never leave.
+    /// Returns a counter that blocks a finished part at this station for ever.
     fn blocking(&self, index: usize) -> Option<Counter> {
         let routes = &self.model.network.stations[index].routes;
         let mut finished =
@@ -151,7 +161,7 @@ impl<'a> DeadlockAnalysis<'a> {
         })
     }
 
-    /// A station that is caught up in a deadlock, if there is one.
+    /// Returns a station that is involved in a deadlock, if there is one.
     pub fn stuck(&self) -> Option<usize> {
         let network = &self.model.network;
         let stations = || network.stations.iter();
@@ -166,12 +176,13 @@ impl<'a> DeadlockAnalysis<'a> {
         })
     }
 
-    /// Whether each counter has one taker, so that what waits for what can be told.
+    /// Whether only one station takes from each counter, so that it is clear who waits for whom.
     fn is_plain(&self) -> bool {
         self.model.network.events.as_ref().is_none_or(|events| events.is_plain)
     }
 
-    /// Follows what each stuck station waits for, until it comes round.
+    /// Finds the deadlock's cycle. From a stuck station, it goes to the station that is being
+    /// waited for, and so on until a station repeats.
     pub fn deadlock(&self) -> Option<Deadlock> {
         let stations = &self.model.network.stations;
         let mut cycle = vec![self.stuck()?];

@@ -1,4 +1,7 @@
-//! Follows one sample path on the reference, event by event, for an observer.
+//! Follows one sample path on the scalar back end, and tells an `Observer` of every event.
+//!
+//! `Job::follow` returns a `PathResult`: why the path ended, its final state, any deadlock, and
+//! what was measured.
 
 use super::deadlock::{Deadlock, DeadlockAnalysis};
 use super::job::Job;
@@ -12,18 +15,20 @@ use super::{scalar, tile};
 use crate::error::Result;
 use crate::input::window::{Variants, Window};
 
-/// How one path ended.
+/// How one observed path ended, and what was measured on it.
 pub(crate) struct PathResult {
     pub termination: Termination,
     pub state: State,
     pub deadlock: Option<Deadlock>,
-    /// What was measured, and the tick of the last departure that was.
+    /// The totals over all batches after the warm-up.
     pub measured: Sums,
+    /// The tick of the last counted departure.
     pub until: u64,
 }
 
 impl Job<'_> {
-    /// Follows one replication of one candidate on the reference, telling `observer` of it.
+    /// Simulates one replication of one candidate on the scalar back end, and reports each event to
+    /// `observer`.
     pub fn follow(
         &self,
         candidate: usize,

@@ -1,4 +1,9 @@
-//! How a net or an automaton runs away. Every back end meets these limits at the same firing.
+//! Diagnoses a net or an automaton that runs away: a counter overflows, immediate events fire for
+//! ever, or firings go on without counting a part.
+//!
+//! The kernels only pause at the limits, and every back end does so at the same firing. The host
+//! then chooses the `Anomaly`. To detect endless firing, it fires immediate events on a copy of the
+//! counters, with random choices from a fixed seed. This file defines no types.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -6,15 +11,16 @@ use rand_pcg::Pcg64Mcg;
 use super::termination::{Anomaly, KernelExit};
 use crate::model::events::Events;
 
-/// How many firings in a row may count no part.
+/// The most firings in a row that may happen without counting a part.
 pub(crate) const MAX_UNCOUNTED_FIRINGS: i32 = 5_000_000;
-/// How many immediate firings in a row are taken to be endless.
+/// The number of immediate firings in a row after which the search for a loop begins. The search
+/// then lasts for as many firings again.
 const AT_ONE_INSTANT: usize = 100_000;
 
-/// The fault of a path that has paused with these counters.
+/// Returns the anomaly, if any, of a path that has paused with these counters.
 ///
-/// A loop of immediate events may hold the counted one, and so count all its parts in no time. So
-/// a path that has its parts is followed a little further too.
+/// A loop of immediate events may include the counted event, and so count all its parts in zero
+/// time. A path that has counted all its parts is therefore checked for such a loop too.
 pub(super) fn runaway(events: &Events, counters: &[i32], exit: KernelExit) -> Option<Anomaly> {
     match exit {
         KernelExit::Runaway if events.has_overflowed(counters) => Some(Anomaly::Overflow),
@@ -28,8 +34,8 @@ pub(super) fn runaway(events: &Events, counters: &[i32], exit: KernelExit) -> Op
     }
 }
 
-/// Whether immediate events go on and on from here, and come back to a state that they have been
-/// in or pile up tokens as they go. A long run that only uses tokens up is no loop.
+/// Whether immediate events keep firing from this state, and either return to an earlier state or
+/// accumulate tokens. A long sequence that only uses up tokens is not a loop.
 fn fires_endlessly(events: &Events, mut counters: Vec<i32>) -> bool {
     let (mut rng, mut midway) = (Pcg64Mcg::seed_from_u64(0), Vec::new());
     for firing in 0..2 * AT_ONE_INSTANT {

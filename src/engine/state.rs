@@ -1,10 +1,17 @@
-//! The state of a network at one moment, in the form that every back end can give.
+//! The state of a simulation, in a form that does not depend on the back end.
+//!
+//! - `State` is a network at one moment: the clock, the counters and the services.
+//! - `Service` is one part on a server, or one running event clock: its finish time and route code.
+//! - `SamplePath` is a `State` plus all else that is needed to continue, such as the order of
+//!   queues. Its methods are in `scalar`.
+//! - `SavedState` is what a lane keeps between windows or replays, in its kernel's own form.
 
 use std::collections::VecDeque;
 
-/// The finish of a service that the record does not hold.
+/// The finish time of a service whose duration the record does not hold.
 pub(crate) const NEVER: u64 = u64::MAX;
 
+/// A network at one moment. Every back end can produce this form, for the host to examine.
 #[derive(Clone)]
 pub(crate) struct State {
     pub now: u64,
@@ -15,34 +22,40 @@ pub(crate) struct State {
     pub ended: bool,
 }
 
+/// A part on a server or, in a net, the running clock of an enabled event.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Service {
+    /// The tick at which the service ends. A blocked part keeps this time while it waits.
     pub finish: u64,
+    /// The route code that was drawn with the duration.
     pub code: u32,
 }
 
+/// Everything that the Marking and Clocks kernels need to continue one simulation.
 #[derive(Clone)]
 pub(super) struct SamplePath {
     pub state: State,
     /// At each station that serves in arrival order, the classes of its waiting parts.
     pub queues: Vec<VecDeque<u32>>,
+    /// The work in process. It is kept up to date only if the job measures occupancy.
     pub inside: i32,
     /// At each station with a cyclic schedule, the class whose turn it is.
     pub turns: Vec<usize>,
-    /// In a net, how many more firings may count no part.
+    /// In a net, the number of further firings that are allowed without counting a part.
     pub firings_left: i32,
     /// The stations that may be able to start a service.
     pub may_start: Vec<usize>,
-    /// Whether the last draw that the window holds of some stream has been used.
+    /// Whether the path has used the window's last draw of some stream.
     pub at_window_end: bool,
 }
 
-/// What a back end needs, beyond the lane itself, to go on with it.
+/// What a kernel needs, beyond the lane's own fields, to continue the lane.
 #[derive(Clone)]
 pub(super) enum SavedState {
+    /// The state of the Marking or Clocks kernel, on any back end.
     SamplePath(SamplePath),
-    /// Each transition's recent departures.
+    /// The state of the scalar recursion: each transition's recent departure times.
     Rings(Vec<Vec<u64>>),
-    /// The words of the packed recursion, and then its history.
+    /// The state of the packed recursion: the lane's words, followed by its history.
     Column(Vec<i32>),
 }

@@ -1,4 +1,9 @@
-//! Decides whether a lane goes on when its kernel returns it. Every back end uses this code.
+//! Decides whether a lane terminates or continues when its kernel returns it to the host.
+//!
+//! The input is the kernel's `KernelExit` and the lane's `State`, and the output is the lane's
+//! `Termination`, if any. A deadlock takes precedence over every other reason. The Marking and
+//! Clocks kernels use this code on every back end, so the back ends agree. The file also sets the
+//! limits on queue lengths. It defines no types.
 
 use super::deadlock::DeadlockAnalysis;
 use super::job::Job;
@@ -10,7 +15,8 @@ use crate::error::{Error, Result, grouped, quoted};
 use crate::model::network::{Role, Schedule};
 
 impl State {
-    /// Decides whether the lane stops here, and why.
+    /// Sets `lane.termination`, to `None` if the lane should continue. Fails if a queue is too
+    /// long.
     pub(super) fn decide_termination(
         &mut self,
         job: &Job<'_>,
@@ -50,8 +56,10 @@ impl State {
         Ok(())
     }
 
+    /// Whether the lane is in a deadlock. Parts left over at the end of a supply are not one.
     pub(super) fn is_deadlocked(&self, job: &Job<'_>, lane: &Lane) -> bool {
-        // A net with conflicts is stuck when it can count no more, which it then no longer has to.
+        // A net with conflicts is deadlocked when it can never count again. That does not matter
+        // once it has counted all its parts.
         let network = &job.model.network;
         let is_done =
             lane.wanted() == 0 && network.events.as_ref().is_some_and(|events| !events.is_plain);
@@ -60,7 +68,7 @@ impl State {
             && DeadlockAnalysis::with_endless_supply(job, lane, self).stuck().is_some()
     }
 
-    /// The services completed: those started, less those still under way.
+    /// Returns the number of services completed: those started, less those still under way.
     pub(super) fn steps(&self, job: &Job<'_>, lane: &Lane) -> u64 {
         let stations = job.model.network.stations.iter().zip(&self.services);
         let completed = stations.filter(|(station, _)| station.role == Role::Machine).map(
@@ -75,7 +83,7 @@ impl State {
     }
 }
 
-/// The complaint that a station which keeps its parts' order has too many.
+/// Returns the error for a FIFO station whose queue has reached `MAX_QUEUE`.
 pub(super) fn queue_overflow(job: &Job<'_>, station: usize) -> Error {
     let station = &job.model.network.stations[station];
     debug_assert_eq!(station.schedule, Schedule::Fifo);
@@ -86,6 +94,7 @@ pub(super) fn queue_overflow(job: &Job<'_>, station: usize) -> Error {
     .help("the station is overloaded: give it a finite buffer, or a schedule other than \"fifo\"")
 }
 
+/// The largest value allowed in any counter, which keeps it within an `i32`.
 const MAX_WAITING: i32 = 2_000_000_000;
 
 /// The most parts that can wait at a station that has to remember their order.

@@ -1,10 +1,13 @@
-//! The ways in which a replay can end, from the outermost to the innermost.
+//! The ways in which a replay, or a part of one, can end, from the outermost to the innermost.
 //!
-//! | Type | What ends | What happens next |
+//! | Type | Says why | What happens next |
 //! |---|---|---|
-//! | [`Abort`] | A whole tile | It is run again in another way, or the replay fails |
-//! | [`Termination`] | One lane, for good | Its figures are added up, unless it had an [`Anomaly`] |
-//! | [`KernelExit`] | One call of a kernel | The host decides whether the lane goes on |
+//! | [`Abort`] | A whole tile was given up | The tile is run again, or the replay ends |
+//! | [`Termination`] | One lane ended | Its batches are added to the candidate's tally |
+//! | [`KernelExit`] | One call of a kernel returned | The host decides whether the lane goes on |
+//!
+//! An [`Anomaly`] is an abnormal `Termination`: a deadlock or a runaway net. It leaves that
+//! candidate without figures, but does not affect the others.
 
 use crate::error::Error;
 
@@ -14,7 +17,7 @@ pub(super) enum Abort {
     ClockOverflow,
     /// This station has more parts waiting than the kernel can keep in order.
     QueueOverflow(usize),
-    /// The watch said so.
+    /// The hooks asked the replay to stop, at a deadline or an interrupt.
     Interrupted,
     Error(Error),
 }
@@ -25,9 +28,10 @@ impl From<Error> for Abort {
     }
 }
 
-/// Why a replay ended.
+/// Why a lane ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Termination {
+    /// The lane has counted all its parts.
     Finished,
     /// The next state needs a value that the record does not hold.
     RecordEnded,
@@ -43,25 +47,31 @@ impl Termination {
 }
 
 /// Why a candidate has no figures, whatever it counted.
+///
+/// The variants are ordered from least to most serious. If replications differ, a tally keeps the
+/// greatest.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
 )]
 pub(crate) enum Anomaly {
     /// Too many firings in a row counted no part.
     NeverCounts,
+    /// A counter of a net passed `MAX_TOKENS`.
     Overflow,
+    /// Immediate events fire for ever, so time stands still.
     EndlessFiring,
+    /// Some part can never move again, or no part can ever be counted.
     Deadlock,
 }
 
-/// Why a kernel gave a lane back.
+/// Why a kernel returned a lane to the host.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum KernelExit {
-    /// It has counted all its parts.
+    /// The lane has counted all its parts.
     AllCounted,
     /// No part can move.
     Stalled,
-    /// It has come to the end of the window.
+    /// The lane has used the window's last draw of some stream.
     WindowEnd,
     /// A net has overflowed, or has gone on too long without counting.
     Runaway,

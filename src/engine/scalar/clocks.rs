@@ -1,4 +1,11 @@
-//! The general Marking kernel, plainly: the timed automaton of Cassandras, equations (4) to (8).
+//! The scalar Clocks kernel (the general Marking Algorithm), for nets and automata: the timed
+//! automaton of Cassandras, equations (4) to (8).
+//!
+//! Each enabled event has a clock. A step draws a clock for each newly enabled event, discards the
+//! clocks of disabled events, and fires the event whose clock runs out first. If immediate events
+//! compete for tokens (a *contest*), a draw picks one by weight. An event's clock is stored as the
+//! only `Service` of the station with the same index. This file adds methods to `SamplePath`, and
+//! defines no types.
 
 use super::observer::Observer;
 use crate::engine::Job;
@@ -11,7 +18,7 @@ use crate::input::window::Window;
 use crate::model::events::Events;
 
 impl SamplePath {
-    /// Runs until the lane stops or comes to the end of the window.
+    /// Fires events until the lane terminates or reaches the end of the window.
     pub(super) fn fire_events<O: Observer>(
         &mut self,
         job: &Job<'_>,
@@ -53,7 +60,7 @@ impl SamplePath {
         self.state.decide_termination(job, lane, exit)
     }
 
-    /// An event that is disabled forgets its clock, and one that is enabled without one draws it.
+    /// Discards the clock of each disabled event, and draws one for each enabled event without one.
     fn set_clocks(
         &mut self,
         job: &Job<'_>,
@@ -87,6 +94,7 @@ impl SamplePath {
         }
     }
 
+    /// Advances time to `tick`, and adds the interval to the occupancy totals.
     fn hold_until(
         &mut self,
         tick: u64,
@@ -103,7 +111,7 @@ impl SamplePath {
         self.wait_until(tick, lane, observer);
     }
 
-    /// The event that a draw picks, if the first has rivals that are enabled.
+    /// If `first` competes with other enabled events, returns the one that a draw picks.
     fn hold_contest(
         &mut self,
         events: &Events,
@@ -153,7 +161,8 @@ impl SamplePath {
     }
 }
 
-/// The event whose clock runs out first. Ties go to the one that stands first.
+/// Returns the event whose clock runs out first. Ties go to the event listed first. Once the record
+/// has ended, only events of the present tick qualify.
 pub(in crate::engine) fn next_event(events: &Events, state: &State) -> Option<usize> {
     let horizon = if state.ended { state.now + 1 } else { NEVER };
     let clocks = (0..events.list.len())

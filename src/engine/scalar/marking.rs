@@ -1,4 +1,11 @@
-//! The Marking Algorithm (Martinelli, Nicosia and Valigi, 2000) as an ordinary event loop.
+//! The scalar Marking kernel: the Marking Algorithm (Martinelli, Nicosia and Valigi, 2000) as an
+//! ordinary event loop.
+//!
+//! There is no event list. Each step starts every service that can start, and then moves the part
+//! that finished first among those whose route is open. A blocked part keeps its finish time, so
+//! the first part to be blocked is the first to be released. When a draw is missing from the
+//! record, the moves of that tick still happen and then the path ends. `docs/motion.md` gives the
+//! full rules. This file adds methods to `SamplePath`, and defines no types.
 
 use super::observer::Observer;
 use crate::engine::Job;
@@ -10,7 +17,7 @@ use crate::input::draw::Draw;
 use crate::input::window::Window;
 use crate::model::network::{Destination, Network, Parts, Role, Route, Schedule, Start, Station};
 
-/// For each counter, the station whose starts take from it.
+/// Returns, for each counter, the station whose starts take from it.
 pub(in crate::engine) fn takers(network: &Network) -> Vec<Option<usize>> {
     let mut takers = vec![None; network.counters.len()];
     for (index, station) in network.stations.iter().enumerate() {
@@ -22,7 +29,8 @@ pub(in crate::engine) fn takers(network: &Network) -> Vec<Option<usize>> {
     takers
 }
 
-/// Runs a lane as far as the window allows, beginning its path if it has none.
+/// Runs a lane as far as the window allows, and first creates its path if it has none. A net or an
+/// automaton is passed on to the Clocks kernel.
 pub(in crate::engine) fn advance(
     job: &Job<'_>,
     takers: &[Option<usize>],
@@ -48,7 +56,7 @@ pub(in crate::engine) fn advance(
 }
 
 impl SamplePath {
-    /// Runs until the lane stops or comes to the end of the window.
+    /// Runs until the lane terminates or reaches the end of the window.
     fn advance<O: Observer>(
         &mut self,
         job: &Job<'_>,
@@ -99,8 +107,8 @@ impl SamplePath {
         self.state.decide_termination(job, lane, exit)
     }
 
-    /// Of the finished parts that can move, the one that finished first. Ties go to the station
-    /// listed first, then to the service started first.
+    /// Returns the station, server slot and route of the part that finished first, among those that
+    /// can move. Ties go to the station listed first, then to the service started first.
     fn next_move<'a>(&self, network: &'a Network) -> Option<(usize, usize, &'a Route)> {
         let State { now, counters, services, ended } = &self.state;
         let (mut before, mut chosen) = (if *ended { now + 1 } else { NEVER }, None);
@@ -120,6 +128,7 @@ impl SamplePath {
         chosen
     }
 
+    /// Whether the path is deadlocked just before `tick`. If so, the clock is left at `tick - 1`.
     fn deadlocks_before(&mut self, job: &Job<'_>, lane: &Lane, tick: u64) -> bool {
         let now = std::mem::replace(&mut self.state.now, tick - 1);
         let deadlocked = self.state.is_deadlocked(job, lane);
@@ -165,7 +174,7 @@ impl SamplePath {
         Ok(())
     }
 
-    /// Starts one service at the station, if one can start.
+    /// Starts one service at the station, if one can start. Returns whether it did.
     fn try_start(
         &mut self,
         job: &Job<'_>,
@@ -212,6 +221,7 @@ impl SamplePath {
         true
     }
 
+    /// Starts a service: takes its draw, updates the counters and puts the part on a server.
     pub(super) fn begin(
         &mut self,
         job: &Job<'_>,
@@ -250,6 +260,7 @@ impl SamplePath {
     }
 }
 
+/// Returns the lane's next draw of a stream, without using it up.
 fn peek(job: &Job<'_>, lane: &Lane, window: &Window<'_>, stream: usize) -> Draw {
     job.input.format.unpack(window.words()[lane.address(window, stream, lane.cursors[stream])])
 }

@@ -1,4 +1,10 @@
-//! The max-plus recursion, plainly: Algorithm A1 of Xie (1994).
+//! The scalar max-plus kernel: Algorithm A1 of Xie (1994).
+//!
+//! Each cycle computes the next departure time of every transition, in firing order. A service
+//! starts at the latest of the transition's previous departure and the departures that its `before`
+//! arcs wait for. The part leaves once the duration has passed and its `after` arcs allow. Each
+//! transition keeps its recent departures in a ring buffer. The network must be an event graph, and
+//! the input must be endless. This file defines no types.
 
 use crate::engine::Job;
 use crate::engine::lane::{Lane, Reading};
@@ -6,7 +12,7 @@ use crate::engine::plan::Recursion;
 use crate::engine::state::SavedState;
 use crate::input::window::Window;
 
-/// Runs the lane to the end of the window.
+/// Runs the lane until it has counted all its parts or reaches the end of the window.
 pub(in crate::engine) fn advance(
     job: &Job<'_>,
     recursion: &Recursion<'_>,
@@ -24,7 +30,7 @@ pub(in crate::engine) fn advance(
         let durations = |stream| &window.words()[lane.address(window, stream, first as u32)..];
         let durations: Vec<_> =
             graph.transitions.iter().map(|transition| transition.stream.map(durations)).collect();
-        // Before the first cycle every time is 0, as the rings begin.
+        // The rings start as zeros, so every departure before the first cycle is at time 0.
         let slot =
             |ring: &[u64], cycle: usize, lag: usize| cycle.wrapping_sub(lag) & (ring.len() - 1);
         let mut ticks = 0;

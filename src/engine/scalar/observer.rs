@@ -1,25 +1,31 @@
-//! How a path on the reference is watched, and steered.
+//! Lets other code watch and steer a path on the scalar back end.
+//!
+//! - `Observer` is the trait that is told of each start, each departure and each passage of time.
+//!   `()` is the observer that does nothing.
+//! - `Reallocation` is an observer's request to switch to another candidate in the middle of a
+//!   path.
 
 use crate::engine::State;
 use crate::error::Result;
 use crate::model::network::{Route, Start};
 
-/// Is told of everything that happens on a path.
+/// Receives every event of one path, and may change the path's candidate.
 pub(crate) trait Observer {
     /// Whether the path must stop at the very tick of a deadlock, and not some time after.
     const STOPS_AT_DEADLOCK: bool = true;
 
-    /// `state` holds until this later tick.
+    /// Called before time advances: `state` holds until the tick `until`.
     fn elapse(&mut self, _state: &State, _until: u64) {}
 
-    /// The station's newest service has begun, with the draw at this position of its stream.
+    /// Called when a service has begun. It is the station's newest, and used the draw at `position`
+    /// of its stream.
     fn start(&mut self, _state: &State, _station: usize, _start: &Start, _position: u32) {}
 
-    /// An event has been disabled, and is about to lose its clock.
+    /// Called when an event has been disabled, just before it loses its clock.
     fn forget(&mut self, _state: &State, _event: usize) {}
 
-    /// The part on the station's server number `slot`, in order of start, is about to move. In a
-    /// net, the event has had its effect and is about to lose its clock.
+    /// Called just before a part moves. `slot` is its index among the station's services, in order
+    /// of start. In a net, the event has already had its effect and is about to lose its clock.
     fn depart(
         &mut self,
         _state: &State,
@@ -30,7 +36,8 @@ pub(crate) trait Observer {
         Ok(())
     }
 
-    /// Is asked before each move, which is `due` at this tick, and once more at the end.
+    /// Called before each move, which is `due` at the given tick, and once more at the end. Returns
+    /// a change of candidate to make first, if any.
     fn steer(&mut self, _state: &State, _due: u64) -> Result<Option<Reallocation>> {
         Ok(None)
     }
@@ -38,9 +45,11 @@ pub(crate) trait Observer {
 
 /// A change of candidate in the middle of a path.
 pub(crate) struct Reallocation {
-    /// No earlier than the present, and no later than the next move.
+    /// When the change happens: no earlier than the present, and no later than the next move.
     pub tick: u64,
+    /// The values of the candidate before the change.
     pub from: Vec<f64>,
+    /// The values of the candidate after the change.
     pub to: Vec<f64>,
 }
 

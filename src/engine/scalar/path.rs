@@ -1,4 +1,6 @@
-//! The whole state of one path, and the ways in which it begins, is changed and goes on.
+//! The operations on a `SamplePath` that the Marking and Clocks kernels share: creating it,
+//! advancing its clock, counting a part, changing its candidate, and resuming it when the record
+//! has grown. The packed kernels also get their initial state here. This file defines no types.
 
 use std::collections::VecDeque;
 
@@ -13,7 +15,8 @@ use crate::input::window::Window;
 use crate::model::network::Schedule;
 
 impl SamplePath {
-    /// A path in this state, with no part in any queue's order yet.
+    /// Creates a path in this state. The order of its FIFO queues is left for the caller to fill
+    /// in.
     pub fn at(state: State, inside: i32) -> Self {
         let stations = state.services.len();
         Self {
@@ -27,7 +30,7 @@ impl SamplePath {
         }
     }
 
-    /// The path that a lane remembers, or else a new one.
+    /// Takes the lane's saved path, or creates a new one if there is none.
     pub fn take(job: &Job<'_>, lane: &mut Lane, window: &Window<'_>) -> Result<Self> {
         match lane.saved.take().map(|saved| *saved) {
             Some(SavedState::SamplePath(path)) => Ok(path),
@@ -35,7 +38,7 @@ impl SamplePath {
         }
     }
 
-    /// The state at time 0, with the services that are under way and no others.
+    /// Creates the path at time 0. Only the services that are already under way are started.
     pub fn new(
         job: &Job<'_>,
         lane: &mut Lane,
@@ -66,6 +69,7 @@ impl SamplePath {
         Ok(path)
     }
 
+    /// Advances the clock to `tick`, and integrates the work in process over the interval.
     pub(super) fn wait_until(&mut self, tick: u64, lane: &mut Lane, observer: &mut impl Observer) {
         observer.elapse(&self.state, tick);
         if let Some(occupancy) = &mut lane.occupancy {
@@ -82,6 +86,7 @@ impl SamplePath {
         lane.note(Reading { parts: lane.latest.parts + 1, ticks: self.state.now }, &job.length);
     }
 
+    /// Appends `parts` parts of one class to a station's FIFO queue. Fails if it becomes too long.
     pub(super) fn enqueue(
         &mut self,
         job: &Job<'_>,
@@ -97,9 +102,10 @@ impl SamplePath {
         Ok(())
     }
 
-    /// Gives each counter the difference between its first values in the two candidates. One that
-    /// falls below zero is a debt: a buffer keeps its parts in temporary slots and admits none, and
-    /// a card or server is withdrawn when it next comes free.
+    /// Switches to another candidate, by adding to each counter the difference between its initial
+    /// values in the two candidates. A counter may fall below zero. A buffer then keeps its excess
+    /// parts in temporary slots and admits no more, and a card or server is withdrawn when it next
+    /// comes free.
     pub(super) fn reallocate(&mut self, job: &Job<'_>, change: &Reallocation) -> Result<()> {
         let (model, Reallocation { from, to, .. }) = (job.model, change);
         let added: Vec<i32> =
@@ -116,8 +122,9 @@ impl SamplePath {
         Ok(())
     }
 
-    /// Lets a path whose record ended go on, now that the record has grown. Time has stood still
-    /// since it ended, so each service that lacked its draw began at the present tick.
+    /// Gives the waiting services their draws after the record has grown, so that the path can
+    /// continue. Time has stood still since the record ended, so each service that lacked its draw
+    /// began at the present tick.
     pub fn fill_missing_draws(&mut self, job: &Job<'_>, candidate: usize, cursors: &[u32]) {
         let State { now, counters, services, ended } = &mut self.state;
         *ended = false;
