@@ -1,7 +1,21 @@
-//! Lanes packed into 32-bit words: the form that the vector kernels and the shaders share.
+//! Lanes packed into 32-bit words: the layout that the vector kernels and the shaders share.
 //!
-//! A kernel only loads a lane's words, takes steps and stores them. Everything rare is done here
-//! between calls, once for both: 64-bit totals, batches, moving the clock's origin, and stopping.
+//! Lanes run in *groups* of `LANES`. A group's state is a table, with one row for each variable and
+//! one column for each lane.
+//!
+//! - `Row` holds one variable for every lane of a group.
+//! - `Word` identifies a variable: its row in the table, and its name in a shader.
+//! - `Words` lists a kernel's variables, and allocates new ones.
+//! - `PackedKernel` is the trait for the host's side of a kernel: the CPU code that runs between
+//!   calls of the kernel.
+//!
+//! A kernel only loads a lane's words, takes steps and stores the words. The host does all the rare
+//! work, in the same code for SIMD and GPU: 64-bit totals, batches, termination and *rebasing*.
+//! Rebasing moves the origin of a lane's 32-bit clock forwards, so that the clock never overflows.
+//! A lane's ring buffers are called its *history*, and are stored apart from its words.
+//!
+//! `max_plus`, `marking` and `clocks` implement `PackedKernel`. `steps` and `plain` describe a step
+//! of the Marking kernel as tables, and `column` gives access to one lane's words.
 
 pub(super) mod clocks;
 mod column;
@@ -18,10 +32,10 @@ use super::lane::Lane;
 use super::termination::Abort;
 use crate::input::window::Window;
 
-/// Two AVX-512 vectors, so that each hides the other's latency.
+/// The number of lanes in a group: two AVX-512 vectors, so that each hides the other's latency.
 pub(crate) const LANES: usize = 32;
 
-/// A kernel's clock stays below this. Adding any duration to it cannot overflow.
+/// A kernel's clock stays below this limit, so that adding a duration to it cannot overflow.
 pub(super) const CLOCK_LIMIT: i32 = 1 << 30;
 
 /// One word of each lane of a group.
@@ -33,7 +47,7 @@ impl Row {
     pub const ZERO: Self = Self([0; LANES]);
 }
 
-/// A row of a group's state, and a variable in the shader.
+/// One 32-bit variable of a lane: a row of the group's state, and a variable in the shader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Word {
     pub index: usize,
@@ -72,7 +86,7 @@ impl IndexMut<Word> for [Row] {
     }
 }
 
-/// A kernel's words, in order.
+/// A kernel's words, in row order. Each word's `index` is its position in the list.
 #[derive(Serialize)]
 pub(super) struct Words(Vec<Word>);
 
@@ -93,18 +107,24 @@ impl Words {
     }
 }
 
-/// The host's side of a kernel. It serializes to what its shader's template needs.
+/// The host's side of a kernel. It serialises to the values that its shader's template needs.
+///
+/// A back end calls `begin` once for each group. Then, in each window, it repeats `prepare`, the
+/// kernel and `collect` until `prepare` returns false. It calls `save` last, if the job resumes.
 pub(super) trait PackedKernel: Serialize + Sync {
-    /// Whether it gains from replications that lie side by side. Only such a shader reads packed draws.
+    /// Whether the kernel is faster when a window interleaves the draws of several replications.
+    /// Only such a kernel's shader can read two durations from a word.
     const SIDE_BY_SIDE: bool = false;
 
+    /// Returns the number of words in a lane's state.
     fn words(&self) -> usize;
 
-    /// How many words of history a lane keeps, which never leave the device.
+    /// Returns the number of words in a lane's history. The history stays on the device between
+    /// calls.
     fn history(&self) -> usize;
 
-    /// Writes into zeroed rows the state that the lanes remember, or else that of time 0. Returns
-    /// the history, or nothing for zeros.
+    /// Writes each lane's saved state, or else its state at time 0, into the zeroed `rows`. Returns
+    /// the history, which may be empty if it is all zeros.
     fn begin(
         &self,
         lanes: &mut [Lane],
@@ -112,13 +132,15 @@ pub(super) trait PackedKernel: Serialize + Sync {
         window: &Window<'_>,
     ) -> Result<Vec<Row>, Abort>;
 
-    /// Has each lane remember its state, for a later replay.
+    /// Saves each lane's state in the lane, for a later replay.
     fn save(&self, lanes: &mut [Lane], rows: &mut [Row], history: &[Row]);
 
-    /// Points the lanes into the window and gives each its goal. False if none can run.
+    /// Sets each lane's addresses in the window, and the number of parts that it may count. Returns
+    /// false if no lane can run.
     fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool;
 
-    /// Takes account of what the kernel did.
+    /// Updates the lanes after a call of the kernel: records their progress, rebases their clocks
+    /// and decides which of them terminate.
     fn collect(
         &self,
         lanes: &mut [Lane],

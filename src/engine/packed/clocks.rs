@@ -1,4 +1,11 @@
-//! The host's side of the general Marking kernel, which runs nets and automata.
+//! The host's side of the Clocks kernel (the general Marking Algorithm), which runs nets and
+//! automata on the SIMD and GPU back ends.
+//!
+//! - `Clocks` lays out a lane's words, and converts between them and a `SamplePath`.
+//! - `Clock` lists the words of one event's clock.
+//! - `Meters` lists the words that hold the occupancy sums.
+//!
+//! The host rebases each lane's clock to 0 after every call of the kernel.
 
 use serde::Serialize;
 
@@ -14,11 +21,12 @@ use crate::input::draw::LAST;
 use crate::input::window::Window;
 use crate::model::events::Events;
 
-/// How many more firings may count no part.
+/// The number of further firings that are allowed without counting a part.
 pub const FIRINGS_LEFT: Word = Word::new(5, "firings_left");
-/// The timed firings of this call.
+/// The number of timed firings in this call of the kernel.
 pub const STEPS: Word = Word::new(6, "steps");
 
+/// The tables of the Clocks kernel for one job, and the host's code for running it.
 #[derive(Serialize)]
 pub(in crate::engine) struct Clocks<'a> {
     #[serde(skip)]
@@ -33,11 +41,13 @@ pub(in crate::engine) struct Clocks<'a> {
     pub tick_bits: u32,
 }
 
+/// The words of one event's clock.
 #[derive(Serialize)]
 pub struct Clock {
-    /// When it runs out, or `IDLE` while its event is disabled.
+    /// The tick at which the clock runs out, or `IDLE` while its event is disabled.
     pub key: Word,
     pub code: Option<Word>,
+    /// Whether the event takes a draw when it becomes enabled.
     pub draws: bool,
 }
 
@@ -46,7 +56,7 @@ pub struct Clock {
 pub struct Meters {
     /// The area's low and high words, and the ticks in marked states, in this call.
     pub sums: [Word; 3],
-    /// The same, at the last counted firing.
+    /// The values of `sums` at the last counted firing.
     pub last: [Word; 3],
 }
 
@@ -69,6 +79,7 @@ impl<'a> Clocks<'a> {
         Self { job, events, words, counters, cursors, clocks, meters, tick_bits }
     }
 
+    /// Converts a lane's words to a `State`. The lane's clock must have been rebased to 0.
     fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
         let running = |clock: &Clock| {
             let code = clock.code.map_or(0, |code| words[code] as u32);
@@ -104,7 +115,7 @@ impl PackedKernel for Clocks<'_> {
     ) -> Result<Vec<Row>, Abort> {
         for (index, lane) in lanes.iter_mut().enumerate() {
             let SamplePath { state, firings_left, .. } = SamplePath::take(self.job, lane, window)?;
-            // Lanes do not run in step here, so one that only fills up its group need not run at all.
+            // This kernel's lanes do not run in step, so a padding lane need not run at all.
             lane.termination =
                 lane.termination.or(lane.is_padding.then_some(Termination::Finished));
             let mut words = Column { rows, lane: index };

@@ -1,4 +1,5 @@
-//! One lane of a group, as the host reads and writes it between calls of a Marking kernel.
+//! Defines `Column`, a view of one lane's words in a group. The host uses it to read and write the
+//! lane between calls of the Marking or Clocks kernel.
 
 use std::ops::{Index, IndexMut};
 
@@ -8,7 +9,7 @@ use crate::engine::Length;
 use crate::engine::lane::{Lane, Occupancy, Reading};
 use crate::input::window::Window;
 
-/// One lane's words.
+/// A view of one lane's words, indexed by `Word`.
 pub(super) struct Column<'a> {
     pub rows: &'a mut [Row],
     pub lane: usize,
@@ -29,7 +30,8 @@ impl IndexMut<Word> for Column<'_> {
 }
 
 impl Column<'_> {
-    /// Points each stream's cursor at the lane's next draw. False if the lane cannot run.
+    /// Sets each stream's cursor to the address of the lane's next draw. If the lane cannot run,
+    /// changes nothing and returns false.
     pub fn point(&mut self, cursors: &[Word], lane: &Lane, window: &Window<'_>) -> bool {
         let can_run = lane.can_run(window);
         for (stream, &cursor) in cursors.iter().enumerate().filter(|_| can_run) {
@@ -38,9 +40,11 @@ impl Column<'_> {
         can_run
     }
 
-    /// Adds what a Marking kernel has counted and summed to the lane's totals. The `meters` are its
-    /// sums at the last counted departure and now. Each begins with the area's low and high words,
-    /// and `add` takes account of the rest.
+    /// Adds the kernel's count of parts and its occupancy sums to the lane's totals, and resets the
+    /// running sums.
+    ///
+    /// `meters` holds the sums at the last counted departure, and then the running sums. Each
+    /// begins with the area's low and high words, and `add` adds the remaining words to the totals.
     pub fn read_meters<const N: usize>(
         &mut self,
         lane: &mut Lane,
@@ -67,7 +71,7 @@ impl Column<'_> {
         }
     }
 
-    /// Moves the lane on by the draws that the kernel has used.
+    /// Advances the lane's stream positions by the number of draws that the kernel has used.
     pub fn read_cursors(&self, cursors: &[Word], lane: &mut Lane, window: &Window<'_>) {
         for (stream, &cursor) in cursors.iter().enumerate() {
             let before = lane.address(window, stream, lane.cursors[stream]) as i32;

@@ -1,4 +1,8 @@
-//! The host's side of the Marking kernel.
+//! Defines `Marking`, the host's side of the Marking kernel for the SIMD and GPU back ends.
+//!
+//! It converts between a lane's `SamplePath` and its words. A server's *key* is the finish time of
+//! its service, relative to the lane's clock origin. After each call of the kernel, the host
+//! rebases the clock if necessary, and works out from the words why the lane paused.
 
 use serde::Serialize;
 
@@ -13,15 +17,17 @@ use crate::engine::termination::{Abort, KernelExit};
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 
-/// Where the clock stands after its origin has moved. Below it is room to rank every blocked part.
+/// The clock's value after rebasing. The values below it are used to rank the blocked parts.
 const RESTART: i32 = 4_096;
 
+/// The tables of the Marking kernel for one job, and the host's code for running it.
 #[derive(Serialize)]
 pub(in crate::engine) struct Marking<'a> {
     #[serde(skip)]
     pub job: &'a Job<'a>,
     #[serde(flatten)]
     pub steps: StepTables,
+    /// The tables of the shorter step, if the network is simple enough for it.
     pub plain: Option<Plain>,
     /// Whether a draw can be missing from the record.
     has_marks: bool,
@@ -40,6 +46,7 @@ impl<'a> Marking<'a> {
         }
     }
 
+    /// Converts a lane's words to a `State` in 64-bit time.
     fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
         let services = self.steps.stations.iter().map(|station| {
             let busy = station.keys.iter().map(|&key| words[key]).take_while(|&key| key != IDLE);
@@ -57,9 +64,9 @@ impl<'a> Marking<'a> {
         }
     }
 
-    /// Writes the clock and the keys, and gives their origin, which is just before the present. A
-    /// blocked part's key would fall without bound, and only its order matters, so there it is
-    /// replaced by its rank.
+    /// Writes the clock and the keys relative to a new origin just before the present, and returns
+    /// that origin. Repeated rebasing would lower a blocked part's key without bound. Only the
+    /// order of such keys matters, so each is replaced by its rank.
     fn set_clock(&self, words: &mut Column<'_>, state: &State) -> u64 {
         let origin = state.now.saturating_sub(RESTART as u64);
         let finishes = state.services.iter().flatten().map(|service| service.finish);

@@ -1,4 +1,14 @@
-//! The host's side of the max-plus kernel.
+//! The host's side of the max-plus kernel, for the SIMD and GPU back ends.
+//!
+//! - `MaxPlus` lays out a lane's words for one `Recursion`, and rebases its 32-bit times.
+//! - `Transition` lists the words and arcs of one transition.
+//! - `Arcs` is a set of arcs that a transition waits for.
+//! - `Lagged` is an arc that looks back some cycles, and so reads the history.
+//! - `Ring` is the ring buffer that holds one transition's past departures.
+//! - `Machine` is a simpler form of `Transition`, for a tandem line.
+//!
+//! All of a lane's latest departures must fit in 32 bits relative to one origin. If they drift too
+//! far apart, the tile ends with `Abort::ClockOverflow`, and another kernel takes its candidates.
 
 use std::ops::Range;
 
@@ -16,12 +26,14 @@ use crate::input::window::Window;
 pub const LEFT: Word = Word::new(0, "left");
 /// How many cycles have been run.
 pub const CYCLE: Word = Word::new(1, "cycle");
-/// How far the origin has moved since the kernel last ran, and so what to take off the history.
+/// How far the origin has moved since the kernel last ran. The kernel subtracts this from the
+/// history.
 pub const SHIFT: Word = Word::new(2, "shift");
-/// Every time of this call, or-ed together. The kernel pauses once that reaches the clock's limit,
-/// and it is negative if a time overflowed.
+/// The bitwise OR of the times computed in this call. The kernel pauses once it reaches
+/// `CLOCK_LIMIT`. It is negative if a time overflowed.
 pub const SEEN: Word = Word::new(3, "seen");
 
+/// The tables of the max-plus kernel for one recursion, and the host's code for running it.
 #[derive(Serialize)]
 pub struct MaxPlus<'a> {
     #[serde(skip)]
@@ -29,52 +41,62 @@ pub struct MaxPlus<'a> {
     #[serde(skip)]
     pub recursion: &'a Recursion<'a>,
     pub words: Words,
-    /// In firing order.
+    /// The transitions, in firing order.
     pub transitions: Vec<Transition>,
-    /// The same transitions, if they are machines in a row with a buffer between each two.
+    /// The transitions as a tandem line: machines in a row, with a buffer between neighbours. Empty
+    /// if the network is not such a line.
     #[serde(skip)]
     pub tandem: Vec<Machine>,
     /// Whether two durations share a word in the shader's input.
     is_compact: bool,
+    /// The latest departure time of the counted transition.
     pub counted: Word,
     history: usize,
 }
 
+/// The words and arcs of one transition of the event graph.
 #[derive(Serialize)]
 pub struct Transition {
-    /// Its latest departure.
+    /// The time of the transition's latest departure.
     pub time: Word,
-    /// Its stream, and the address of its next duration, unless it takes no time.
+    /// The transition's stream, and the address of its next duration. Absent if it takes no time.
     pub draws: Option<(usize, Word)>,
+    /// The arcs that a service waits for.
     pub before: Arcs,
+    /// The arcs that a finished part waits for.
     pub after: Arcs,
-    /// Where its earlier departures are kept, if any arc needs them.
+    /// Where the transition's earlier departures are kept, if any arc needs them.
     pub ring: Option<Ring>,
 }
 
+/// The arcs that a transition waits for, split by whether they need the history.
 #[derive(Default, Serialize)]
 pub struct Arcs {
-    /// Those that read a latest departure.
+    /// For each arc that reads a transition's latest departure, the word that holds that time.
     pub direct: Vec<Word>,
     pub lagged: Vec<Lagged>,
 }
 
+/// An arc that reads the departure of `lag` cycles ago from `ring`.
 #[derive(Serialize)]
 pub struct Lagged {
     pub lag: Word,
     pub ring: Ring,
+    /// The counter whose initial value is the lag.
     counter: usize,
 }
 
+/// One machine of a tandem line.
 #[derive(Clone, Copy)]
 pub struct Machine {
     pub time: Word,
     pub cursor: Word,
-    /// The lag on the next machine's departures, and where those are kept.
+    /// The lag on the next machine's departures, and the base of their ring. Absent for the last
+    /// machine.
     pub room: Option<(Word, usize)>,
 }
 
-/// A stretch of the history, indexed by cycle.
+/// A ring buffer in the history. The departure of a cycle is at `base + (cycle & mask)`.
 #[derive(Clone, Copy, Serialize)]
 pub struct Ring {
     pub base: usize,
@@ -130,6 +152,7 @@ impl<'a> MaxPlus<'a> {
         }
     }
 
+    /// Writes a candidate's lags into a range of lanes.
     pub fn set_lags(&self, rows: &mut [Row], lanes: Range<usize>, candidate: usize) {
         let values = self.job.candidates.values(candidate);
         for arc in
@@ -139,7 +162,8 @@ impl<'a> MaxPlus<'a> {
         }
     }
 
-    /// Points the cursors into the window. `place` gives a lane's member and replication.
+    /// Sets each cursor to the address of the lane's next duration. `place` gives a lane's member
+    /// and replication.
     pub fn point(
         &self,
         rows: &mut [Row],
@@ -149,7 +173,7 @@ impl<'a> MaxPlus<'a> {
         let (Row(cycles), halve) = (rows[CYCLE], u32::from(window.packed.is_some()));
         for (stream, cursor) in self.transitions.iter().filter_map(|transition| transition.draws) {
             let (first, Row(cursors)) = (window.positions[stream].start as i32, &mut rows[cursor]);
-            // Replications that lie side by side differ only by their place in the line.
+            // Interleaved replications have consecutive addresses within a cache line.
             for start in (0..LANES).step_by(window.width) {
                 let (member, replication) = place(start);
                 let address = window.address(stream, member, replication) >> halve;
@@ -162,13 +186,14 @@ impl<'a> MaxPlus<'a> {
         }
     }
 
-    /// The vector kernel pauses all its lanes together, so they had best rebase together.
+    /// Whether any lane of the group has reached the clock's limit. The vector kernel pauses all
+    /// its lanes together, so they are all rebased together.
     pub fn must_rebase(&self, rows: &[Row]) -> bool {
         !(0..CLOCK_LIMIT).contains(&rows[SEEN].0.iter().fold(0, |all, seen| all | seen))
     }
 
-    /// Moves a lane's origin up to its earliest time. No later departure can depend on anything
-    /// before that, so the kernel may raise older history to 0.
+    /// Moves a lane's origin forwards to the earliest of its transitions' latest departures. No
+    /// later departure can depend on an earlier time, so the kernel may clamp older history to 0.
     pub fn rebase(&self, rows: &mut [Row], lane: usize, origin: &mut u64) -> Result<(), Abort> {
         let times = self.transitions.iter().map(|transition| rows[transition.time].0[lane]);
         let (earliest, latest) = times
@@ -183,6 +208,7 @@ impl<'a> MaxPlus<'a> {
     }
 }
 
+/// Returns the transitions as machines, if they form a tandem line.
 fn tandem(transitions: &[Transition]) -> Option<Vec<Machine>> {
     let machine = |(index, transition): (usize, &Transition)| {
         let Transition { time, draws, before, after, .. } = transition;

@@ -1,8 +1,14 @@
-//! A shorter step for the commonest kind of network: one class, single servers, and no limit but
-//! buffers. There a move touches only the station that it leaves and the one that it enters.
+//! The tables of a shorter Marking step, for the commonest kind of network: one class, single
+//! servers, and no limit but buffers. In such a *plain* network, a move affects only the station
+//! that the part leaves and the one that it enters.
 //!
-//! An idle station holds its next draw ready, so a step loads one draw and not two: that of the
-//! station which was left. And one count serves for a station's space and its waiting parts.
+//! - `Plain` holds the tables, and exists only if the network qualifies.
+//! - `Station` lists the words of one station.
+//! - `Move` describes one route, and the conditions for taking it.
+//!
+//! An idle station holds its next draw ready, so a step loads one draw and not two: the next draw
+//! of the station that the part left. One count serves for both a station's space and its waiting
+//! parts.
 
 use serde::Serialize;
 
@@ -10,43 +16,51 @@ use super::Word;
 use super::steps::StepTables;
 use crate::model::network::{Destination, Network};
 
-/// A tag holds the station left, then the station entered, then whether the move is counted.
+/// The width of a station's index in a move's tag. From the lowest bits, a tag holds the station
+/// left, the station entered, and whether the move is counted.
 pub const STATION_BITS: u32 = 15;
+/// The station index that means "no station".
 pub const NOWHERE: i32 = (1 << STATION_BITS) - 1;
+/// The bit of a tag that marks a counted move.
 pub const COUNTED: i32 = 1 << (2 * STATION_BITS);
 
+/// The stations and moves of a plain network.
 #[derive(Serialize)]
 pub struct Plain {
     pub stations: Vec<Station>,
-    /// In the order that breaks ties.
+    /// The moves, in the order that breaks ties.
     pub moves: Vec<Move>,
 }
 
+/// The words that hold the state of one single-server station.
 #[derive(Serialize)]
 pub struct Station {
     pub key: Word,
     pub code: Option<Word>,
     pub cursor: Word,
     pub free: Word,
-    /// Absent where it is endless.
+    /// The number of waiting parts. Absent if the station has an endless supply.
     pub waiting: Option<Word>,
     pub space: Option<Word>,
 }
 
+/// One route by which a finished part can leave a station.
 #[derive(Serialize)]
 pub struct Move {
     pub from: usize,
-    /// Unless the station has only one.
+    /// The route code that the part must have. Absent if the station has only one code.
     pub code: Option<i32>,
-    /// The station in which it needs space.
+    /// The station that must have space for the part.
     pub needs: Option<usize>,
-    /// A move by which the record ends leaves no station, and names the one that it ends at as
-    /// the one entered.
+    /// The move, encoded as `STATION_BITS` describes. A move that ends the record has `NOWHERE` as
+    /// the station left, and its own station as the one entered.
     pub tag: i32,
+    /// Whether the move ends the record.
     pub ends: bool,
 }
 
 impl Plain {
+    /// Returns the tables, or `None` if the network is not plain or the job measures occupancy.
     pub fn of(network: &Network, steps: &StepTables) -> Option<Self> {
         let mut stations = Vec::new();
         for (station, servers) in network.stations.iter().zip(&steps.stations) {

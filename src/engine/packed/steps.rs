@@ -1,6 +1,22 @@
-//! One step of the Marking kernel as tables of words: which moves are on offer, what each
-//! changes, and how each station starts a service. The vector kernel walks these tables, and the
-//! shader is unrolled from them.
+//! Describes one step of the Marking kernel as tables of words. The vector kernel loops over these
+//! tables, and the shader is unrolled from them.
+//!
+//! A step chooses the possible move with the earliest finish time (its *key*), applies that move's
+//! effects, and starts services. A move is identified by an integer *tag*, so one range test tells
+//! whether an effect applies.
+//!
+//! | Type | What it describes |
+//! |---|---|
+//! | `StepTables` | All the tables for one network |
+//! | `Offer` | A move that the part on one server may make, and its conditions |
+//! | `Tags` | A range of tags, and so a set of moves |
+//! | `Effect` | What a set of moves adds to words |
+//! | `Push` | A set of moves that append a class to a FIFO queue |
+//! | `Ring` | The ring buffer that holds the order of a FIFO queue |
+//! | `Servers` | One station: its servers' words, its starts and its schedule |
+//! | `Start` | One way to start a service: the counters that it changes, and its stream |
+//! | `Schedule` | How a station chooses the next class, with the words that this needs |
+//! | `Meters` | The words that hold the occupancy sums |
 
 use std::collections::BTreeMap;
 
@@ -13,6 +29,7 @@ use crate::model::network::{self, Destination, Gate, Parts, Role, Route, Station
 
 /// How many more parts to count before pausing.
 pub const LEFT: Word = Word::new(0, "left");
+/// The clock, in ticks since the lane's origin.
 pub const NOW: Word = Word::new(1, "now");
 /// The clock at the last counted departure.
 pub const LAST_NOW: Word = Word::new(2, "last_now");
@@ -25,13 +42,16 @@ pub const PAUSED: Word = Word::new(4, "paused");
 /// Not zero if no part could move.
 pub const STALLED: Word = Word::new(6, "stalled");
 
-/// The key of an idle server, and of a service that the record does not hold.
+/// The key of an idle server.
 pub const IDLE: i32 = i32::MAX;
+/// The key of a service whose duration the record does not hold.
 pub const NEVER: i32 = i32::MAX - 1;
 
-/// A move's tag is its route's number, then this many bits for its server.
+/// The number of low bits of a tag that hold the server's slot. The higher bits hold the route's
+/// number among all the network's routes.
 pub const SLOT_BITS: u32 = 8;
 
+/// The layout of a lane's words, and the tables that define a step, for one network.
 #[derive(Serialize)]
 pub struct StepTables {
     pub words: Words,
@@ -43,29 +63,31 @@ pub struct StepTables {
     pub pushes: Vec<Push>,
     pub stations: Vec<Servers>,
     pub meters: Option<Meters>,
+    /// The total length of the FIFO rings, in words.
     pub history: usize,
 }
 
-/// A move that a server's part can make. They are listed in the order that breaks ties.
+/// A move that the part on one server may make. Offers are listed in the order that breaks ties.
 #[derive(Serialize)]
 pub struct Offer {
     pub key: Word,
     /// The word that holds the part's route code, and the code of this route.
     pub code: Option<(Word, i32)>,
-    /// The commonest gate, apart from the rest for speed.
+    /// A counter that must be positive. This commonest kind of gate is kept out of `gates` for
+    /// speed.
     pub room: Option<Word>,
     pub gates: Vec<Gate<Word>>,
     pub tag: i32,
 }
 
-/// A run of tags.
+/// A range of consecutive tags.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Tags {
     pub first: i32,
     pub len: i32,
 }
 
-/// What some moves add to words.
+/// The amounts that each move in `tags` adds to words.
 #[derive(Serialize)]
 pub struct Effect {
     pub tags: Tags,
@@ -80,7 +102,8 @@ pub struct Push {
     pub class: i32,
 }
 
-/// The classes of a station's waiting parts, in the history. Head and tail only ever rise.
+/// A ring buffer, in the history, of the classes of a station's waiting parts. `head` and `tail`
+/// only ever rise, and are masked to give an index.
 #[derive(Clone, Copy, Serialize)]
 pub struct Ring {
     pub head: Word,
@@ -89,20 +112,23 @@ pub struct Ring {
     pub mask: i32,
 }
 
+/// One station's servers, and the ways in which they start a service.
 #[derive(Serialize)]
 pub struct Servers {
-    /// Of the moves that leave the station.
+    /// The tags of the moves that leave the station.
     pub tags: Tags,
     pub free: Word,
     /// Each server's finish time. They are kept in order of start, the idle ones last.
     pub keys: Vec<Word>,
-    /// Each server's route code, unless there is only one.
+    /// Each server's route code. Empty if the station has only one code.
     pub codes: Vec<Word>,
     pub starts: Vec<Start>,
+    /// The schedule chooses among this many of the first `starts`. The others serve a part again.
     pub scheduled: usize,
     pub schedule: Schedule,
 }
 
+/// One way to start a service: the words that it lowers and raises, and its stream's cursor.
 #[derive(Serialize)]
 pub struct Start {
     pub takes: Vec<Word>,
@@ -110,6 +136,7 @@ pub struct Start {
     pub cursor: Word,
 }
 
+/// A station's rule for choosing the next class, with the words that hold the rule's state.
 #[derive(Clone, Copy, Serialize)]
 #[serde(tag = "kind")]
 pub enum Schedule {
@@ -125,12 +152,12 @@ pub struct Meters {
     pub inside: Word,
     /// The area's low and high words, exits, arrivals and lost arrivals, since the last pause.
     pub sums: [Word; 5],
-    /// The same, at the last counted departure.
+    /// The values of `sums` at the last counted departure.
     pub last: [Word; 5],
 }
 
 impl StepTables {
-    /// `rings` is how many waiting parts each station can keep in order: powers of two.
+    /// Builds the tables. `rings` gives the capacity of each station's FIFO ring: a power of two.
     pub fn new(job: &Job<'_>, rings: &[usize]) -> Self {
         let network = &job.model.network;
         let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, PENDING, STALLED]);
@@ -225,7 +252,8 @@ impl StepTables {
         });
     }
 
-    /// Neighbouring routes that change a word alike share one test.
+    /// Builds `effects` and `pushes`. Neighbouring routes that make the same change to a word share
+    /// one range test.
     fn add_effects<'a>(&mut self, routes: impl Iterator<Item = (&'a Station, &'a Route)>) {
         let mut runs: BTreeMap<(Word, i32), Vec<Tags>> = BTreeMap::new();
         for (number, (station, route)) in routes.enumerate() {
@@ -253,6 +281,7 @@ impl StepTables {
             effects.into_iter().map(|(tags, changes)| Effect { tags, changes }).collect();
     }
 
+    /// Returns the net amount that a move along `route` adds to each word.
     fn changes(&self, station: &Station, route: &Route) -> BTreeMap<Word, i32> {
         let mut changes = BTreeMap::new();
         let mut add = |word, amount: i32| *changes.entry(word).or_default() += amount;
