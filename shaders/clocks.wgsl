@@ -1,4 +1,9 @@
-## Follows frame.wgsl and draws.wgsl. Its twin is src/engine/simd/clocks.rs.
+## The Clocks kernel, for nets and automata. It follows frame.wgsl and draws.wgsl. Its twin,
+## src/engine/simd/clocks.rs, takes the same steps on the CPU.
+##
+## Each pass updates the event clocks, advances to the earliest of them, settles any contest between
+## immediate events, and fires one event. A key is the tick at which a clock runs out.
+## src/engine/packed/clocks.rs defines the words and the tables.
 const MAX_UNCOUNTED_FIRINGS = {{ MAX_UNCOUNTED_FIRINGS }};
 const MAX_TOKENS = {{ MAX_TOKENS }};
 {% macro amount(it) %}{{ counters[it.Held] if it.Held is defined else it.Fixed }}{% endmacro -%}

@@ -1,4 +1,6 @@
-## What both Marking kernels share: how they read a draw, and how they sum an area.
+## Helpers for the Marking and Clocks kernels: they decode a draw, and add to a 64-bit area. From
+## the top bit down, a draw holds a flag for the window's last draw, a route code and a duration in
+## ticks.
 const IDLE = {{ IDLE }};
 const NEVER = {{ NEVER }};
 const TICK_BITS = {{ tick_bits }}u;

@@ -1,6 +1,10 @@
-## What all the kernels share. Lines that start with # are MiniJinja statements, which unroll a kernel
-## for one network so that its state is plain variables and stays in registers. No name of the
-## user's ever appears here.
+## The start of every shader: the bindings, and the macros that load and store a lane's words.
+## `Dispatch` holds the settings of one dispatch. A pass is one iteration of a kernel's main loop.
+##
+## These files are MiniJinja templates. Lines that start with # are statements, which unroll a
+## kernel for one network so that its state is plain variables and stays in registers. Comments like
+## this one are left out of the generated shader, but WGSL comments are printed by
+## `manypath shader`. No name from the user's scenario ever appears in a shader.
 // One invocation is one lane: a candidate in a replication.
 
 struct Dispatch {

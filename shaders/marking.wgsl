@@ -1,4 +1,9 @@
-## Follows frame.wgsl and draws.wgsl. Its twin is src/engine/simd/marking.rs.
+## The Marking kernel, for any network of stations. It follows frame.wgsl and draws.wgsl. Its twin,
+## src/engine/simd/marking.rs, takes the same steps on the CPU.
+##
+## Each pass chooses the earliest move whose route is open, makes that move, and starts up to two
+## services. A key is a server's finish time, and a tag is the number that identifies a move.
+## src/engine/packed/steps.rs defines the words and the tables.
 {% macro taken(tags) %}among(chosen, {{ tags.first }}, {{ tags.len }}){% endmacro -%}
 {% macro can_take(start) %}{% for counter in start.takes %} & ({{ counter }} > 0){% endfor %}{% endmacro -%}
 {% macro slot(ring, end) %}history[past + ({{ ring.base }} + ({{ end }} & {{ ring.mask }})) * LANES]{% endmacro -%}

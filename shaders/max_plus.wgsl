@@ -1,4 +1,8 @@
-## Follows frame.wgsl. Its twin is src/engine/simd/max_plus.rs.
+## The max-plus kernel, for event graphs. It follows frame.wgsl. Its twin,
+## src/engine/simd/max_plus.rs, takes the same steps on the CPU.
+##
+## Each pass is one cycle: it computes the next departure time of every transition. `history` holds
+## past departures in ring buffers. src/engine/packed/max_plus.rs defines the words and the tables.
 # macro wait(time, arcs)
     # for from in arcs.direct
         {{ time }} = max({{ time }}, {{ from }});

@@ -1,4 +1,10 @@
-## Follows frame.wgsl and draws.wgsl. Its twin is src/engine/simd/plain.rs.
+## The Marking kernel for a plain network: one class, single servers, and no limit but buffers. It
+## follows frame.wgsl and draws.wgsl. Its twin, src/engine/simd/plain.rs, takes the same steps on
+## the CPU.
+##
+## Each pass makes the move that the previous pass chose, starts the idle stations that have a part,
+## and chooses the next move. `room` is a station's free space, and `empty` is the value of `room`
+## when the station holds no part. src/engine/packed/plain.rs defines the tables.
 const NOWHERE = {{ NOWHERE }};
 
 // The Marking Algorithm for single servers and plain buffers. An idle station holds its next draw

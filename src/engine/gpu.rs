@@ -1,4 +1,14 @@
-//! The kernels as compute shaders, through wgpu.
+//! The GPU back end: the kernels as compute shaders, through wgpu.
+//!
+//! `Replay` holds one tile's lanes on the device, and advances them through each window.
+//!
+//! One shader invocation runs one lane. A *dispatch* uploads the lanes' words, runs a bounded
+//! number of *passes* of the shader's main loop, and reads the words back for the host to examine.
+//! The bound is adjusted so that a dispatch takes about `DISPATCH_TIME`. Every lane also writes a
+//! *receipt* (the dispatch's serial number and its passes), from which the host detects a dispatch
+//! that silently failed.
+//!
+//! `device` opens the adapter (`Device`), and `shader` generates the WGSL (`GpuKernel`).
 
 pub(crate) mod device;
 pub(crate) mod shader;
@@ -18,13 +28,15 @@ use super::{Hooks, Job, Phase};
 use crate::error::Result;
 use crate::input::window::Window;
 
-/// Short enough that no system resets the device, long enough to hide the trip to the host.
+/// The target duration of a dispatch: short enough that no system resets the device, and long
+/// enough to hide the round trip to the host.
 const DISPATCH_TIME: Duration = Duration::from_millis(75);
 const FIRST_PASSES: i32 = 128;
-/// Lavapipe silently ends all loops after 65,535 passes in total. The rest are for the history.
+/// The most passes in a dispatch. Lavapipe silently ends all loops after 65,535 iterations in
+/// total, and the remainder is reserved for the loop over the history.
 const MAX_PASSES: i32 = 50_000;
 
-/// The lanes of one tile on the device.
+/// The pipeline and buffers that hold one tile's lanes on the device.
 pub(super) struct Replay<'a, K> {
     gpu: &'a Device,
     kernel: &'a K,
@@ -34,10 +46,13 @@ pub(super) struct Replay<'a, K> {
     state: wgpu::Buffer,
     history: wgpu::Buffer,
     receipts: wgpu::Buffer,
-    /// The state and then the receipts, on their way back.
+    /// The buffer from which the host reads back the state, followed by the receipts.
     returned: wgpu::Buffer,
+    /// The host's copy of the state.
     rows: Vec<Row>,
+    /// The most passes that the next dispatch may run.
     passes: i32,
+    /// The number of the latest dispatch, which each receipt must repeat.
     serial: i32,
     has_begun: bool,
 }
@@ -136,7 +151,7 @@ impl<'a, K: GpuKernel> Replay<'a, K> {
         outcomes.into_iter().collect()
     }
 
-    /// Sends the state, runs a bounded number of passes, and reads it back.
+    /// Uploads the state, runs a bounded number of passes, and reads the state back.
     fn dispatch(&mut self, hooks: Hooks<'_>, lanes: usize, stride: usize) -> Result<(), String> {
         let Device { device, queue, bindings, .. } = self.gpu;
         self.serial += 1;
@@ -145,7 +160,7 @@ impl<'a, K: GpuKernel> Replay<'a, K> {
             0,
             cast_slice(&[lanes as i32, self.passes, stride as i32, self.serial]),
         );
-        // Only for timing each phase by itself does it wait between them.
+        // Wait between the phases only if each must be timed separately.
         let is_timed = hooks.timings.is_some();
         hooks.time(Phase::Uploading, || {
             queue.write_buffer(&self.state, 0, cast_slice(&self.rows));
@@ -192,7 +207,8 @@ impl<'a, K: GpuKernel> Replay<'a, K> {
         }
         let passes = receipts.iter().map(|[_, passes]| *passes).fold(1, i32::max);
         let affordable = f64::from(passes) * DISPATCH_TIME.as_secs_f64() / elapsed.as_secs_f64();
-        // A dispatch that paused early says little: most of its time was the trip.
+        // A short dispatch never lowers the bound: its lanes may have paused early, so that most of
+        // its time was the round trip.
         let least = if elapsed < DISPATCH_TIME { self.passes } else { 1 };
         self.passes = (affordable as i32).clamp(least, MAX_PASSES);
         Ok(())

@@ -1,4 +1,13 @@
-//! The kernels on the CPU's vector lanes, with the instruction set chosen at run time.
+//! The SIMD back end: the kernels on the CPU's vector units, with the instruction set chosen at run
+//! time.
+//!
+//! - `SimdKernel` is the trait that runs a `PackedKernel` on one group of lanes.
+//! - `Group` holds a group's words and history between windows.
+//!
+//! Each vector element is one lane. Lanes may take different steps, so the kernels use masks in
+//! place of branches. `max_plus`, `marking`, `plain` and `clocks` each have a *twin*: a shader of
+//! the same name that takes the same steps. `tandem` and `sprint` are fast paths of the max-plus
+//! kernel. `vector` and `lanes` hold the basic operations.
 
 mod clocks;
 mod lanes;
@@ -21,10 +30,11 @@ use super::termination::Abort;
 use crate::error::{Error, Result, quoted};
 use crate::input::window::Window;
 
-/// Names a narrower instruction set than the CPU's best, for comparing them.
+/// The environment variable that selects a narrower instruction set than the CPU's best, so that
+/// the sets can be compared.
 const LEVEL_VARIABLE: &str = "MANYPATH_SIMD";
 
-/// The instruction set to use, and its name.
+/// Returns the instruction set to use, and its name.
 pub(crate) fn level() -> Result<(Level, &'static str)> {
     let best = Level::new();
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -50,7 +60,7 @@ pub(crate) fn level() -> Result<(Level, &'static str)> {
     })
 }
 
-/// A kernel that has a vector twin.
+/// A kernel that has a vector implementation.
 pub(super) trait SimdKernel: PackedKernel {
     /// Runs a group until every lane has paused.
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>);
@@ -81,7 +91,8 @@ impl SimdKernel for MaxPlus<'_> {
     }
 }
 
-/// A group's memory, held only from its first window to its last.
+/// The words and history of a group of lanes. They are allocated at the group's first window, and
+/// freed after its last.
 #[derive(Default)]
 pub(super) struct Group {
     rows: Vec<Row>,

@@ -1,4 +1,7 @@
-//! Finds and opens an adapter, and turns the ways in which it can fail into errors.
+//! Finds and opens a GPU adapter, and turns its failures into errors.
+//!
+//! `Device` is an open adapter. It caches compiled pipelines and remembers its first fault, after
+//! which it refuses all work.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,10 +12,10 @@ use wgpu::{BufferBindingType, DeviceType};
 
 use crate::error::{Error, Result, quoted};
 
-/// With no desktop, a layer of Mesa's that only reorders adapters prints a line that starts with
-/// "error". This turns it off there.
+/// Turns off Mesa's device-selection layer if there is no desktop. The layer only reorders
+/// adapters, and without a desktop it prints a line that starts with "error".
 ///
-/// It changes the environment, so it is for the first line of a program, before any thread.
+/// This function changes the environment, so call it before the program starts any thread.
 pub(crate) fn quieten_mesa() {
     if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
         // SAFETY: the one caller is the command's `main`, which has not started a thread yet.
@@ -20,9 +23,9 @@ pub(crate) fn quieten_mesa() {
     }
 }
 
-/// The adapters present, the most promising first.
+/// Returns the adapters present, the most promising first.
 pub(crate) fn adapters() -> Vec<wgpu::Adapter> {
-    // Some drivers cannot bear two instances being made and dropped at once.
+    // Some drivers fail if two instances are created and dropped at the same time.
     static INSTANCE: OnceLock<wgpu::Instance> = OnceLock::new();
     let instance = INSTANCE.get_or_init(|| {
         wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env())
@@ -37,7 +40,8 @@ pub(crate) fn adapters() -> Vec<wgpu::Adapter> {
     adapters
 }
 
-/// The adapter with this number among them, from 1, or with this in its name.
+/// Returns the adapter whose number (counted from 1) is `wanted`, or whose description contains
+/// `wanted`. A part of a description must be longer than two bytes.
 pub(crate) fn find(wanted: &str) -> Result<wgpu::Adapter> {
     let all = adapters();
     let by_number = wanted.parse().ok().and_then(|number: usize| all.get(number.checked_sub(1)?));
@@ -64,18 +68,20 @@ pub(crate) fn describe(adapter: &wgpu::Adapter) -> String {
     format!("{}, {:?}{software}", info.name, info.backend)
 }
 
+/// An open adapter, with its queue and its compiled pipelines.
 pub(crate) struct Device {
     pub name: String,
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     pub(super) bindings: wgpu::BindGroupLayout,
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
-    /// The first thing that went wrong. Left to itself, wgpu would panic.
+    /// The first error that the device reported. By default wgpu would panic instead.
     fault: Arc<OnceLock<String>>,
 }
 
 impl Device {
-    /// Asks for no features and the default limits, so that what runs on one adapter runs on all.
+    /// Opens the adapter with no optional features and the default limits, so that what runs on one
+    /// adapter runs on all.
     pub fn open(adapter: &wgpu::Adapter) -> Result<Self> {
         let name = describe(adapter);
         let (device, queue) = block_on(adapter.request_device(&wgpu::DeviceDescriptor::default()))
@@ -111,6 +117,7 @@ impl Device {
         Ok(Self { name, device, queue, bindings, pipelines: Mutex::default(), fault })
     }
 
+    /// Returns the pipeline for a shader, and compiles it if it is not yet cached.
     pub(super) fn pipeline(&self, wgsl: String) -> Result<wgpu::ComputePipeline> {
         let mut pipelines =
             self.pipelines.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
@@ -156,7 +163,8 @@ impl Device {
         Ok(())
     }
 
-    /// Does some work on the device, and reports any fault that it has had.
+    /// Runs `work`, unless the device has already failed. An error, a panic or a fault of the
+    /// device is recorded and returned as an error.
     pub(super) fn guard<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
         let work = || {
             catch_unwind(AssertUnwindSafe(work))
@@ -172,12 +180,13 @@ impl Device {
         }
     }
 
-    /// Once it has failed, it is not used again.
+    /// Returns the cause of the device's failure, if any. A device that has failed is not used
+    /// again.
     pub fn fault(&self) -> Option<&str> {
         self.fault.get().map(String::as_str)
     }
 
-    /// Runs commands, and waits for them and for all that has been written.
+    /// Submits any commands, and waits for them and for all earlier writes to buffers.
     pub(super) fn finish(&self, commands: Option<wgpu::CommandEncoder>) -> Result<(), String> {
         self.queue.submit(commands.map(wgpu::CommandEncoder::finish));
         self.device
@@ -186,7 +195,7 @@ impl Device {
             .map_err(|cause| cause.to_string())
     }
 
-    /// A way to lose it, as a reset by the system would.
+    /// Returns a function that destroys the device, as a reset by the system would.
     #[cfg(test)]
     pub fn plug(&self) -> impl Fn() + use<> {
         let device = self.device.clone();

@@ -1,4 +1,8 @@
-//! Unrolls a kernel's WGSL template for one network.
+//! Generates a kernel's WGSL for one network, and translates WGSL to SPIR-V.
+//!
+//! `GpuKernel` is the trait of a kernel that has a shader. It names the kernel's MiniJinja
+//! templates in `shaders/`, and renders them with the kernel's serialised tables. Loops over
+//! stations and events are unrolled, so that a lane's state stays in registers.
 
 use minijinja::syntax::SyntaxConfig;
 use minijinja::value::Serde;
@@ -15,6 +19,7 @@ use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
 use crate::error::{Error, Result};
 use crate::model::events::MAX_TOKENS;
 
+/// The number of lanes in a workgroup.
 pub(super) const WORKGROUP: usize = 64;
 
 const FRAME: &str = include_str!("../../../shaders/frame.wgsl");
@@ -22,6 +27,7 @@ const DRAWS: &str = include_str!("../../../shaders/draws.wgsl");
 
 /// A kernel that has a shader.
 pub(in crate::engine) trait GpuKernel: PackedKernel + Sized {
+    /// Returns the templates that make up the shader, in order.
     fn templates(&self) -> Vec<&'static str>;
 
     fn wgsl(&self) -> Result<String> {

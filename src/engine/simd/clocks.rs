@@ -1,4 +1,11 @@
-//! The general Marking kernel on vector lanes: the twin of `shaders/clocks.wgsl`.
+//! The Clocks kernel (the general Marking Algorithm) on vector lanes: the twin of
+//! `shaders/clocks.wgsl`.
+//!
+//! In each step, every lane updates its event clocks, advances to the earliest of them, settles any
+//! contest between immediate events, and fires one event. `scalar::clocks` is the same algorithm
+//! for one lane.
+//!
+//! `Group` pairs the lanes' words with the kernel's tables for the length of one call.
 
 use fearless_simd::Simd;
 
@@ -13,6 +20,7 @@ use crate::model::events::{Amount, Contest, Guard, MAX_TOKENS};
 /// The most firings in one call, so that their count fits a word.
 const MAX_STEPS: u32 = 1 << 30;
 
+/// A group's words and draws, with the tables of the net that they simulate.
 struct Group<'a, S: Simd> {
     lanes: Lanes<'a, S>,
     kernel: &'a Clocks<'a>,
@@ -63,7 +71,7 @@ impl<S: Simd> Group<'_, S> {
         }
     }
 
-    /// Of `lanes`, those in which a guard is open.
+    /// Returns those of `lanes` in which the guard is open.
     #[inline(always)]
     fn open(&self, guard: &Guard, mut lanes: Mask<S>) -> Mask<S> {
         for &(counter, least) in guard {
@@ -72,7 +80,7 @@ impl<S: Simd> Group<'_, S> {
         lanes
     }
 
-    /// An event that is disabled forgets its clock, and one that is enabled without one draws it.
+    /// Discards the clock of each disabled event, and draws one for each enabled event without one.
     #[inline(always)]
     fn set_clocks(&mut self, awake: Mask<S>) {
         let Clocks { events, clocks, cursors, .. } = self.kernel;
@@ -98,6 +106,7 @@ impl<S: Simd> Group<'_, S> {
         }
     }
 
+    /// Adds an interval of `ticks` to the occupancy sums, if the job measures them.
     #[inline(always)]
     fn measure(&mut self, ticks: Vector<S>) {
         let Clocks { meters: Some(meters), events, counters, .. } = self.kernel else { return };
@@ -111,7 +120,8 @@ impl<S: Simd> Group<'_, S> {
         lanes.rows[marked] = (lanes.get(marked) + is_marked.keep(ticks)).row();
     }
 
-    /// Where the event `chosen` is a member with a rival that is enabled, a draw picks among them.
+    /// Returns each lane's event to fire. Where `chosen` belongs to the contest and has an enabled
+    /// rival, a draw picks among the enabled members by weight.
     #[inline(always)]
     fn hold_contest(&mut self, contest: &Contest, mut chosen: Vector<S>) -> Vector<S> {
         let (zero, idle) = (self.lanes.splat(0), self.lanes.splat(IDLE));
@@ -142,7 +152,7 @@ impl<S: Simd> Group<'_, S> {
         chosen
     }
 
-    /// Gives the lanes in which a counter has overflowed.
+    /// Fires each lane's chosen event. Returns the lanes in which a counter has overflowed.
     #[inline(always)]
     fn fire(&mut self, chosen: Vector<S>, fires: Mask<S>) -> Mask<S> {
         let Clocks { events, clocks, counters, meters, .. } = self.kernel;

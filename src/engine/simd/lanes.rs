@@ -1,4 +1,8 @@
-//! A group's words and draws, as the Marking kernels read and write them.
+//! Defines `Lanes`, through which the Marking and Clocks kernels read and write a group's words and
+//! draws, for all its lanes at once.
+//!
+//! A *mark* is a draw that stands for a value which the record does not hold. A draw's sign bit
+//! says that it is the window's last draw of its stream.
 
 use fearless_simd::Simd;
 
@@ -6,6 +10,7 @@ use super::vector::{Mask, Vector};
 use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED};
 use crate::engine::packed::{CLOCK_LIMIT, LANES, Row, Word};
 
+/// A group's words, history and draws. Methods that take a mask change only the lanes in it.
 pub(super) struct Lanes<'a, S: Simd> {
     pub simd: S,
     pub rows: &'a mut [Row],
@@ -25,6 +30,7 @@ impl<S: Simd> Lanes<'_, S> {
         Vector::load(self.simd, &self.rows[word])
     }
 
+    /// Returns the lanes in which the word is positive.
     #[inline(always)]
     pub fn has(&self, word: Word) -> Mask<S> {
         self.splat(0).below(self.get(word))
@@ -50,17 +56,19 @@ impl<S: Simd> Lanes<'_, S> {
         draw & self.splat((1 << self.tick_bits) - 1)
     }
 
+    /// Returns the lanes whose draw is missing from the record.
     #[inline(always)]
     pub fn is_mark(&self, draw: Vector<S>) -> Mask<S> {
         self.ticks(draw).equals(self.splat((1 << self.tick_bits) - 1))
     }
 
-    /// The finish and the route code of the service that starts now in `lanes`.
+    /// Returns the finish time and route code of a service that starts at `now` with the draw at
+    /// `address`. In `lanes`, a last draw sets `PAUSED` and a missing draw sets `ENDED`.
     #[inline(always)]
     pub fn draw(&mut self, address: Vector<S>, lanes: Mask<S>, now: Vector<S>) -> [Vector<S>; 2] {
         let draw = address.gather(self.simd, self.draws);
         let missing = self.is_mark(draw);
-        // Both are rare, and a branch keeps them off the path from one step to the next.
+        // Missing and last draws are rare. A branch keeps them off the critical path between steps.
         if (lanes & (missing | draw.below(self.splat(0)))).any() {
             self.set(PAUSED, lanes & draw.below(self.splat(0)), draw);
             self.set(ENDED, lanes & missing, self.splat(1));
@@ -68,7 +76,7 @@ impl<S: Simd> Lanes<'_, S> {
         [missing.select(self.splat(NEVER), now + self.ticks(draw)), self.code(draw)]
     }
 
-    /// In `lanes`, takes the draw at a cursor, and pauses if it is the window's last.
+    /// In `lanes`, takes the draw at a cursor, and pauses the lane if that is the window's last.
     #[inline(always)]
     pub fn fetch(&mut self, cursor: Word, lanes: Mask<S>) -> Vector<S> {
         // Few lanes need any one stream at once, and a gather costs as much for a few as for all.
@@ -82,7 +90,7 @@ impl<S: Simd> Lanes<'_, S> {
         draw
     }
 
-    /// Adds a product to a 64-bit sum, 16 bits at a time.
+    /// Adds `x * y` to the 64-bit sum in two words. It multiplies in 16-bit halves.
     #[inline(always)]
     pub fn add_product(&mut self, [low, high]: [Word; 2], x: Vector<S>, y: Vector<S>) {
         let half = self.splat(0xffff);
@@ -95,7 +103,8 @@ impl<S: Simd> Lanes<'_, S> {
         self.add(high, carry, 1);
     }
 
-    /// The key that a move must come before: none at all outside `may_move`.
+    /// Returns the bound that a move's key must be below. Outside `may_move` it is -1, which allows
+    /// no move.
     #[inline(always)]
     pub fn horizon(&self, may_move: Mask<S>) -> Vector<S> {
         let limit = self.has(ENDED).select(self.get(NOW) + self.splat(1), self.splat(CLOCK_LIMIT));

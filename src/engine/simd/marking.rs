@@ -1,4 +1,11 @@
 //! The Marking kernel on vector lanes: the twin of `shaders/marking.wgsl`.
+//!
+//! In each step, every lane finds its earliest possible move in the `StepTables`, makes the move,
+//! and starts up to two services. If more services could start, the lane sets `PENDING` and starts
+//! them in further steps before its next move.
+//!
+//! `Starts` records which lanes have started one or two services in the step, and where their draws
+//! are.
 
 use fearless_simd::Simd;
 
@@ -31,7 +38,7 @@ pub(super) fn run<S: Simd>(
         let pending = awake & lanes.has(PENDING);
         let (left, now) = (lanes.get(LEFT), lanes.get(NOW));
 
-        // The earliest move that fits.
+        // Choose the earliest move whose route is open.
         let may_move = awake & !pending & zero.below(left);
         let mut best = lanes.horizon(may_move);
         let mut chosen = nothing;
@@ -56,7 +63,7 @@ pub(super) fn run<S: Simd>(
             );
         }
 
-        // Make it.
+        // Make the chosen move.
         for effect in &steps.effects {
             let taken = lanes.among(chosen, effect.tags);
             for &(word, amount) in &effect.changes {
@@ -98,16 +105,21 @@ pub(super) fn run<S: Simd>(
     }
 }
 
-/// The starts of one step so far, and where their draws are.
+/// The services started so far in one step.
 struct Starts<S: Simd> {
+    /// The lanes that have started at least one service.
     once: Mask<S>,
+    /// The lanes that have started two services.
     twice: Mask<S>,
+    /// The lanes that could start a third service, which must wait for the next step.
     more: Mask<S>,
+    /// The addresses of the draws of the first and second services.
     addresses: [Vector<S>; 2],
 }
 
 impl<S: Simd> Starts<S> {
-    /// Of the lanes that are `ready`, those that still have a start to spare in this step.
+    /// Returns the `ready` lanes that may still start a service in this step, and adds the other
+    /// ready lanes to `more`.
     #[inline(always)]
     fn admit(&mut self, ready: Mask<S>) -> Mask<S> {
         self.more |= ready & self.twice;
@@ -125,12 +137,13 @@ impl<S: Simd> Starts<S> {
 }
 
 impl<S: Simd> Lanes<'_, S> {
+    /// Returns the lanes whose chosen move is in `tags`.
     #[inline(always)]
     fn among(&self, chosen: Vector<S>, tags: Tags) -> Mask<S> {
         (chosen - self.splat(tags.first)).below_unsigned(self.splat(tags.len))
     }
 
-    /// Of `lanes`, those whose part is bound for this route and finds its gates open.
+    /// Returns those of `lanes` whose part is bound for this route and finds its gates open.
     #[inline(always)]
     fn fits(&self, offer: &Offer, mut lanes: Mask<S>) -> Mask<S> {
         if let Some((word, code)) = offer.code {
@@ -155,6 +168,8 @@ impl<S: Simd> Lanes<'_, S> {
         lanes
     }
 
+    /// Appends a class to a FIFO queue in the `taken` lanes, and pauses any lane whose ring is
+    /// full.
     #[inline(always)]
     fn push(&mut self, push: &Push, taken: Mask<S>) {
         let Ring { head, tail, base, mask } = push.ring;
@@ -174,7 +189,7 @@ impl<S: Simd> Lanes<'_, S> {
         lanes
     }
 
-    /// Takes what a start needs, and gives the address of its draw.
+    /// Updates the counters and the cursor for a start, and returns the address of its draw.
     #[inline(always)]
     fn take(&mut self, start: &Start, lanes: Mask<S>) -> Vector<S> {
         for &counter in &start.takes {
@@ -188,7 +203,7 @@ impl<S: Simd> Lanes<'_, S> {
         address
     }
 
-    /// Starts a service in those of the `idle` lanes that can.
+    /// Starts a service in each of the `idle` lanes that can start one, and returns those lanes.
     #[inline(always)]
     fn start(&mut self, station: &Servers, idle: Mask<S>, starts: &mut Starts<S>) -> Mask<S> {
         let (lanes, address) = match &station.starts[..] {
@@ -203,6 +218,8 @@ impl<S: Simd> Lanes<'_, S> {
         lanes
     }
 
+    /// Chooses by the schedule among a station's several starts, and takes the chosen one. Returns
+    /// the lanes that start, and the addresses of their draws.
     #[inline(always)]
     fn start_a_class(
         &mut self,
@@ -226,7 +243,7 @@ impl<S: Simd> Lanes<'_, S> {
                 self.code(draw)
             }
         };
-        // Classes before the first come round after the last.
+        // The search is circular: the classes before `first` rank after the last class.
         let (mut rank, mut contested) = (nobody, Mask::none(self.simd));
         for (class, start) in station.starts[..station.scheduled].iter().enumerate() {
             let (class, waits) = (self.splat(class as i32), self.can_take(start, idle));

@@ -1,7 +1,10 @@
 //! The max-plus kernel on vector lanes: the twin of `shaders/max_plus.wgsl`.
 //!
-//! The lanes of a group run in step, so they share their cycle. Where each half of the group is
-//! sixteen replications of one candidate they also share their lags, and nothing is gathered.
+//! The lanes of a group run in step, so they are all in the same cycle. If each half of the group
+//! is sixteen replications of one candidate, the lanes of a half also share their lags, and plain
+//! loads replace gathers.
+//!
+//! `Lanes` holds a group's words, history and draws for the length of one call.
 
 use fearless_simd::Simd;
 
@@ -11,6 +14,7 @@ use crate::engine::packed::max_plus::{Arcs, CYCLE, LEFT, MaxPlus, Ring, SEEN, SH
 use crate::engine::packed::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
 use crate::input::window::{CACHE_LINE, Window};
 
+/// Runs the cycles that `LEFT` asks for, or fewer if a time reaches the clock's limit.
 #[inline(always)]
 pub(super) fn run<S: Simd>(
     simd: S,
@@ -34,6 +38,8 @@ pub(super) fn run<S: Simd>(
     }
 }
 
+/// A group during one call. `REPLICATIONS` says that each half is one candidate in sixteen
+/// replications.
 struct Lanes<'a, S: Simd, const REPLICATIONS: bool> {
     simd: S,
     rows: &'a mut [Row],
@@ -67,7 +73,8 @@ impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
         (self.rows[CYCLE], self.rows[SEEN]) = (self.splat(self.cycle).row(), seen.row());
     }
 
-    /// What a ring held so many cycles ago, for each half of the group.
+    /// Returns, for each half of the group, the departures that the ring recorded `lags[half]`
+    /// cycles ago.
     #[inline(always)]
     fn earlier(&self, ring: &[Row], lags: [usize; HALVES]) -> Vector<S> {
         let rows = halves!(half => &ring[self.cycle.wrapping_sub(lags[half]) & (ring.len() - 1)]);
@@ -84,6 +91,7 @@ impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
         Vector::load(self.simd, &self.rows[word])
     }
 
+    /// Whether the word has the same value in every lane.
     #[inline(always)]
     fn is_uniform(&self, word: Word) -> bool {
         !(!self.get(word).equals(self.splat(self.rows[word].leading()[0]))).any()
@@ -104,7 +112,7 @@ impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
         }
     }
 
-    /// The later of `time` and what the arcs wait for.
+    /// Returns the latest of `time` and the departures that the arcs wait for.
     #[inline(always)]
     fn wait(&self, mut time: Vector<S>, arcs: &Arcs) -> Vector<S> {
         for &from in &arcs.direct {

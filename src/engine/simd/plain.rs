@@ -1,4 +1,9 @@
 //! The Marking kernel for a plain network, on vector lanes: the twin of `shaders/plain.wgsl`.
+//!
+//! `Server` is the working state of one station. The kernel loads each station's words into a
+//! `Server`, and stores them back when every lane has paused. Each step applies the move that the
+//! previous step chose, starts the idle stations that have a part, and chooses the next move.
+//! `packed::plain` says which networks qualify.
 
 use fearless_simd::Simd;
 
@@ -11,17 +16,19 @@ use crate::engine::packed::steps::{
 use crate::engine::packed::{Row, Word};
 use crate::input::draw::LAST;
 
-/// A station while the kernel runs.
+/// The state of one station while the kernel runs.
 struct Server<S: Simd> {
     key: Vector<S>,
-    /// Of the service under way, or else of the next. The ticks have the sign of a last draw, and
-    /// so do those of a mark.
+    /// The duration of the service under way, or of the next service if the station is idle. The
+    /// sign bit is set if the draw is the window's last, or is missing from the record.
     ticks: Vector<S>,
+    /// The route code from the same draw as `ticks`.
     code: Vector<S>,
-    /// The address of the draw after that.
+    /// The address of the following draw.
     cursor: Vector<S>,
-    /// Each part here takes one from it, and with none it is `empty`.
+    /// The free space. Each part at the station lowers it by one.
     space: Vector<S>,
+    /// The value of `space` when the station holds no part.
     empty: Vector<S>,
 }
 
@@ -37,9 +44,10 @@ pub(super) fn run<S: Simd>(
     let mut lanes = Lanes { simd, rows, history: &mut [], draws, tick_bits };
     let (zero, one, nothing) = (lanes.splat(0), lanes.splat(1), lanes.splat(-1));
     let (idle, nowhere) = (lanes.splat(IDLE), lanes.splat(NOWHERE));
-    // Were it known to be 1, adding it under a mask would be compiled to two instructions.
+    // If the compiler knew that this is 1, it would use two instructions to add it under a mask.
     let part = lanes.splat(std::hint::black_box(1));
-    // And were this known to be 0, AVX2 would store under masks, which is very slow on some CPUs.
+    // If the compiler knew that this is 0, it would use masked stores on AVX2, which are very slow
+    // on some CPUs.
     let whole = lanes.splat(if has_mask_registers(simd) { 0 } else { std::hint::black_box(0) });
     let awake = !lanes.get(PAUSED).below(zero);
     let mut servers = Vec::with_capacity(plain.stations.len());
@@ -52,7 +60,7 @@ pub(super) fn run<S: Simd>(
     let mut may_move = awake & zero.below(left);
     let mut horizon = lanes.horizon(may_move);
     loop {
-        // Make the last move, and start every station that is idle and has a part.
+        // Make the move chosen in the previous step, and start every idle station that has a part.
         let (mut number, mut keys) = (zero, zero);
         for (server, station) in servers.iter_mut().zip(&plain.stations) {
             let leaves = from.equals(number);
@@ -80,7 +88,7 @@ pub(super) fn run<S: Simd>(
             horizon = lanes.horizon(may_move);
         }
 
-        // The earliest move that fits.
+        // Choose the earliest move whose route is open.
         let (mut best, mut chosen, mut address) =
             (may_move.select(horizon, nothing), nothing, zero);
         for offer in &plain.moves {
@@ -143,13 +151,15 @@ impl<S: Simd> Lanes<'_, S> {
         }
     }
 
+    /// Returns the `ticks` and `code` of the draw at `address`, in the form that `Server` holds.
     #[inline(always)]
     fn next_draw(&self, address: Vector<S>) -> [Vector<S>; 2] {
         let (draw, last) = (address.gather(self.simd, self.draws), self.splat(LAST));
         [self.ticks(draw) | self.is_mark(draw).select(last, draw & last), self.code(draw)]
     }
 
-    /// A lane that is not `awake` gets no part to start on.
+    /// Loads a station's words. In a lane that is not `awake`, the station appears to be empty, so
+    /// that it starts no service.
     #[inline(always)]
     fn open(&self, station: &Station, awake: Mask<S>) -> Server<S> {
         let (key, cursor, space) =
@@ -165,6 +175,7 @@ impl<S: Simd> Lanes<'_, S> {
         Server { key, ticks, code, cursor, space, empty: awake.select(empty, space) }
     }
 
+    /// Stores a station's state back into its words, in the lanes that are `awake`.
     #[inline(always)]
     fn close(&mut self, station: &Station, server: &Server<S>, awake: Mask<S>) {
         let is_idle = server.key.equals(self.splat(IDLE)).keep(self.splat(1));
@@ -182,7 +193,8 @@ impl<S: Simd> Lanes<'_, S> {
         }
     }
 
-    /// Pauses the lanes in which a service has just begun with a last draw or a mark.
+    /// Pauses the lanes in which a service has just begun with the window's last draw or with a
+    /// missing draw.
     #[inline(always)]
     fn take_last_draw(&mut self, server: &mut Server<S>) {
         let began = server.key.below(self.splat(0));

@@ -1,8 +1,11 @@
-//! Short runs of the recursion in many replications, on vector lanes.
+//! A fast path for short runs of the max-plus recursion in many replications, on vector lanes.
 //!
-//! There the host would spend as long on its [`Lane`](crate::engine::lane::Lane)s as the kernel
-//! does on its steps. But one window can hold the whole run, and the recursion can only finish. So
-//! this takes two candidates at a time from start to end, and keeps nothing but their tallies.
+//! In such a job the host would spend as long on its [`Lane`](crate::engine::lane::Lane)s as the
+//! kernel spends on its steps. But one window can hold the whole run, and the recursion cannot
+//! deadlock or end early. So this path creates no `Lane`s. It runs two candidates at a time from
+//! start to end, one in each half of a group, and keeps only their tallies.
+//!
+//! `Sprint` holds what all those runs share: the job, the kernel and the number of cycles.
 
 use std::ops::Range;
 
@@ -18,16 +21,20 @@ use crate::engine::window_planner::{LEAST_AHEAD, MARGIN, WINDOW_WORDS};
 use crate::engine::{Job, Phase, Sums, Tally};
 use crate::input::window::{CACHE_LINE, Variants, Window};
 
+/// The longest run, including the warm-up, that takes this path.
 const MAX_CYCLES: u64 = 8_192;
-/// With so few, most of a vector is wasted, and it is still quicker than gathering.
+/// The fewest replications that take this path. With so few, most of a vector is wasted, but it is
+/// still quicker than gathering.
 const LEAST_REPLICATIONS: u32 = 4;
 /// How many candidates' tallies are made at once.
 const CHUNK: usize = 2_048;
-/// If fewer than this can share a window, the lanes do better, with shorter windows.
+/// If fewer candidates than this fit in a window, the ordinary path is faster, because it can use
+/// shorter windows.
 const LEAST_CANDIDATES: usize = 64;
 
-/// Gives `keep` the tallies of the first `candidates`, and says how many those were. It leaves to
-/// the lanes a job that is not of this kind, and whatever goes wrong.
+/// Replays some of the first `candidates`, passes their tallies to `keep`, and returns how many it
+/// replayed. The caller must replay the rest in the ordinary way. The rest are all the candidates
+/// if the job does not suit this path, or those that remain after any failure.
 pub(in crate::engine) fn replay(
     job: &Job<'_>,
     level: Level,
@@ -51,6 +58,7 @@ pub(in crate::engine) fn replay(
     done
 }
 
+/// The settings of a job that takes the fast path.
 struct Sprint<'a> {
     job: &'a Job<'a>,
     level: Level,
@@ -59,7 +67,7 @@ struct Sprint<'a> {
 }
 
 impl Sprint<'_> {
-    /// Runs as many of the first `candidates` as can share their input, and says how many.
+    /// Runs as many of the first `candidates` as can share a window, and returns their number.
     fn tile(
         &self,
         candidates: &[usize],
@@ -69,7 +77,8 @@ impl Sprint<'_> {
         let blocks = (length.replications as usize).div_ceil(CACHE_LINE);
         let rows = WINDOW_WORDS / (CACHE_LINE * self.positions().len());
         let (mut variants, mut taken) = (Variants::new(input, &model.streams), 0);
-        // A window that holds every replication serves one chunk after another.
+        // Take more than one chunk only if the window can hold every replication, because then all
+        // the chunks reuse the same draws.
         while taken < candidates.len()
             && variants.count() * if taken < CHUNK { 1 } else { blocks } < rows
         {
@@ -86,7 +95,8 @@ impl Sprint<'_> {
         let empty = Tally { steps, ..Tally::empty(length.pooled_batches()) };
         let [mut running, mut finished] = [0; 2].map(|_| vec![empty.clone(); taken.min(CHUNK)]);
         let mut earlier: &[usize] = &[];
-        // Each chunk runs while the one before it is handed over, so that no thread waits for that.
+        // Each chunk runs while the previous chunk's tallies go to `keep`, so that no thread waits
+        // for `keep`.
         let chunks = candidates[..taken].chunks(CHUNK).chain([&[][..]]);
         for (number, members) in chunks.enumerate() {
             let mut outcome = Ok(());
@@ -104,13 +114,14 @@ impl Sprint<'_> {
         Ok(taken)
     }
 
-    /// As far as the lanes would draw, so that both refuse the same durations as too long.
+    /// Returns the positions to draw. They are those that the ordinary path would draw, so that
+    /// both paths refuse the same durations as too long.
     fn positions(&self) -> Range<u32> {
         0..(self.cycles + MARGIN).max(LEAST_AHEAD)
     }
 
-    /// Makes the tallies of the window's `members`, which are numbered from `first` in it. It can
-    /// hold so many replications `at_once`.
+    /// Computes the tallies of `members`, whose indices in the window start at `first`. The window
+    /// can hold `at_once` replications.
     fn chunk(
         &self,
         window: &mut Window<'_>,
@@ -144,8 +155,8 @@ impl Sprint<'_> {
         Ok(())
     }
 
-    /// Adds a vector of replications to the tallies of two candidates. `pair` has each one's number in
-    /// the window and among all candidates.
+    /// Runs up to sixteen replications of two candidates, and adds them to the tallies. `pair`
+    /// holds each candidate's index in the window and its index among all candidates.
     fn run(
         &self,
         Group { rows, history }: &mut Group,

@@ -1,4 +1,10 @@
-//! The max-plus kernel for a short line in replications, whose times then stay in registers.
+//! A fast path of the max-plus kernel, for a tandem line of two to six machines.
+//!
+//! The loop is compiled separately for each length of line, so that the departure times stay in
+//! registers. Each half of the group must be sixteen replications of one candidate.
+//!
+//! `Ring` is the ring buffer of one machine's recent departures, for which the machine before it
+//! waits when the buffer between them is full.
 
 use std::cell::Cell;
 use std::hint::select_unpredictable;
@@ -10,18 +16,19 @@ use crate::engine::packed::max_plus::{CYCLE, LEFT, Machine, SEEN};
 use crate::engine::packed::{CLOCK_LIMIT, Row};
 use crate::input::window::{CACHE_LINE, Window};
 
-/// The last departures from a station, in one half of the group: just as many as the station before
-/// it looks back, so that the next departure takes the place of the one that is waited for.
+/// The latest departures from one machine, in one half of the group. The ring's length is exactly
+/// the lag of the machine before, so each new departure replaces the one that was just waited for.
 #[derive(Clone, Copy, Default)]
 struct Ring<'a> {
-    /// Those of the other half lie between them.
+    /// The ring's entries are every second cache line. The lines between belong to the other half.
     lines: &'a [Cell<[i32; CACHE_LINE]>],
-    /// Where the oldest is and where the last line is, in bytes, so that nothing need be multiplied.
+    /// The offset of the oldest entry. Offsets are in bytes, to save a multiplication.
     at: usize,
+    /// The offset of the last line.
     last: usize,
 }
 
-/// False if the line is too long for this.
+/// Runs the group. Returns false, and does nothing, unless there are two to six `machines`.
 #[inline(always)]
 pub(super) fn run<S: Simd>(
     simd: S,
@@ -47,7 +54,7 @@ pub(super) fn run<S: Simd>(
     true
 }
 
-/// In a function of its own, the loop gets all the registers.
+/// Calls `cycle` in a function of its own, so that the loop gets all the registers.
 #[inline(never)]
 fn apart<S: Simd, const N: usize, const SHARED: bool>(
     simd: S,
@@ -62,7 +69,8 @@ fn apart<S: Simd, const N: usize, const SHARED: bool>(
     );
 }
 
-/// `SHARED` says that both halves read the same durations.
+/// Runs the cycles for a line of `N` machines. `SHARED` says that both halves read the same
+/// durations.
 #[inline(always)]
 fn cycle<S: Simd, const N: usize, const SHARED: bool>(
     simd: S,
@@ -89,7 +97,7 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
             });
         }
     }
-    // So many cycles cannot take a time from below the clock's limit to an overflow.
+    // In `stride` cycles, a time that starts below the clock's limit cannot overflow.
     let stride = (CLOCK_LIMIT as usize / N / (window.ceiling as usize + 1)).max(1);
     let (mut done, mut seen) = (0, zero);
     while done < cycles && seen.has_none_of(-CLOCK_LIMIT) {
@@ -113,7 +121,8 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
                 }
             }
         }
-        // Where even one cycle can overflow, the first time that does is negative, and is kept.
+        // If even one cycle can overflow, `stride` is 1. The first time to overflow is then
+        // negative and is still in `times`, so `seen` shows it.
         (done, seen) = (end, zero);
         for time in times {
             seen |= time;
@@ -139,7 +148,7 @@ impl Ring<'_> {
         self.at = select_unpredictable(wraps, self.last, below);
         // Without this the compiler keeps the rings' places in a vector, which is slower.
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: it is empty.
+        // SAFETY: the assembly contains no instruction.
         unsafe {
             std::arch::asm!("/* {} */", inout(reg) self.at, options(pure, nomem, nostack, preserves_flags));
         }

@@ -1,4 +1,10 @@
-//! A word of every lane of a group, in vector registers.
+//! Portable vector types that span a whole group of lanes.
+//!
+//! - `Vector` holds one `i32` for each lane, in vector registers.
+//! - `Mask` holds one truth value for each lane, and selects between vectors.
+//!
+//! Each is made of two *halves* of 16 lanes. Everything is inlined, so that it is compiled for the
+//! instruction set of the kernel that calls it.
 
 use std::ops::{Add, AddAssign, BitAnd, BitAndAssign, BitOr, BitOrAssign, Mul, Not, Shr, Sub};
 
@@ -10,16 +16,18 @@ use crate::input::window::CACHE_LINE;
 
 pub(super) const HALVES: usize = LANES / CACHE_LINE;
 
+/// One `i32` for each lane of a group.
 #[derive(Clone, Copy)]
 pub(super) struct Vector<S: Simd>([i32x16<S>; HALVES]);
 
-/// All ones in the lanes that are set. The compiler makes mask registers of it where that pays; a
-/// real mask that lives across a loop goes through the integer registers, which is far slower.
+/// A set of lanes, stored as all ones in the lanes that are set. The compiler uses mask registers
+/// where that is faster. A native mask type that lives across a loop would go through the integer
+/// registers, which is far slower.
 #[derive(Clone, Copy)]
 pub(super) struct Mask<S: Simd>([i32x16<S>; HALVES]);
 
-/// The array of `value` for each `half`. A closure might not be inlined, and would then lose the
-/// instruction set that the kernel was compiled for.
+/// Builds an array by evaluating `value` for each `half`. It is a macro because a closure might not
+/// be inlined, and would then lose the instruction set that the kernel was compiled for.
 macro_rules! halves {
     ($half:ident => $value:expr) => {
         [
@@ -78,7 +86,7 @@ impl<S: Simd> Not for Mask<S> {
 }
 
 impl Row {
-    /// The word of the first lane of each half.
+    /// Returns the word of the first lane of each half.
     #[inline(always)]
     pub(super) fn leading(&self) -> [usize; HALVES] {
         halves!(half => self.0[half * CACHE_LINE] as u32 as usize)
@@ -91,7 +99,7 @@ impl<S: Simd> Vector<S> {
         Self([i32x16::splat(simd, value); HALVES])
     }
 
-    /// Each lane's number.
+    /// Returns each lane's index in the group.
     #[inline(always)]
     pub fn lanes(simd: S) -> Self {
         Self::load(simd, &Row(std::array::from_fn(|lane| lane as i32)))
@@ -102,7 +110,7 @@ impl<S: Simd> Vector<S> {
         Self::from_halves(simd, halves!(half => &row.0[half * CACHE_LINE..]))
     }
 
-    /// From the first words of each slice.
+    /// Loads each half from the first 16 words of its slice.
     #[inline(always)]
     pub fn from_halves(simd: S, words: [&[i32]; HALVES]) -> Self {
         Self(halves!(half => i32x16::from_slice(simd, &words[half][..CACHE_LINE])))
@@ -147,12 +155,13 @@ impl<S: Simd> Vector<S> {
         )
     }
 
+    /// Whether all of `bits` are clear in every lane.
     #[inline(always)]
     pub fn has_none_of(self, bits: i32) -> bool {
         ((self.0[0] | self.0[1]) & bits).simd_eq(0).all_true()
     }
 
-    /// The word at each lane's address, or the last word where that is out of range.
+    /// Returns the word at each lane's address, or the last word if the address is out of range.
     #[inline(always)]
     pub fn gather(self, simd: S, words: &[i32]) -> Self {
         assert!((1..=i32::MAX as usize).contains(&words.len()));
@@ -173,7 +182,7 @@ pub(super) fn has_mask_registers<S: Simd>(_simd: S) -> bool {
     false
 }
 
-/// Portable vectors have no gather.
+/// Loads the word at each address. The portable vectors have no gather of their own.
 ///
 /// # Safety
 ///
@@ -211,7 +220,7 @@ impl<S: Simd> Mask<S> {
         self.keep(yes) | (!self).keep(no)
     }
 
-    /// The value in the lanes that are set, and 0 in the others.
+    /// Returns `value` in the lanes that are set, and 0 in the others.
     #[inline(always)]
     pub fn keep(self, value: Vector<S>) -> Vector<S> {
         Vector(self.0) & value
@@ -222,7 +231,7 @@ impl<S: Simd> Mask<S> {
         (self.0[0] | self.0[1]).simd_lt(0).any_true()
     }
 
-    /// The lanes that are set.
+    /// Returns the indices of the lanes that are set.
     #[inline(always)]
     pub fn lanes(self) -> impl Iterator<Item = usize> {
         let [low, high] = halves!(half => self.0[half].simd_lt(0).to_bitmask());
