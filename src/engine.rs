@@ -43,7 +43,7 @@
 //! | `Lane` | One candidate in one replication: its progress and measurements |
 //! | `Reading` | A lane's count of parts, and the tick of the last of them |
 //! | `Occupancy` | Running totals for work in process, lead time, loss and marked time |
-//! | `OccupancyMeter` | A lane's `Occupancy` at present, at its last count and at its batch's start |
+//! | `OccupancyMeter` | A lane's `Occupancy` now, at its last count and at its batch's start |
 //! | `Sums` | The totals of one batch |
 //! | `Tally` | One candidate's result: `Sums` by batch, steps and any `Anomaly` |
 //! | `State` | A network at one moment: clock, counters and services |

@@ -24,7 +24,7 @@ use crate::input::window::Window;
 
 /// How many more cycles to run before pausing.
 pub const LEFT: Word = Word::new(0, "left");
-/// How many cycles have been run.
+/// The number of cycles that the lane has run in all.
 pub const CYCLE: Word = Word::new(1, "cycle");
 /// How far the origin has moved since the kernel last ran. The kernel subtracts this from the
 /// history.
