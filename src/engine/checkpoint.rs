@@ -8,7 +8,7 @@ use super::lane::Lane;
 use super::termination::Termination;
 
 /// The initial capacity of the ring buffer in which a kernel keeps the order of a FIFO queue.
-const FIRST_RING: usize = 64;
+const INITIAL_RING_CAPACITY: usize = 64;
 
 /// The state that a replay resumes from, and what earlier replays learnt about the kernels' limits.
 pub(crate) struct Checkpoint {
@@ -25,7 +25,7 @@ pub(crate) struct Checkpoint {
 
 impl Checkpoint {
     pub fn new(job: &Job<'_>) -> Self {
-        let rings = vec![FIRST_RING; job.model.network.stations.len()];
+        let rings = vec![INITIAL_RING_CAPACITY; job.model.network.stations.len()];
         Self { dropped: HashSet::new(), paused: HashMap::new(), handed_over: HashSet::new(), rings }
     }
 

@@ -89,7 +89,7 @@ impl<'a> DeadlockAnalysis<'a> {
         while std::mem::take(&mut changed) {
             // Parts flow forwards and room flows backwards, so sweep both ways.
             for &(station, services, unknown) in stations.iter().chain(stations.iter().rev()) {
-                changed |= analysis.spread(station, services, unknown);
+                changed |= analysis.propagate(station, services, unknown);
             }
         }
         analysis
@@ -97,10 +97,10 @@ impl<'a> DeadlockAnalysis<'a> {
 
     /// Marks the counters that the station's possible starts and moves would raise. Returns whether
     /// any mark is new.
-    fn spread(&mut self, station: &Station, services: &[Service], unknown: bool) -> bool {
+    fn propagate(&mut self, station: &Station, services: &[Service], unknown: bool) -> bool {
         let mut changed = false;
         for start in &station.starts {
-            if self.lacking(station, start).is_none() {
+            if self.starving_counter(station, start).is_none() {
                 changed |= self.raise(&start.gives);
             }
         }
@@ -110,10 +110,10 @@ impl<'a> DeadlockAnalysis<'a> {
                 || bound_here().any(|service| service.finish > self.state.now)
                 || station.starts.iter().any(|start| {
                     self.model.streams[start.stream].can_choose(route.code)
-                        && self.lacking(station, start).is_none()
+                        && self.starving_counter(station, start).is_none()
                 });
             // A part is not stuck until it has finished. An arrival is never held up at all.
-            let possible = match self.shut(route) {
+            let possible = match self.closed_gate(route) {
                 None => is_coming || bound_here().next().is_some(),
                 Some(_) => is_coming && station.role != Role::Arrivals,
             };
@@ -135,13 +135,13 @@ impl<'a> DeadlockAnalysis<'a> {
     }
 
     /// Returns a counter that the start needs, and that is empty and can never rise.
-    fn lacking(&self, station: &Station, start: &Start) -> Option<Counter> {
+    fn starving_counter(&self, station: &Station, start: &Start) -> Option<Counter> {
         let mut needs = start.takes.iter().copied().chain([station.free]);
         needs.find(|&counter| self.state.counters[counter] <= 0 && !self.can_rise[counter])
     }
 
     /// Returns a gate of the route that can never open.
-    fn shut<'r>(&self, route: &'r Route) -> Option<&'r Gate> {
+    fn closed_gate<'r>(&self, route: &'r Route) -> Option<&'r Gate> {
         let can_open = |gate: &Gate| {
             gate.is_open(&self.state.counters)
                 || gate.counters().iter().any(|&counter| self.can_rise[counter])
@@ -150,13 +150,13 @@ impl<'a> DeadlockAnalysis<'a> {
     }
 
     /// Returns a counter that blocks a finished part at this station for ever.
-    fn blocking(&self, index: usize) -> Option<Counter> {
+    fn blocking_counter(&self, index: usize) -> Option<Counter> {
         let routes = &self.model.network.stations[index].routes;
         let mut finished =
             self.state.services[index].iter().filter(|service| service.finish <= self.state.now);
         finished.find_map(|service| {
             let ways = routes.iter().filter(|route| route.code == service.code);
-            let gates: Option<Vec<&Gate>> = ways.map(|route| self.shut(route)).collect();
+            let gates: Option<Vec<&Gate>> = ways.map(|route| self.closed_gate(route)).collect();
             gates?.first()?.counters().pop()
         })
     }
@@ -165,11 +165,11 @@ impl<'a> DeadlockAnalysis<'a> {
     pub fn stuck(&self) -> Option<usize> {
         let network = &self.model.network;
         let stations = || network.stations.iter();
-        let blocked = (0..network.stations.len()).find(|&index| self.blocking(index).is_some());
+        let blocked =
+            (0..network.stations.len()).find(|&index| self.blocking_counter(index).is_some());
         blocked.or_else(|| match network.form {
-            Form::Net if self.is_plain() => {
-                stations().position(|station| self.lacking(station, &station.starts[0]).is_some())
-            }
+            Form::Net if self.is_plain() => stations()
+                .position(|station| self.starving_counter(station, &station.starts[0]).is_some()),
             Form::Draining => None,
             _ if self.counts => None,
             _ => stations().position(|station| station.routes.iter().any(|route| route.counted)),
@@ -195,7 +195,7 @@ impl<'a> DeadlockAnalysis<'a> {
                 stations[index]
                     .starts
                     .iter()
-                    .find_map(|start| self.lacking(&stations[index], start))
+                    .find_map(|start| self.starving_counter(&stations[index], start))
             };
             let gives = |station: &Station, counter| {
                 let routes = station.routes.iter().map(|route| &route.gives);
@@ -203,7 +203,7 @@ impl<'a> DeadlockAnalysis<'a> {
                     .chain(station.starts.iter().map(|start| &start.gives))
                     .any(|gives| gives.contains(&counter))
             };
-            let awaited = self.blocking(index).or_else(starved);
+            let awaited = self.blocking_counter(index).or_else(starved);
             let next = awaited
                 .and_then(|counter| stations.iter().position(|station| gives(station, counter)));
             let next = next.unwrap_or(index);

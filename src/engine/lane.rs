@@ -43,7 +43,7 @@ pub(crate) struct OccupancyMeter {
     /// The totals at the last counted departure.
     pub latest: Occupancy,
     /// The totals at the start of the current batch.
-    mark: Occupancy,
+    batch_start: Occupancy,
 }
 
 /// The progress and measurements of one candidate in one replication.
@@ -68,14 +68,14 @@ pub(crate) struct Lane {
     /// The reading at the last counted departure.
     pub latest: Reading,
     /// The reading at the start of the current batch.
-    mark: Reading,
+    batch_start: Reading,
     pub(super) saved: Option<Box<SavedState>>,
     /// Present only if the job measures occupancy.
     pub occupancy: Option<Box<OccupancyMeter>>,
     /// The tick at which a 32-bit kernel's clock reads 0.
     pub origin: u64,
     /// The number of the current batch. The warm-up is batch 0.
-    passed: u32,
+    current_batch: u32,
     /// The count of parts at which the current batch ends.
     goal: u64,
     /// The completed batches. The run's final batch is never stored here.
@@ -85,7 +85,7 @@ pub(crate) struct Lane {
 impl Lane {
     pub fn new(candidate: usize, member: usize, replication: u32, job: &Job<'_>) -> Self {
         let length = &job.length;
-        let passed = (length.warmup == 0).into();
+        let current_batch = (length.warmup == 0).into();
         Self {
             candidate,
             member,
@@ -95,12 +95,12 @@ impl Lane {
             steps: 0,
             cursors: Vec::new(),
             latest: Reading::default(),
-            mark: Reading::default(),
+            batch_start: Reading::default(),
             occupancy: job.measures_occupancy.then(Box::default),
             origin: 0,
             saved: None,
-            passed,
-            goal: length.goal(passed),
+            current_batch,
+            goal: length.goal(current_batch),
             batches: Vec::new(),
         }
     }
@@ -122,9 +122,10 @@ impl Lane {
     }
 
     fn begin_batch(&mut self, batch: u32, length: &Length) {
-        (self.mark, self.passed, self.goal) = (self.latest, batch, length.goal(batch));
+        (self.batch_start, self.current_batch, self.goal) =
+            (self.latest, batch, length.goal(batch));
         if let Some(occupancy) = &mut self.occupancy {
-            occupancy.mark = occupancy.latest;
+            occupancy.batch_start = occupancy.latest;
         }
     }
 
@@ -139,30 +140,33 @@ impl Lane {
     #[inline]
     pub fn note(&mut self, reading: Reading, length: &Length) {
         self.latest = reading;
-        if self.wanted() == 0 && self.passed < length.batches {
-            if self.passed > 0 {
-                self.batches.push(self.since_mark());
+        if self.wanted() == 0 && self.current_batch < length.batches {
+            if self.current_batch > 0 {
+                self.batches.push(self.current_sums());
             }
-            self.begin_batch(self.passed + 1, length);
+            self.begin_batch(self.current_batch + 1, length);
         }
     }
 
     /// Returns the sums of each batch after the warm-up. The last batch may be short or empty.
     pub fn batches(&self) -> impl Iterator<Item = Sums> {
-        self.batches.iter().copied().chain((self.passed > 0).then(|| self.since_mark()))
+        self.batches.iter().copied().chain((self.current_batch > 0).then(|| self.current_sums()))
     }
 
-    fn since_mark(&self) -> Sums {
+    fn current_sums(&self) -> Sums {
         let between = |later: u64, earlier: u64| (later - earlier) as i64 as f64;
-        let parts = between(self.latest.parts, self.mark.parts);
-        let sums =
-            Sums { parts, ticks: between(self.latest.ticks, self.mark.ticks), ..Sums::default() };
-        self.occupancy.as_deref().map_or(sums, |OccupancyMeter { latest, mark, .. }| Sums {
-            area: (latest.area - mark.area) as f64,
-            exits: between(latest.exits, mark.exits),
-            arrivals: between(latest.arrivals, mark.arrivals),
-            lost: between(latest.lost, mark.lost),
-            marked: between(latest.marked, mark.marked),
+        let parts = between(self.latest.parts, self.batch_start.parts);
+        let sums = Sums {
+            parts,
+            ticks: between(self.latest.ticks, self.batch_start.ticks),
+            ..Sums::default()
+        };
+        self.occupancy.as_deref().map_or(sums, |OccupancyMeter { latest, batch_start, .. }| Sums {
+            area: (latest.area - batch_start.area) as f64,
+            exits: between(latest.exits, batch_start.exits),
+            arrivals: between(latest.arrivals, batch_start.arrivals),
+            lost: between(latest.lost, batch_start.lost),
+            marked: between(latest.marked, batch_start.marked),
             ..sums
         })
     }

@@ -15,7 +15,7 @@ use crate::model::events::Events;
 pub(crate) const MAX_UNCOUNTED_FIRINGS: i32 = 5_000_000;
 /// The number of immediate firings in a row after which the search for a loop begins. The search
 /// then lasts for as many firings again.
-const AT_ONE_INSTANT: usize = 100_000;
+const LOOP_SEARCH_FIRINGS: usize = 100_000;
 
 /// Returns the anomaly, if any, of a path that has paused with these counters.
 ///
@@ -38,7 +38,7 @@ pub(super) fn runaway(events: &Events, counters: &[i32], exit: KernelExit) -> Op
 /// accumulate tokens. A long sequence that only uses up tokens is not a loop.
 fn fires_endlessly(events: &Events, mut counters: Vec<i32>) -> bool {
     let (mut rng, mut midway) = (Pcg64Mcg::seed_from_u64(0), Vec::new());
-    for firing in 0..2 * AT_ONE_INSTANT {
+    for firing in 0..2 * LOOP_SEARCH_FIRINGS {
         let possible = events.possible(&counters);
         if possible.first().is_none_or(|&first| !events.list[first].is_immediate) {
             return false;
@@ -48,7 +48,7 @@ fn fires_endlessly(events: &Events, mut counters: Vec<i32>) -> bool {
             rule.effects[rng.random_range(0..rule.effects.len())].apply(&mut counters);
         }
         let covers = || counters.iter().zip(&midway).all(|(now, then)| now >= then);
-        match firing.cmp(&AT_ONE_INSTANT) {
+        match firing.cmp(&LOOP_SEARCH_FIRINGS) {
             _ if events.has_overflowed(&counters) => return true,
             std::cmp::Ordering::Equal => midway = counters.clone(),
             std::cmp::Ordering::Greater if covers() => return true,

@@ -42,7 +42,7 @@ pub(super) struct WindowPlanner {
     is_in_step: bool,
     /// The number of draws that lanes in step are expected to need from each stream.
     last_needed: u64,
-    /// The lane that `check_output` is watching: its index, its count of parts, and the number of
+    /// The lane that `check_progress` is watching: its index, its count of parts, and the number of
     /// draws that it had used when it was first seen with that count.
     watched: Option<(usize, u64, u64)>,
 }
@@ -75,7 +75,7 @@ impl WindowPlanner {
             return Ok(None);
         };
         if job.model.network.events.is_none() {
-            self.check_output(job, first_running, &lanes[first_running])?;
+            self.check_progress(job, first_running, &lanes[first_running])?;
         }
         let mut positions = Vec::new();
         let spread = |stream| {
@@ -138,7 +138,7 @@ impl WindowPlanner {
 
     /// Fails if a lane keeps using draws without counting a part. Such a lane never terminates, so
     /// in time it becomes the first running lane, and only that lane needs to be watched.
-    fn check_output(&mut self, job: &Job<'_>, index: usize, lane: &Lane) -> Result<()> {
+    fn check_progress(&mut self, job: &Job<'_>, index: usize, lane: &Lane) -> Result<()> {
         let draws = lane.cursors.iter().copied().map(u64::from).sum();
         self.watched
             .take_if(|(watched, parts, _)| (*watched, *parts) != (index, lane.latest.parts));

@@ -18,7 +18,7 @@ use crate::input::draw::LAST;
 use crate::input::window::Window;
 
 /// The clock's value after rebasing. The values below it are used to rank the blocked parts.
-const RESTART: i32 = 4_096;
+const REBASED_NOW: i32 = 4_096;
 
 /// The tables of the Marking kernel for one job, and the host's code for running it.
 #[derive(Serialize)]
@@ -68,7 +68,7 @@ impl<'a> Marking<'a> {
     /// that origin. Repeated rebasing would lower a blocked part's key without bound. Only the
     /// order of such keys matters, so each is replaced by its rank.
     fn set_clock(&self, words: &mut Column<'_>, state: &State) -> u64 {
-        let origin = state.now.saturating_sub(RESTART as u64);
+        let origin = state.now.saturating_sub(REBASED_NOW as u64);
         let finishes = state.services.iter().flatten().map(|service| service.finish);
         let mut past: Vec<u64> =
             finishes.filter(|&finish| origin > 0 && finish < state.now).collect();
@@ -187,7 +187,8 @@ impl PackedKernel for Marking<'_> {
 
             let (stalled, ended) = (words[STALLED] != 0, words[ENDED] > 0);
             // A stall may only mean that the next move lies past the clock's limit.
-            let rebases = !ended && words[NOW] > if stalled { RESTART } else { CLOCK_LIMIT / 2 };
+            let rebases =
+                !ended && words[NOW] > if stalled { REBASED_NOW } else { CLOCK_LIMIT / 2 };
             if rebases {
                 let state = self.unpack(&words, lane.origin);
                 lane.origin = self.set_clock(&mut words, &state);
