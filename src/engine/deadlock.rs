@@ -127,11 +127,12 @@ impl<'a> DeadlockAnalysis<'a> {
 
     /// Marks the counters as able to rise. Returns whether any mark is new.
     fn raise(&mut self, counters: &[Counter]) -> bool {
-        counters
-            .iter()
-            .filter(|&&counter| !std::mem::replace(&mut self.can_rise[counter], true))
-            .count()
-            > 0
+        let mut changed = false;
+        for &counter in counters {
+            changed |= !self.can_rise[counter];
+            self.can_rise[counter] = true;
+        }
+        changed
     }
 
     /// Returns a counter that the start needs, and that is empty and can never rise.

@@ -48,8 +48,11 @@ impl Job<'_> {
     pub(super) fn graph(&self) -> Option<EventGraph> {
         let is_allowed = self.forced_kernel.is_none_or(|kernel| kernel == Kernel::MaxPlus);
         let is_endless = self.input.record_length.is_none();
-        EventGraph::connected(&self.model.network)
-            .filter(|_| is_allowed && is_endless && !self.measures_occupancy)
+        if is_allowed && is_endless && !self.measures_occupancy {
+            EventGraph::connected(&self.model.network)
+        } else {
+            None
+        }
     }
 
     pub fn could_take_max_plus(&self) -> bool {

@@ -122,8 +122,9 @@ impl Lane {
     }
 
     fn begin_batch(&mut self, batch: u32, length: &Length) {
-        (self.batch_start, self.current_batch, self.goal) =
-            (self.latest, batch, length.goal(batch));
+        self.batch_start = self.latest;
+        self.current_batch = batch;
+        self.goal = length.goal(batch);
         if let Some(occupancy) = &mut self.occupancy {
             occupancy.batch_start = occupancy.latest;
         }

@@ -125,8 +125,8 @@ impl<'a> Recursion<'a> {
     pub(super) fn note(&self, job: &Job<'_>, lane: &mut Lane, reading: Reading) {
         lane.note(reading, &job.length);
         if lane.wanted() == 0 {
-            (lane.termination, lane.steps) =
-                (Some(Termination::Finished), self.steps(reading.parts));
+            lane.termination = Some(Termination::Finished);
+            lane.steps = self.steps(reading.parts);
         }
     }
 

@@ -187,7 +187,9 @@ impl Engine {
                 let advance = |(): &mut (), lanes: &mut [Lane], window: &Window<'_>| {
                     let lane = &mut lanes[0];
                     reference(lane, window)?;
-                    lane.saved.take_if(|_| lane.termination.is_some() && !job.resumes);
+                    if lane.termination.is_some() && !job.resumes {
+                        lane.saved = None;
+                    }
                     Ok(())
                 };
                 tile.replay(checkpoint, |_| Ok(on_threads(job, 1, &advance)))
@@ -203,12 +205,12 @@ impl Engine {
                     })
                 });
                 // Nothing of a tile is kept until all of it is done, so it can be run again.
-                match spare.filter(|_| device.fault().is_some() && tallies.is_err()) {
-                    Some(level) => {
+                match *spare {
+                    Some(level) if device.fault().is_some() && tallies.is_err() => {
                         tile.requirements.is_packed = false;
                         on_vectors(level, &tile, checkpoint)
                     }
-                    None => tallies,
+                    _ => tallies,
                 }
             }
         };

@@ -37,7 +37,8 @@ pub(super) fn runaway(events: &Events, counters: &[i32], exit: KernelExit) -> Op
 /// Whether immediate events keep firing from this state, and either return to an earlier state or
 /// accumulate tokens. A long sequence that only uses up tokens is not a loop.
 fn fires_endlessly(events: &Events, mut counters: Vec<i32>) -> bool {
-    let (mut rng, mut midway) = (Pcg64Mcg::seed_from_u64(0), Vec::new());
+    let mut rng = Pcg64Mcg::seed_from_u64(0);
+    let mut midway = Vec::new();
     for firing in 0..2 * LOOP_SEARCH_FIRINGS {
         let possible = events.possible(&counters);
         if possible.first().is_none_or(|&first| !events.list[first].is_immediate) {

@@ -150,7 +150,8 @@ impl<'a> Tile<'a> {
             self.members.iter().filter_map(|member| checkpoint.paused.get(member)).collect();
         let lane = |index: usize| {
             let mut lane = paused[index % paused.len()].clone();
-            (lane.member, lane.is_padding) = (index % paused.len(), index >= paused.len());
+            lane.member = index % paused.len();
+            lane.is_padding = index >= paused.len();
             if lane.awaits_draws(self.job)
                 && let Some(SavedState::SamplePath(path)) = lane.saved.as_deref_mut()
             {
@@ -200,17 +201,18 @@ pub(super) fn run<'w>(
     mut spare: Option<Window<'w>>,
     mut advance: impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Abort>,
 ) -> Result<(), Abort> {
-    let (mut planner, mut is_guessed) = (WindowPlanner::new(job, window), false);
+    let mut planner = WindowPlanner::new(job, window);
+    let mut is_guessed = false;
     let draw = |window: &mut Window<'w>, positions| {
         job.hooks.time(Phase::Drawing, || window.draw(positions))
     };
     while let Some(positions) = planner.next(job, lanes)? {
-        let suits = |spare: &&mut Window<'w>| {
+        let suits = |spare: &Window<'w>| {
             lanes.iter().all(|lane| lane.termination.is_some() || lane.can_run(spare))
         };
-        match spare.as_mut().filter(|_| is_guessed).filter(suits) {
-            Some(spare) => std::mem::swap(window, spare),
-            None => draw(window, positions)?,
+        match &mut spare {
+            Some(spare) if is_guessed && suits(spare) => std::mem::swap(window, spare),
+            _ => draw(window, positions)?,
         }
         is_guessed = false;
         rayon::in_place_scope(|scope| {

@@ -26,7 +26,8 @@ pub(crate) struct Timings([AtomicU64; Phase::NAMES.len()]);
 
 impl Timings {
     pub(super) fn time<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
-        let (began, outcome) = (Instant::now(), work());
+        let began = Instant::now();
+        let outcome = work();
         self.0[phase as usize].fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
         outcome
     }

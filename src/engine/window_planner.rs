@@ -133,7 +133,7 @@ impl WindowPlanner {
             Some(start..start + len.min(span))
         };
         let is_last = self.is_in_step && u64::from(window.shared.end) > self.last_needed;
-        (0..self.paces.len()).map(guess).collect::<Option<_>>().filter(|_| !is_last)
+        if is_last { None } else { (0..self.paces.len()).map(guess).collect() }
     }
 
     /// Fails if a lane keeps using draws without counting a part. Such a lane never terminates, so

@@ -48,7 +48,7 @@ pub(crate) fn find(wanted: &str) -> Result<wgpu::Adapter> {
     let is_named = |adapter: &&wgpu::Adapter| {
         describe(adapter).to_lowercase().contains(&wanted.to_lowercase())
     };
-    let by_name = || all.iter().find(is_named).filter(|_| wanted.len() > 2);
+    let by_name = || if wanted.len() > 2 { all.iter().find(is_named) } else { None };
     by_number.or_else(by_name).cloned().ok_or_else(|| {
         Error::input(format!("«--device»: no adapter matches {}", quoted(wanted)))
             .help("give its number or a part of its name, as `manypath devices` lists them")

@@ -119,17 +119,16 @@ impl PackedKernel for Clocks<'_> {
             lane.termination =
                 lane.termination.or(lane.is_padding.then_some(Termination::Finished));
             let mut words = Column { rows, lane: index };
-            (words[ENDED], words[FIRINGS_LEFT], lane.origin) =
-                (state.ended.into(), firings_left, state.now);
+            words[ENDED] = state.ended.into();
+            words[FIRINGS_LEFT] = firings_left;
+            lane.origin = state.now;
             self.counters.iter().zip(state.counters).for_each(|(&word, count)| words[word] = count);
             for (clock, running) in self.clocks.iter().zip(&state.services) {
                 let key = |service: &Service| (service.finish - state.now).min(NEVER as u64) as i32;
                 words[clock.key] = running.first().map_or(IDLE, key);
-                clock
-                    .code
-                    .iter()
-                    .zip(running)
-                    .for_each(|(&code, service)| words[code] = service.code as i32);
+                if let (Some(code), Some(service)) = (clock.code, running.first()) {
+                    words[code] = service.code as i32;
+                }
             }
         }
         Ok(Vec::new())

@@ -34,8 +34,10 @@ impl Column<'_> {
     /// changes nothing and returns false.
     pub fn point(&mut self, cursors: &[Word], lane: &Lane, window: &Window<'_>) -> bool {
         let can_run = lane.can_run(window);
-        for (stream, &cursor) in cursors.iter().enumerate().filter(|_| can_run) {
-            self[cursor] = lane.address(window, stream, lane.cursors[stream]) as i32;
+        if can_run {
+            for (stream, &cursor) in cursors.iter().enumerate() {
+                self[cursor] = lane.address(window, stream, lane.cursors[stream]) as i32;
+            }
         }
         can_run
     }
@@ -61,8 +63,10 @@ impl Column<'_> {
                 add(&mut total, sums);
                 total
             });
-            (occupancy.total, occupancy.latest) =
-                (total, if counted > 0 { latest } else { occupancy.latest });
+            occupancy.total = total;
+            if counted > 0 {
+                occupancy.latest = latest;
+            }
             meters[1].into_iter().for_each(|word| self[word] = 0);
         }
         if counted > 0 {

@@ -108,7 +108,8 @@ impl PackedKernel for Marking<'_> {
             let SamplePath { state, queues, inside, turns, .. } =
                 SamplePath::take(self.job, lane, window)?;
             let mut words = Column { rows, lane: index };
-            (words[PENDING], words[ENDED]) = (1, state.ended.into());
+            words[PENDING] = 1;
+            words[ENDED] = state.ended.into();
             let counters = self.steps.counters.iter().zip(&state.counters);
             counters.for_each(|(&word, &count)| words[word] = count);
             if let Some(meters) = self.steps.meters {
@@ -163,7 +164,8 @@ impl PackedKernel for Marking<'_> {
         for (index, lane) in lanes.iter().enumerate() {
             let mut words = Column { rows, lane: index };
             let can_run = words.point(&self.steps.cursors, lane, window);
-            (words[PAUSED], words[STALLED]) = (if can_run { 0 } else { LAST }, 0);
+            words[PAUSED] = if can_run { 0 } else { LAST };
+            words[STALLED] = 0;
             words[LEFT] = lane.wanted() as i32;
         }
         rows[PAUSED].0.contains(&0)
@@ -181,8 +183,9 @@ impl PackedKernel for Marking<'_> {
             let meters = self.steps.meters.map(|meters| [meters.last, meters.sums]);
             words.read_meters(lane, &self.job.length, meters, |total, sums| {
                 let [_, _, exits, arrivals, lost] = sums;
-                (total.exits, total.arrivals, total.lost) =
-                    (total.exits + exits, total.arrivals + arrivals, total.lost + lost);
+                total.exits += exits;
+                total.arrivals += arrivals;
+                total.lost += lost;
             });
 
             let (stalled, ended) = (words[STALLED] != 0, words[ENDED] > 0);

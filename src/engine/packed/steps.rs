@@ -194,7 +194,8 @@ impl StepTables {
     fn add_station(&mut self, station: &Station, ring: usize) {
         let first = self.stations.last().map_or(0, |last| last.tags.first + last.tags.len);
         let mut each_server = |name, needed: bool| {
-            (0..station.servers).filter(|_| needed).map(|_| self.words.add(name)).collect()
+            let servers = if needed { station.servers } else { 0 };
+            (0..servers).map(|_| self.words.add(name)).collect()
         };
         let (keys, codes): (Vec<Word>, Vec<Word>) =
             (each_server("key", true), each_server("code", station.codes() > 1));

@@ -29,7 +29,7 @@ impl SamplePath {
     ) -> Result<()> {
         let exit = loop {
             self.set_clocks(job, events, lane, window, observer);
-            let next = next_event(events, &self.state).filter(|_| lane.wanted() > 0);
+            let next = if lane.wanted() > 0 { next_event(events, &self.state) } else { None };
             let due = next.map_or(self.state.now, |event| self.state.services[event][0].finish);
             if events.has_overflowed(&self.state.counters) || self.firings_left == 0 {
                 break KernelExit::Runaway;
@@ -102,8 +102,8 @@ impl SamplePath {
         lane: &mut Lane,
         observer: &mut impl Observer,
     ) {
-        if let Some(occupancy) =
-            lane.occupancy.as_mut().filter(|_| events.is_marked(&self.state.counters))
+        if let Some(occupancy) = &mut lane.occupancy
+            && events.is_marked(&self.state.counters)
         {
             occupancy.total.marked += tick - self.state.now;
         }

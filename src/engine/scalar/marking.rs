@@ -76,7 +76,7 @@ impl SamplePath {
                 }
                 continue;
             }
-            let next = self.next_move(&job.model.network).filter(|_| lane.wanted() > 0);
+            let next = if lane.wanted() > 0 { self.next_move(&job.model.network) } else { None };
             let finish =
                 next.map_or(0, |(station, slot, _)| self.state.services[station][slot].finish);
             if let Some(change) = observer.steer(&self.state, finish.max(self.state.now))? {
@@ -206,7 +206,8 @@ impl SamplePath {
         let is_scheduled = start.parts != Parts::Again;
         // A missing scheduling draw ends the record only if there is a choice to make.
         if is_scheduled && !is_known && waiting.next().is_some() {
-            (self.state.ended, self.state.counters[station.free]) = (true, 0);
+            self.state.ended = true;
+            self.state.counters[station.free] = 0;
             return false;
         }
         match station.schedule {

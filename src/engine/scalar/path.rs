@@ -57,8 +57,10 @@ impl SamplePath {
         lane.cursors = vec![0; job.model.streams.len()];
         for (index, station) in stations.iter().enumerate() {
             for start in &station.starts[..station.scheduled] {
-                for _ in (0..start.under_way).filter(|_| job.opening.is_none()) {
-                    path.begin(job, lane, window, index, start, observer);
+                if job.opening.is_none() {
+                    for _ in 0..start.under_way {
+                        path.begin(job, lane, window, index, start, observer);
+                    }
                 }
                 if station.schedule == Schedule::Fifo {
                     let waiting = path.state.counters[start.takes[0]];
