@@ -100,8 +100,8 @@ impl WindowPlanner {
             let start = rear.max(lanes[first_running].cursor(stream).saturating_sub(span / 2));
             // A stream that is seldom used is not drawn far ahead.
             let ahead = match last_front.replace(front) {
-                // Lanes in step take one draw for each part, so their need is known (second arm).
-                // Other lanes are judged by their speed, once that has been seen.
+                // Use the lanes' recent speed, unless it is not yet known or they are in step.
+                // Lanes in step take one draw for each part, so their need is known in advance.
                 Some(last) if !self.is_in_step => {
                     front.abs_diff(last).max(front - rear).saturating_mul(2)
                 }

@@ -192,7 +192,8 @@ unsafe fn gather<S: Simd>(simd: S, words: &[i32], addresses: i32x16<S>) -> i32x1
     let addresses = addresses.to_array();
     #[cfg(target_arch = "x86_64")]
     if simd.level().as_avx512().is_some() {
-        // SAFETY: the level shows that AVX-512 is present, and the caller vouches for the addresses.
+        // SAFETY: the level shows that AVX-512 is present, and the caller vouches for the
+        // addresses.
         let found = unsafe {
             let addresses =
                 std::mem::transmute::<[i32; CACHE_LINE], std::arch::x86_64::__m512i>(addresses);
