@@ -1,4 +1,12 @@
-//! Errors that say where, what and how to mend it.
+//! Errors that say what is wrong, where it is, and how to correct it.
+//!
+//! Every later stage uses this one. A message goes in, with an optional line of help and an
+//! optional `Place` in a user's file. An [`Error`] comes out, which displays all three.
+//!
+//! - `source`: the text of a user's file, and places in that text.
+//! - `excerpt`: the line of the file that an error shows.
+//! - `spelling`: writes the settings in a message as command-line flags or as Python keywords.
+//! - `wording`: formats names, counts and lists for messages.
 
 mod excerpt;
 mod source;
@@ -22,6 +30,7 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone)]
 pub struct Error(Box<Report>);
 
+/// The contents of an `Error`, in the form that `miette` renders.
 #[derive(Clone, Debug)]
 struct Report {
     kind: Kind,
@@ -30,23 +39,25 @@ struct Report {
     excerpt: Option<Excerpt>,
 }
 
+/// The cause of an error, which tells a front end how to react.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
+    /// The scenario, another file or an option is wrong.
     BadInput,
+    /// The input is not to blame: for example, the output cannot be written.
     Failure,
-    /// Whoever was reading the output has had enough of it.
+    /// The program that was reading the output has closed the pipe, as `head` does.
     ClosedPipe,
     Cancelled,
 }
 
 impl Error {
-    /// Whether the mend lies in the scenario, a file it was given or an option, rather than in
-    /// the machine.
+    /// Whether the cause is in the scenario, an input file or an option, and not in the machine.
     pub fn is_bad_input(&self) -> bool {
         self.0.kind == Kind::BadInput
     }
 
-    /// Its message, with the settings in it named as a front end names them.
+    /// Returns the message, with each setting named as the given front end names it.
     #[doc(hidden)]
     pub fn spelled(&self, spelling: Spelling) -> String {
         let mut theme = GraphicalTheme::unicode_nocolor();
@@ -64,6 +75,7 @@ impl Error {
         self.0.kind == Kind::Cancelled
     }
 
+    /// Returns a cancellation error if `flag` is set.
     pub(crate) fn if_cancelled(flag: &AtomicBool) -> Result<()> {
         if !flag.load(Ordering::Relaxed) {
             return Ok(());
@@ -77,6 +89,7 @@ impl Error {
         self.0.kind == Kind::ClosedPipe
     }
 
+    /// Creates an error that is caused by the user's input.
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self(Box::new(Report {
             kind: Kind::BadInput,
@@ -86,17 +99,20 @@ impl Error {
         }))
     }
 
-    /// The error that a setting cannot have this value. `name` is its flag, without the dashes.
+    /// Creates the error that a setting cannot have `value`. `name` is its flag, without the
+    /// dashes.
     pub(crate) fn setting(name: &str, value: impl fmt::Display) -> Self {
         Self::input(format!("«--{name}» cannot be {value}"))
     }
 
+    /// Creates an error that is not caused by the user's input.
     pub(crate) fn failure(message: impl Into<String>) -> Self {
         let mut error = Self::input(message);
         error.0.kind = Kind::Failure;
         error
     }
 
+    /// Sets the advice on how to correct the error, replacing any earlier advice.
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
         self
@@ -110,7 +126,8 @@ impl Error {
         self
     }
 
-    /// Offers the known name nearest to `given`, or all of them if none is near.
+    /// Sets the help to the `known` name that is nearest to `given`, or to a list of the known
+    /// names if none is near. If there are no known names, any existing help is kept.
     pub(crate) fn suggest<T: AsRef<str>>(
         self,
         given: &str,
@@ -170,7 +187,8 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {}
 
-/// Every file is read with its own message, so an error of this kind is one of output.
+/// Treats an I/O error as a failure to write the output. Code that reads a file must build its own
+/// error instead.
 #[doc(hidden)]
 impl From<io::Error> for Error {
     fn from(cause: io::Error) -> Self {
@@ -182,7 +200,8 @@ impl From<io::Error> for Error {
     }
 }
 
-/// The I/O error inside a CSV writer's. The conversion in `csv` hides a closed pipe.
+/// Returns the I/O error inside a CSV writer's error. The `csv` crate's own conversion would hide a
+/// closed pipe.
 pub(crate) fn unwritten(cause: csv::Error) -> io::Error {
     match cause.into_kind() {
         csv::ErrorKind::Io(cause) => cause,
@@ -191,6 +210,7 @@ pub(crate) fn unwritten(cause: csv::Error) -> io::Error {
 }
 
 impl Place {
+    /// Creates a bad-input error that shows this place.
     pub fn error(&self, message: impl Into<String>) -> Error {
         let mut error = Error::input(message);
         error.0.excerpt = Some(Excerpt::of(self));

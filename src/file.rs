@@ -1,4 +1,11 @@
-//! The one place where a user's file becomes text.
+//! Turns a user's file into text. Every later stage reads its files through this one.
+//!
+//! A path or bytes in memory go in. A `Source` comes out: decoded text that errors can point into.
+//! This file checks the size of the input and detects its encoding.
+//!
+//! - `table`: loads a log or a list of candidates, from a file or from memory.
+//! - `workbook`: converts a sheet of an xlsx workbook to CSV text.
+//! - `sheet`: finds the delimiter and the header of CSV text, and reads its rows and numbers.
 
 pub(crate) mod sheet;
 pub(crate) mod table;
@@ -15,7 +22,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::error::{Error, Result, Source};
 
-/// How much of a file is looked at to tell its code page.
+/// The number of bytes that are examined to detect a file's code page.
 const EVIDENCE: usize = 1 << 18;
 const CODE_PAGES: &str = "utf-8 cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp1258 \
                           windows-874 shift_jis gbk big5 euc-kr iso-8859-2 iso-8859-15 macintosh";
@@ -26,7 +33,8 @@ impl Source {
         Self::decode(&name(path), bytes(path, megabytes)?, &[])
     }
 
-    /// `names` are likely to stand in the text, and so tell its code page.
+    /// Decodes the bytes of a file. `names` are expected to appear in the text, which helps to
+    /// detect its code page.
     pub fn decode(name: &str, bytes: Vec<u8>, names: &[String]) -> Result<Arc<Self>> {
         let (encoding, warning) = encoding(name, &bytes, names);
         let text = match encoding == UTF_8 {
@@ -45,7 +53,7 @@ impl Source {
     }
 }
 
-/// The path `-` stands for standard input.
+/// Reads a whole file of at most `megabytes`. The path `-` stands for standard input.
 pub(crate) fn bytes(path: &Path, megabytes: u64) -> Result<Vec<u8>> {
     let limit = megabytes * 1_000_000;
     let mut bytes = Vec::new();
@@ -66,7 +74,7 @@ pub(crate) fn is_piped(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-/// What messages call a file.
+/// Returns the name that messages use for a file.
 pub(crate) fn name(path: &Path) -> String {
     if is_piped(path) { "standard input".into() } else { path.display().to_string() }
 }
@@ -80,7 +88,11 @@ pub(crate) fn too_large(name: &str, megabytes: u64) -> Error {
         .help("check that it is the right file, or shorten it")
 }
 
-/// The encoding of a file that begins with these bytes, and a warning if it is a guess.
+/// Returns the encoding of a file that begins with `bytes`, and a warning if it is a guess.
+///
+/// The first of these that applies is used: the encoding from `marked_encoding`; UTF-8, if the
+/// bytes are valid UTF-8; the code page in which the most non-ASCII `names` appear; a statistical
+/// guess.
 pub(crate) fn encoding(
     file: &str,
     bytes: &[u8],
@@ -111,7 +123,8 @@ pub(crate) fn encoding(
     (guess, Some(warning))
 }
 
-/// By a byte-order mark, or by the zeros that UTF-16 puts beside plain letters.
+/// Detects an encoding from a byte-order mark, or from the zero byte that UTF-16 has beside each
+/// ASCII character.
 pub(crate) fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or(match bytes {
         [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),

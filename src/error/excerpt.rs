@@ -6,18 +6,21 @@ use miette::{MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanConten
 
 use super::source::Place;
 
-/// The line that holds a place, cut to a width that can be read.
+/// The line on which a place starts, shortened if it is too long to display.
 #[derive(Clone, Debug)]
 pub(super) struct Excerpt {
     file: String,
+    /// The line and the column at which the place starts, both counted from 0.
     line: usize,
     column: usize,
     text: String,
+    /// The bytes of `text` to underline.
     pub marked: Range<usize>,
 }
 
 impl Excerpt {
     pub fn of(place: &Place) -> Self {
+        // The most characters shown on each side of the place's start.
         const REACH: usize = 90;
         let all = &place.source.text;
         let mut at = place.span.start.min(all.trim_end().len());

@@ -4,13 +4,14 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// A file's text, with every line ending in `\n`.
+/// The text of a file, or of a piece of one. Line endings are always `\n`, and there is no
+/// byte-order mark.
 pub(crate) struct Source {
     pub name: String,
     pub text: String,
     /// How many lines of the file come before this text.
     pub lines_before: usize,
-    /// What had to be guessed to read it.
+    /// A warning about a guess that was made to read the file, such as its encoding.
     pub warning: Option<String>,
 }
 
@@ -19,6 +20,7 @@ impl Source {
         Arc::new(Self::of(name, text.into()))
     }
 
+    /// Takes `text`, removes any byte-order mark and converts the line endings.
     pub fn of(name: &str, mut text: String) -> Self {
         text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
         if text.contains('\r') {
@@ -31,14 +33,14 @@ impl Source {
         Place { source: Arc::clone(self), span }
     }
 
-    /// The place of a line, counted from 1.
+    /// Returns the place that starts at a line of the file, counted from 1.
     pub fn line(self: &Arc<Self>, line: usize) -> Place {
         let before = self.text.split_inclusive('\n').take(line - 1 - self.lines_before);
         self.place(before.map(str::len).sum()..self.text.len())
     }
 }
 
-/// A stretch of a file that an error can point at.
+/// A range of bytes in a `Source` that an error can point at.
 #[derive(Clone)]
 pub(crate) struct Place {
     pub source: Arc<Source>,
@@ -46,7 +48,9 @@ pub(crate) struct Place {
 }
 
 impl Place {
-    /// The place of `part` of `text`, if this place spells that text plainly between quotes.
+    /// Narrows this place, a quoted string whose value is `text`, to the bytes `part` of that
+    /// value. Returns the whole place if the file does not hold `text` literally (because of
+    /// escapes, say).
     pub fn within(&self, text: &str, part: Range<usize>) -> Place {
         let start = self.span.start + 1;
         match self.source.text.get(start..) {

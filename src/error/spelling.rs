@@ -1,7 +1,7 @@
 //! How a message names a setting: as a flag of the command, or as a keyword in Python.
 //!
 //! Every message is written once, with each setting as a flag between guillemets: `«--dates dmy»`.
-//! It is spelled for its reader on the way out, as `--dates dmy` or as `dates="dmy"`.
+//! When the message is shown, that becomes `--dates dmy` or `dates="dmy"`.
 
 /// Which front end a message is for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -14,6 +14,7 @@ pub enum Spelling {
 }
 
 impl Spelling {
+    /// Rewrites each setting between guillemets in `message`, and removes the guillemets.
     pub(crate) fn apply(self, message: &str) -> String {
         let mut pieces = message.split("«--");
         let mut text = String::from(pieces.next().unwrap_or_default());
@@ -28,14 +29,15 @@ impl Spelling {
     }
 }
 
-/// Splits at the closing guillemet. One between quotes is part of a user's own text.
+/// Splits `text` at the closing guillemet. A guillemet between double quotes belongs to the user's
+/// own text, and is skipped.
 fn split_setting(text: &str) -> Option<(&str, &str)> {
     let mut ends = text.match_indices('»');
     let (end, mark) = ends.find(|(at, _)| text[..*at].matches('"').count().is_multiple_of(2))?;
     Some((&text[..end], &text[end + mark.len()..]))
 }
 
-/// A flag's name, and any value after it, as Python has them.
+/// Converts a flag's name, and any value after it, to a Python keyword argument.
 fn keyword(setting: &str) -> String {
     let (name, value) = setting.split_once(' ').unwrap_or((setting, ""));
     let name = name.replace('-', "_");
@@ -46,7 +48,8 @@ fn keyword(setting: &str) -> String {
     }
 }
 
-/// `a=x,b=y` as a dict. A value in quotes is the only one, and may hold commas.
+/// Converts `a=x,b=y` to a Python dict. If `pairs` ends in a quote, it is a single pair whose value
+/// may contain commas.
 fn dict(pairs: &str) -> String {
     let entry = |pair: &str| {
         let (key, value) = pair.split_once('=').unwrap_or((pair, "..."));
@@ -60,6 +63,7 @@ fn dict(pairs: &str) -> String {
     format!("{{{}}}", entries.join(", "))
 }
 
+/// Converts a value to a Python string, or to `...` if it is a placeholder.
 fn literal(value: &str) -> String {
     match value {
         "FILE" | "..." => "...".into(),

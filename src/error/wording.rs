@@ -1,11 +1,11 @@
-//! Names, counts and lists as messages write them.
+//! Formats names, counts and lists for messages.
 
-/// A user's name or text, fit to stand in a message.
+/// Quotes and escapes a user's text for a message, shortening it if it is long.
 pub(crate) fn quoted(text: &str) -> String {
     format!("{:?}", clip(text))
 }
 
-/// The first `most` items, and how many more there are.
+/// Lists the first `most` items, and says how many more there are.
 pub(crate) fn some_of<T: ToString>(items: &[T], most: usize) -> String {
     let shown: Vec<String> = items.iter().take(most).map(T::to_string).collect();
     match items.len() - shown.len() {
@@ -14,16 +14,17 @@ pub(crate) fn some_of<T: ToString>(items: &[T], most: usize) -> String {
     }
 }
 
-/// A count with its thousands set off by commas.
+/// Formats a count with commas between the thousands.
 pub(crate) fn grouped(count: u64) -> String {
     indicatif::HumanCount(count).to_string()
 }
 
-/// `1 part`, `1,200 parts`.
+/// Formats a count with its noun: `1 part`, `1,200 parts`.
 pub(crate) fn count(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
+/// Shortens `text` to 60 characters and an ellipsis, if it is longer.
 pub(super) fn clip(text: &str) -> String {
     match text.char_indices().nth(60) {
         Some((end, _)) => format!("{}…", &text[..end]),

@@ -1,4 +1,8 @@
-//! Rows and columns of text, as spreadsheets and programs save them.
+//! Reads delimited text (CSV, TSV and the like), as spreadsheets and other programs save it.
+//!
+//! The delimiter and the header are found together. The first rows are split by each usual
+//! delimiter in turn, and the row with the most titles that the caller recognises is the header.
+//! Rows above it are skipped.
 
 mod number;
 
@@ -9,20 +13,21 @@ use csv::{Reader, ReaderBuilder, StringRecord};
 pub(crate) use self::number::DecimalMark;
 use crate::error::{Error, Place, Result, Source, quoted};
 
-/// How far down a header may stand, below titles and notes.
+/// The number of rows that are searched for the header, which may stand below titles and notes.
 pub(crate) const HEADER_SEARCH: usize = 30;
 
-/// Whether a spreadsheet would take it for a formula, but for any apostrophes before it.
+/// Whether a spreadsheet would read `name` as a formula, once leading apostrophes are removed.
 fn is_risky(name: &str) -> bool {
     name.trim_start_matches('\'').starts_with(['=', '+', '-', '@'])
 }
 
-/// A name as a cell of CSV that a spreadsheet leaves as text. [`Sheet::cell`] undoes it.
+/// Adds an apostrophe to a name that a spreadsheet would otherwise read as a formula.
+/// [`Sheet::cell`] removes the apostrophe.
 pub(crate) fn guard_formula(name: &str) -> String {
     if is_risky(name) { format!("'{name}") } else { name.into() }
 }
 
-/// What the top of a table says about the rest.
+/// A table's delimiter and column titles.
 #[derive(Clone)]
 pub(crate) struct Header {
     pub delimiter: u8,
@@ -42,7 +47,8 @@ pub(crate) struct Sheet<'a> {
 }
 
 impl<'a> Sheet<'a> {
-    /// Takes as header the first row, under any usual delimiter, with the most `known` cells.
+    /// Finds the header, and returns a sheet that is positioned on it. The header is the first row,
+    /// under any usual delimiter, with the most cells for which `known` is true.
     pub fn open(source: &'a Arc<Source>, known: impl Fn(&str) -> bool) -> Result<Self> {
         let untitled = |delimiter| Header { delimiter, titles: Vec::new(), known: 0 };
         let (mut most, mut best) = (0, (b',', 0));
@@ -69,7 +75,7 @@ impl<'a> Sheet<'a> {
         Ok(sheet)
     }
 
-    /// More rows under a header that was read earlier.
+    /// Returns a sheet for further rows of a table whose header was read earlier.
     pub fn under(header: Header, source: &'a Arc<Source>) -> Self {
         let reader = ReaderBuilder::new()
             .delimiter(header.delimiter)
@@ -79,12 +85,12 @@ impl<'a> Sheet<'a> {
         Self { source, reader, header, row: StringRecord::new(), at: (0, source.lines_before + 1) }
     }
 
-    /// Moves to the next row that holds anything. False at the end. Files that were joined end to
-    /// end repeat their header, which is passed over.
+    /// Moves to the next row that is not blank, and returns false at the end. Repeats of the header
+    /// are skipped, because files that were joined end to end contain them.
     pub fn advance(&mut self) -> Result<bool> {
         let text = &self.source.text;
         loop {
-            // The reader passes over empty lines without counting them as the row's.
+            // The CSV reader skips empty lines, so the row starts after them.
             let rest = &text[self.reader.position().byte() as usize..];
             let start = text.len() - rest.trim_start_matches('\n').len();
             let lines = text[self.at.0..start].bytes().filter(|&byte| byte == b'\n').count();
@@ -99,6 +105,7 @@ impl<'a> Sheet<'a> {
         }
     }
 
+    /// Refuses a row that has more cells than the header, or a quote that never closes.
     fn check_shape(&self) -> Result<()> {
         let columns = self.header.titles.len();
         if columns == 0 {
@@ -118,6 +125,7 @@ impl<'a> Sheet<'a> {
         Ok(())
     }
 
+    /// Returns the current row as it is written in the source.
     fn written(&self) -> &str {
         &self.source.text[self.at.0..self.reader.position().byte() as usize]
     }
@@ -139,14 +147,16 @@ impl<'a> Sheet<'a> {
         (0..self.row.len()).map(|column| self.cell(column))
     }
 
+    /// Returns a cell of the current row, without surrounding spaces or quotes. A cell that is
+    /// missing is empty.
     pub fn cell(&self, column: usize) -> &str {
         let cell = self.row.get(column).unwrap_or_default().trim_start_matches('\u{feff}').trim();
         let cell = cell.strip_prefix('\'').filter(|name| is_risky(name)).unwrap_or(cell);
-        // A quote after a space is no quote to the CSV reader.
+        // The CSV reader leaves the quotes in place if a space comes before the first one.
         cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
     }
 
-    /// The complaint that a cell is not `what` it should be.
+    /// Returns an error about a cell. `what` completes the sentence, as in "is not a number".
     pub fn refuse(&self, column: usize, what: &str) -> Error {
         let (cell, title) = (quoted(self.cell(column)), quoted(&self.header.titles[column]));
         self.place().error(format!("{cell} in column {title} {what}"))
@@ -164,7 +174,8 @@ impl<'a> Sheet<'a> {
     }
 }
 
-/// What a name in a log may mean: a spreadsheet may have saved the station 3 as 3.0.
+/// Returns the names that a cell of a log may stand for: the text itself and, for `3.0`, also `3`.
+/// A spreadsheet may have added the `.0`.
 pub(crate) fn spellings(name: &str) -> impl Iterator<Item = &str> {
     let is_number = |whole: &&str| whole.parse::<u64>().is_ok();
     [Some(name), name.strip_suffix(".0").filter(is_number)].into_iter().flatten()

@@ -36,6 +36,7 @@ impl fmt::Debug for Table {
     }
 }
 
+/// Where a table is read from.
 #[derive(Clone, Copy)]
 pub(crate) enum TableSource<'a> {
     /// The path `-` is standard input.
@@ -44,7 +45,7 @@ pub(crate) enum TableSource<'a> {
 }
 
 impl TableSource<'_> {
-    /// What messages call it.
+    /// Returns the name that messages use for the table.
     pub fn name(self) -> String {
         match self {
             Self::File(path) => file::name(path),
@@ -60,8 +61,9 @@ impl TableSource<'_> {
         }
     }
 
-    /// Reads it as CSV text, if it has at most `megabytes`. From a workbook it takes the sheet whose
-    /// header has the most `known` titles. The `names` expected in it help to tell its code page.
+    /// Reads the table as delimited text, and refuses one of more than `megabytes`. From a
+    /// workbook, the sheet whose header has the most `known` titles is read. `names` are expected
+    /// to appear in the text, which helps to detect its code page.
     pub fn read(
         self,
         megabytes: u64,
@@ -83,6 +85,7 @@ impl TableSource<'_> {
     }
 }
 
+/// Whether `bytes` start with the signature of a zip archive, as an xlsx file does.
 pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }

@@ -1,4 +1,5 @@
-//! A sheet of an xlsx workbook as CSV text, a line for each row.
+//! Converts a sheet of an xlsx workbook to CSV text. Each row becomes one line, so the line numbers
+//! in messages are the sheet's row numbers.
 
 use std::io::Cursor;
 
@@ -13,6 +14,8 @@ use crate::file;
 const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;
 
+/// Returns the first sheet whose header has the most `known` titles, with a warning if another
+/// sheet has as many. `megabytes` limits the text of all the sheets together.
 pub(super) fn read(
     name: &str,
     bytes: &[u8],
@@ -51,7 +54,7 @@ pub(super) fn read(
     Ok(source)
 }
 
-/// `None` if it is longer than `room`.
+/// Returns a sheet as CSV text, or `None` if that would be longer than `room` bytes.
 fn text(
     book: &mut Xlsx<Cursor<&[u8]>>,
     title: &str,
@@ -91,7 +94,8 @@ fn in_quotes(text: &str) -> String {
     format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
 }
 
-/// A workbook keeps times in days, to the millisecond. A small number of days is no date.
+/// Formats a date or a time to the millisecond. A workbook stores both as a number of days, and a
+/// number below 366 is taken to be a time with no date.
 fn spell(time: &ExcelDateTime) -> String {
     let milliseconds = (time.as_f64() * 86_400_000.0).round() as u64;
     let days = milliseconds / 86_400_000;

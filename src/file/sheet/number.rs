@@ -1,6 +1,6 @@
-//! Numbers with a decimal point or comma, and with or without their thousands set off.
+//! Reads numbers with a decimal point or a decimal comma, with or without thousands separators.
 
-/// What sets off the decimals.
+/// The character that separates a number's whole part from its decimals.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum DecimalMark {
     Point,
@@ -8,12 +8,14 @@ pub(crate) enum DecimalMark {
 }
 
 impl DecimalMark {
-    /// Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
+    /// Returns the mark to assume in a file with this delimiter. Spreadsheets separate cells with
+    /// semicolons in exactly those locales where the comma is the decimal mark.
     pub fn usual(delimiter: u8) -> Self {
         if delimiter == b';' { Self::Comma } else { Self::Point }
     }
 
-    /// The mark that a number shows beyond doubt, which 1,234 and 1.234 do not.
+    /// Returns the decimal mark if the number in `cell` leaves no doubt about it. `1,234` and
+    /// `1.234` are ambiguous, and give `None`.
     pub fn shown_by(cell: &str) -> Option<Self> {
         let last = cell.rfind(['.', ','])?;
         let (mark, other) = match cell.as_bytes()[last] {
@@ -29,11 +31,11 @@ impl DecimalMark {
         (!could_be_thousands).then_some(mark)
     }
 
-    /// Reads a number by the mark that it shows, or else by this one.
+    /// Reads a finite number, using the mark that `cell` shows, or `self` if it is ambiguous.
     pub fn read(self, cell: &str) -> Option<f64> {
         let plain = cell.parse().ok().filter(|_| self == Self::Point);
         let spelled = || {
-            // Saves a log of dates the work of finding that each is no number.
+            // A short cut for logs of dates and times, in which no time is a number.
             if cell.contains(':') {
                 return None;
             }
