@@ -1,4 +1,14 @@
-//! The candidates of a scenario: a value for each variable.
+//! Lists the candidates of a scenario. A candidate is one value for each variable.
+//!
+//! A candidate's *id* is its position in the lexicographic list of all the candidates that meet the
+//! constraints. A *pin* is a value that the user fixes with `--set`. Neither pins nor a table of
+//! candidates change the ids.
+//!
+//! - `set`: the `Candidates` type, which stores them.
+//! - `listing`: enumerates the candidates that meet the constraints.
+//! - `pins`: checks and applies the pins.
+//! - `file`: reads candidates from a table.
+//! - `space`: proposes candidates for a search, when there are too many to list.
 
 mod file;
 mod listing;
@@ -18,11 +28,12 @@ use super::variable::{Domain, Variable};
 use crate::error::{Error, Result, grouped, quoted};
 use crate::file::table::TableSource;
 
-/// Candidates times variables.
+/// The most values that a listing may store: candidates times variables.
 const MAX_VALUES: usize = 100_000_000;
 
 impl Candidates {
-    /// The candidates to rank: the scenario's or the `file`'s, less those that `set` rules out.
+    /// Returns the candidates to rank, and the baseline. The candidates come from `table` if there
+    /// is one, or else from the scenario. Those that disagree with `set` are left out.
     pub fn list(
         scenario: &Scenario,
         set: &[(String, f64)],
@@ -53,14 +64,15 @@ impl Candidates {
         Ok(count(scenario, &domains(scenario, &pins(scenario, set)?)).is_some())
     }
 
-    /// The same, with the scenario's baseline and ids.
+    /// Adds the scenario's baseline to these candidates, and gives each its id in the scenario.
     pub fn among(mut self, scenario: &Scenario) -> Self {
         self.add_baseline(scenario);
         self.number(scenario);
         self
     }
 
-    /// The one candidate that `set` names, with today's values for the rest.
+    /// Returns the one candidate that `set` names. A variable that is not in `set` takes today's
+    /// value, or else its only value.
     pub fn one(
         scenario: &Scenario,
         set: &[(String, f64)],
@@ -90,7 +102,8 @@ impl Candidates {
         Ok(Self::of(scenario, [values]))
     }
 
-    /// Lists those that meet the constraints and agree with `pins`, numbered among themselves.
+    /// Lists the candidates that meet the constraints and agree with `pins`. Their ids count from 0
+    /// in this list, and so are the scenario's ids only if nothing is pinned.
     fn within(scenario: &Scenario, pins: &[Option<f64>]) -> Result<Self> {
         let domains = domains(scenario, pins);
         let mut candidates = Self::none(scenario);
@@ -118,7 +131,8 @@ impl Candidates {
         Ok(candidates)
     }
 
-    /// Gives each its number in the whole scenario.
+    /// Gives each candidate its id in the whole scenario. No candidate gets an id if the whole
+    /// scenario has too many to list.
     fn number(&mut self, scenario: &Scenario) {
         self.ids.fill(None);
         let whole = domains(scenario, &vec![None; self.variables]);
@@ -139,11 +153,13 @@ impl Candidates {
     }
 }
 
+/// Returns the most candidates that can be listed for this scenario.
 fn limit(scenario: &Scenario) -> usize {
     MAX_CANDIDATES.min(MAX_VALUES / scenario.variables.len().max(1))
 }
 
-/// How many candidates `domains` hold, unless they are too many to list.
+/// Counts the candidates in `domains` that meet the constraints, or returns `None` if there are too
+/// many to list.
 fn count(scenario: &Scenario, domains: &[Domain]) -> Option<usize> {
     let (mut count, limit) = (0, limit(scenario));
     let end = walk(domains, &scenario.constraints, |_| {
@@ -153,7 +169,8 @@ fn count(scenario: &Scenario, domains: &[Domain]) -> Option<usize> {
     end.is_continue().then_some(count)
 }
 
-/// Blames the first constraint that leaves nothing.
+/// Returns the error that there is no candidate. It points at the first constraint that, together
+/// with those before it, cannot be met. The scenario must have a constraint.
 fn no_candidate(scenario: &Scenario, domains: &[Domain], pins: &[Option<f64>]) -> Error {
     let constraints = &scenario.constraints;
     let leaves_none = |last: usize| {

@@ -12,7 +12,7 @@ use crate::scenario::Scenario;
 
 const MAX_MEGABYTES: u64 = 500;
 
-/// The file's candidates that agree with `pins`, with no ids yet.
+/// Reads the table's candidates that agree with `pins`. They have no ids yet.
 pub(super) fn read(
     table: TableSource<'_>,
     scenario: &Scenario,
@@ -71,7 +71,7 @@ pub(super) fn read(
     Ok(candidates)
 }
 
-/// Each variable's column. One that is pinned needs none.
+/// Returns the index of each variable's column. Only a pinned variable may have no column.
 fn columns(
     sheet: &Sheet<'_>,
     scenario: &Scenario,

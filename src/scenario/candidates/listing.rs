@@ -1,5 +1,11 @@
-//! Walks the variables' values in lexicographic order, pruning on linear constraints so that the
-//! time follows the number of candidates and not the size of their box.
+//! Enumerates the candidates that meet the constraints, by a depth-first walk with pruning.
+//!
+//! The walk gives the variables their values one at a time, in lexicographic order. Each constraint
+//! is tested as soon as all its variables have values. A linear constraint also narrows each
+//! variable's range in advance, to the values from which the later variables may still meet it.
+//! With linear constraints, the time therefore depends on the number of candidates, and not on the
+//! product of the domains' sizes. The same walk finds a candidate near a target, by trying the
+//! values nearest to the target first.
 
 use std::ops::{ControlFlow, Range};
 
@@ -9,10 +15,10 @@ use crate::scenario::variable::Domain;
 /// The work, counted in values tried and terms summed, after which a walk gives up.
 const MAX_EFFORT: u64 = 400_000_000;
 
-/// A walk was cut short, by its visitor or by the limit on its effort.
+/// The signal that a walk stopped early, because its visitor asked or its effort ran out.
 pub(super) struct TooMany;
 
-/// Calls `visit` on every candidate in order, until it breaks.
+/// Calls `visit` on every candidate in order, until `visit` breaks or the effort runs out.
 pub(super) fn walk(
     domains: &[Domain],
     constraints: &[Constraint],
@@ -21,8 +27,8 @@ pub(super) fn walk(
     walk_from(domains, constraints, None, MAX_EFFORT, visit)
 }
 
-/// A candidate near `target`: each variable in turn is as near as the constraints let it be.
-/// Lists of values must be in rising order.
+/// Returns a candidate near `target`: each variable in turn is as near as the constraints allow.
+/// Returns `None` if none is found within `effort`. Lists of values must be in rising order.
 pub(super) fn nearest(
     domains: &[Domain],
     constraints: &[Constraint],
@@ -61,13 +67,15 @@ fn walk_from(
 /// A linear constraint, as `least <= sum of coefficient * value <= most`.
 struct Bound {
     coefficients: Vec<f64>,
-    /// For each variable, the limits on the sum up to it, given what later ones can still add.
+    /// For each variable, the lower and upper limits on the sum up to and including its term, given
+    /// what the later variables can still add.
     limits: Vec<[f64; 2]>,
-    /// For each variable, the sum over those before it.
+    /// For each variable, the current sum of the terms before it.
     sums: Vec<f64>,
 }
 
 impl Bound {
+    /// Returns `None` if the constraint cannot be used for pruning, as when it is not linear.
     fn of(constraint: &Constraint, domains: &[Domain]) -> Option<Self> {
         let mut terms = vec![0.0; domains.len() + 1];
         let linear = constraint.left.add_linear(1.0, &mut terms)
@@ -81,7 +89,8 @@ impl Bound {
             [a.min(b), a.max(b)]
         };
         let reaches: Vec<[f64; 2]> = terms.iter().zip(domains).map(reach).collect();
-        // Pruning only has to be safe: each candidate that it lets through is tested exactly.
+        // The slack keeps rounding errors from pruning a valid candidate. It does no harm, because
+        // the constraint itself is tested on each candidate that remains.
         let slack =
             1e-11 * reaches.iter().flatten().fold(target.abs() + 1.0, |sum, x| sum + x.abs());
         let mut limit = match constraint.relation {
@@ -102,7 +111,8 @@ impl Bound {
         })
     }
 
-    /// The values of the variable at `depth` that leave the constraint within reach.
+    /// Returns the least and greatest value of the variable at `depth` for which the constraint may
+    /// still be met. The least exceeds the greatest if there is no such value.
     fn allows(&self, depth: usize) -> [f64; 2] {
         let [least, most] = self.limits[depth].map(|limit| limit - self.sums[depth]);
         match self.coefficients[depth] {
@@ -114,15 +124,17 @@ impl Bound {
     }
 }
 
+/// The state of a walk. Its depth is the number of variables that have values.
 struct Walk<'a, F> {
     domains: &'a [Domain],
-    /// The constraints that can first be tested once so many variables have values.
+    /// For each depth, the constraints that can first be tested there.
     due: Vec<Vec<&'a Constraint>>,
-    /// The effort of testing them.
+    /// For each depth, the effort of testing those constraints.
     cost: Vec<u64>,
     bounds: Vec<Bound>,
     values: Vec<f64>,
-    /// Values are tried outwards from it, and without it in order.
+    /// With a target, values are tried outwards from the target's. Without one, they are tried in
+    /// the domain's order.
     target: Option<&'a [f64]>,
     effort: u64,
     most_effort: u64,

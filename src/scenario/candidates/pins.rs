@@ -1,10 +1,10 @@
-//! Values that the user gives to variables, checked against the variables' ranges.
+//! Pins: the values that the user fixes with `--set`, checked against the variables' domains.
 
 use crate::error::{Error, Result, quoted};
 use crate::scenario::Scenario;
 use crate::scenario::variable::{Domain, Variable};
 
-/// The value that `set` gives each variable.
+/// Returns, for each variable, the value that `set` gives it, if any.
 pub(super) fn pins(scenario: &Scenario, set: &[(String, f64)]) -> Result<Vec<Option<f64>>> {
     let mut pins = vec![None; scenario.variables.len()];
     for (name, value) in set {
@@ -21,6 +21,7 @@ pub(super) fn pins(scenario: &Scenario, set: &[(String, f64)]) -> Result<Vec<Opt
     Ok(pins)
 }
 
+/// Returns each variable's domain, which is a single value if the variable is pinned.
 pub(super) fn domains(scenario: &Scenario, pins: &[Option<f64>]) -> Vec<Domain> {
     let domain = |(variable, pin): (&Variable, &Option<f64>)| match pin {
         Some(value) => Domain::Values(vec![*value]),
@@ -33,7 +34,8 @@ pub(super) fn agrees(values: &[f64], pins: &[Option<f64>]) -> bool {
     values.iter().zip(pins).all(|(value, pin)| pin.is_none_or(|pin| pin == *value))
 }
 
-/// The variable of this name, or failing that the only one that differs from it by case.
+/// Returns the index of the variable with this name, or else of the only variable whose name
+/// differs from it just in case.
 pub(super) fn position(scenario: &Scenario, name: &str) -> Option<usize> {
     let names = || scenario.variables.iter().map(|variable| &variable.name.text).enumerate();
     let mut alike = names().filter(|(_, known)| known.eq_ignore_ascii_case(name));
@@ -41,6 +43,7 @@ pub(super) fn position(scenario: &Scenario, name: &str) -> Option<usize> {
     names().find(|(_, known)| *known == name).or(only).map(|(index, _)| index)
 }
 
+/// Accepts a value that is in the variable's domain or is today's value. Turns -0 into 0.
 pub(super) fn check_value(
     variable: &Variable,
     value: f64,

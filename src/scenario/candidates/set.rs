@@ -6,25 +6,28 @@ use crate::scenario::Scenario;
 
 pub(super) const MAX_CANDIDATES: usize = 10_000_000;
 
+/// A list of candidates. `values` always has `variables` entries for each entry of `ids`.
 #[derive(Clone)]
 pub(crate) struct Candidates {
+    /// The number of variables.
     pub(super) variables: usize,
     pub(super) values: Vec<f64>,
-    /// Each one's number in the whole scenario, if it is in it and the whole can be listed.
+    /// Each candidate's id in the whole scenario. It is `None` if the candidate is not one of the
+    /// scenario's, or if those are too many to list.
     pub(super) ids: Vec<Option<u32>>,
-    /// Today's candidate. It comes last if it is only there for comparison.
+    /// The index of today's candidate. If it was added only for comparison, it comes last.
     pub baseline: Option<usize>,
-    /// How many are to be ranked: all but such a baseline.
+    /// The number of candidates to rank: all except a baseline that was added only for comparison.
     pub ranked: usize,
 }
 
 impl Candidates {
-    /// These candidates, each once, with no ids and no baseline.
+    /// Collects `points`, without repeats. The result has no ids and no baseline.
     pub fn of(scenario: &Scenario, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
         Self::with_columns(scenario.variables.len(), points)
     }
 
-    /// The same, where each has so many values.
+    /// Collects `points` as `of` does, given only the number of variables.
     pub fn with_columns(variables: usize, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
         let none =
             Self { variables, values: Vec::new(), ids: Vec::new(), baseline: None, ranked: 0 };
@@ -35,7 +38,7 @@ impl Candidates {
         Self { ranked: candidates.len(), ..candidates }
     }
 
-    /// So many, whose values come one after another.
+    /// Makes `count` candidates from their `values`, which are stored one candidate after another.
     pub fn from_values(scenario: &Scenario, count: usize, values: Vec<f64>) -> Self {
         Self { values, ids: vec![None; count], ranked: count, ..Self::none(scenario) }
     }
@@ -44,6 +47,7 @@ impl Candidates {
         scenario.baseline().inspect(|now| self.set_baseline(now));
     }
 
+    /// Makes `now` the baseline, and appends it if it is not yet in the list.
     pub fn set_baseline(&mut self, now: &[f64]) {
         let listed = self.iter().position(|values| values == now);
         self.baseline = listed.or(Some(self.len()));
@@ -52,12 +56,12 @@ impl Candidates {
         }
     }
 
-    /// Whether a variable has more than one value among those to be ranked.
+    /// Whether a variable has more than one value among the candidates to rank.
     pub fn differ_in(&self, variable: usize) -> bool {
         self.iter().take(self.ranked).any(|values| values[variable] != self.values(0)[variable])
     }
 
-    /// Those with these numbers.
+    /// Returns the candidates at these indices. All of them are to be ranked.
     pub fn subset(&self, indices: &[u32]) -> Self {
         let indices = || indices.iter().map(|&index| index as usize);
         let mut values = Vec::with_capacity(indices().len() * self.variables);
@@ -71,7 +75,7 @@ impl Candidates {
         }
     }
 
-    /// The first, and every so many after it.
+    /// Returns every `stride`-th candidate, starting with the first.
     pub fn every(&self, stride: usize) -> Self {
         self.subset(&Vec::from_iter((0..self.len() as u32).step_by(stride)))
     }
@@ -92,7 +96,9 @@ impl Candidates {
         (0..self.len()).map(|index| self.values(index))
     }
 
-    /// Enough candidates to meet every combination of values that `variables` take.
+    /// Returns enough candidates to cover every combination of values that `variables` take. A
+    /// candidate is skipped if it has the same values for them as the one before it, so a
+    /// combination can still appear more than once.
     pub fn varying<'a>(&'a self, variables: &'a [usize]) -> impl Iterator<Item = &'a [f64]> {
         let mut previous: Option<&[f64]> = None;
         self.iter().take(if variables.is_empty() { 1 } else { usize::MAX }).filter(move |values| {
@@ -111,12 +117,12 @@ impl Candidates {
     }
 }
 
-/// Values in a form that can be hashed.
+/// Returns a candidate's values in a form that can be hashed.
 pub(crate) fn key(values: &[f64]) -> Vec<u64> {
     values.iter().copied().map(canonical).collect()
 }
 
-/// Adding zero makes -0 the same as 0.
+/// Returns the bits of a value. Adding zero makes -0 the same as 0.
 pub(super) fn canonical(value: f64) -> u64 {
     (value + 0.0).to_bits()
 }

@@ -1,4 +1,9 @@
-//! Moves among candidates that are too many to list, without leaving the constraints.
+//! Neighbourhoods for a local search among candidates that are too many to list.
+//!
+//! A *step* changes a variable to the next value of its domain, up or down. A *transfer* steps one
+//! variable up and another down, which suits constraints that fix a total. A *leap* is a random
+//! combination of larger changes. A point that breaks a constraint is either dropped, or repaired
+//! by a search of limited effort for a nearby point that meets them all.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -10,15 +15,18 @@ use crate::error::Result;
 use crate::scenario::Scenario;
 use crate::scenario::variable::Domain;
 
-/// The effort that may go into finding a first candidate, and into mending a move.
+/// The most effort, as `listing` counts it, for finding one starting candidate.
 const FIRST_EFFORT: u64 = 500_000;
+/// The most effort for repairing one point that breaks a constraint.
 const MENDING_EFFORT: u64 = 5_000;
 
+/// A value for each variable.
 pub(crate) type Point = Vec<f64>;
 
+/// The candidates that a search may visit, and the random numbers for choosing among them.
 pub(crate) struct Space<'a> {
     scenario: &'a Scenario,
-    /// With the pins applied, and values in rising order.
+    /// Each variable's domain, with the pins applied and the values in rising order.
     domains: Vec<Domain>,
     /// The variables that have more than one value.
     free: Vec<usize>,
@@ -26,7 +34,8 @@ pub(crate) struct Space<'a> {
 }
 
 impl<'a> Space<'a> {
-    /// Also gives some candidates to start from: today's, even splits, and some at random.
+    /// Returns the space, and some candidates to start from: today's, even splits, and some at
+    /// random. Each is adjusted to meet the constraints.
     pub fn new(
         scenario: &'a Scenario,
         set: &[(String, f64)],
@@ -41,7 +50,8 @@ impl<'a> Space<'a> {
         }
         let free = (0..domains.len()).filter(|&variable| domains[variable].len() > 1).collect();
         let mut space = Self { scenario, domains, free, rng: Pcg64Mcg::seed_from_u64(seed) };
-        // Every variable the same share of the way up its range, for shares from 1 down to a thousandth.
+        // Each target puts every variable at the same fraction of its range. The fractions fall
+        // geometrically from 1 to a thousandth, and the last is 0.
         let shares = (0..=80).map(|step| libm::pow(0.917, step.into())).chain([0.0]);
         let level = |share: f64| {
             space
@@ -65,15 +75,14 @@ impl<'a> Space<'a> {
         Ok((space, starts))
     }
 
-    /// The candidates one move from `centre`: a variable a step up or down, or a step from one to
-    /// another.
+    /// Returns the points that are one step or one transfer from `centre` and meet the constraints.
     pub fn one_move(&self, centre: &[f64]) -> Vec<Point> {
         let holds = |point: &Point| self.scenario.constraints.iter().all(|each| each.holds(point));
         moves(&self.free).map(|steps| self.stepped(centre, &steps)).filter(holds).collect()
     }
 
-    /// About `most` candidates near `centre`: one variable a step up or down, a step from one to
-    /// another, and some leaps.
+    /// Returns up to about `most` candidates near `centre`. Seven eighths of that number are for
+    /// steps and transfers, which are sampled if there are too many. The rest are for leaps.
     pub fn neighbours(&mut self, centre: &[f64], most: usize) -> Vec<Point> {
         let free = &self.free;
         let steps = most * 7 / 8;
@@ -86,8 +95,9 @@ impl<'a> Space<'a> {
         points
     }
 
-    /// The candidates reached from `centre` by making more and more of the moves that lead to the
-    /// `better` points, and by making the first of them further and further.
+    /// Extrapolates from the moves that lead from `centre` to the `better` points. Returns the
+    /// first move made 2, 4 and 8 times as long, and the running sums of the moves that change
+    /// different variables. Each result is repaired to meet the constraints.
     pub fn strides<'p>(
         &self,
         centre: &[f64],
@@ -110,7 +120,8 @@ impl<'a> Space<'a> {
         targets.iter().filter_map(|target| self.nearest(target, MENDING_EFFORT)).collect()
     }
 
-    /// Up to three transfers or single moves, each of any size up to the value's own.
+    /// Applies one to three random transfers or changes of one variable. The size of each, in
+    /// steps, is at most the position of a variable's value in its domain, or 2 if that is more.
     fn leap(&mut self, from: &[f64]) -> Option<Point> {
         let mut steps = Vec::new();
         for _ in (0..self.rng.random_range(1..=3)).filter(|_| !self.free.is_empty()) {
@@ -126,7 +137,8 @@ impl<'a> Space<'a> {
         self.moved(from, &steps)
     }
 
-    /// `from` with some variables so many values further on.
+    /// Returns `from` with each `(variable, by)` applied: the variable moves `by` positions in its
+    /// domain, and stops at either end.
     fn stepped(&self, from: &[f64], steps: &[(usize, i64)]) -> Point {
         let mut point = from.to_vec();
         for &(variable, by) in steps {
@@ -139,7 +151,8 @@ impl<'a> Space<'a> {
         point
     }
 
-    /// The same, mended to meet the constraints.
+    /// Applies `steps` as `stepped` does, then repairs the point if it breaks a constraint. Returns
+    /// `None` if no repair is found.
     fn moved(&self, from: &[f64], steps: &[(usize, i64)]) -> Option<Point> {
         let point = self.stepped(from, steps);
         match self.scenario.constraints.iter().all(|constraint| constraint.holds(&point)) {
@@ -153,7 +166,7 @@ impl<'a> Space<'a> {
     }
 }
 
-/// Each step of one variable, and each from one variable to another.
+/// Returns every step of one variable, and every transfer between two, among the `free` variables.
 fn moves(free: &[usize]) -> impl Iterator<Item = Vec<(usize, i64)>> {
     let singles = free.iter().flat_map(|&variable| [vec![(variable, 1)], vec![(variable, -1)]]);
     let transfers = free.iter().flat_map(move |&to| {
