@@ -1,4 +1,13 @@
-//! Turns a place/transition net in PNML into a scenario.
+//! Converts a place/transition net in PNML (the Petri Net Markup Language) to a scenario's text.
+//!
+//! The places and transitions of the file's first net are collected and given unique names. Then
+//! the arcs are attached, and each place's capacity is replaced by a complementary place. Where the
+//! file leaves something open, such as a time, the text has a `FILL IN` comment. Coloured nets and
+//! special arcs, such as inhibitor arcs, are refused.
+//!
+//! - `xml`: parses the file and reads its labels.
+//! - `timing`: reads a transition's timing, in the dialects of several editors.
+//! - `stochastic`: reads the distributions that ProM and PM4Py write.
 
 mod stochastic;
 mod timing;
@@ -15,7 +24,8 @@ use self::xml::{File, child, label};
 use super::{key, string};
 use crate::error::{Result, count, quoted};
 
-/// What marks a net as one of a kind that has no place here, in its type or as an element.
+/// The kinds of net that cannot be imported: a text that reveals the kind, in the net's `type` or
+/// as an element's name, and a description for the message.
 const OTHER_KINDS: [(&str, &str); 6] = [
     ("symmetric", "a symmetric (coloured) net"),
     ("highlevel", "a high-level (coloured) net"),
@@ -25,19 +35,22 @@ const OTHER_KINDS: [(&str, &str); 6] = [
     ("hlinitialmarking", "a coloured net"),
 ];
 
+/// A place of the imported net.
 struct Place {
     name: String,
     tokens: u64,
     capacity: Option<u64>,
 }
 
+/// A transition of the imported net.
 struct Transition {
     name: String,
     timing: Timing,
-    /// What it takes and what it gives: weights by place.
+    /// The input arcs, then the output arcs. Each maps a place's index to the arc's weight.
     arcs: [BTreeMap<usize, u64>; 2],
 }
 
+/// Returns the text of a scenario for the net in a PNML file.
 pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> {
     let file = File::read(path)?;
     let document = file.parse()?;
@@ -145,6 +158,7 @@ pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> 
     Ok(write(title, &places, &mut transitions, warnings))
 }
 
+/// Refuses any arc that is not an ordinary one.
 fn check_kind(arc: Node<'_, '_>, file: &File) -> Result<()> {
     let written = ["type", "arctype"]
         .into_iter()
@@ -157,6 +171,8 @@ fn check_kind(arc: Node<'_, '_>, file: &File) -> Result<()> {
     }
 }
 
+/// Tidies the white space in `name`, adds a number if the name is taken, and records the result in
+/// `taken`.
 fn unique(name: &str, taken: &mut HashSet<String>) -> String {
     let name =
         name.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
@@ -171,7 +187,7 @@ fn unique(name: &str, taken: &mut HashSet<String>) -> String {
         .unwrap_or(name)
 }
 
-/// A place with a capacity gets a partner that holds its free room.
+/// Enforces each capacity by adding a complementary place, whose tokens are the free room.
 fn limit_places(
     places: &mut Vec<Place>,
     transitions: &mut [Transition],
@@ -188,6 +204,7 @@ fn limit_places(
     }
 }
 
+/// Returns the text of the scenario.
 fn write(
     title: &str,
     places: &[Place],
@@ -224,7 +241,8 @@ fn write(
     }
     text += "\n[tokens]\n";
     for (place, [is_taken, is_given]) in places.iter().zip(is_joined) {
-        // A place that nothing gives to is listed even if it is empty, to show that this is meant.
+        // A place with no incoming arc is listed even if it is empty, to show that this is
+        // intended.
         let is_listed = if is_given { place.tokens > 0 } else { is_taken };
         if is_listed {
             text += &format!("{} = {}\n", key(&place.name), place.tokens);

@@ -9,8 +9,9 @@
 //! | `LOGNORMAL` | μ; σ, of the logarithm | σ; shift; e^μ |
 //! | `GAMMA` | shape; scale | shape; shift; scale |
 //!
-//! These are taken from `TimedTransition.initDistribution` in ProM's StochasticPetriNets package, and
-//! from `objects/random_variables` in PM4Py 2.7. The signs of each tool are from their PNML exporters.
+//! These meanings come from `TimedTransition.initDistribution` in ProM's StochasticPetriNets
+//! package, and from `objects/random_variables` in PM4Py 2.7. The features that identify each tool
+//! come from its PNML exporter.
 
 use libm::{exp, expm1, sqrt};
 use roxmltree::Node;
@@ -22,25 +23,27 @@ const PROM_KEYS: [&str; 3] = ["timeUnit", "executionPolicy", "trainingData"];
 /// Every transition from PM4Py has these keys in this order, besides any parameters.
 const PM4PY_KEYS: [&str; 4] = ["distributionType", "priority", "invisible", "weight"];
 
+/// A program that writes these properties.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Tool {
     Prom,
     Pm4py,
 }
 
-/// The properties of one transition.
+/// The properties below an XML element, which is a transition or the whole net.
 pub(super) struct Properties<'a, 'i>(pub Node<'a, 'i>);
 
-/// A duration as a scenario writes it.
+/// A duration from the file, in a scenario's syntax.
 #[derive(PartialEq)]
 pub(super) struct Reading {
     pub time: String,
-    /// Whether it has only the mean and sd of the file's distribution, which is shifted.
+    /// Whether the file's distribution is shifted, so that `time` matches only its mean and sd.
     pub is_approximate: bool,
 }
 
 impl Tool {
-    /// The tool that wrote a net's distributions, if the file shows it.
+    /// Returns the tool that wrote a net's distributions, or `None` if the evidence is missing or
+    /// contradictory.
     pub fn of(net: Node<'_, '_>) -> Option<Self> {
         let transitions = net.descendants().filter(|node| node.has_tag_name("transition"));
         let all: Vec<Properties<'_, '_>> =
@@ -92,13 +95,14 @@ impl<'a> Properties<'a, '_> {
         self.0.descendants().filter_map(|node| node.attribute("key"))
     }
 
-    /// None at all, if any of them is not a number.
+    /// Returns the distribution's parameters, or an empty list if any of them is not a number.
     fn parameters(&self) -> Vec<f64> {
         let texts = self.get("distributionParameters").unwrap_or_default().split_terminator(';');
         texts.map(|text| number(Some(text))).collect::<Option<_>>().unwrap_or_default()
     }
 
-    /// The duration, if this tool wrote it and a scenario can express it.
+    /// Returns the duration on the assumption that `tool` wrote it, or `None` if a scenario cannot
+    /// express it.
     pub fn reading(&self, tool: Tool) -> Option<Reading> {
         let time = match (self.kind()?, &self.parameters()[..], tool) {
             ("DETERMINISTIC", [time], _) => format!("{time:?}"),
@@ -130,7 +134,8 @@ fn gamma(shape: f64, shift: f64, scale: f64) -> Option<Reading> {
     by_moments("gamma", shift, shape * scale, sqrt(shape) * scale)
 }
 
-/// A scenario's distributions have no shift, so that goes into the mean.
+/// Writes a distribution by its mean and sd. A scenario's distributions have no shift, so the shift
+/// is added to the mean.
 fn by_moments(family: &str, shift: f64, unshifted_mean: f64, sd: f64) -> Option<Reading> {
     let mean = shift + unshifted_mean;
     let is_valid = mean > 0.0 && sd >= 0.0 && (mean + sd).is_finite();

@@ -6,22 +6,26 @@ use super::stochastic::{Properties, Reading, Tool};
 use super::xml::{File, child, label, number};
 use crate::error::{Result, quoted};
 
+/// When a transition fires, as far as the file shows.
 pub(super) enum Timing {
+    /// The file gives no time that can be imported.
     Unknown,
     Immediate {
         priority: Option<f64>,
         weight: Option<f64>,
     },
-    /// As a scenario writes it.
+    /// A duration in a scenario's syntax.
     Timed(String),
-    /// The same, where it has only the mean and sd of the file's distribution.
+    /// A duration that matches only the mean and sd of the file's distribution.
     Approximate(String),
-    /// What it is if ProM wrote the file, and if PM4Py did. The file does not show which.
+    /// The duration if ProM wrote the file, and the duration if PM4Py did. The file does not show
+    /// which is right.
     Ambiguous([String; 2]),
 }
 
 impl Timing {
-    /// `tool` is the one that wrote the net's distributions, if that is known.
+    /// Reads a transition's timing. `tool` is the tool that wrote the net's distributions, if
+    /// known.
     pub fn of(transition: Node<'_, '_>, tool: Option<Tool>, file: &File) -> Result<Self> {
         let timing = Self::of_pipe(transition, truth(transition, "timed", file)?)
             .or_else(|| Self::of_stochastic(&Properties(transition), tool))
@@ -41,7 +45,7 @@ impl Timing {
         }
     }
 
-    /// `<timed>` and `<rate>`, which is the weight of an immediate transition.
+    /// Reads PIPE's `<timed>` and `<rate>`. For an immediate transition, the rate is its weight.
     fn of_pipe(transition: Node<'_, '_>, is_timed: Option<bool>) -> Option<Self> {
         let rate = number(label(transition, "rate")).filter(|&rate| rate > 0.0);
         match is_timed {
@@ -76,7 +80,8 @@ impl Timing {
         matches!(self, Self::Timed(_) | Self::Approximate(_) | Self::Ambiguous(_))
     }
 
-    /// Tina's `<delay>`: an interval within which it fires, taken as uniform.
+    /// Reads Tina's `<delay>`, the interval within which the transition fires. The delay is taken
+    /// to be uniform on that interval.
     fn of_tina(transition: Node<'_, '_>) -> Option<Self> {
         let bounds =
             child(child(transition, "delay")?, "interval")?.children().filter(Node::is_element);
@@ -87,7 +92,7 @@ impl Timing {
         }
     }
 
-    /// Its lines in a scenario.
+    /// Returns the lines that give this timing in a `[[transition]]` table.
     pub fn keys(&self) -> String {
         match self {
             Self::Unknown => "time = \"?\"  # FILL IN, or remove to make it immediate\n".into(),
@@ -106,6 +111,7 @@ impl Timing {
     }
 }
 
+/// Reads a label that is `true` or `false`.
 fn truth(transition: Node<'_, '_>, tag: &str, file: &File) -> Result<Option<bool>> {
     let read = |text: &str| {
         text.to_lowercase().parse().map_err(|_| {

@@ -12,6 +12,7 @@ use crate::file;
 const MAX_MEGABYTES: u64 = 100;
 const MAX_DEPTH: usize = 200;
 
+/// The text of a PNML file, for parsing and for errors that point at its elements.
 pub(super) struct File(Arc<Source>);
 
 impl File {
@@ -38,7 +39,8 @@ impl File {
                 .error("this file declares entities, which are not expanded");
             return Err(error.help("write their text out in place, and remove the declarations"));
         }
-        // The parser recurses. Tags in comments can only make this count too high.
+        // The XML parser recurses, so check the depth first. Opening tags inside comments are
+        // counted too, which can make the count too high.
         let mut depth = 0_usize;
         for (at, _) in text.match_indices('<') {
             let tag = text[at + 1..].split(['>', '<']).next().unwrap_or_default();
@@ -76,7 +78,7 @@ impl File {
         })
     }
 
-    /// The whole number in a label, which PIPE writes after the name of its kind of token.
+    /// Reads the whole number in a label. PIPE writes the kind of token first, as in `Default,2`.
     pub fn count(&self, node: Node<'_, '_>, tag: &str) -> Result<Option<u64>> {
         let Some(text) = label(node, tag) else { return Ok(None) };
         let (place, fields) =
@@ -99,7 +101,8 @@ pub(super) fn child<'a, 'i>(node: Node<'a, 'i>, tag: &str) -> Option<Node<'a, 'i
     node.children().find(|child| child.has_tag_name(tag))
 }
 
-/// What a label says: in a `<text>` or a `<value>`, by itself, or as an attribute.
+/// Returns the text of the label `tag`. It may be in the label's `<text>` or `<value>`, directly in
+/// the label, or in an attribute of `node`.
 pub(super) fn label<'a>(node: Node<'a, '_>, tag: &str) -> Option<&'a str> {
     let text = match child(node, tag) {
         Some(label) => child(label, "text").or(child(label, "value")).unwrap_or(label).text(),
