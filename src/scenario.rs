@@ -1,4 +1,31 @@
-//! A scenario file, read and checked key by key.
+//! Reads a scenario file and checks it key by key.
+//!
+//! TOML text goes in. A [`Scenario`] comes out, which holds the plant as the user wrote it: names
+//! are still text, and amounts are still expressions of the variables. Names and expressions keep
+//! their place in the file, so that later stages can point at them in errors. The `model` stage
+//! connects the names and checks the plant as a whole.
+//!
+//! - `node`: TOML values with their places, and the checks of keys and types.
+//! - `parser`, `expression`: the parser of expressions and constraints, and the trees that it
+//!   builds.
+//! - `variable`, `candidates`: the variables, and the combinations of their values.
+//! - `duration`, `family`: durations and their families of distribution.
+//! - `station`: the `[[station]]` and `[[change]]` tables.
+//! - `net`, `automaton`, `condition`: Petri nets, automata and their conditions.
+//! - `pnml`: converts a PNML file to the text of a scenario.
+//! - `limits`, `bundled`: shared limits, and the examples that are built into the program.
+//! - `schema.json`: the JSON Schema that `manypath schema` prints for editors.
+//!
+//! # Adding a key to a station
+//!
+//! A new key touches two files in this stage:
+//!
+//! - `scenario/station.rs`, the reader. Add a field to `Station`, add the key to `KEYS` in
+//!   `Station::read`, and read it there. If a class can have its own value, put the field in
+//!   `Class`, read it in `Class::read`, and add the key to `KEYS` in `classes` as well. If a
+//!   `[[change]]` can set it, extend `Change` in the same way.
+//! - `scenario/schema.json`. Describe the key under `station`, and under `class` or `change` if it
+//!   applies there. The schema is not generated from the reader, and the reader does not use it.
 
 mod automaton;
 pub(crate) mod bundled;
@@ -31,8 +58,9 @@ use crate::error::{Place, Result, Source};
 
 pub(crate) const SCHEMA: &str = include_str!("scenario/schema.json");
 const MAX_MEGABYTES: u64 = 16;
+/// The most entries in each top-level list, such as the stations or the constraints.
 const MAX_LISTED: usize = 1_000;
-/// Each with its seconds.
+/// The name of each unit of time, and its length in seconds.
 pub(crate) const TIME_UNITS: [(&str, f64); 3] = [("s", 1.0), ("min", 60.0), ("h", 3_600.0)];
 
 /// A plant, the choices open in it, and what makes one choice better than another.
@@ -42,34 +70,39 @@ pub struct Scenario {
     pub(crate) variables: Vec<Variable>,
     /// The constraints on variables alone, which define the candidates.
     pub(crate) constraints: Vec<Constraint>,
-    /// The constraints that hold a metric, which are judged on estimates.
+    /// The constraints that contain a metric, which are judged on estimates.
     pub(crate) metric_constraints: Vec<Constraint>,
     pub(crate) objective: Objective,
     pub(crate) run: Run,
+    /// The length of a tick, if the file gives one.
     pub(crate) resolution: Option<f64>,
     pub(crate) time_unit: &'static str,
+    /// The station or transition whose departures are the output, if the file names one.
     pub(crate) count: Option<Name>,
-    /// In order of `after`.
+    /// Sorted by `after`.
     pub(crate) changes: Vec<Change>,
     pub(crate) plant: Plant,
     /// The top of the file, for errors that have no better place.
     pub(crate) place: Place,
 }
 
+/// The system to simulate. An automaton is stored as a net.
 #[derive(Clone, Debug)]
 pub(crate) enum Plant {
     Stations(Stations),
     Net(Net),
 }
 
+/// A plant that is written as stations. There is at least one, and their names are distinct.
 #[derive(Clone, Debug)]
 pub(crate) struct Stations {
     pub list: Vec<Station>,
-    /// Where the file asks for blocking before service.
+    /// The place in the file that asks for blocking before service, if it does.
     pub before_service: Option<Place>,
     pub wip_limit: Option<Formula>,
 }
 
+/// The expression to maximise or minimise. The default is to maximise throughput.
 #[derive(Clone, Debug)]
 pub(crate) struct Objective {
     pub maximize: bool,
@@ -133,23 +166,25 @@ impl Scenario {
         })
     }
 
-    /// The expressions that are judged on estimates.
+    /// Returns the expressions that are judged on estimates: both sides of each metric constraint,
+    /// then the objective.
     pub(crate) fn judged(&self) -> impl Iterator<Item = &Expression> {
         let metric_constraints = self.metric_constraints.iter().flat_map(Constraint::sides);
         metric_constraints.chain([&self.objective.formula.expression])
     }
 
-    /// The objective, with the sign that makes more better.
+    /// Returns the objective's value, negated if it is minimised, so that more is always better.
     pub(crate) fn merit(&self, values: &[f64], figures: &MetricValues) -> f64 {
         let objective = self.objective.formula.expression.value_with(values, figures);
         if self.objective.maximize { objective } else { -objective }
     }
 
+    /// Whether a candidate with these `figures` meets all the metric constraints.
     pub(crate) fn is_feasible(&self, values: &[f64], figures: &MetricValues) -> bool {
         self.metric_constraints.iter().all(|target| target.holds_with(values, figures))
     }
 
-    /// An expression of the variables that was given under a `flag`.
+    /// Parses an expression of the variables that the user gave as the value of `flag`.
     pub(crate) fn formula(&self, flag: &str, text: &str) -> Result<Formula> {
         let place = Source::new(flag, &format!("\"{text}\"")).place(0..text.len() + 2);
         let key = Name { text: flag.into(), place: place.clone() };
@@ -160,7 +195,7 @@ impl Scenario {
         })
     }
 
-    /// Each variable's name beside its value.
+    /// Pairs each variable's name with its value.
     pub(crate) fn named(&self, values: &[f64]) -> Vec<(String, f64)> {
         self.variables
             .iter()
@@ -173,7 +208,7 @@ impl Scenario {
         TIME_UNITS.iter().find(|(name, _)| *name == self.time_unit).map_or(1.0, |unit| unit.1)
     }
 
-    /// Whether it is a Petri net or an automaton, and not stations.
+    /// Whether the plant is a Petri net or an automaton, and not stations.
     pub(crate) fn is_net(&self) -> bool {
         matches!(self.plant, Plant::Net(_))
     }
@@ -191,18 +226,18 @@ impl Scenario {
         }
     }
 
-    /// Today's value of every variable, if each has one.
+    /// Returns today's value of every variable, or `None` if any has no `now` or there are none.
     pub(crate) fn baseline(&self) -> Option<Vec<f64>> {
         let values: Option<Vec<f64>> = self.variables.iter().map(|variable| variable.now).collect();
         values.filter(|values| !values.is_empty())
     }
 
-    /// A candidate as `b2=1 b3=0`.
+    /// Formats a candidate, as in `b2=1 b3=0`.
     pub(crate) fn describe(&self, values: &[f64]) -> String {
         self.describe_some(0..values.len(), values)
     }
 
-    /// The same, of those `variables` that bear on some matter.
+    /// Formats a candidate as `describe` does, but shows only the variables with these indices.
     pub(crate) fn describe_some(
         &self,
         variables: impl IntoIterator<Item = usize>,
@@ -213,12 +248,12 @@ impl Scenario {
     }
 }
 
-/// Text as a TOML string, on one line.
+/// Formats text as a TOML string, on one line.
 pub(crate) fn string(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-/// Text as a TOML key.
+/// Formats text as a TOML key, with quotes only if it needs them.
 pub(crate) fn key(text: &str) -> String {
     let is_bare =
         !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
@@ -297,7 +332,7 @@ impl Run {
     }
 }
 
-/// The values of [named](Scenario::named) variables, without the names.
+/// Drops the names from the result of [`Scenario::named`].
 pub(crate) fn unnamed(values: &[(String, f64)]) -> Vec<f64> {
     values.iter().map(|(_, value)| *value).collect()
 }

@@ -1,4 +1,8 @@
-//! Stochastic timed automata (Cassandras, Definition 5), read as nets whose states are places.
+//! Reads stochastic timed automata (Cassandras, Definition 5) as nets.
+//!
+//! Each state and each counter becomes a place, and the current state holds one token. Each event
+//! becomes a transition, with a rule for each state in which it can happen. The rule's effects move
+//! the token to the next state, and change the counters.
 
 use super::condition::Condition;
 use super::duration::Duration;
@@ -11,6 +15,7 @@ use crate::error::Result;
 
 const RULE_KEYS: [&str; 5] = ["from", "when", "to", "add", "either"];
 
+/// The names that an automaton's events may refer to.
 struct Reader<'a> {
     scope: Scope<'a>,
     states: &'a [Name],
@@ -26,7 +31,7 @@ pub(super) fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Net> {
     let reader = Reader { scope, states: &states, counters: &counters };
     let mut transitions = table.each("event", |node| reader.event(node))?;
 
-    // A random first state is the effect of an event that comes before all others.
+    // A random initial state is chosen by an extra immediate event, which is listed first.
     let first = table.optional("start", Choice::read)?.map(|Choice(options)| options);
     match &first.unwrap_or(states.iter().take(1).map(|state| (state.clone(), 1.0)).collect())[..] {
         [] => {}
@@ -60,6 +65,7 @@ pub(super) fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Net> {
     })
 }
 
+/// Returns `name` if it is one of the `known` names. `what` is "state" or "counter".
 fn among(name: &Name, known: &[Name], what: &str) -> Result<Name> {
     let found = known.iter().any(|other| other.text == name.text).then(|| name.clone());
     found.ok_or_else(|| {
@@ -101,7 +107,8 @@ impl Reader<'_> {
         })
     }
 
-    /// One rule for each state that the table's applies in, unless the state does not matter.
+    /// Expands a rule's table into one rule for each state in which it applies. A table with no
+    /// `from` and no `to` gives a single rule, which ignores the state.
     fn rules(&self, table: &Table<'_>) -> Result<Vec<Rule>> {
         table.exclusive("either", &["to", "add"])?;
         let outcomes = match table.get("either") {
@@ -143,13 +150,16 @@ impl Reader<'_> {
         from.into_iter().map(rule).collect()
     }
 
-    /// What a table's `add` does to the counters, with each state that its `to` can lead to.
+    /// Returns an outcome for each state that the table's `to` can lead to, or a single outcome if
+    /// there is no `to`. Each has the effect of `add` on the counters, and its share of
+    /// `probability`.
     fn outcomes(&self, table: &Table<'_>, probability: f64) -> Result<Vec<(Effect, Option<Name>)>> {
         let mut effect = Effect { probability, takes: Vec::new(), gives: Vec::new() };
         for (counter, added) in
             table.optional("add", |node| amounts(node, self.scope))?.unwrap_or_default()
         {
             let counter = among(&counter, self.counters, "counter")?;
+            // The sign may depend on the variables, so give max(x, 0) and take max(-x, 0).
             let taken = Expression::ZERO - added.expression.clone();
             for (side, amount) in
                 [(&mut effect.gives, added.expression), (&mut effect.takes, taken)]

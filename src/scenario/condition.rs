@@ -1,4 +1,9 @@
-//! Comparisons of the tokens in places, or of an automaton's counters.
+//! Conditions on the tokens in a net's places, or on an automaton's counters and state.
+//!
+//! Each comparison is rewritten in one form: a sum of places with whole factors is at least some
+//! bound. The terms with places move to the left, and all the others to the right. `<=` and `<`
+//! change the signs, and `==` becomes two conditions. The comparison must be linear in the places.
+//! The bound may be any expression of the variables.
 
 use super::expression::{Expression, Formula, Operator, Relation};
 use super::node::{Name, Node, Value};
@@ -7,22 +12,23 @@ use crate::error::Result;
 
 const MAX_FACTOR: f64 = 1_000.0;
 
-/// Holds while the sum of whole multiples of some places is at least a number.
+/// Holds while the sum over `terms` of factor times tokens is at least `least`.
 #[derive(Clone, Debug)]
 pub(crate) struct Condition {
     pub terms: Vec<(Name, i32)>,
-    /// To be rounded to the nearest whole number.
+    /// The bound, which must be rounded to the nearest whole number before use.
     pub least: Formula,
 }
 
 impl Condition {
-    /// That a place has a token, or an automaton is in a state.
+    /// Returns the condition that a place has a token, or that an automaton is in a state.
     pub fn has(place: Name) -> Self {
         let least = Formula { expression: Expression::ONE, place: place.place.clone() };
         Self { terms: vec![(place, 1)], least }
     }
 
-    /// A place's name, a comparison, or a list of them that must all hold.
+    /// Reads a place's name, a comparison, or a list of these. All the conditions that are returned
+    /// must hold together.
     pub(super) fn read_all(node: &Node, scope: Scope<'_>, places: &[Name]) -> Result<Vec<Self>> {
         if let Value::List(_) = node.value {
             return Ok(node.each(|item| Self::read_all(item, scope, places))?.concat());
@@ -63,7 +69,8 @@ impl Condition {
                     .error("a condition can only add and subtract whole multiples of places or counters")
                     .help(help)
             })?;
-        // For whole sums, `>= x` is `>= round(x + 0.5 - a hair)`, and `> x` is the same plus a hair.
+        // For a whole sum, `>= x` is the same as `>= round(x + 0.5 - epsilon)`, and `> x` is the
+        // same as `>= round(x + 0.5 + epsilon)`.
         let condition = |sign: f64, hair: f64| {
             let terms = places.iter().zip(&factors).filter(|(_, factor)| **factor != 0.0);
             let least = Expression::Number(-sign).join(Operator::Multiply, rest.clone())
@@ -91,8 +98,9 @@ impl Condition {
     }
 }
 
-/// Adds to `factors` those of the places in `factor` times the expression, and gives the rest of
-/// it. The places are the variables from `first` on. `None` if it is not linear in them.
+/// Splits `factor * expression` into its terms with places and the rest. Adds each place's
+/// coefficient to `factors`, and returns the rest. The places are the variables with indices from
+/// `first` on. Returns `None` if the expression is not linear in them.
 fn split(
     expression: &Expression,
     factor: f64,

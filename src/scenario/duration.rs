@@ -1,4 +1,4 @@
-//! Durations as they are written.
+//! Reads durations: a number, an expression, a distribution, `observed` or `?`.
 
 use super::expression::Expression;
 use super::family::{FORMS, Family, is_distribution};
@@ -6,16 +6,17 @@ use super::node::{Name, Node, Value};
 use super::parser::{FUNCTIONS, Parser, Scope};
 use crate::error::{Place, Result};
 
+/// A duration as the user wrote it: a family of distribution and its arguments.
 #[derive(Clone, Debug)]
 pub(crate) struct Duration {
     pub family: Family,
-    /// In the order of the family's form, however they were written.
+    /// In the order that `FORMS` lists them, whatever the order in the file.
     pub arguments: Vec<Expression>,
     pub place: Place,
 }
 
 impl Duration {
-    /// No time at all.
+    /// Returns a constant duration of zero.
     pub fn instant(place: &Place) -> Self {
         Self { family: Family::Constant, arguments: vec![Expression::ZERO], place: place.clone() }
     }
@@ -53,6 +54,7 @@ impl Duration {
     }
 }
 
+/// Reads the arguments after `name(`, and finds the form of the distribution that they match.
 fn distribution(name: &Name, parser: &mut Parser<'_>) -> Result<(Family, Vec<Expression>)> {
     if !is_distribution(&name.text) {
         let mut known = FORMS.map(|form| form.0).to_vec();

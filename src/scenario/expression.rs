@@ -1,4 +1,4 @@
-//! Arithmetic on variables and metrics.
+//! Expressions and constraints on variables and metrics, and their evaluation.
 
 use std::ops::{Add, Sub};
 
@@ -44,15 +44,18 @@ impl Metric {
 /// A value for each metric, in the order of [`Metric::ALL`].
 pub(crate) type MetricValues = [f64; Metric::ALL.len()];
 
+/// An arithmetic expression, as a tree.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Expression {
     Number(f64),
+    /// An index into the scenario's variables, and so into a candidate's values.
     Variable(usize),
     Metric(Metric),
     Abs(Box<Self>),
     Binary(Operator, Box<Self>, Box<Self>),
 }
 
+/// An operation on two numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Operator {
     Add,
@@ -83,7 +86,8 @@ impl Expression {
     pub const ZERO: Self = Self::Number(0.0);
     pub const ONE: Self = Self::Number(1.0);
 
-    /// Joins two expressions, working out what holds no variable.
+    /// Returns `self operator other`. Two numbers are folded into one, and an added or subtracted
+    /// zero on the right is dropped.
     pub fn join(self, operator: Operator, other: Self) -> Self {
         match (self, other) {
             (Self::Number(a), Self::Number(b)) => Self::Number(operator.apply(a, b)),
@@ -99,7 +103,7 @@ impl Expression {
         }
     }
 
-    /// The value of an expression that holds no metric.
+    /// Evaluates an expression that contains no metric, given the variables' `values`.
     pub fn value(&self, values: &[f64]) -> f64 {
         self.value_with(values, &[f64::NAN; Metric::ALL.len()])
     }
@@ -124,14 +128,14 @@ impl Expression {
         }
     }
 
-    /// How many numbers and names it holds.
+    /// Returns the number of leaves in the tree: numbers, variables and metrics.
     pub fn size(&self) -> usize {
         let mut leaves = Vec::new();
         self.leaves(&mut leaves);
         leaves.len()
     }
 
-    /// The variables that any of `expressions` holds, each once and in order.
+    /// Returns the indices of the variables in `expressions`, sorted and without repeats.
     pub fn variables<'a>(expressions: impl IntoIterator<Item = &'a Self>) -> Vec<usize> {
         Self::collect(expressions, |leaf| match leaf {
             Self::Variable(index) => Some(*index),
@@ -139,7 +143,7 @@ impl Expression {
         })
     }
 
-    /// The metrics that any of `expressions` holds, each once and in order.
+    /// Returns the metrics in `expressions`, sorted and without repeats.
     pub fn metrics<'a>(expressions: impl IntoIterator<Item = &'a Self>) -> Vec<Metric> {
         Self::collect(expressions, |leaf| match leaf {
             Self::Metric(metric) => Some(*metric),
@@ -159,8 +163,9 @@ impl Expression {
         picked
     }
 
-    /// Adds `factor` times this expression to `terms`, a coefficient per variable and then the
-    /// constant. False if the expression is not linear.
+    /// Adds `factor` times this expression to `terms`, which holds a coefficient for each variable
+    /// and then the constant. Returns false if the expression is not linear, in which case `terms`
+    /// may be partly updated.
     pub fn add_linear(&self, factor: f64, terms: &mut [f64]) -> bool {
         use Operator::{Add, Divide, Multiply, Subtract};
         match self {
@@ -206,6 +211,7 @@ pub(crate) struct Formula {
     pub place: Place,
 }
 
+/// A comparison of two expressions, with its text and place for messages.
 #[derive(Clone, Debug)]
 pub(crate) struct Constraint {
     pub left: Expression,
@@ -215,6 +221,7 @@ pub(crate) struct Constraint {
     pub place: Place,
 }
 
+/// How a constraint compares its left side with its right.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Relation {
     Equal,
@@ -242,7 +249,8 @@ impl Constraint {
         self.relation == Relation::Equal
     }
 
-    /// How well it holds, as a share of the larger side. Negative if it does not.
+    /// Returns the margin by which the constraint holds, relative to the side with the larger
+    /// absolute value. The margin is negative if the constraint is violated.
     pub fn margin(&self, values: &[f64], figures: &MetricValues) -> f64 {
         let [left, right] = self.sides().map(|side| side.value_with(values, figures));
         let excess = (left - right) / left.abs().max(right.abs()).max(f64::MIN_POSITIVE);
@@ -254,7 +262,8 @@ impl Constraint {
         }
     }
 
-    /// Sides that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are equal.
+    /// Compares the two sides. Sides that differ only by rounding, as 0.1 + 0.2 and 0.3 do, count
+    /// as equal.
     fn compare(&self, [left, right]: [f64; 2]) -> bool {
         let gap = (left - right).abs();
         let equal = gap.is_finite() && gap <= 1e-12 * left.abs().max(right.abs()).max(1.0);

@@ -1,6 +1,7 @@
 //! The families of distribution, and the arguments that each takes.
 
-/// Each distribution with its arguments. Those with none named take a list of values.
+/// Each way to write a distribution: its name, its family and the names of its arguments. A form
+/// with no named arguments takes a list of values.
 pub(super) const FORMS: [(&str, Family, &[&str]); 11] = [
     ("exponential", Family::Exponential, &["mean"]),
     ("exponential", Family::ExponentialByRate, &["rate"]),
@@ -15,6 +16,7 @@ pub(super) const FORMS: [(&str, Family, &[&str]); 11] = [
     ("sequence", Family::Sequence, &[]),
 ];
 
+/// The kind of a duration, which says how its arguments are interpreted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Family {
     Constant,
@@ -27,10 +29,13 @@ pub(crate) enum Family {
     Normal,
     Triangular,
     Weibull,
+    /// Draws at random from the listed values.
     Empirical,
+    /// Takes the listed values in order, once each.
     Sequence,
+    /// Comes from a log.
     Observed,
-    /// Still to be filled in.
+    /// The placeholder `?`, which the user has still to fill in.
     Blank,
 }
 

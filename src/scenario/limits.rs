@@ -1,10 +1,11 @@
-//! What several parts of a scenario file are checked against.
+//! Limits and key names that the readers of several tables share.
 
 pub(crate) const MAX_PARTS: u32 = 1_000_000_000;
 
 pub(crate) const MAX_REPLICATIONS: u32 = 10_000_000;
 
-/// The keys of the file itself. Only `name` may also stand in a table.
+/// The keys that belong at the top level of the file and nowhere else. `name` is left out, because
+/// tables have that key too.
 pub(super) const TOP_KEYS: &[&str] = &[
     "variables",
     "constraints",

@@ -1,4 +1,4 @@
-//! Petri nets as written, in the form that they share with automata: events with guarded effects.
+//! Reads Petri nets, into a form that automata share: transitions with conditions and effects.
 
 use super::condition::Condition;
 use super::duration::Duration;
@@ -7,20 +7,23 @@ use super::node::{Name, Node, Table, Value, distinct};
 use super::parser::Scope;
 use crate::error::Result;
 
+/// A Petri net or an automaton, as the user wrote it. Places are identified by name.
 #[derive(Clone, Debug)]
 pub(crate) struct Net {
     /// The transitions of a Petri net, or the events of an automaton.
     pub transitions: Vec<Transition>,
-    /// The first values of places, counters and states. A state is a place with one token or none.
+    /// The initial values of places, counters and states. An automaton's state is a place with one
+    /// token or none.
     pub tokens: Vec<(Name, Formula)>,
     /// The places whose tokens are work in process.
     pub wip: Vec<Name>,
-    /// It is in a marked state while all the conditions of any one list hold.
+    /// The net is in a marked state while all the conditions of at least one inner list hold.
     pub marked: Vec<Vec<Condition>>,
-    /// Present if it was written as an automaton.
+    /// The names of the states, if the plant was written as an automaton.
     pub states: Option<Vec<Name>>,
 }
 
+/// A transition of a Petri net, or an event of an automaton.
 #[derive(Clone, Debug)]
 pub(crate) struct Transition {
     pub name: Name,
@@ -28,18 +31,21 @@ pub(crate) struct Transition {
     pub time: Option<Duration>,
     pub priority: i32,
     pub weight: Option<Formula>,
-    /// It is enabled while any of them applies, and fires by the first that does.
+    /// The transition is enabled while any rule applies, and fires by the first rule that does. A
+    /// Petri net's transition has exactly one rule.
     pub rules: Vec<Rule>,
 }
 
+/// One way in which a transition can fire. A rule applies while all its conditions hold and the
+/// places have the tokens that each of its effects takes.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rule {
     pub conditions: Vec<Condition>,
-    /// One is chosen at random.
+    /// One effect is chosen at random at each firing.
     pub effects: Vec<Effect>,
 }
 
-/// A rule applies only where every effect finds what it takes.
+/// One outcome of a firing: the tokens that it takes from places and gives to places.
 #[derive(Clone, Debug)]
 pub(crate) struct Effect {
     pub probability: f64,
@@ -73,14 +79,14 @@ impl Net {
         self.rules().flat_map(|rule| &rule.effects)
     }
 
-    /// The place at the end of each arc.
+    /// Returns the place of each arc. A place with several arcs appears several times.
     pub fn arcs(&self) -> impl Iterator<Item = &Name> + Clone {
         self.effects()
             .flat_map(|effect| effect.takes.iter().chain(&effect.gives))
             .map(|(place, _)| place)
     }
 
-    /// What messages call its events.
+    /// Returns the word that messages use for this net's transitions.
     pub fn noun(&self) -> &'static str {
         if self.states.is_some() { "event" } else { "transition" }
     }
@@ -115,7 +121,7 @@ impl Transition {
     }
 }
 
-/// A list of places, or a table of places and weights.
+/// Reads a list of places, each with weight 1, or a table of places and weights.
 fn arcs(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Formula)>> {
     match &node.value {
         Value::Table(_) => amounts(node, scope),
@@ -128,6 +134,7 @@ pub(super) fn one_token(place: Name) -> (Name, Formula) {
     (place, one)
 }
 
+/// Reads a table of names and amounts, such as `[tokens]`.
 pub(super) fn amounts(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Formula)>> {
     let amount = |entry: &Node| Ok((entry.key.clone().checked()?, scope.formula(entry)?));
     node.entries()?.iter().map(amount).collect()

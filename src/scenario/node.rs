@@ -1,4 +1,4 @@
-//! TOML values that remember their place, so that every complaint can point at it.
+//! TOML values that keep their place in the file, so that every error can point at its cause.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 use super::limits::TOP_KEYS;
 use crate::error::{Error, Place, Result, Source, quoted};
 
-/// A name as the user wrote it.
+/// A name as the user wrote it, with its place in the file.
 #[derive(Clone, Debug)]
 pub(crate) struct Name {
     pub text: String,
@@ -21,13 +21,14 @@ impl std::fmt::Display for Name {
     }
 }
 
-/// A value under its key. The items of a list stand under the list's key.
+/// A TOML value with its key. Each item of a list has the list's key.
 pub(super) struct Node {
     pub key: Name,
     pub value: Value,
     pub place: Place,
 }
 
+/// The contents of a `Node`.
 pub(super) enum Value {
     Text(String),
     Integer(i128),
@@ -35,6 +36,7 @@ pub(super) enum Value {
     List(Vec<Node>),
     /// Entries in the order of the file.
     Table(Vec<Node>),
+    /// A value that no key accepts: a boolean, a date, or a number that is too large or not finite.
     Other,
 }
 
@@ -81,7 +83,7 @@ impl Node {
         Self { place: source.place(toml.span()), key, value }
     }
 
-    /// The complaint that this value is not `what`, with an `example` of one that is.
+    /// Returns the error that this value must be `what`, with an `example` of a valid value.
     pub fn expected(&self, what: &str, example: &str) -> Error {
         self.place
             .error(format!("{} must be {what}", self.key))
@@ -103,14 +105,14 @@ impl Node {
         Name { text, place: self.place.clone() }.checked()
     }
 
-    /// A list of names, each given once.
+    /// Reads a list of names, and refuses one that is repeated.
     pub fn names(&self) -> Result<Vec<Name>> {
         let names = self.each(Self::name)?;
         distinct(&names, &format!("in {}, the name", self.key))?;
         Ok(names)
     }
 
-    /// The position of this value among `words`.
+    /// Returns the index of this value in `words`, and refuses any other value.
     pub fn one_of(&self, words: &[&str]) -> Result<usize> {
         let text = self.text()?;
         words.iter().position(|word| *word == text).ok_or_else(|| {
@@ -128,6 +130,7 @@ impl Node {
         }
     }
 
+    /// Applies `read` to each item of this list.
     pub fn each<T>(&self, read: impl FnMut(&Node) -> Result<T>) -> Result<Vec<T>> {
         match &self.value {
             Value::List(items) => items.iter().map(read).collect(),
@@ -144,7 +147,7 @@ impl Node {
         }
     }
 
-    /// This value as a table, described in messages as `what`, that may hold only `keys`.
+    /// Returns this value as a table that may hold only `keys`. Messages call the table `what`.
     pub fn table<'a>(&'a self, what: &'a str, keys: &[&str]) -> Result<Table<'a>> {
         let entries = self.entries()?;
         match entries.iter().find(|entry| !keys.contains(&entry.key.text.as_str())) {
@@ -162,7 +165,7 @@ impl Node {
 }
 
 impl Name {
-    /// Refuses a name that would not come back whole from a CSV file.
+    /// Refuses a name that would change if it were written to a CSV file and read back.
     pub(super) fn checked(self) -> Result<Self> {
         let text = &self.text;
         if text.is_empty() || text.trim() != text || text.contains(char::is_control) {
@@ -187,6 +190,7 @@ pub(super) fn distinct<'a>(names: impl IntoIterator<Item = &'a Name>, what: &str
     }
 }
 
+/// A TOML table that has been checked to hold no unknown key.
 pub(super) struct Table<'a> {
     what: &'a str,
     entries: &'a [Node],
@@ -206,7 +210,7 @@ impl<'a> Table<'a> {
         self.get(key).map(read).transpose()
     }
 
-    /// The items of the list under `key`: none if it is absent.
+    /// Applies `read` to each item of the list under `key`. An absent key is an empty list.
     pub fn each<T>(&self, key: &str, read: impl FnMut(&Node) -> Result<T>) -> Result<Vec<T>> {
         Ok(self.optional(key, |node| node.each(read))?.unwrap_or_default())
     }

@@ -1,4 +1,10 @@
-//! From the text of an expression to its tree.
+//! Parses the text of an expression or a constraint into a tree.
+//!
+//! This is a recursive-descent parser, with one function for each level of precedence. From the
+//! loosest to the tightest they are `sum` (`+ -`), `product` (`* /`), `signed` (a sign, and `^`,
+//! which groups to the right) and `atom`. Names are resolved and constants are folded during
+//! parsing. Depth and size are limited, so that code which recurses over a tree cannot overflow the
+//! stack.
 
 use super::expression::{Constraint, Expression, Formula, Metric, Operator, Relation};
 use super::family::is_distribution;
@@ -19,12 +25,13 @@ pub(super) struct Scope<'a> {
 impl Scope<'_> {
     pub const CONSTANTS: Self = Self { variables: &[], metrics: false };
 
-    /// The value of a number, or of an expression that holds no name.
+    /// Returns the value of a number or of a constant expression, or `None` if `node` is invalid.
+    /// The scope must be `CONSTANTS`.
     pub fn value(self, node: &Node) -> Option<f64> {
         Some(self.formula(node).ok()?.expression.value(&[]))
     }
 
-    /// A number, or an expression in quotes.
+    /// Reads a number, or an expression in quotes.
     pub fn formula(self, node: &Node) -> Result<Formula> {
         let expression = match &node.value {
             Value::Text(text) => {
@@ -61,10 +68,12 @@ impl Scope<'_> {
     }
 }
 
+/// The state of parsing one string.
 pub(super) struct Parser<'a> {
     text: &'a str,
     place: &'a Place,
     scope: Scope<'a>,
+    /// The offset in `text` of the next byte to read.
     at: usize,
     depth: usize,
     terms: usize,
@@ -80,7 +89,8 @@ impl<'a> Parser<'a> {
         self.sum()
     }
 
-    /// Reads a name and then `sign`, or nothing at all.
+    /// Consumes a name followed by `sign`, and returns the name. Consumes nothing if the text does
+    /// not continue in that way.
     pub fn name_before(&mut self, sign: &str) -> Option<Name> {
         let start = self.at;
         let name = self.name().filter(|_| self.take(sign));
@@ -102,6 +112,7 @@ impl<'a> Parser<'a> {
         Ok(arguments)
     }
 
+    /// Refuses any text that is left.
     pub fn end(&mut self) -> Result<()> {
         if self.rest().is_empty() { Ok(()) } else { Err(self.expected("an operator or the end")) }
     }
@@ -114,6 +125,7 @@ impl<'a> Parser<'a> {
         self.chain([("*", Operator::Multiply), ("/", Operator::Divide)], Self::signed)
     }
 
+    /// Parses operands that are joined by either of the `operators`, grouping to the left.
     fn chain(
         &mut self,
         operators: [(&str, Operator); 2],
@@ -126,7 +138,8 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    /// Every recursion passes through here, so this is where its size is bounded.
+    /// Parses a signed term or a power. Every recursion passes through this function, so it checks
+    /// the limits on depth and size.
     fn signed(&mut self) -> Result<Expression> {
         self.depth += 1;
         self.terms += 1;
@@ -236,12 +249,14 @@ impl<'a> Parser<'a> {
         Some(Name { text: text.into(), place })
     }
 
+    /// Skips white space, and returns the text that is left.
     fn rest(&mut self) -> &'a str {
         let rest = self.text[self.at..].trim_start();
         self.at = self.text.len() - rest.len();
         rest
     }
 
+    /// Consumes `sign` if it comes next, and returns whether it did.
     fn take(&mut self, sign: &str) -> bool {
         let found = self.rest().starts_with(sign);
         if found {
@@ -272,7 +287,8 @@ pub(super) fn leading_name(text: &str) -> Option<&str> {
 }
 
 impl Node {
-    /// A whole number within limits. It may be written as an expression of constants.
+    /// Reads a whole number from `least` to `most`. It may be written as an expression of
+    /// constants.
     pub fn whole(&self, least: i128, most: i128) -> Result<i128> {
         let number = match self.value {
             Value::Integer(number) => Some(number),

@@ -1,4 +1,4 @@
-//! `[[station]]` and `[[change]]` tables, as written.
+//! Reads the `[[station]]` and `[[change]]` tables.
 
 use super::duration::Duration;
 use super::expression::Formula;
@@ -7,10 +7,11 @@ use super::node::{Name, Node, Table, Value};
 use super::parser::Scope;
 use crate::error::{Place, Result};
 
+/// A `[[station]]` table as the user wrote it. `docs/scenarios.md` explains each key.
 #[derive(Clone, Debug)]
 pub(crate) struct Station {
     pub name: Name,
-    /// What holds for every class that does not say otherwise.
+    /// The values for every class that does not have its own.
     pub common: Class,
     pub classes: Vec<(Name, Class)>,
     pub servers: Option<Formula>,
@@ -23,7 +24,7 @@ pub(crate) struct Station {
     pub assemble: Vec<Name>,
 }
 
-/// The keys that a class can have of its own.
+/// The keys that can be given for a whole station, or for one class of part at that station.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Class {
     pub service: Option<Duration>,
@@ -34,18 +35,21 @@ pub(crate) struct Class {
     pub remaining: Vec<Duration>,
 }
 
+/// The waiting room in front of a station, not counting its servers.
 #[derive(Clone, Debug)]
 pub(crate) enum Buffer {
     Slots(Formula),
     Unlimited,
 }
 
+/// The working time until a station fails, and the time to repair it.
 #[derive(Clone, Debug)]
 pub(crate) struct Breakdown {
     pub uptime: Duration,
     pub repair: Duration,
 }
 
+/// The rule by which a station chooses the waiting class to serve next.
 #[derive(Clone, Debug)]
 pub(crate) enum Schedule {
     Fifo,
@@ -58,7 +62,8 @@ pub(crate) enum Schedule {
 #[derive(Clone, Debug)]
 pub(crate) struct Choice(pub Vec<(Name, f64)>);
 
-/// The keys that a station has after the first `after` draws of each of its streams.
+/// A `[[change]]` table: new values for some of a station's keys. They take effect in each of the
+/// station's streams after `after` draws.
 #[derive(Clone, Debug)]
 pub(crate) struct Change {
     pub after: u32,
@@ -123,6 +128,7 @@ impl Station {
         Ok(station)
     }
 
+    /// Gives `class` its entry from the station's `initial = { class = parts }`.
     fn set_initial(&mut self, class: Name, parts: Formula) -> Result<()> {
         match self.classes.iter_mut().find(|(name, _)| name.text == class.text) {
             None => self.classes.push((class, Class { initial: Some(parts), ..Class::default() })),
@@ -135,12 +141,12 @@ impl Station {
         Ok(())
     }
 
-    /// The keys that `class` has of its own here.
+    /// Returns the keys that are given for `class` in particular at this station.
     pub fn own(&self, class: &str) -> Option<&Class> {
         self.classes.iter().find(|(name, _)| name.text == class).map(|(_, own)| own)
     }
 
-    /// Its own name, and those of the classes that it lists or brings in.
+    /// Returns the station's name, then the names in its `classes` and in its `mix`.
     pub fn names(&self) -> impl Iterator<Item = &Name> {
         let classes = self.classes.iter().map(|(name, _)| name);
         [&self.name].into_iter().chain(classes).chain(self.mix.iter().flat_map(Choice::names))
@@ -150,7 +156,7 @@ impl Station {
         self.classes.iter().any(|(_, own)| own.buffer.is_some())
     }
 
-    /// The common keys, then each class's own.
+    /// Returns the common keys, then each class's own keys.
     pub fn all_keys(&self) -> impl Iterator<Item = &Class> {
         std::iter::once(&self.common).chain(self.classes.iter().map(|(_, own)| own))
     }
@@ -177,7 +183,7 @@ impl Class {
             true => Ok(Buffer::Unlimited),
             false => scope.formula(node).map(Buffer::Slots),
         };
-        // A table of initial parts belongs to the classes that it names.
+        // `initial = { class = parts }` is skipped here. `Station::read` gives it to the classes.
         let initial = table.get("initial").filter(|node| !matches!(node.value, Value::Table(_)));
         Ok(Self {
             service: table.optional("service", |node| Duration::read(node, scope))?,
@@ -210,6 +216,7 @@ impl Schedule {
 }
 
 impl Choice {
+    /// Returns a choice with a single option.
     pub fn only(text: &str, place: &Place) -> Self {
         Self(vec![(Name { text: text.into(), place: place.clone() }, 1.0)])
     }
@@ -240,6 +247,7 @@ pub(super) fn probability(node: &Node) -> Result<f64> {
     value.ok_or_else(|| node.expected("a probability from 0 to 1, with no variable", "0.25"))
 }
 
+/// Refuses probabilities whose sum is not within 1e-6 of 1.
 pub(super) fn check_probabilities(node: &Node, all: impl Iterator<Item = f64>) -> Result<()> {
     let sum = all.fold(0.0, |sum, p| sum + p);
     if (sum - 1.0).abs() > 1.000_001e-6 {

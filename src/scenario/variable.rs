@@ -1,4 +1,4 @@
-//! The quantities to be decided.
+//! The decision variables, and the values that each may take.
 
 use super::expression::Metric;
 use super::node::{Name, Node};
@@ -6,16 +6,20 @@ use super::parser::leading_name;
 use crate::error::{Result, some_of};
 
 const MAX_VARIABLES: usize = 1_000;
+/// The largest absolute value of a range's `min`, `max` and `step`.
 const MAX_MAGNITUDE: i128 = 1_000_000_000;
 
+/// An entry of `[variables]`.
 #[derive(Clone, Debug)]
 pub(crate) struct Variable {
     pub name: Name,
     pub domain: Domain,
+    /// Today's value, which need not be in the domain.
     pub now: Option<f64>,
 }
 
-/// The values that a variable may take, in the order that numbers the candidates.
+/// The values that a variable may take, in the order that numbers the candidates. There is at least
+/// one value, and none is repeated.
 #[derive(Clone, Debug)]
 pub(crate) enum Domain {
     Range { min: f64, step: f64, len: usize },
@@ -37,6 +41,7 @@ impl Domain {
         }
     }
 
+    /// Returns the index of exactly this value, if the domain has it.
     pub fn position(&self, value: f64) -> Option<usize> {
         match self {
             Self::Range { min, step, len } => Some(((value - min) / step) as usize)
@@ -45,7 +50,7 @@ impl Domain {
         }
     }
 
-    /// The position of the value that is nearest to this one.
+    /// Returns the index of the domain's value that is nearest to `value`.
     pub fn nearest(&self, value: f64) -> usize {
         match self {
             Self::Range { min, step, len } => {
@@ -96,7 +101,7 @@ impl Variable {
 
     fn read(node: &Node) -> Result<Self> {
         let name = node.key.clone();
-        // Scenarios of stations may have a variable named "marked", which means nothing else there.
+        // "marked" is allowed as a name, because that metric has no meaning for stations.
         let reserved = Metric::named(&name.text).is_some_and(|metric| metric != Metric::Marked)
             || ["unlimited", "observed"].contains(&name.text.as_str());
         if reserved || leading_name(&name.text) != Some(&name.text) {
