@@ -1,4 +1,9 @@
-//! From local dates and times to instants, across changes of the clocks.
+//! Converts local dates and times to instants, allowing for daylight saving.
+//!
+//! If the user names a time zone, its offset is subtracted from each time. A time in the hour that
+//! repeats when the clocks go back is placed by the order of the rows. With no zone, times are
+//! taken as written, and those early on Sundays are counted by the hour. `Calendar::check` then
+//! looks for an hour that seems missing or doubled at a known change of the clocks.
 
 use std::collections::BTreeMap;
 
@@ -12,24 +17,28 @@ use crate::error::{Error, Result, quoted};
 pub(super) const HOUR: f64 = 3_600.0;
 pub(super) const DAY: f64 = 24.0 * HOUR;
 
-/// Between them, they change their clocks at every hour at which many plants do.
+/// The zones that are checked if the user names none. Together they cover the dates and hours at
+/// which many plants change their clocks.
 const ZONES: [&str; 5] =
     ["Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney"];
 
+/// What is known so far about one log's dates and time zone.
 pub(super) struct Calendar {
     pub day_first: Option<bool>,
-    /// Whether it has had to refuse a date for want of that.
+    /// Whether a time was refused because its date is ambiguous.
     pub is_unsure: bool,
     zone: Option<TimeZone>,
     /// The Unix time of the first date's midnight. Times count from it, to keep their precision.
     base: Option<i64>,
-    /// With no zone: how many times lie in each of the small hours of a Sunday, by Unix hour.
+    /// With no zone, the number of times in each hour from 00:00 to 06:00 on Sundays. The key is
+    /// the hours since the Unix epoch.
     sunday_hours: BTreeMap<i64, u32>,
-    /// How many times in a repeated hour were too far from the time before them to be placed.
+    /// The number of times in a repeated hour that were too far from the previous time to be placed
+    /// with confidence.
     unplaced: u64,
 }
 
-/// What is wrong with a time, and the mend.
+/// What is wrong with a time, and the help that says how to correct it.
 pub(super) type Complaint = (&'static str, &'static str);
 
 impl Calendar {
@@ -50,7 +59,8 @@ impl Calendar {
         })
     }
 
-    /// The seconds from the first date's midnight to this one's, by the wall clock.
+    /// Returns the wall-clock seconds from the first date's midnight to the midnight that starts
+    /// `date`.
     pub fn midnight(&mut self, date: Date) -> Result<f64, Complaint> {
         let [first, second] = date.numbers;
         self.day_first = self.day_first.or(date.shows_day_first());
@@ -80,12 +90,14 @@ impl Calendar {
         Ok(seconds)
     }
 
-    /// The instant of a wall-clock time. In an hour that is repeated, it is the one nearest to the
-    /// time read `before`, and not earlier than the row's `least`.
+    /// Converts a wall-clock time to an instant, in seconds. In a repeated hour there are two
+    /// instants. The later one is chosen if it is nearer to `before`, the previous time read, or if
+    /// the earlier one is before `least`, the row's latest time so far.
     pub fn instant(&mut self, wall: f64, before: f64, least: f64) -> Result<f64, Complaint> {
         let unix = self.base.unwrap_or(0).saturating_add(wall as i64);
         let Some(zone) = &self.zone else {
-            // The Unix epoch was a Thursday.
+            // Selects the first six hours of Sunday. The Unix epoch was a Thursday, three days
+            // before.
             if (unix / 3_600).rem_euclid(7 * 24) / 6 == 3 * 4 {
                 *self.sunday_hours.entry(unix / 3_600).or_default() += 1;
             }
@@ -108,8 +120,9 @@ impl Calendar {
         }
     }
 
-    /// Speaks up if the times so far run across a change of the clocks that cannot be undone. If
-    /// that is plain and the log `is_whole`, it is an error.
+    /// Warns if the times so far may cross a change of the clocks that cannot be corrected. If an
+    /// hour is clearly missing or doubled and the whole log has been read (`is_whole`), returns an
+    /// error instead.
     pub fn check(&self, file: &str, is_whole: bool, warnings: &mut Vec<String>) -> Result<()> {
         if self.unplaced > 0 {
             warnings.push(format!(
@@ -147,7 +160,8 @@ impl Calendar {
     }
 }
 
-/// The wall-clock hours that some zone skips or repeats, and whether it repeats them.
+/// Returns the wall-clock hours that one of `ZONES` skips or repeats, from a day before
+/// `first_hour` to `last_hour`. The flag is true for an hour that is repeated.
 fn changes(first_hour: i64, last_hour: i64) -> Vec<(i64, bool)> {
     let mut changes = Vec::new();
     let Ok(from) = Timestamp::from_second(3_600 * (first_hour - 24)) else { return changes };

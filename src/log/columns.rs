@@ -1,9 +1,15 @@
-//! Which column of a log holds what.
+//! Decides which column of a log holds what.
+//!
+//! The columns that the user names are assigned first. Each remaining role, in the order of
+//! `Column`, then takes the free column whose title matches it best. If several titles fit the
+//! station, a column whose first row names something in the scenario is preferred. Two equally good
+//! matches are an error.
 
 use super::Hints;
 use crate::error::{Error, Result, quoted};
 use crate::file::sheet::{Sheet, spellings};
 
+/// The role of a column. The variants are in the order of `TITLES`, which they index.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Column {
     Station,
@@ -20,8 +26,8 @@ pub(super) enum Column {
     FinishDate,
 }
 
-/// The titles that each column may have, less case, spaces and punctuation. The first is its name.
-/// Of two that are present, the one listed earlier is taken.
+/// For each `Column`, the titles that it may have, in lower case and without spaces or punctuation.
+/// The first title is the column's name. If a log has two of them, the earlier one is preferred.
 const TITLES: [&str; 12] = [
     "station machine workstation workcenter workcentre equipment activity conceptname resource \
      orgresource operation task step",
@@ -50,13 +56,13 @@ fn name(column: usize) -> &'static str {
     titles(column).next().unwrap_or_default()
 }
 
-/// Also drops a unit in brackets.
+/// Reduces a title to lower-case letters and digits, and drops any unit in brackets.
 fn plain(title: &str) -> String {
     let title = title.split(['(', '[']).next().unwrap_or_default();
     title.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
-/// The seconds in the unit that a title names in brackets.
+/// Returns the length in seconds of the unit that a title names in brackets, as in `start (ms)`.
 pub(super) fn unit(title: &str) -> Option<f64> {
     let unit = title.split(['(', '[', ')', ']']).nth(1)?.trim().to_lowercase();
     let units = [
@@ -70,7 +76,8 @@ pub(super) fn unit(title: &str) -> Option<f64> {
     units.into_iter().find(|(names, _)| names.split(' ').any(is_it)).map(|(_, seconds)| seconds)
 }
 
-/// How well a title suits a column: the less, the better.
+/// Returns how well a title matches a column, or `None` if it does not match. The pair holds the
+/// positions of the title's stem and of its ending, and lower is better.
 fn rank(column: usize, title: &str) -> Option<(usize, usize)> {
     let title = plain(title);
     let is_time = (Column::Arrive as usize..=Column::Leave as usize).contains(&column);
@@ -97,11 +104,13 @@ fn is_title(title: &str, given: &str) -> bool {
     title.to_lowercase() == given.trim().to_lowercase()
 }
 
+/// For each `Column`, its position in the log's header, if the log has it.
 #[derive(Clone)]
 pub(super) struct Columns([Option<usize>; TITLES.len()]);
 
 impl Columns {
-    /// `rows` is a second reading of the sheet, to look into where two columns fit.
+    /// Assigns the columns of a log. `rows` must be a spare sheet that is positioned on the header,
+    /// because its first row may be consumed to choose the station column.
     pub fn find(
         rows: &mut Sheet<'_>,
         hints: &Hints<'_>,
@@ -151,7 +160,7 @@ impl Columns {
         ))
     }
 
-    /// Those that the user has named.
+    /// Returns the columns that the user has named.
     fn given(
         header: &[String],
         hints: &Hints<'_>,
@@ -174,9 +183,10 @@ impl Columns {
         Ok(columns)
     }
 
-    /// With no column of times beside it, a column of dates holds the times as well.
+    /// Fills in missing time columns. A column of dates with no column of times beside it is taken
+    /// to hold the times as well.
     fn use_dates_as_times(&mut self) {
-        // Process-mining tools give the start a column of its own, and call the finish the time.
+        // Process-mining tools have a column for the start, and call the finish the timestamp.
         if self.has(Column::Start) && !self.has(Column::Finish) {
             self.0.swap(Column::Finish as usize, Column::Time as usize);
         }
@@ -203,7 +213,7 @@ impl Columns {
         self.has(Column::Start) && self.has(Column::Finish)
     }
 
-    /// The columns that hold a row's times, in the order of those times.
+    /// Returns the columns that hold a row's times, from the earliest time to the latest.
     pub fn times(&self) -> &'static [Column] {
         match self.has_spans() {
             true => &[Column::Arrive, Column::Start, Column::Finish, Column::Leave],

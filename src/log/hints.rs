@@ -13,16 +13,17 @@ const MAX_MEGABYTES: u64 = 2_000;
 pub(crate) struct LogFormat<'a> {
     /// Column names with their titles in the file, as in `("station", "Anlage")`.
     pub columns: &'a [(String, String)],
+    /// Whether dates have the day before the month, if the user has said.
     pub day_first: Option<bool>,
     pub timezone: Option<&'a str>,
 }
 
-/// What is known beforehand about how a log is written.
+/// What is known about a log before it is read, from the user and from the scenario.
 pub(crate) struct Hints<'a> {
     pub(super) format: LogFormat<'a>,
     /// The seconds in the scenario's unit of time.
     pub(super) unit: f64,
-    /// The scenario's stations and classes.
+    /// The names of the scenario's stations and classes, or of its transitions.
     pub(super) names: Vec<String>,
 }
 

@@ -1,12 +1,20 @@
-//! Finds the fewest services without which a station never has more at once than servers.
+//! Finds the fewest services to reject so that a station never has more at once than it has
+//! servers.
+//!
+//! This is greedy interval scheduling. A sweep takes the services in order of start. Whenever too
+//! many are in progress, it drops the one that ends last, which is optimal by an exchange argument.
+//! A second sweep tries dropping parts' repeated visits first, and its result is used if it drops
+//! no more services.
 
 use std::collections::{HashMap, HashSet};
 
 use super::visits::Visit;
 
-/// The services to set aside, among those of `visits` with these `indices`, in order of start.
+/// Returns the indices of the services to reject, in no particular order. `indices` selects one
+/// station's services from `visits`, and must be in order of start.
 ///
-/// Where there is a choice, a part's repeated visit goes rather than the service that it overlaps.
+/// Where there is a choice, a part's repeated visit is rejected, and not the service that it
+/// overlaps.
 pub(crate) fn excess(visits: &[Visit], mut indices: Vec<usize>, servers: usize) -> Vec<usize> {
     for tied in indices.chunk_by_mut(|&a, &b| visits[a].start == visits[b].start) {
         tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
@@ -15,6 +23,7 @@ pub(crate) fn excess(visits: &[Visit], mut indices: Vec<usize>, servers: usize) 
     least(&services, servers).into_iter().map(|at| indices[at]).collect()
 }
 
+/// Returns the positions in `services` of the services to reject.
 fn least(services: &[&Visit], servers: usize) -> HashSet<usize> {
     let (fewest, crowded) = sweep(services, servers, &HashSet::new());
     if fewest.is_empty() {
@@ -34,8 +43,8 @@ fn least(services: &[&Visit], servers: usize) -> HashSet<usize> {
     if repeats.len() + others.len() <= fewest.len() { &repeats | &others } else { fewest }
 }
 
-/// Whenever there are too many, drops the one that ends last, which is optimal by an exchange
-/// argument. Returns those dropped, and all that were in service at such a moment.
+/// Sweeps the services that are not `skipped`. Returns the services that were dropped, and all that
+/// were in progress at a moment when there were too many.
 fn sweep(
     services: &[&Visit],
     servers: usize,

@@ -1,4 +1,4 @@
-//! One row of a log at a time, whether it stands for a visit or for a start or a finish.
+//! Reads a log one row at a time. A row stands for a whole visit, or for one start or finish.
 
 use std::sync::Arc;
 
@@ -13,7 +13,8 @@ const STARTS: [&str; 7] = ["s", "start", "started", "starts", "begin", "begun", 
 const FINISHES: [&str; 10] =
     ["f", "finish", "finished", "end", "ended", "complete", "completed", "stop", "done", "c"];
 
-/// What a row says. What it leaves out, or what had not happened yet, is `None`.
+/// The contents of one row. A field is `None` if the row leaves it out, or if it had not happened
+/// yet.
 pub(crate) struct Row<'a> {
     pub station: &'a str,
     pub part: Option<&'a str>,
@@ -26,19 +27,21 @@ pub(crate) struct Row<'a> {
     pub line: usize,
 }
 
+/// Converts a log's rows to `Row`s, and counts the rows that it rejects.
 pub(crate) struct Reader {
     header: Header,
     columns: Columns,
     times: Times,
     pub rejected: RejectedRows,
-    /// How many rows it has read.
+    /// The number of rows read, including the rejected rows.
     pub rows: u64,
-    /// Why it first set a row aside as impossible.
+    /// The error for the first row that `row` rejected. It is reported if nearly all rows are
+    /// rejected.
     first_fault: Option<Error>,
 }
 
 impl Reader {
-    /// Gives `keep` each row of a whole log.
+    /// Reads a whole log, and calls `keep` on each row that is not rejected.
     pub fn read_all(
         source: &Arc<Source>,
         hints: &Hints<'_>,
@@ -63,7 +66,7 @@ impl Reader {
         }
         reader.times.calendar.check(&source.name, true, warnings)?;
         span.check(source, reader.times.are_plain(), warnings)?;
-        // So many are no slips: a column is not what it seems.
+        // If over nine rows in ten are rejected, a column has probably been misidentified.
         match reader.first_fault.take().filter(|_| 10 * faults > 9 * reader.rows) {
             Some(fault) => Err(fault.when("as in nearly all rows")),
             None => Ok(reader),
@@ -72,7 +75,7 @@ impl Reader {
 
     pub const CUT_OFF: &str = "the file ends in the middle of a line";
 
-    /// Reads a log's header, and gives the rows below it.
+    /// Reads a log's header. Returns a reader, and the sheet of the rows below the header.
     pub(super) fn open<'a>(
         source: &'a Arc<Source>,
         hints: &Hints<'_>,
@@ -92,30 +95,31 @@ impl Reader {
         Ok((reader, sheet))
     }
 
-    /// Takes on the columns of a new file, whose times go on from this one's.
+    /// Switches to the header and columns of a new file. The state of the times is kept, because
+    /// the new file continues the same log.
     pub(super) fn turn_to(&mut self, other: Self) {
         (self.header, self.columns) = (other.header, other.columns);
     }
 
-    /// The rows in a later piece of the same file.
+    /// Returns a sheet for the rows in a later piece of the same file.
     pub(super) fn more<'a>(&self, source: &'a Arc<Source>) -> Sheet<'a> {
         Sheet::under(self.header.clone(), source)
     }
 
-    /// Whether a line reads as a row under its header.
+    /// Whether `line` is a row with at least one valid time under the current header.
     pub(super) fn suits(&mut self, line: &Arc<Source>) -> bool {
         let mut sheet = self.more(line);
         sheet.advance().unwrap_or(false)
             && self.times.read(&sheet, &self.columns).is_ok_and(|times| times != [None; 4])
     }
 
-    /// What there is to say about changes of the clocks in the rows so far.
+    /// Returns the warnings about changes of the clocks in the rows so far.
     pub fn clock_warnings(&self, file: &str) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
         self.times.calendar.check(file, false, &mut warnings).map(|()| warnings)
     }
 
-    /// Whether it has met a date that could be read in two ways.
+    /// Whether a time was refused because its date is ambiguous.
     pub(super) fn is_unsure_of_dates(&self) -> bool {
         self.times.calendar.is_unsure
     }
@@ -129,12 +133,14 @@ impl Reader {
         self.columns.has(Column::Next)
     }
 
-    /// Whether its times have no scale of their own, and so count from the first.
+    /// Whether the times are dates or times of day. These have no natural zero, so callers count
+    /// them from the log's first time.
     pub fn has_clock_times(&self) -> bool {
         self.times.are_clock_times()
     }
 
-    /// The sheet's current row, unless it is set aside.
+    /// Reads the sheet's current row. Returns `None` if the row is rejected, and an error if one of
+    /// its times cannot be read.
     pub(super) fn row<'a>(&mut self, sheet: &'a Sheet<'_>) -> Result<Option<Row<'a>>> {
         self.rows += 1;
         let cell =
@@ -144,6 +150,7 @@ impl Reader {
         if self.is_by_event() {
             let event = cell(Column::Event).unwrap_or_default();
             let is = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(event));
+            // The row's only time is in slot 0. Move it to the slot of the start or of the finish.
             match (is(&STARTS), is(&FINISHES)) {
                 (true, _) => times.swap(0, 1),
                 (_, true) => times.swap(0, 2),

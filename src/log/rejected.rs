@@ -1,17 +1,20 @@
-//! The account of the rows of a log that are not used.
+//! Counts and reports the rows of a log that are not used.
 
 use crate::error::grouped;
 
-/// How many lines a warning names.
+/// The most line numbers that one warning lists.
 const NAMED: usize = 20;
 
+/// The rows of a log that were rejected, grouped by reason.
 #[derive(Clone, Default)]
 pub(crate) struct RejectedRows {
+    /// The reasons for rejection since the last report.
     reasons: Vec<Reason>,
-    /// Over all matters, reported or not.
+    /// The total number of rejected rows, including those already reported.
     pub rows: u64,
 }
 
+/// One reason for rejection, with its number of rows and their lowest line numbers.
 #[derive(Clone)]
 struct Reason {
     text: String,
@@ -26,16 +29,19 @@ impl RejectedRows {
     pub const ROUTE_UNKNOWN: &str = "the log does not show where a part went";
     pub const NO_FINISH: &str = "a start has no finish";
 
+    /// Returns the reason for rows whose station is unknown. `first` is the first such name.
     pub fn stranger(first: &str) -> String {
         format!("the station is not in the scenario (the first is {first})")
     }
 
+    /// Returns the reason for services that need more servers than their station has.
     pub fn crowded(station: &str, servers: usize) -> String {
         let station = crate::error::quoted(station);
         format!("station {station} has more services at once than servers ({servers})")
     }
 
-    /// Sets aside a row, or the two rows of a start and its finish.
+    /// Records that the rows on two lines, a start and its finish, are rejected for the reason
+    /// `text`. For a single row, both line numbers are the same.
     pub fn add(&mut self, text: &str, [first, second]: [usize; 2]) {
         let known = self.reasons.iter().position(|reason| reason.text == text);
         let at = known.unwrap_or_else(|| {
@@ -50,7 +56,7 @@ impl RejectedRows {
         }
     }
 
-    /// A warning for each matter since the last report.
+    /// Returns a warning for each reason that has occurred since the last report.
     pub fn report(&mut self, file: &str) -> Vec<String> {
         let warning = |Reason { text, rows, first_lines }| {
             let lines: Vec<String> = first_lines.iter().map(usize::to_string).collect();

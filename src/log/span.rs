@@ -1,17 +1,22 @@
-//! The stretch of time that a log covers, and what that shows to be amiss.
+//! Checks the range of a log's times for outliers, and for spreadsheet dates read as plain numbers.
+//!
+//! The earliest and latest times are compared with the span of a sample of the rows. The lowest and
+//! highest 2% of the sample are left out, so that an outlier does not widen that span.
 
 use std::sync::Arc;
 
 use crate::error::{Result, Source};
 
+/// The most times that the sample holds.
 const SAMPLE: usize = 2_000;
-/// A time is out of place this many times the others' span away from them.
+/// A time is an outlier if its distance from the other times is over this multiple of their span.
 const FAR: f64 = 50.0;
 
+/// The extremes of a log's times, and an evenly spaced sample of them.
 #[derive(Default)]
 pub(super) struct Span {
     rows: usize,
-    /// The times of every so many rows: two to the power of `thinnings`.
+    /// The time of one row in every `2^thinnings`.
     sample: Vec<f64>,
     thinnings: u32,
     /// The earliest and the latest time, each with its line.
@@ -31,7 +36,8 @@ impl Span {
         *last = if time > last.0 { (time, line) } else { *last };
     }
 
-    /// One mistyped year would make any rate wrong.
+    /// Refuses an outlier, because one mistyped year would make every rate wrong. If the times are
+    /// unscaled numbers (`is_plain`), also warns if they look like a spreadsheet's dates.
     pub fn check(
         mut self,
         source: &Arc<Source>,
@@ -51,7 +57,7 @@ impl Span {
                 .error("this row's time is far from all the others")
                 .help("correct it, or remove the row"));
         }
-        // These are the years 2000 to 2064 to a spreadsheet.
+        // A spreadsheet stores the years 2000 to 2064 as these numbers of days.
         if is_plain
             && first.0 > 36_526.0
             && last.0 < 60_000.0

@@ -1,4 +1,8 @@
-//! A date, a time of day or both, as people and programs write them.
+//! Parses a date, a time of day or both, in the forms that people and programs write.
+//!
+//! The first colon locates the time of day. The text before the time is the date, and the text
+//! after it may hold AM or PM and an offset from UTC. Each text is parsed on its own, so the order
+//! of day and month may remain open. `calendar` decides it.
 
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -18,30 +22,33 @@ const ZONES: [(&str, i32); 11] = [
     ("PST", -8),
 ];
 
+/// A parsed timestamp. It has a date, a time of day or both.
 #[derive(Clone, Copy)]
 pub(super) struct Stamp {
     pub date: Option<Date>,
     /// The seconds since midnight.
     pub clock: Option<f64>,
-    /// The seconds by which it is ahead of UTC.
+    /// The seconds by which the time is ahead of UTC.
     pub offset: Option<i32>,
 }
 
+/// A date as it was written, which has not yet been checked against the calendar.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Date {
     pub year: i16,
     /// The day and the month, in the order written.
     pub numbers: [i8; 2],
     pub order: Order,
-    /// Whether its year has two digits, and so might be its day.
+    /// Whether the year has two digits. If so, that number might really be the day.
     pub is_short: bool,
 }
 
+/// Whether a date has its day or its month first.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Order {
-    /// The way that it is written leaves no choice.
+    /// The form of the date decides, as in `2025-04-03`, `3.4.2025` or `3-Apr-25`.
     Fixed { day_first: bool },
-    /// It follows the custom of the file's author.
+    /// The order depends on the custom of the file's author, as in `03/04/2025`.
     Local,
 }
 
@@ -72,7 +79,8 @@ impl Stamp {
     }
 }
 
-/// Puts the dashes and colons into `20250403T081500Z` or `20250403081500`.
+/// Inserts the dashes and colons into a compact timestamp, such as `20250403T081500Z` or
+/// `20250403081500`. Returns `None` for any other text.
 pub(super) fn spell_out(text: &str) -> Option<String> {
     let (date, rest) = text.split_at_checked(8).filter(|(date, _)| date.starts_with("20"))?;
     let (clock, rest) = rest.trim_start_matches(['T', ' ', '_']).split_at_checked(6)?;
@@ -90,7 +98,8 @@ pub(super) fn spell_out(text: &str) -> Option<String> {
     })
 }
 
-/// Of `8:15` or `08:15:30.25`. A spreadsheet's `15:30.2` has lost its hours, and is refused.
+/// Returns the seconds in a time such as `8:15` or `08:15:30.25`. A spreadsheet's `15:30.2` has
+/// lost its hours, and is refused.
 fn clock(text: &str) -> Option<f64> {
     let mut fields = text.splitn(3, ':');
     let (hours, minutes): (u32, u8) = (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
@@ -100,7 +109,8 @@ fn clock(text: &str) -> Option<f64> {
         .then(|| 3_600.0 * f64::from(hours) + 60.0 * f64::from(minutes) + seconds)
 }
 
-/// Of `Z`, `UTC`, `+02`, `-0530` or `GMT+2:00`, perhaps with a zone's name in brackets after it.
+/// Returns the seconds ahead of UTC for an offset such as `Z`, `UTC`, `CET`, `+02`, `-0530` or
+/// `GMT+2:00`. A zone's name in brackets after the offset is ignored.
 fn offset(text: &str) -> Option<i32> {
     let text = text.split(['[', '(']).next()?.trim_end();
     if let Some((_, hours)) = ZONES.iter().find(|(name, _)| *name == text) {
@@ -149,7 +159,7 @@ impl Date {
         Some(Self { year, numbers: [number(first)?, number(second)?], order, is_short })
     }
 
-    /// Whether the day comes first, if its numbers show that.
+    /// Whether the day comes first, if the order is open and exactly one number is above 12.
     pub fn shows_day_first(self) -> Option<bool> {
         let [first, second] = self.numbers.map(|number| number > 12);
         (self.order == Order::Local && first != second).then_some(first)

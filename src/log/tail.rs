@@ -1,4 +1,10 @@
-//! Reads a log while it grows. What it gives depends on the bytes alone, not on how they came.
+//! Reads a log while it grows. The rows depend only on the bytes, and not on how those were split
+//! into reads.
+//!
+//! A pipe is read to its end, and a regular file is polled. Bytes are buffered until a line is
+//! complete. To detect log rotation, the last bytes read are kept as a fingerprint. If the file at
+//! the path no longer has those bytes at the same offset, it is a new file, and is read from its
+//! start.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -16,23 +22,24 @@ use crate::file::{self, table};
 const POLL: Duration = Duration::from_millis(100);
 const CHUNK: usize = 1 << 16;
 const MAX_LINE: usize = 1 << 20;
-/// A file is taken for the same one while it has this many of the bytes last read, in their place.
+/// The number of bytes in a fingerprint.
 const FINGERPRINT: usize = 256;
 
-/// Takes a growing log's rows.
+/// The consumer of a growing log's rows.
 pub(crate) trait Follower {
     fn row(&mut self, reader: &mut Reader, source: &Arc<Source>, row: Row<'_>) -> Result<()>;
 
-    /// The rows to come are another file's, which may begin with some that have been read.
+    /// Signals that the next rows come from a new file, which may begin by repeating earlier rows.
     fn rotate(&mut self);
 
     fn warn(&mut self, warning: String);
 
-    /// An error if it should wait for rows no longer.
+    /// Called before each wait for more rows. An error ends the reading.
     fn may_wait(&self) -> Result<()>;
 }
 
-/// Reads standard input to its end if the path is `-`, and else follows the file for ever.
+/// Passes a log's rows to `follower` as they appear. Standard input (`-`) or another pipe is read
+/// to its end. A regular file is followed until there is an error.
 pub(crate) fn follow(
     path: &Path,
     hints: &Hints<'_>,
@@ -51,7 +58,8 @@ pub(crate) fn follow(
     }
     let mut file = Held { file: File::open(path).map_err(unreadable)?, at: 0, last: Vec::new() };
     loop {
-        // Opened first, so that the old file's last rows are read before it is given up.
+        // Open the path before reading, so that the old file's last rows are read before the switch
+        // to a new file.
         let current = File::open(path);
         let mut is_idle = true;
         while let count @ 1.. = file.read(&mut chunk).map_err(unreadable)? {
@@ -73,12 +81,14 @@ pub(crate) fn follow(
 /// An open file, and how far it has been read.
 struct Held {
     file: File,
+    /// The offset of the next byte to read.
     at: u64,
+    /// The fingerprint: the bytes just before `at`.
     last: Vec<u8>,
 }
 
 impl Held {
-    /// Reads nothing from a file that has been cut short or written over.
+    /// Reads the next bytes. Reads nothing if the file has been truncated or overwritten.
     fn read(&mut self, chunk: &mut [u8]) -> io::Result<usize> {
         let count = if self.goes_on_in(&self.file)? { self.file.read(chunk)? } else { 0 };
         self.at += count as u64;
@@ -87,6 +97,7 @@ impl Held {
         Ok(count)
     }
 
+    /// Whether `file` has the fingerprint at the expected offset. If so, `file` is left at `at`.
     fn goes_on_in(&self, mut file: &File) -> io::Result<bool> {
         let mut found = Vec::new();
         file.seek(SeekFrom::Start(self.at - self.last.len() as u64))?;
@@ -94,8 +105,9 @@ impl Held {
         Ok(found == self.last)
     }
 
-    /// Goes on with the file that now has the name. True if that is another log. Until it
-    /// has a second line, its writer may still be at the old one.
+    /// Switches to `current`, the file that is at the path, and returns whether it is a different
+    /// log. The switch waits until `current` has a second line, because until then the writer may
+    /// still be adding to the old file.
     fn turn_to(&mut self, current: File) -> io::Result<bool> {
         let mut top = Vec::new();
         (&current).take(CHUNK as u64).read_to_end(&mut top)?;
@@ -129,7 +141,7 @@ struct Progress {
     lines: usize,
     /// Whether the last line ended in a carriage return, which a line feed may follow.
     after_return: bool,
-    /// The lines so far, while none of them has been a header.
+    /// The lines read so far, until the header and the first row have been found.
     top: String,
     has_header: bool,
 }
@@ -145,7 +157,7 @@ impl Lines<'_> {
             }
             file.encoding = file::marked_encoding(&file.unread);
         }
-        // A line's end, within a unit of the encoding.
+        // The bytes in a code unit of the encoding, and which of them holds a line ending.
         let (width, at) = match file.encoding {
             _ if file.lines == 0 && file.unread.len() < 4 => return Ok(()),
             Some(encoding) if encoding == UTF_16LE => (2, 0),
@@ -165,7 +177,7 @@ impl Lines<'_> {
         }
     }
 
-    /// Reads so many of the unread bytes.
+    /// Decodes and reads the first `count` unread bytes.
     fn take(&mut self, count: usize, follower: &mut impl Follower) -> Result<()> {
         let file = &mut self.file;
         let bytes: Vec<u8> = file.unread.drain(..count).collect();
@@ -212,7 +224,7 @@ impl Lines<'_> {
                 *reader = Some(fresh);
                 warnings.into_iter().for_each(|warning| follower.warn(warning));
             }
-            // A file that took another's place may go on under that one's header.
+            // After rotation, a file with no header may continue under the previous file's header.
             (Err(_), _) if goes_on => {}
             (Err(error), _) if file.lines > HEADER_SEARCH => return Err(error),
             (Err(_), _) => return Ok(()),
@@ -222,6 +234,8 @@ impl Lines<'_> {
         reader.iter_mut().try_for_each(|reader| rows(reader, &source, follower))
     }
 
+    /// Starts on a new file. Rejects the old file's incomplete last line, if any, and reports the
+    /// rejected rows.
     fn rotate(&mut self, follower: &mut impl Follower) {
         let Progress { unread, lines, .. } = std::mem::take(&mut self.file);
         follower.rotate();
@@ -237,6 +251,7 @@ impl Lines<'_> {
         }
     }
 
+    /// Reads what is left at the end of a pipe, and returns the reader.
     fn finish(mut self, follower: &mut impl Follower) -> Result<Reader> {
         self.take(self.file.unread.len(), follower)?;
         let top = Source::new(&self.name, &self.file.top);
@@ -244,8 +259,9 @@ impl Lines<'_> {
     }
 }
 
-/// A row that cannot be read must not stop a plant's control, unless it is the first: then the
-/// fault is likely to be in all.
+/// Passes each row of `source` to `follower`. A row that cannot be read is rejected, because it
+/// must not stop a plant's control. It is an error only if it is the first row or its date is
+/// ambiguous, since the other rows are then likely to have the same problem.
 fn rows(reader: &mut Reader, source: &Arc<Source>, follower: &mut impl Follower) -> Result<()> {
     let mut sheet = reader.more(source);
     loop {

@@ -1,4 +1,10 @@
-//! A log's times, however they are written, as numbers in the scenario's unit.
+//! Converts a log's times, however they are written, to numbers in the scenario's unit.
+//!
+//! The first time sets the form that all the others must have: numbers, or timestamps with or
+//! without a date and an offset. One cell may leave open the decimal mark, the order of day and
+//! month, or the day of a time with no date. For a whole log, `Times::survey` settles these in a
+//! first pass. A growing log has no such pass: its rows settle them as they come, and times with no
+//! date are assumed to be in order.
 
 use foldhash::HashSet;
 
@@ -9,40 +15,47 @@ use super::stamp::{Date, Order, Stamp, spell_out};
 use crate::error::Result;
 use crate::file::sheet::{DecimalMark, Sheet};
 
-/// The Unix times of 1989 and of 2099. A first time between them is taken to be one.
+/// The Unix times from 1989 to 2099. If a log's first time is in this range, its times are taken to
+/// be Unix times.
 const UNIX: std::ops::Range<f64> = 6e8..4.1e9;
 const BLANKS: [&str; 8] = ["", "-", "na", "n/a", "#n/a", "nat", "null", "none"];
 
+/// What is known so far about how one log writes its times.
 pub(super) struct Times {
+    /// The seconds in the scenario's unit of time.
     unit: f64,
-    /// Until a number shows which it is, a lone point or comma sets off decimals.
+    /// The decimal mark, once a number has shown it. Until then, a single point or comma in a
+    /// number is read as a decimal mark.
     mark: Option<DecimalMark>,
     pub calendar: Calendar,
     days: Days,
-    /// Of the first time read. The others must be like it.
+    /// The form of the first time read. All the other times must have the same form.
     form: Option<Form>,
-    /// The last time read, in seconds.
+    /// The last time read, in seconds. For times with no date, only a row's first time is kept.
     before: Option<f64>,
-    /// Rises while more than one row in fifty would have to come half a day after the one before.
+    /// A score that detects unsorted rows with no dates. It rises by 50 for a row that would come
+    /// over half a day after the previous row, and falls by 1 for any other row.
     leaps: u32,
 }
 
+/// How a log's times are written.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
-    /// So many to the scenario's unit.
+    /// Numbers, which are divided by this scale to give the scenario's unit.
     Number(f64),
+    /// Dates, times of day or both.
     Clock {
         has_date: bool,
         has_offset: bool,
     },
 }
 
-/// How a time of day with no date finds its day.
+/// The rule that assigns a day to a time that has no date.
 #[derive(Clone, Copy)]
 enum Days {
     /// Each time follows the one before it, or comes at most an hour earlier.
     InOrder,
-    /// All lie within a day of this time.
+    /// All times lie in the 24 hours from this time of day, in seconds.
     From(f64),
 }
 
@@ -59,24 +72,24 @@ impl Times {
         })
     }
 
-    /// Whether its times have no scale of their own, and so count from the first.
+    /// Whether the times are dates or times of day, and not numbers.
     pub fn are_clock_times(&self) -> bool {
         matches!(self.form, Some(Form::Clock { .. }))
     }
 
-    /// Whether its times are numbers that are taken as they stand.
+    /// Whether the times are numbers that need no scaling.
     pub fn are_plain(&self) -> bool {
         self.form == Some(Form::Number(1.0))
     }
 
-    /// Looks through a whole log for what one row may leave open: the decimal mark, the order of
-    /// day and month, and where its days begin.
+    /// Scans a whole log for what a single row may leave open: the decimal mark, the order of day
+    /// and month, and the day of times with no date. Stops as soon as the answer is known.
     pub fn survey(&mut self, mut rows: Sheet<'_>, columns: &Columns) -> Result<()> {
         let timed = columns.times().iter().chain(&[Column::Date]);
         let timed: Vec<usize> = timed.filter_map(|&column| columns.get(column)).collect();
         let (top, mut dates) = (rows.place(), Vec::<Date>::new());
         let (mut clocks, mut lone_mark, mut has_hundreds) = (ClockTimes::default(), None, false);
-        // A row that cannot be read has its say later.
+        // A row that cannot be read ends the survey. The main pass reports it.
         while rows.advance().unwrap_or(false) {
             let mut is_first = true;
             for cell in timed.iter().map(|&at| rows.cell(at)) {
@@ -106,13 +119,14 @@ impl Times {
                 }
             }
         }
-        // Beside 999, a mark that always has three digits after it sets off thousands.
+        // Every mark seen was ambiguous, as in `1,234`. If the log also has a number of 100 or more
+        // with no mark, such as `999`, the mark is taken to separate thousands.
         self.mark = match lone_mark.filter(|_| has_hundreds) {
             Some(',') => Some(DecimalMark::Point),
             Some(_) if rows.header.delimiter != b',' => Some(DecimalMark::Comma),
             _ => None,
         };
-        // Within one day, it makes no difference which day that is.
+        // If the log has only one date, the order of its day and month makes no difference.
         self.calendar.day_first = (dates.len() == 1).then_some(true).or(self.calendar.day_first);
         self.days =
             clocks.days().or((!dates.is_empty()).then_some(Days::InOrder)).ok_or_else(|| {
@@ -122,7 +136,7 @@ impl Times {
         Ok(())
     }
 
-    /// The times of the current row, in the order of [`Columns::times`].
+    /// Returns the times of the current row, in the order of [`Columns::times`].
     pub fn read(&mut self, sheet: &Sheet<'_>, columns: &Columns) -> Result<[Option<f64>; 4]> {
         let (mut times, mut least) = ([None; 4], f64::NEG_INFINITY);
         for (time, &column) in times.iter_mut().zip(columns.times()) {
@@ -145,6 +159,8 @@ impl Times {
         Ok(times)
     }
 
+    /// Reads a cell as a number, and remembers the decimal mark if the cell shows it. A compact
+    /// timestamp such as `20250403081500` is not a number.
     fn number_in(&mut self, cell: &str) -> Option<f64> {
         if spell_out(cell).is_some() {
             return None;
@@ -155,8 +171,10 @@ impl Times {
         Some(number)
     }
 
+    /// Scales a number to the scenario's unit. The log's first number fixes the scale: a unit in
+    /// the column's `title` comes first, then Unix time, and otherwise there is no scaling.
     fn number(&mut self, number: f64, title: &str) -> Result<f64, Complaint> {
-        // In seconds, or in thousandths of the unit before.
+        // Unix time may be in seconds, milliseconds, microseconds or nanoseconds.
         let unix =
             || [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| UNIX.contains(&(number / scale)));
         let unit = self.unit;
@@ -169,7 +187,9 @@ impl Times {
         }
     }
 
-    /// `least` is the row's latest time so far. A time without its own date is not before that.
+    /// Converts a timestamp to seconds. `least` is the row's latest time so far, or minus infinity
+    /// for its first time. A time without its own date moves to the next day if it would otherwise
+    /// be well before `least`.
     fn seconds(&mut self, stamp: Stamp, has_own_date: bool, least: f64) -> Result<f64, Complaint> {
         let Stamp { date, clock, offset } = stamp;
         let form = Form::Clock { has_date: date.is_some(), has_offset: offset.is_some() };
@@ -184,7 +204,8 @@ impl Times {
             (None, Days::InOrder) => self.before.map_or(clock, |before| next_after(before - HOUR)),
             (None, Days::From(first)) => next_after(first),
             (Some(date), _) => {
-                // Whole seconds first, so that one instant is one float under every offset.
+                // Round the fraction separately, so that an instant gives the same float under
+                // every offset.
                 let fraction = (1e9 * (clock - clock.floor())).round() / 1e9;
                 let wall = self.calendar.midnight(date)? + clock.floor() + fraction;
                 let wall = wall + if !has_own_date && wall < least - DAY / 2.0 { DAY } else { 0.0 };
@@ -219,21 +240,22 @@ const UNLIKE: Complaint = (
     "write all the times as numbers, or all with dates, and all with offsets or all without",
 );
 
-/// What the times of day with no date show, in the order of their rows.
+/// Evidence on which days the times with no date belong to, gathered in the order of the rows.
 #[derive(Default)]
 struct ClockTimes {
+    /// The minutes of the day in which some time lies.
     minutes: HashSet<u32>,
     stations: HashSet<String>,
     before: Option<f64>,
     rows: u64,
-    /// The rows that would have to come more than half a day after the one before.
+    /// The number of rows that would have to come more than half a day after the previous row.
     leaps: u64,
     /// Whether time starts again with a new station, as when the rows are sorted by station.
     restarts: bool,
 }
 
 impl ClockTimes {
-    /// `station` is given with the first time of a row.
+    /// Records a time of day. `station` is given only with the first time of a row.
     fn add(&mut self, clock: f64, station: Option<&str>) {
         self.minutes.insert((clock / 60.0) as u32);
         let Some(station) = station else { return };
@@ -245,11 +267,12 @@ impl ClockTimes {
         self.restarts |= is_new && (HOUR..DAY - HOUR).contains(&step);
     }
 
-    /// Out of order, the log is taken to begin after its longest pause, if that is an hour or more.
+    /// Chooses the rule that assigns days. If the rows are not in order, the log is taken to begin
+    /// after its longest pause. Returns `None` if that pause is under an hour.
     fn days(&self) -> Option<Days> {
         let mut minutes: Vec<u32> = self.minutes.iter().copied().collect();
         minutes.sort_unstable();
-        // Past 24 hours they are times since some start.
+        // Times beyond 24 hours are elapsed times, and not times of day.
         if minutes.last().is_some_and(|&last| last > 24 * 60) {
             return Some(Days::From(0.0));
         }

@@ -1,4 +1,8 @@
-//! A whole log as visits in order of start, less the rows that are repeated or have no partner.
+//! Reads a whole log as a list of visits, in order of start.
+//!
+//! The rows may be in any order. They are sorted by part, station and time, which puts repeated
+//! rows side by side and each finish after its start. Repeated rows, and finishes with no start,
+//! are rejected. A start with no finish is kept, as a service that was not completed.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -24,36 +28,39 @@ pub(crate) struct Visit {
     pub start: Option<f64>,
     pub finish: Option<f64>,
     pub leave: Option<f64>,
-    /// Of its row, or of its start's and its finish's.
+    /// The line numbers of the start's row and the finish's row. They are equal if the visit has
+    /// only one row.
     pub lines: [usize; 2],
 }
 
 impl Visit {
-    /// When the part is first seen here.
+    /// Returns the time at which the part is first seen here: its arrival, or else its start.
     pub fn seen(&self) -> f64 {
         self.arrive.or(self.start).unwrap_or(f64::INFINITY)
     }
 
-    /// When its work began, if ever.
+    /// Returns the start of service, or infinity if service never started.
     pub fn beginning(&self) -> f64 {
         self.start.unwrap_or(f64::INFINITY)
     }
 
-    /// When its server was free of work again, if ever.
+    /// Returns the finish of service, or infinity if service never finished.
     pub fn end(&self) -> f64 {
         self.finish.unwrap_or(f64::INFINITY)
     }
 }
 
+/// A whole log, as visits of parts to stations.
 #[derive(Clone)]
 pub(crate) struct Visits {
     pub source: Arc<Source>,
-    /// In order of start, those never started last.
+    /// Sorted by start. Visits whose service never started come last.
     pub list: Vec<Visit>,
-    /// Every distinct text in a cell.
+    /// Every distinct name of a station, part or class, indexed by `TextId`.
     pub words: Arc<[String]>,
+    /// Whether the log has a `next` column.
     pub has_next: bool,
-    /// How many rows the log has, and those that are not in the list.
+    /// The number of rows in the log, including the rejected rows.
     pub rows: u64,
     pub rejected: RejectedRows,
 }
@@ -116,12 +123,14 @@ impl Visits {
         self.source.line(visit.lines[0])
     }
 
+    /// Returns the error that the log holds no service.
     pub fn holds_no_service(&self) -> Error {
         let error = self.source.place(0..0).error(format!("{} holds no service", self.source.name));
         error.help("give it a start and a finish for each, below the header")
     }
 
-    /// The visits of each part that is named, in the order that it made them, as indices.
+    /// Returns the indices of the visits that name a part. They are grouped by part, and each
+    /// part's visits are in order of time.
     pub fn journeys(&self) -> Vec<usize> {
         let list = &self.list;
         let mut order: Vec<(TextId, usize)> =
@@ -133,7 +142,7 @@ impl Visits {
         order.into_iter().map(|(_, index)| index).collect()
     }
 
-    /// Sets aside the visits with these indices, each for its reason.
+    /// Removes the visits with these indices, and records each as rejected for its reason.
     pub fn set_aside<'a>(&mut self, visits: impl IntoIterator<Item = (usize, &'a str)>) {
         let mut kept = vec![true; self.list.len()];
         for (index, reason) in visits {
@@ -144,14 +153,16 @@ impl Visits {
         self.list.retain(|_| kept.next() == Some(true));
     }
 
+    /// Subtracts `origin` from every time.
     fn count_from(&mut self, origin: f64) {
         for Visit { arrive, start, finish, leave, .. } in &mut self.list {
             [arrive, start, finish, leave].into_iter().flatten().for_each(|time| *time -= origin);
         }
     }
 
-    /// Gives each start the finish that follows it for the same part and station, unless another
-    /// start comes between.
+    /// Rejects repeated rows and, if the log has a row for each event, pairs starts with finishes.
+    /// A start gets the next finish for the same part and station, unless another start comes
+    /// between them. Finishes that are left over are rejected.
     fn pair(&mut self, by_event: bool) {
         let Self { list, rejected, .. } = self;
         let whose = |visit: &Visit| (visit.part, visit.station);
@@ -163,7 +174,7 @@ impl Visits {
             let tie = || times(a).partial_cmp(&times(b)).unwrap_or(Ordering::Equal);
             order(a, b).then_with(tie).then(a.lines.cmp(&b.lines))
         });
-        // Services of no length, and those of unnamed parts, can be alike and still be two.
+        // Two equal rows may be two real services if they take no time or name no part.
         list.dedup_by(|later, earlier| {
             let is_repeat = later.part.is_some()
                 && (whose(later), times(later)) == (whose(earlier), times(earlier))
