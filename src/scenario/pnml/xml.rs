@@ -39,8 +39,8 @@ impl File {
                 .error("this file declares entities, which are not expanded");
             return Err(error.help("write their text out in place, and remove the declarations"));
         }
-        // The XML parser recurses, so check the depth first. Opening tags inside comments are
-        // counted too, which can make the count too high.
+        // The XML parser recurses, so check the depth first. The count is approximate, because
+        // tags inside comments are counted too.
         let mut depth = 0_usize;
         for (at, _) in text.match_indices('<') {
             let tag = text[at + 1..].split(['>', '<']).next().unwrap_or_default();
