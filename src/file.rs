@@ -23,7 +23,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use crate::error::{Error, Result, Source};
 
 /// The number of bytes that are examined to detect a file's code page.
-const EVIDENCE: usize = 1 << 18;
+const SAMPLE_BYTES: usize = 1 << 18;
 const CODE_PAGES: &str = "utf-8 cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp1258 \
                           windows-874 shift_jis gbk big5 euc-kr iso-8859-2 iso-8859-15 macintosh";
 
@@ -39,7 +39,7 @@ impl Source {
         let (encoding, warning) = encoding(name, &bytes, names);
         let text = match encoding == UTF_8 {
             true => String::from_utf8(bytes)
-                .unwrap_or_else(|stray| String::from_utf8_lossy(stray.as_bytes()).into()),
+                .unwrap_or_else(|invalid| String::from_utf8_lossy(invalid.as_bytes()).into()),
             false => encoding.decode(&bytes).0.into(),
         };
         let source = Arc::new(Self { warning, ..Self::of(name, text) });
@@ -101,21 +101,21 @@ pub(crate) fn encoding(
     if let Some(encoding) = marked_encoding(bytes) {
         return (encoding, None);
     }
-    let Err(stray) = str::from_utf8(bytes) else { return (UTF_8, None) };
-    let evidence = &bytes[Encoding::ascii_valid_up_to(bytes).saturating_sub(64)..];
-    let evidence = &evidence[..evidence.len().min(EVIDENCE)];
-    let spelled = |encoding: &&'static Encoding| {
-        let (text, _) = encoding.decode_without_bom_handling(evidence);
+    let Err(invalid) = str::from_utf8(bytes) else { return (UTF_8, None) };
+    let sample = &bytes[Encoding::ascii_valid_up_to(bytes).saturating_sub(64)..];
+    let sample = &sample[..sample.len().min(SAMPLE_BYTES)];
+    let names_found = |encoding: &&'static Encoding| {
+        let (text, _) = encoding.decode_without_bom_handling(sample);
         names.iter().filter(|name| !name.is_ascii() && text.contains(*name)).count()
     };
     let pages = CODE_PAGES.split(' ').filter_map(|label| Encoding::for_label(label.as_bytes()));
-    if let Some(page) = pages.rev().max_by_key(spelled).filter(|page| spelled(page) > 0) {
+    if let Some(page) = pages.rev().max_by_key(names_found).filter(|page| names_found(page) > 0) {
         return (page, None);
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(evidence, false);
+    detector.feed(sample, false);
     let guess = detector.guess(None, Utf8Detection::Deny);
-    let line = 1 + bytes[..stray.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
+    let line = 1 + bytes[..invalid.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
     let warning = format!(
         "{file}: line {line} is not UTF-8, so the file was read as {}; if names look wrong, save it as UTF-8",
         guess.name()

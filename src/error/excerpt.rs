@@ -21,7 +21,7 @@ pub(super) struct Excerpt {
 impl Excerpt {
     pub fn of(place: &Place) -> Self {
         // The most characters shown on each side of the place's start.
-        const REACH: usize = 90;
+        const CONTEXT_CHARS: usize = 90;
         let all = &place.source.text;
         let mut at = place.span.start.min(all.trim_end().len());
         while !all.is_char_boundary(at) {
@@ -31,11 +31,11 @@ impl Excerpt {
         let after = all[at..].split('\n').next().unwrap_or_default();
         let printable = |c: char| if c.is_control() { ' ' } else { c };
         let column = before.chars().count();
-        let before = before.chars().skip(column.saturating_sub(REACH));
+        let before = before.chars().skip(column.saturating_sub(CONTEXT_CHARS));
         let mut text: String = before.map(printable).collect();
         let start = text.len();
         let mut end = start;
-        for (offset, c) in after.char_indices().take(REACH) {
+        for (offset, c) in after.char_indices().take(CONTEXT_CHARS) {
             text.push(printable(c));
             if offset < place.span.len() {
                 end = text.len();

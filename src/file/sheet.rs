@@ -17,14 +17,14 @@ use crate::error::{Error, Place, Result, Source, quoted};
 pub(crate) const HEADER_SEARCH: usize = 30;
 
 /// Whether a spreadsheet would read `name` as a formula, once leading apostrophes are removed.
-fn is_risky(name: &str) -> bool {
+fn looks_like_formula(name: &str) -> bool {
     name.trim_start_matches('\'').starts_with(['=', '+', '-', '@'])
 }
 
 /// Adds an apostrophe to a name that a spreadsheet would otherwise read as a formula.
 /// [`Sheet::cell`] removes the apostrophe.
 pub(crate) fn guard_formula(name: &str) -> String {
-    if is_risky(name) { format!("'{name}") } else { name.into() }
+    if looks_like_formula(name) { format!("'{name}") } else { name.into() }
 }
 
 /// A table's delimiter and column titles.
@@ -151,7 +151,7 @@ impl<'a> Sheet<'a> {
     /// missing is empty.
     pub fn cell(&self, column: usize) -> &str {
         let cell = self.row.get(column).unwrap_or_default().trim_start_matches('\u{feff}').trim();
-        let cell = cell.strip_prefix('\'').filter(|name| is_risky(name)).unwrap_or(cell);
+        let cell = cell.strip_prefix('\'').filter(|name| looks_like_formula(name)).unwrap_or(cell);
         // The CSV reader leaves the quotes in place if a space comes before the first one.
         cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
     }

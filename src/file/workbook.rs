@@ -73,7 +73,7 @@ fn text(
             DataRef::Float(number) => number.to_string(),
             DataRef::Bool(truth) => truth.to_string(),
             DataRef::Error(error) => error.to_string(),
-            DataRef::DateTime(time) => spell(time),
+            DataRef::DateTime(time) => format_time(time),
             DataRef::SharedString(text) => in_quotes(text),
             DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
                 in_quotes(text)
@@ -96,7 +96,7 @@ fn in_quotes(text: &str) -> String {
 
 /// Formats a date or a time to the millisecond. A workbook stores both as a number of days, and a
 /// number below 366 is taken to be a time with no date.
-fn spell(time: &ExcelDateTime) -> String {
+fn format_time(time: &ExcelDateTime) -> String {
     let milliseconds = (time.as_f64() * 86_400_000.0).round() as u64;
     let days = milliseconds / 86_400_000;
     let clock = |milliseconds: u64| {

@@ -39,7 +39,7 @@ pub(super) struct Calendar {
 }
 
 /// What is wrong with a time, and the help that says how to correct it.
-pub(super) type Complaint = (&'static str, &'static str);
+pub(super) type TimeError = (&'static str, &'static str);
 
 impl Calendar {
     pub fn new(format: LogFormat<'_>) -> Result<Self> {
@@ -61,7 +61,7 @@ impl Calendar {
 
     /// Returns the wall-clock seconds from the first date's midnight to the midnight that starts
     /// `date`.
-    pub fn midnight(&mut self, date: Date) -> Result<f64, Complaint> {
+    pub fn midnight(&mut self, date: Date) -> Result<f64, TimeError> {
         let [first, second] = date.numbers;
         self.day_first = self.day_first.or(date.shows_day_first());
         let day_first = match (date.order, self.day_first) {
@@ -93,7 +93,7 @@ impl Calendar {
     /// Converts a wall-clock time to an instant, in seconds. In a repeated hour there are two
     /// instants. The later one is chosen if it is nearer to `before`, the previous time read, or if
     /// the earlier one is before `least`, the row's latest time so far.
-    pub fn instant(&mut self, wall: f64, before: f64, least: f64) -> Result<f64, Complaint> {
+    pub fn instant(&mut self, wall: f64, before: f64, least: f64) -> Result<f64, TimeError> {
         let unix = self.base.unwrap_or(0).saturating_add(wall as i64);
         let Some(zone) = &self.zone else {
             // Selects the first six hours of Sunday. The Unix epoch was a Thursday, three days
@@ -140,7 +140,7 @@ impl Calendar {
         let mut suspicion = None;
         for (hour, goes_back) in changes(first, last) {
             let [before, during, after] = [hour - 1, hour, hour + 1].map(count);
-            let (is_possible, is_plain) = match goes_back {
+            let (is_possible, is_clear) = match goes_back {
                 true => (during > 0, during >= 8 && 5 * during > 7 * before.max(after)),
                 false => (during == 0 && before.min(after) > 0, before.min(after) >= 8),
             };
@@ -149,7 +149,7 @@ impl Calendar {
                 "{file} has local times, and the clocks may have changed at {}",
                 time.strftime("%H:%M on %Y-%m-%d")
             );
-            match (is_possible, is_plain && is_whole) {
+            match (is_possible, is_clear && is_whole) {
                 (true, true) => return Err(Error::input(problem).help(help)),
                 (true, false) => suspicion = suspicion.or(Some(format!("{problem}; {help}"))),
                 (false, _) => {}

@@ -20,11 +20,11 @@ pub(crate) fn excess(visits: &[Visit], mut indices: Vec<usize>, servers: usize) 
         tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
     }
     let services: Vec<&Visit> = indices.iter().map(|&index| &visits[index]).collect();
-    least(&services, servers).into_iter().map(|at| indices[at]).collect()
+    fewest_to_reject(&services, servers).into_iter().map(|at| indices[at]).collect()
 }
 
 /// Returns the positions in `services` of the services to reject.
-fn least(services: &[&Visit], servers: usize) -> HashSet<usize> {
+fn fewest_to_reject(services: &[&Visit], servers: usize) -> HashSet<usize> {
     let (fewest, crowded) = sweep(services, servers, &HashSet::new());
     if fewest.is_empty() {
         return fewest;

@@ -37,7 +37,7 @@ pub(crate) struct Reader {
     pub rows: u64,
     /// The error for the first row that `row` rejected. It is reported if nearly all rows are
     /// rejected.
-    first_fault: Option<Error>,
+    first_rejection: Option<Error>,
 }
 
 impl Reader {
@@ -50,14 +50,14 @@ impl Reader {
     ) -> Result<Self> {
         let (mut reader, mut sheet) = Self::open(source, hints, warnings)?;
         reader.times.survey(Sheet::open(source, |title| hints.knows(title))?, &reader.columns)?;
-        let (mut faults, mut span) = (0, Span::default());
+        let (mut rejections, mut span) = (0, Span::default());
         while sheet.advance()? {
             match reader.row(&sheet) {
                 Ok(Some(row)) => {
                     row.start.or(row.finish).into_iter().for_each(|time| span.add(time, row.line));
                     keep(&mut reader, row)?;
                 }
-                Ok(None) => faults += 1,
+                Ok(None) => rejections += 1,
                 Err(_) if sheet.is_cut_off() && reader.rows > 1 => {
                     reader.rejected.add(Self::CUT_OFF, [sheet.line(); 2]);
                 }
@@ -67,8 +67,8 @@ impl Reader {
         reader.times.calendar.check(&source.name, true, warnings)?;
         span.check(source, reader.times.are_plain(), warnings)?;
         // If over nine rows in ten are rejected, a column has probably been misidentified.
-        match reader.first_fault.take().filter(|_| 10 * faults > 9 * reader.rows) {
-            Some(fault) => Err(fault.when("as in nearly all rows")),
+        match reader.first_rejection.take().filter(|_| 10 * rejections > 9 * reader.rows) {
+            Some(reason) => Err(reason.when("as in nearly all rows")),
             None => Ok(reader),
         }
     }
@@ -90,14 +90,14 @@ impl Reader {
             times: Times::new(hints)?,
             rejected: RejectedRows::default(),
             rows: 0,
-            first_fault: None,
+            first_rejection: None,
         };
         Ok((reader, sheet))
     }
 
     /// Switches to the header and columns of a new file. The state of the times is kept, because
     /// the new file continues the same log.
-    pub(super) fn turn_to(&mut self, other: Self) {
+    pub(super) fn switch_to(&mut self, other: Self) {
         (self.header, self.columns) = (other.header, other.columns);
     }
 
@@ -107,7 +107,7 @@ impl Reader {
     }
 
     /// Whether `line` is a row with at least one valid time under the current header.
-    pub(super) fn suits(&mut self, line: &Arc<Source>) -> bool {
+    pub(super) fn is_valid_row(&mut self, line: &Arc<Source>) -> bool {
         let mut sheet = self.more(line);
         sheet.advance().unwrap_or(false)
             && self.times.read(&sheet, &self.columns).is_ok_and(|times| times != [None; 4])
@@ -146,7 +146,7 @@ impl Reader {
         let cell =
             |column| Some(sheet.cell(self.columns.get(column)?)).filter(|cell| !cell.is_empty());
         let mut times = self.times.read(sheet, &self.columns)?;
-        let mut fault = None;
+        let mut reason = None;
         if self.is_by_event() {
             let event = cell(Column::Event).unwrap_or_default();
             let is = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(event));
@@ -155,14 +155,14 @@ impl Reader {
                 (true, _) => times.swap(0, 1),
                 (_, true) => times.swap(0, 2),
                 _ => {
-                    fault =
+                    reason =
                         Some("the event is neither a start (start, s) nor a finish (complete, f)")
                 }
             }
         }
         let [arrive, start, finish, leave] = times;
-        let fault = match (fault, cell(Column::Station)) {
-            (Some(fault), _) => fault,
+        let reason = match (reason, cell(Column::Station)) {
+            (Some(reason), _) => reason,
             (_, None) => "a row has no station",
             _ if arrive.or(start).or(finish).is_none() => "a row has no time",
             _ if !times.iter().flatten().is_sorted() => "time runs backwards within a row",
@@ -182,13 +182,13 @@ impl Reader {
                 }));
             }
         };
-        self.first_fault.get_or_insert_with(|| {
+        self.first_rejection.get_or_insert_with(|| {
             sheet
                 .place()
-                .error(fault)
+                .error(reason)
                 .help("correct the rows, or name the right columns with «--column»")
         });
-        self.rejected.add(fault, [sheet.line(); 2]);
+        self.rejected.add(reason, [sheet.line(); 2]);
         Ok(None)
     }
 }

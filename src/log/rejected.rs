@@ -3,7 +3,7 @@
 use crate::error::grouped;
 
 /// The most line numbers that one warning lists.
-const NAMED: usize = 20;
+const MAX_LINES_LISTED: usize = 20;
 
 /// The rows of a log that were rejected, grouped by reason.
 #[derive(Clone, Default)]
@@ -52,7 +52,7 @@ impl RejectedRows {
         for line in [first].into_iter().chain((second != first).then_some(second)) {
             (*rows, self.rows) = (*rows + 1, self.rows + 1);
             first_lines.insert(first_lines.partition_point(|&other| other < line), line);
-            first_lines.truncate(NAMED);
+            first_lines.truncate(MAX_LINES_LISTED);
         }
     }
 

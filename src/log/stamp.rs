@@ -54,8 +54,8 @@ pub(super) enum Order {
 
 impl Stamp {
     pub fn read(text: &str) -> Option<Self> {
-        if let Some(spelled) = spell_out(text) {
-            return Self::read(&spelled);
+        if let Some(expanded) = expand_compact(text) {
+            return Self::read(&expanded);
         }
         let Some(colon) = text.find(':') else {
             return Some(Self { date: Some(Date::read(text)?), clock: None, offset: None });
@@ -81,7 +81,7 @@ impl Stamp {
 
 /// Inserts the dashes and colons into a compact timestamp, such as `20250403T081500Z` or
 /// `20250403081500`. Returns `None` for any other text.
-pub(super) fn spell_out(text: &str) -> Option<String> {
+pub(super) fn expand_compact(text: &str) -> Option<String> {
     let (date, rest) = text.split_at_checked(8).filter(|(date, _)| date.starts_with("20"))?;
     let (clock, rest) = rest.trim_start_matches(['T', ' ', '_']).split_at_checked(6)?;
     let is_compact = date.bytes().chain(clock.bytes()).all(|byte| byte.is_ascii_digit());

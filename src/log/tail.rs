@@ -56,7 +56,8 @@ pub(crate) fn follow(
         }
         return lines.finish(follower);
     }
-    let mut file = Held { file: File::open(path).map_err(unreadable)?, at: 0, last: Vec::new() };
+    let mut file =
+        OpenFile { file: File::open(path).map_err(unreadable)?, at: 0, last: Vec::new() };
     loop {
         // Open the path before reading, so that the old file's last rows are read before the switch
         // to a new file.
@@ -68,7 +69,7 @@ pub(crate) fn follow(
         }
         if let Ok(current) = current
             && is_idle
-            && file.turn_to(current).map_err(unreadable)?
+            && file.switch_to(current).map_err(unreadable)?
         {
             lines.rotate(follower);
         } else if is_idle {
@@ -79,7 +80,7 @@ pub(crate) fn follow(
 }
 
 /// An open file, and how far it has been read.
-struct Held {
+struct OpenFile {
     file: File,
     /// The offset of the next byte to read.
     at: u64,
@@ -87,10 +88,10 @@ struct Held {
     last: Vec<u8>,
 }
 
-impl Held {
+impl OpenFile {
     /// Reads the next bytes. Reads nothing if the file has been truncated or overwritten.
     fn read(&mut self, chunk: &mut [u8]) -> io::Result<usize> {
-        let count = if self.goes_on_in(&self.file)? { self.file.read(chunk)? } else { 0 };
+        let count = if self.matches_fingerprint(&self.file)? { self.file.read(chunk)? } else { 0 };
         self.at += count as u64;
         self.last.extend(&chunk[..count]);
         self.last.drain(..self.last.len().saturating_sub(FINGERPRINT));
@@ -98,7 +99,7 @@ impl Held {
     }
 
     /// Whether `file` has the fingerprint at the expected offset. If so, `file` is left at `at`.
-    fn goes_on_in(&self, mut file: &File) -> io::Result<bool> {
+    fn matches_fingerprint(&self, mut file: &File) -> io::Result<bool> {
         let mut found = Vec::new();
         file.seek(SeekFrom::Start(self.at - self.last.len() as u64))?;
         file.take(self.last.len() as u64).read_to_end(&mut found)?;
@@ -108,7 +109,7 @@ impl Held {
     /// Switches to `current`, the file that is at the path, and returns whether it is a different
     /// log. The switch waits until `current` has a second line, because until then the writer may
     /// still be adding to the old file.
-    fn turn_to(&mut self, current: File) -> io::Result<bool> {
+    fn switch_to(&mut self, current: File) -> io::Result<bool> {
         let mut top = Vec::new();
         (&current).take(CHUNK as u64).read_to_end(&mut top)?;
         if top.split(|byte| b"\r\n".contains(byte)).filter(|line| line.len() > 1).count() < 2
@@ -116,7 +117,7 @@ impl Held {
         {
             return Ok(false);
         }
-        let is_other = !self.goes_on_in(&current)?;
+        let is_other = !self.matches_fingerprint(&current)?;
         self.file = current;
         if is_other {
             (self.at, self.last) = (0, Vec::new());
@@ -215,11 +216,11 @@ impl Lines<'_> {
         file.top += line;
         let (source, mut warnings) = (piece(&file.top, 0), Vec::new());
         let opened = Reader::open(&source, hints, &mut warnings);
-        let goes_on =
-            opened.is_err() && reader.as_mut().is_some_and(|reader| reader.suits(&piece(line, 0)));
+        let goes_on = opened.is_err()
+            && reader.as_mut().is_some_and(|reader| reader.is_valid_row(&piece(line, 0)));
         match (opened, &mut *reader) {
             (Ok(_), _) if !had_header => return Ok(()),
-            (Ok((fresh, _)), Some(reader)) => reader.turn_to(fresh),
+            (Ok((fresh, _)), Some(reader)) => reader.switch_to(fresh),
             (Ok((fresh, _)), None) => {
                 *reader = Some(fresh);
                 warnings.into_iter().for_each(|warning| follower.warn(warning));

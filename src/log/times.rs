@@ -9,9 +9,9 @@
 use foldhash::HashSet;
 
 use super::Hints;
-use super::calendar::{Calendar, Complaint, DAY, HOUR};
+use super::calendar::{Calendar, DAY, HOUR, TimeError};
 use super::columns::{self, Column, Columns};
-use super::stamp::{Date, Order, Stamp, spell_out};
+use super::stamp::{Date, Order, Stamp, expand_compact};
 use crate::error::Result;
 use crate::file::sheet::{DecimalMark, Sheet};
 
@@ -35,7 +35,7 @@ pub(super) struct Times {
     before: Option<f64>,
     /// A score that detects unsorted rows with no dates. It rises by 50 for a row that would come
     /// over half a day after the previous row, and falls by 1 for any other row.
-    leaps: u32,
+    disorder: u32,
 }
 
 /// How a log's times are written.
@@ -44,10 +44,7 @@ enum Form {
     /// Numbers, which are divided by this scale to give the scenario's unit.
     Number(f64),
     /// Dates, times of day or both.
-    Clock {
-        has_date: bool,
-        has_offset: bool,
-    },
+    Clock { has_date: bool, has_offset: bool },
 }
 
 /// The rule that assigns a day to a time that has no date.
@@ -68,7 +65,7 @@ impl Times {
             days: Days::InOrder,
             form: None,
             before: None,
-            leaps: 0,
+            disorder: 0,
         })
     }
 
@@ -162,7 +159,7 @@ impl Times {
     /// Reads a cell as a number, and remembers the decimal mark if the cell shows it. A compact
     /// timestamp such as `20250403081500` is not a number.
     fn number_in(&mut self, cell: &str) -> Option<f64> {
-        if spell_out(cell).is_some() {
+        if expand_compact(cell).is_some() {
             return None;
         }
         let own = || if cell.contains(',') { DecimalMark::Comma } else { DecimalMark::Point };
@@ -173,7 +170,7 @@ impl Times {
 
     /// Scales a number to the scenario's unit. The log's first number fixes the scale: a unit in
     /// the column's `title` comes first, then Unix time, and otherwise there is no scaling.
-    fn number(&mut self, number: f64, title: &str) -> Result<f64, Complaint> {
+    fn number(&mut self, number: f64, title: &str) -> Result<f64, TimeError> {
         // Unix time may be in seconds, milliseconds, microseconds or nanoseconds.
         let unix =
             || [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| UNIX.contains(&(number / scale)));
@@ -183,18 +180,18 @@ impl Times {
             Form::Number(titled.or_else(unix).map_or(1.0, |scale| scale * unit))
         }) {
             Form::Number(scale) => Ok(number / *scale),
-            Form::Clock { .. } => Err(UNLIKE),
+            Form::Clock { .. } => Err(MIXED_FORMS),
         }
     }
 
     /// Converts a timestamp to seconds. `least` is the row's latest time so far, or minus infinity
     /// for its first time. A time without its own date moves to the next day if it would otherwise
     /// be well before `least`.
-    fn seconds(&mut self, stamp: Stamp, has_own_date: bool, least: f64) -> Result<f64, Complaint> {
+    fn seconds(&mut self, stamp: Stamp, has_own_date: bool, least: f64) -> Result<f64, TimeError> {
         let Stamp { date, clock, offset } = stamp;
         let form = Form::Clock { has_date: date.is_some(), has_offset: offset.is_some() };
         if *self.form.get_or_insert(form) != form {
-            return Err(UNLIKE);
+            return Err(MIXED_FORMS);
         }
         let clock = clock.unwrap_or(0.0) - f64::from(offset.unwrap_or(0));
         let next_after = |from: f64| clock + DAY * ((from - clock) / DAY).ceil();
@@ -216,9 +213,10 @@ impl Times {
             }
         };
         if date.is_none() && least.is_infinite() && matches!(self.days, Days::InOrder) {
-            let leaps = self.before.is_some_and(|before| seconds - before > DAY / 2.0);
-            self.leaps = if leaps { self.leaps + 50 } else { self.leaps.saturating_sub(1) };
-            if self.leaps > 500 {
+            let is_jump = self.before.is_some_and(|before| seconds - before > DAY / 2.0);
+            self.disorder =
+                if is_jump { self.disorder + 50 } else { self.disorder.saturating_sub(1) };
+            if self.disorder > 500 {
                 self.calendar.is_unsure = true;
                 return Err((
                     "has no date, and the rows are not in order of time",
@@ -233,9 +231,9 @@ impl Times {
     }
 }
 
-const UNREADABLE: Complaint =
+const UNREADABLE: TimeError =
     ("is not a number or a time", "write it as in 1234.5, 08:15:30 or 2025-04-03 08:15:30");
-const UNLIKE: Complaint = (
+const MIXED_FORMS: TimeError = (
     "is not written like the log's first time",
     "write all the times as numbers, or all with dates, and all with offsets or all without",
 );
@@ -249,7 +247,7 @@ struct ClockTimes {
     before: Option<f64>,
     rows: u64,
     /// The number of rows that would have to come more than half a day after the previous row.
-    leaps: u64,
+    jumps: u64,
     /// Whether time starts again with a new station, as when the rows are sorted by station.
     restarts: bool,
 }
@@ -261,9 +259,9 @@ impl ClockTimes {
         let Some(station) = station else { return };
         let step =
             self.before.replace(clock).map_or(0.0, |before| (clock - before).rem_euclid(DAY));
-        let leaps = (DAY / 2.0..DAY - HOUR).contains(&step);
+        let is_jump = (DAY / 2.0..DAY - HOUR).contains(&step);
         let is_new = !self.stations.contains(station) && self.stations.insert(station.into());
-        (self.rows, self.leaps) = (self.rows + 1, self.leaps + u64::from(leaps));
+        (self.rows, self.jumps) = (self.rows + 1, self.jumps + u64::from(is_jump));
         self.restarts |= is_new && (HOUR..DAY - HOUR).contains(&step);
     }
 
@@ -276,7 +274,7 @@ impl ClockTimes {
         if minutes.last().is_some_and(|&last| last > 24 * 60) {
             return Some(Days::From(0.0));
         }
-        if !self.restarts && self.leaps <= self.rows / 50 {
+        if !self.restarts && self.jumps <= self.rows / 50 {
             return Some(Days::InOrder);
         }
         let next = minutes.iter().cycle().skip(1);

@@ -38,10 +38,10 @@ pub(super) fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Net> {
         [(state, _)] => tokens.push(one_token(reader.state(state)?)),
         options => {
             let name = |text: &str| Name { text: text.into(), place: options[0].0.place.clone() };
-            let unborn = one_token(name(" not yet started"));
+            let not_started = one_token(name(" not yet started"));
             let effect = |(state, probability): &(Name, f64)| {
                 let gives = vec![one_token(reader.state(state)?)];
-                Ok(Effect { probability: *probability, takes: vec![unborn.clone()], gives })
+                Ok(Effect { probability: *probability, takes: vec![not_started.clone()], gives })
             };
             let rules = vec![Rule {
                 effects: options.iter().map(effect).collect::<Result<_>>()?,
@@ -51,7 +51,7 @@ pub(super) fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Net> {
                 0,
                 Transition { name: name("start"), time: None, priority: 0, weight: None, rules },
             );
-            tokens.push(unborn);
+            tokens.push(not_started);
         }
     }
     distinct(transitions.iter().map(|event| &event.name), "the event")?;

@@ -71,10 +71,10 @@ impl Condition {
             })?;
         // For a whole sum, `>= x` is the same as `>= round(x + 0.5 - epsilon)`, and `> x` is the
         // same as `>= round(x + 0.5 + epsilon)`.
-        let condition = |sign: f64, hair: f64| {
+        let condition = |sign: f64, epsilon: f64| {
             let terms = places.iter().zip(&factors).filter(|(_, factor)| **factor != 0.0);
             let least = Expression::Number(-sign).join(Operator::Multiply, rest.clone())
-                + Expression::Number(0.5 + hair);
+                + Expression::Number(0.5 + epsilon);
             Self {
                 terms: terms
                     .map(|(place, factor)| (place.clone(), (sign * factor) as i32))

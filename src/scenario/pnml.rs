@@ -153,7 +153,7 @@ pub(crate) fn import(path: &Path, warnings: &mut Vec<String>) -> Result<String> 
             quoted(unit)
         ));
     }
-    limit_places(&mut places, &mut transitions, &mut names[1]);
+    add_complementary_places(&mut places, &mut transitions, &mut names[1]);
     let title = label(net, "name").or(net.attribute("id")).unwrap_or("Imported net");
     Ok(write(title, &places, &mut transitions, warnings))
 }
@@ -188,7 +188,7 @@ fn unique(name: &str, taken: &mut HashSet<String>) -> String {
 }
 
 /// Enforces each capacity by adding a complementary place, whose tokens are the free room.
-fn limit_places(
+fn add_complementary_places(
     places: &mut Vec<Place>,
     transitions: &mut [Transition],
     names: &mut HashSet<String>,

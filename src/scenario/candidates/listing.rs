@@ -47,7 +47,7 @@ fn walk_from(
     domains: &[Domain],
     constraints: &[Constraint],
     target: Option<&[f64]>,
-    most_effort: u64,
+    max_effort: u64,
     visit: impl FnMut(&[f64]) -> ControlFlow<TooMany>,
 ) -> ControlFlow<TooMany> {
     let mut due = vec![Vec::new(); domains.len() + 1];
@@ -61,7 +61,7 @@ fn walk_from(
     let bounds =
         constraints.iter().filter_map(|constraint| Bound::of(constraint, domains)).collect();
     let values = vec![0.0; domains.len()];
-    Walk { domains, due, cost, bounds, values, target, effort: 0, most_effort, visit }.descend(0)
+    Walk { domains, due, cost, bounds, values, target, effort: 0, max_effort, visit }.descend(0)
 }
 
 /// A linear constraint, as `least <= sum of coefficient * value <= most`.
@@ -84,15 +84,15 @@ impl Bound {
             return None;
         }
         let target = -terms.pop()?;
-        let reach = |(coefficient, domain): (&f64, &Domain)| {
+        let term_range = |(coefficient, domain): (&f64, &Domain)| {
             let [a, b] = domain.bounds().map(|value| value * coefficient);
             [a.min(b), a.max(b)]
         };
-        let reaches: Vec<[f64; 2]> = terms.iter().zip(domains).map(reach).collect();
+        let term_ranges: Vec<[f64; 2]> = terms.iter().zip(domains).map(term_range).collect();
         // The slack keeps rounding errors from pruning a valid candidate. It does no harm, because
         // the constraint itself is tested on each candidate that remains.
         let slack =
-            1e-11 * reaches.iter().flatten().fold(target.abs() + 1.0, |sum, x| sum + x.abs());
+            1e-11 * term_ranges.iter().flatten().fold(target.abs() + 1.0, |sum, x| sum + x.abs());
         let mut limit = match constraint.relation {
             Relation::Equal => [target - slack, target + slack],
             Relation::AtMost | Relation::Below => [f64::NEG_INFINITY, target + slack],
@@ -100,7 +100,7 @@ impl Bound {
             Relation::Unequal => return None,
         };
         let mut limits = vec![limit; domains.len()];
-        for (depth, [least, most]) in reaches.into_iter().enumerate().rev() {
+        for (depth, [least, most]) in term_ranges.into_iter().enumerate().rev() {
             limits[depth] = limit;
             limit = [limit[0] - most, limit[1] - least];
         }
@@ -137,14 +137,14 @@ struct Walk<'a, F> {
     /// the domain's order.
     target: Option<&'a [f64]>,
     effort: u64,
-    most_effort: u64,
+    max_effort: u64,
     visit: F,
 }
 
 impl<F: FnMut(&[f64]) -> ControlFlow<TooMany>> Walk<'_, F> {
     fn descend(&mut self, depth: usize) -> ControlFlow<TooMany> {
         self.effort += self.cost[depth] + self.bounds.len() as u64;
-        if self.effort > self.most_effort {
+        if self.effort > self.max_effort {
             return ControlFlow::Break(TooMany);
         }
         if !self.due[depth].iter().all(|constraint| constraint.holds(&self.values)) {

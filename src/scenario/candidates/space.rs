@@ -18,7 +18,7 @@ use crate::scenario::variable::Domain;
 /// The most effort, as `listing` counts it, for finding one starting candidate.
 const FIRST_EFFORT: u64 = 500_000;
 /// The most effort for repairing one point that breaks a constraint.
-const MENDING_EFFORT: u64 = 5_000;
+const REPAIR_EFFORT: u64 = 5_000;
 
 /// A value for each variable.
 pub(crate) type Point = Vec<f64>;
@@ -117,7 +117,7 @@ impl<'a> Space<'a> {
                 targets.push(reached.clone());
             }
         }
-        targets.iter().filter_map(|target| self.nearest(target, MENDING_EFFORT)).collect()
+        targets.iter().filter_map(|target| self.nearest(target, REPAIR_EFFORT)).collect()
     }
 
     /// Applies one to three random transfers or changes of one variable. The size of each, in
@@ -126,8 +126,8 @@ impl<'a> Space<'a> {
         let mut steps = Vec::new();
         for _ in (0..self.rng.random_range(1..=3)).filter(|_| !self.free.is_empty()) {
             let [to, other] = [0; 2].map(|_| self.free[self.rng.random_range(0..self.free.len())]);
-            let reach = self.domains[other].nearest(from[other]).max(2);
-            let scale = self.rng.random_range(0..=reach.ilog2());
+            let max_size = self.domains[other].nearest(from[other]).max(2);
+            let scale = self.rng.random_range(0..=max_size.ilog2());
             let size = self.rng.random_range(1..=1 << scale);
             match self.rng.random_range(0..4) {
                 0 => steps.push((other, self.rng.random_range(-size..=size))),
@@ -157,7 +157,7 @@ impl<'a> Space<'a> {
         let point = self.stepped(from, steps);
         match self.scenario.constraints.iter().all(|constraint| constraint.holds(&point)) {
             true => Some(point),
-            false => self.nearest(&point, MENDING_EFFORT),
+            false => self.nearest(&point, REPAIR_EFFORT),
         }
     }
 
