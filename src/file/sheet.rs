@@ -60,7 +60,8 @@ impl<'a> Sheet<'a> {
                 }
                 let found = sheet.cells().filter(|cell| known(cell)).count();
                 if found > most {
-                    (most, best) = (found, (delimiter, index));
+                    most = found;
+                    best = (delimiter, index);
                 }
             }
         }
@@ -71,7 +72,8 @@ impl<'a> Sheet<'a> {
                     .help("give it a row of column names, then the rows"));
             }
         }
-        (sheet.header.titles, sheet.header.known) = (sheet.cells().map(Into::into).collect(), most);
+        sheet.header.titles = sheet.cells().map(Into::into).collect();
+        sheet.header.known = most;
         Ok(sheet)
     }
 

@@ -80,11 +80,15 @@ pub(super) fn unit(title: &str) -> Option<f64> {
 /// positions of the title's stem and of its ending, and lower is better.
 fn rank(column: usize, title: &str) -> Option<(usize, usize)> {
     let title = plain(title);
-    let is_time = (Column::Arrive as usize..=Column::Leave as usize).contains(&column);
-    let endings = match column {
-        _ if is_time => [&ENDINGS[..1], &ENDINGS[5..]].concat(),
-        0..=2 => ENDINGS[..5].to_vec(),
-        _ => ENDINGS[..2].to_vec(),
+    let is_any_of = |roles: &[Column]| roles.iter().any(|&role| role as usize == column);
+    let is_time = is_any_of(&[Column::Arrive, Column::Start, Column::Finish, Column::Leave]);
+    let is_name = is_any_of(&[Column::Station, Column::Part, Column::Class]);
+    let endings = if is_time {
+        [&ENDINGS[..1], &ENDINGS[5..]].concat()
+    } else if is_name {
+        ENDINGS[..5].to_vec()
+    } else {
+        ENDINGS[..2].to_vec()
     };
     titles(column).enumerate().find_map(|(rank, stem)| {
         let ending = title.strip_prefix(stem)?;

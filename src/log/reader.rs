@@ -54,7 +54,9 @@ impl Reader {
         while sheet.advance()? {
             match reader.row(&sheet) {
                 Ok(Some(row)) => {
-                    row.start.or(row.finish).into_iter().for_each(|time| span.add(time, row.line));
+                    if let Some(time) = row.start.or(row.finish) {
+                        span.add(time, row.line);
+                    }
                     keep(&mut reader, row)?;
                 }
                 Ok(None) => rejections += 1,
@@ -67,9 +69,11 @@ impl Reader {
         reader.times.calendar.check(&source.name, true, warnings)?;
         span.check(source, reader.times.are_plain(), warnings)?;
         // If over nine rows in ten are rejected, a column has probably been misidentified.
-        match reader.first_rejection.take().filter(|_| 10 * rejections > 9 * reader.rows) {
-            Some(reason) => Err(reason.when("as in nearly all rows")),
-            None => Ok(reader),
+        match reader.first_rejection.take() {
+            Some(error) if 10 * rejections > 9 * reader.rows => {
+                Err(error.when("as in nearly all rows"))
+            }
+            _ => Ok(reader),
         }
     }
 
@@ -98,7 +102,8 @@ impl Reader {
     /// Switches to the header and columns of a new file. The state of the times is kept, because
     /// the new file continues the same log.
     pub(super) fn switch_to(&mut self, other: Self) {
-        (self.header, self.columns) = (other.header, other.columns);
+        self.header = other.header;
+        self.columns = other.columns;
     }
 
     /// Returns a sheet for the rows in a later piece of the same file.

@@ -50,7 +50,8 @@ impl RejectedRows {
         });
         let Reason { rows, first_lines, .. } = &mut self.reasons[at];
         for line in [first].into_iter().chain((second != first).then_some(second)) {
-            (*rows, self.rows) = (*rows + 1, self.rows + 1);
+            *rows += 1;
+            self.rows += 1;
             first_lines.insert(first_lines.partition_point(|&other| other < line), line);
             first_lines.truncate(MAX_LINES_LISTED);
         }

@@ -29,7 +29,9 @@ impl Span {
             self.sample = self.sample.iter().copied().step_by(2).collect();
             self.thinnings += 1;
         }
-        self.sample.extend(self.rows.is_multiple_of(1 << self.thinnings).then_some(time));
+        if self.rows.is_multiple_of(1 << self.thinnings) {
+            self.sample.push(time);
+        }
         self.rows += 1;
         let [first, last] = self.ends.get_or_insert([(time, line); 2]);
         *first = if time < first.0 { (time, line) } else { *first };

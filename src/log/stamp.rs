@@ -67,7 +67,8 @@ impl Stamp {
         let mut rest = rest.trim_start();
         for (half, hours) in [("am", 0.0), ("pm", 12.0)] {
             if rest.get(..2).is_some_and(|word| word.eq_ignore_ascii_case(half)) {
-                (clock, rest) = (clock % 43_200.0 + 3_600.0 * hours, rest[2..].trim_start());
+                clock = clock % 43_200.0 + 3_600.0 * hours;
+                rest = rest[2..].trim_start();
             }
         }
         let date = date.trim_end_matches(['T', ' ', ',', '_']);

@@ -120,7 +120,8 @@ impl OpenFile {
         let is_other = !self.matches_fingerprint(&current)?;
         self.file = current;
         if is_other {
-            (self.at, self.last) = (0, Vec::new());
+            self.at = 0;
+            self.last = Vec::new();
         }
         Ok(is_other)
     }
@@ -185,7 +186,9 @@ impl Lines<'_> {
         if file.encoding.is_none() && !bytes.is_ascii() {
             let (encoding, warning) = file::encoding(&self.name, &bytes, &self.hints.names);
             file.encoding = Some(encoding);
-            warning.into_iter().for_each(|warning| follower.warn(warning));
+            if let Some(warning) = warning {
+                follower.warn(warning);
+            }
         }
         let (text, _) = file.encoding.unwrap_or(UTF_8).decode_without_bom_handling(&bytes);
         let follows_return = std::mem::replace(&mut file.after_return, text.ends_with('\r'));
@@ -209,7 +212,10 @@ impl Lines<'_> {
         file.lines += line.lines().count();
         if file.has_header {
             let source = piece(line, lines_before);
-            return reader.iter_mut().try_for_each(|reader| rows(reader, &source, follower));
+            return match reader {
+                Some(reader) => rows(reader, &source, follower),
+                None => Ok(()),
+            };
         }
         // The first row is read with the header, since it can tell which column is which.
         let had_header = Reader::open(&piece(&file.top, 0), hints, &mut Vec::new()).is_ok();
@@ -232,7 +238,10 @@ impl Lines<'_> {
         }
         file.has_header = true;
         let source = piece(line, lines_before);
-        reader.iter_mut().try_for_each(|reader| rows(reader, &source, follower))
+        match reader {
+            Some(reader) => rows(reader, &source, follower),
+            None => Ok(()),
+        }
     }
 
     /// Starts on a new file. Rejects the old file's incomplete last line, if any, and reports the

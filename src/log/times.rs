@@ -106,7 +106,9 @@ impl Times {
                         if day_first.is_some() || date.order != Order::Local {
                             return Ok(());
                         }
-                        dates.extend((dates.len() < 2 && !dates.contains(&date)).then_some(date));
+                        if dates.len() < 2 && !dates.contains(&date) {
+                            dates.push(date);
+                        }
                     }
                     Some(Stamp { clock: Some(clock), .. }) => {
                         let station = columns.get(Column::Station).map_or("", |at| rows.cell(at));
@@ -118,13 +120,15 @@ impl Times {
         }
         // Every mark seen was ambiguous, as in `1,234`. If the log also has a number of 100 or more
         // with no mark, such as `999`, the mark is taken to separate thousands.
-        self.mark = match lone_mark.filter(|_| has_hundreds) {
-            Some(',') => Some(DecimalMark::Point),
-            Some(_) if rows.header.delimiter != b',' => Some(DecimalMark::Comma),
+        self.mark = match lone_mark {
+            Some(',') if has_hundreds => Some(DecimalMark::Point),
+            Some(_) if has_hundreds && rows.header.delimiter != b',' => Some(DecimalMark::Comma),
             _ => None,
         };
         // If the log has only one date, the order of its day and month makes no difference.
-        self.calendar.day_first = (dates.len() == 1).then_some(true).or(self.calendar.day_first);
+        if dates.len() == 1 {
+            self.calendar.day_first = Some(true);
+        }
         self.days =
             clocks.days().or((!dates.is_empty()).then_some(Days::InOrder)).ok_or_else(|| {
                 top.error("the times have no dates, go round the clock and are not in order")
@@ -261,7 +265,8 @@ impl ClockTimes {
             self.before.replace(clock).map_or(0.0, |before| (clock - before).rem_euclid(DAY));
         let is_jump = (DAY / 2.0..DAY - HOUR).contains(&step);
         let is_new = !self.stations.contains(station) && self.stations.insert(station.into());
-        (self.rows, self.jumps) = (self.rows + 1, self.jumps + u64::from(is_jump));
+        self.rows += 1;
+        self.jumps += u64::from(is_jump);
         self.restarts |= is_new && (HOUR..DAY - HOUR).contains(&step);
     }
 

@@ -179,24 +179,32 @@ impl Visits {
             let is_repeat = later.part.is_some()
                 && (whose(later), times(later)) == (whose(earlier), times(earlier))
                 && later.start != later.finish;
-            is_repeat.then(|| rejected.add(RejectedRows::REPEATED, later.lines)).is_some()
+            if is_repeat {
+                rejected.add(RejectedRows::REPEATED, later.lines);
+            }
+            is_repeat
         });
         let is_finish = |visit: &mut Visit| visit.start.is_none() && visit.finish.is_some();
         let finishes: Vec<Visit> = list.extract_if(.., is_finish).collect();
         let mut finishes = finishes.into_iter().peekable();
-        for index in (0..list.len()).filter(|_| by_event) {
-            while let Some(early) = finishes.next_if(|finish| order(finish, &list[index]).is_lt()) {
-                rejected.add(RejectedRows::NO_START, early.lines);
-            }
-            let is_its_own = |finish: &Visit| {
-                whose(finish) == whose(&list[index])
-                    && list.get(index + 1).is_none_or(|next| order(finish, next).is_le())
-            };
-            if let Some(finish) = finishes.next_if(is_its_own) {
-                let start = &mut list[index];
-                (start.finish, start.lines[1]) = (finish.finish, finish.lines[0]);
-                (start.class, start.next) =
-                    (start.class.or(finish.class), finish.next.or(start.next));
+        if by_event {
+            for index in 0..list.len() {
+                while let Some(early) =
+                    finishes.next_if(|finish| order(finish, &list[index]).is_lt())
+                {
+                    rejected.add(RejectedRows::NO_START, early.lines);
+                }
+                let is_its_own = |finish: &Visit| {
+                    whose(finish) == whose(&list[index])
+                        && list.get(index + 1).is_none_or(|next| order(finish, next).is_le())
+                };
+                if let Some(finish) = finishes.next_if(is_its_own) {
+                    let start = &mut list[index];
+                    start.finish = finish.finish;
+                    start.lines[1] = finish.lines[0];
+                    start.class = start.class.or(finish.class);
+                    start.next = finish.next.or(start.next);
+                }
             }
         }
         finishes.for_each(|finish| rejected.add(RejectedRows::NO_START, finish.lines));

@@ -211,15 +211,17 @@ impl<'a> Parser<'a> {
                 .error(format!("the metric {name} is not known until the model has run"))
                 .help("use metrics only in maximize, minimize and constraints")),
             None => {
-                let metrics = Metric::ALL.map(Metric::name).into_iter();
-                let known = variables.chain(metrics.filter(|_| self.scope.metrics));
+                let mut known: Vec<&str> = variables.collect();
+                if self.scope.metrics {
+                    known.extend(Metric::ALL.map(Metric::name));
+                }
                 let word = ["unlimited", "observed"]
                     .into_iter()
                     .filter(|word| strsim::osa_distance(word, &name.text.to_lowercase()) <= 2);
                 let error = name.place.error(format!("unknown name {name}"));
                 Err(error
                     .help("declare it under [variables]")
-                    .suggest(&name.text, known.chain(word)))
+                    .suggest(&name.text, known.into_iter().chain(word)))
             }
         }
     }

@@ -44,7 +44,9 @@ impl Candidates {
     }
 
     pub fn add_baseline(&mut self, scenario: &Scenario) {
-        scenario.baseline().inspect(|now| self.set_baseline(now));
+        if let Some(now) = scenario.baseline() {
+            self.set_baseline(&now);
+        }
     }
 
     /// Makes `now` the baseline, and appends it if it is not yet in the list.

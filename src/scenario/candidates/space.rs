@@ -124,7 +124,10 @@ impl<'a> Space<'a> {
     /// steps, is at most the position of a variable's value in its domain, or 2 if that is more.
     fn leap(&mut self, from: &[f64]) -> Option<Point> {
         let mut steps = Vec::new();
-        for _ in (0..self.rng.random_range(1..=3)).filter(|_| !self.free.is_empty()) {
+        for _ in 0..self.rng.random_range(1..=3) {
+            if self.free.is_empty() {
+                break;
+            }
             let [to, other] = [0; 2].map(|_| self.free[self.rng.random_range(0..self.free.len())]);
             let max_size = self.domains[other].nearest(from[other]).max(2);
             let scale = self.rng.random_range(0..=max_size.ilog2());
