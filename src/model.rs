@@ -1,4 +1,29 @@
-//! A scenario compiled to counters and streams, checked against every candidate.
+//! Compiles a scenario to a `Model`: the counters and streams on which the kernels work.
+//!
+//! A scenario and its candidates go in. Out come one `Network`, which all candidates share, a
+//! description of each input stream, and each counter's initial value as an expression in the
+//! scenario's variables. Every count is checked in every candidate.
+//!
+//! A kernel (the inner loop of the simulation) knows nothing of buffers, kanbans or breakdowns. A
+//! feature of a plant reaches the kernels in one of three ways:
+//!
+//! - **As counters and gates.** A counter is a whole number that starts and moves take from and
+//!   give to. A gate is a test on counters that a finished part must pass before it moves. Buffers
+//!   and cards work this way (`room`).
+//! - **As an extra station.** A kanban stage's store of finished parts is a station whose services
+//!   take no time. Outside arrivals are a station whose services are the times between arrivals
+//!   (`stations`).
+//! - **Folded into durations on the host.** For breakdowns, the model only notes the uptime and
+//!   repair distributions in a stream. `input::failures` adds the repairs to each service's
+//!   duration before a kernel reads it.
+//!
+//! The files:
+//!
+//! - `network`, `counter`, `events` and `stream` define the compiled form.
+//! - `stations` compiles a plant of stations, with `flow` (which classes go where) and `room`.
+//! - `net` compiles a Petri net or an automaton, with `places`.
+//! - `builder` collects the counters and streams for both compilers.
+//! - `event_graph`, `population` and `supply` answer questions about a compiled model.
 
 mod builder;
 pub(crate) mod counter;
@@ -23,19 +48,23 @@ use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Expression;
 use crate::scenario::{Plant, Scenario};
 
-/// Servers times routes, summed over the stations: the moves that a step chooses among.
+/// The limit on servers times routes, summed over the stations. That sum is the number of moves
+/// that a step chooses among.
 const MAX_MOVES: usize = 4_000;
 
+/// A compiled scenario, shared by all candidates. Its methods take a candidate as `values`: the
+/// value of each variable.
 pub(crate) struct Model {
     pub network: Network,
     pub streams: Vec<Stream>,
-    /// Each counter's first value.
+    /// Each counter's initial value, in the order of `network.counters`.
     initial: Vec<Expression>,
-    /// These sum to the work in process at time 0.
+    /// The terms that sum to the work in process at time 0.
     inside: Vec<Expression>,
 }
 
 impl Model {
+    /// Compiles the scenario. `logged` says whether a log will replace the streams.
     pub fn compile(
         scenario: &Scenario,
         candidates: &Candidates,
@@ -78,7 +107,7 @@ impl Model {
         Ok(Self { network, streams: builder.streams, initial: builder.initial, inside })
     }
 
-    /// The counters' first values in a candidate.
+    /// Returns the counters' initial values in a candidate.
     pub fn counters(&self, values: &[f64]) -> impl Iterator<Item = i32> {
         (0..self.initial.len()).map(move |counter| self.counter(counter, values))
     }
@@ -87,11 +116,12 @@ impl Model {
         whole(self.initial[counter].value(values))
     }
 
+    /// Returns a candidate's work in process at time 0.
     pub fn inside(&self, values: &[f64]) -> i32 {
         whole(self.inside.iter().map(|count| count.value(values)).sum())
     }
 
-    /// Whether a counter can differ between candidates by this variable.
+    /// Whether any counter's initial value depends on this variable.
     pub fn counts_with(&self, variable: usize) -> bool {
         Expression::variables(&self.initial).contains(&variable)
     }
@@ -104,13 +134,14 @@ impl Model {
         parts.map(|(parts, _)| parts as u64).sum()
     }
 
-    /// Whether the output outlasts every finite supply.
+    /// Whether the output can go on after every finite supply has run out.
     pub fn is_endless(&self) -> bool {
         supply::is_endless(&self.network, &self.streams)
     }
 }
 
-/// Without assembly, and with every route leading down the list, nothing waits in a circle.
+/// Whether stations might wait for each other in a cycle. They cannot if there is no assembly and
+/// every route leads to a later station in the list.
 fn can_wait_in_a_circle(stations: &[Station]) -> bool {
     stations.iter().enumerate().any(|(from, station)| {
         let leads_back = |to| matches!(to, Destination::Queue { station: to, .. } if to <= from);

@@ -7,19 +7,23 @@
 //! ```
 //!
 //! An arc is a counter: it stands for `x(k - lag)` of the station that gives to it, and its lag is
-//! the counter's first value. This is equation (1) of Xie (1994) with the blocking folded in.
+//! the counter's initial value. This is equation (1) of Xie (1994), with blocking included.
 
 use super::counter::{Counter, CounterKind};
 use super::network::{Gate, Network, Role};
 
+/// A network in which each station has one server, one start and one route, and each counter that
+/// is waited for has one giver and one taker. Transitions have the indices of their stations.
 pub(crate) struct EventGraph {
     pub transitions: Vec<Transition>,
     pub arcs: Vec<Arc>,
+    /// The transition whose firings are the output.
     pub counted: usize,
 }
 
+/// A station, as a node of the graph.
 pub(crate) struct Transition {
-    /// Absent if it takes no time.
+    /// The stream of its durations, or `None` if it takes no time.
     pub stream: Option<usize>,
     /// The arcs that a service waits for.
     pub before: Vec<usize>,
@@ -27,6 +31,8 @@ pub(crate) struct Transition {
     pub after: Vec<usize>,
 }
 
+/// Makes firing `k` of `to` wait for firing `k - n` of `from`, where `n` is the initial value of
+/// the counter `lag`.
 #[derive(Clone, Copy)]
 pub(crate) struct Arc {
     pub from: usize,
@@ -35,16 +41,17 @@ pub(crate) struct Arc {
 }
 
 impl EventGraph {
-    /// The graph, if the network is one and is strongly connected. Otherwise its parts would run
-    /// apart in time, and one could deadlock unseen.
+    /// Returns the graph if the network is a strongly connected event graph. Without strong
+    /// connection, sections of the graph could drift apart in time, and one could deadlock
+    /// unnoticed.
     pub fn connected(network: &Network) -> Option<Self> {
         Self::of(network, false).filter(|graph| {
             graph.spans(|arc| (arc.from, arc.to)) && graph.spans(|arc| (arc.to, arc.from))
         })
     }
 
-    /// The graph, if the network is one. In the `endless` run, supplies and the services under way
-    /// at the start do not matter.
+    /// Returns the graph if the network is an event graph. With `endless`, only the long run
+    /// matters, so finite supplies and the services under way at time 0 are ignored.
     pub fn of(network: &Network, endless: bool) -> Option<Self> {
         if network.events.as_ref().is_some_and(|events| !events.is_plain) {
             return None;
@@ -88,7 +95,7 @@ impl EventGraph {
         Some(Self { transitions, arcs, counted })
     }
 
-    /// Whether every transition can be reached from the first, along arcs with these ends.
+    /// Whether every transition can be reached from the first. `ends` gives each arc's direction.
     fn spans(&self, ends: impl Fn(&Arc) -> (usize, usize)) -> bool {
         let mut reached = vec![false; self.transitions.len()];
         let mut pending = vec![0];
@@ -102,8 +109,8 @@ impl EventGraph {
         reached.into_iter().all(|reached| reached)
     }
 
-    /// An order in which each transition can fire once from this marking (step 2 of Xie's A1).
-    /// There is none if a circuit has no token.
+    /// Returns an order in which each transition can fire once from this marking (step 2 of Xie's
+    /// algorithm A1), or `None` if a circuit has no token.
     pub fn firing_order(&self, counters: &[i32]) -> Option<Vec<usize>> {
         let empty = || self.arcs.iter().filter(|arc| counters[arc.lag] == 0);
         let mut awaited = vec![0; self.transitions.len()];

@@ -1,21 +1,25 @@
-//! The plain form of a Petri net or an automaton: events with clocks, guards and effects.
+//! The compiled form of a Petri net or an automaton: events with clocks, guards and effects.
 //!
-//! Every guard asks that some counters be at least so much, and every effect adds to some. Other
-//! comparisons become counters of their own, which the same effects keep up to date.
+//! Every guard is a list of tests of the form `counter >= amount`, and every effect adds amounts to
+//! counters. Any other comparison gets a counter of its own, which the same effects keep up to
+//! date.
 
 use serde::Serialize;
 
 use super::counter::Counter;
 
-/// Past this, either way, a counter has overflowed. One more change cannot wrap it round.
+/// A counter above this, or below its negative, has overflowed. The limit leaves enough room that
+/// one more change cannot wrap an `i32`.
 pub(crate) const MAX_TOKENS: i32 = 1_000_000_000;
-/// The bits of a contest's draw. Its weights sum to about half of what they can hold.
+/// The number of random bits in a contest's draw. A contest's weights are scaled to sum to about
+/// `2^(CONTEST_BITS - 2)`, so that their total fits in as many bits.
 pub(crate) const CONTEST_BITS: u32 = 30;
 
+/// A compiled Petri net or automaton.
 #[derive(Serialize)]
 pub(crate) struct Events {
-    /// Each is also the network's station and stream of the same number. They are in the order that
-    /// breaks ties: the immediate ones by priority, then the timed ones.
+    /// The events, in the order that breaks ties: immediate ones by priority, then timed ones. An
+    /// event's index is also the index of its station and of its stream.
     pub list: Vec<Event>,
     pub contests: Vec<Contest>,
     /// The state is marked while any of these guards is open.
@@ -24,9 +28,10 @@ pub(crate) struct Events {
     pub inside: Counter,
     /// The counters that effects change.
     pub changing: Vec<Counter>,
-    /// The places and counters that bear on what happens, by name; and an automaton's states.
+    /// The name and counter of each place (in an automaton, each counter) that the model reads.
     #[serde(skip)]
     pub places: Vec<(String, Counter)>,
+    /// The name and counter of each state of an automaton.
     #[serde(skip)]
     pub states: Vec<(String, Counter)>,
     /// Whether it is a Petri net with no conflicts, whose arcs each move one token.
@@ -34,33 +39,38 @@ pub(crate) struct Events {
     pub is_plain: bool,
 }
 
+/// A transition of a net, or an event of an automaton.
 #[derive(Serialize)]
 pub(crate) struct Event {
-    /// It is enabled while the guard of any is open, and fires by the first of those.
+    /// The event is enabled while any rule's guard is open. It fires by the first such rule.
     pub rules: Vec<Rule>,
     pub is_immediate: bool,
     pub is_counted: bool,
-    /// Whether its draws' codes choose among effects.
+    /// Whether the code in each draw chooses among several effects.
     pub has_codes: bool,
 }
 
+/// A condition that is open while each counter is at least its amount.
 pub(crate) type Guard = Vec<(Counter, Amount)>;
 
+/// One way for an event to fire: a guard, and the effects among which the draw's code chooses.
 #[derive(Serialize)]
 pub(crate) struct Rule {
     pub guard: Guard,
     pub effects: Vec<Effect>,
 }
 
+/// One outcome of a firing: the amounts that it adds to counters.
 #[derive(Serialize)]
 pub(crate) struct Effect {
-    /// It happens if the draw's code is among so many from the first.
+    /// The effect happens if the draw's code is in `first..first + len`.
     pub first: i32,
     pub len: i32,
     pub changes: Vec<(Counter, Amount)>,
 }
 
-/// A number, or one that differs between candidates and so is held in a counter.
+/// A number in a guard, an effect or a weight. If it differs between candidates, a counter holds
+/// it.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub(crate) enum Amount {
     Fixed(i32),
@@ -89,12 +99,12 @@ pub(crate) fn is_open(guard: &Guard, counters: &[i32]) -> bool {
 }
 
 impl Event {
-    /// The rule by which it would fire, if it is enabled.
+    /// Returns the rule by which the event would fire, or `None` if it is not enabled.
     pub fn rule(&self, counters: &[i32]) -> Option<&Rule> {
         self.rules.iter().find(|rule| is_open(&rule.guard, counters))
     }
 
-    /// An immediate event with one effect needs no draw.
+    /// Whether the event uses its stream. An immediate event with one effect needs no draw.
     pub fn draws(&self) -> bool {
         !self.is_immediate || self.has_codes
     }
@@ -109,7 +119,8 @@ impl Effect {
 }
 
 impl Contest {
-    /// The member that a draw picks among those that are `enabled`, each in proportion to its weight.
+    /// Returns the member that `draw` picks among those that are `enabled`. Each one's chance is in
+    /// proportion to its weight.
     pub fn winner(
         &self,
         draw: i32,
@@ -118,7 +129,8 @@ impl Contest {
     ) -> Option<usize> {
         let rivals = || self.members.iter().filter(|(event, _)| enabled(*event));
         let total: i32 = rivals().map(|(_, weight)| weight.value(counters)).sum();
-        // The draw's share of the total, by halves of 15 bits, so that kernels need no wider product.
+        // Approximates `draw * total / 2^30` from 15-bit halves, so that kernels need only 32-bit
+        // products.
         let [[a, b], [c, d]] = [draw, total].map(|word| [word >> 15 & 0x7fff, word & 0x7fff]);
         let mut rest = a * c + ((a * d + b * c) >> 15);
         let has_it = |(_, weight): &&(usize, Amount)| {
@@ -142,8 +154,9 @@ impl Events {
         self.contests.iter().find(|contest| contest.members.iter().any(|member| member.0 == event))
     }
 
-    /// The events that could be next, whatever the input: the first immediate one and its rivals,
-    /// or else every one that is enabled.
+    /// Returns the events that could fire next under some input. If an immediate event is enabled,
+    /// these are the first such event and the enabled members of its contest. Otherwise they are
+    /// all the enabled events.
     pub fn possible(&self, counters: &[i32]) -> Vec<usize> {
         let is_enabled = |&event: &usize| self.list[event].rule(counters).is_some();
         match (0..self.list.len()).find(is_enabled) {
@@ -156,8 +169,9 @@ impl Events {
         }
     }
 
-    /// Whether the counted event may yet happen, given that the counters marked `can_rise` will.
-    /// It errs only towards hope.
+    /// Whether the counted event might still fire, assuming that the counters marked in `can_rise`
+    /// rise as far as needed. Conservative: it can return true when the event will never fire, but
+    /// it returns false only when that is certain.
     pub fn can_count(&self, counters: &[i32], mut can_rise: Vec<bool>) -> bool {
         loop {
             let known = can_rise.clone();
@@ -183,8 +197,8 @@ impl Events {
         }
     }
 
-    /// Whether an event's clock can be stopped by another's firing, or a draw can choose an effect.
-    /// A list of firings then does not show the whole input.
+    /// Whether a log of firings would leave out part of the input. That is so if one event's firing
+    /// can stop another's clock, or if a draw chooses an effect or the winner of a contest.
     pub fn hides_input(&self) -> bool {
         let lowers = |other: &Event, counter| {
             let mut changes = other
@@ -206,7 +220,7 @@ impl Events {
             || self.list.iter().enumerate().any(can_be_stopped)
     }
 
-    /// A state in words, as in `down, n=3`.
+    /// Describes a state in words, as in `down, n=3`.
     pub fn describe(&self, counters: &[i32]) -> String {
         let held = |(_, counter): &&(String, Counter)| counters[*counter] != 0;
         let states = self.states.iter().filter(held).map(|(name, _)| name.clone());

@@ -1,25 +1,27 @@
-//! The plain form in which every kernel sees a plant.
+//! The form in which every kernel sees a plant: stations, counters, gates and routes.
 //!
 //! Everything that can run out (free servers, waiting parts, buffer space, cards, tokens) is a
-//! counter. A service starts by taking one from some counters, and a finished part moves by taking
-//! from some and giving to others. Candidates differ only in the counters' first values and in
-//! their streams.
+//! counter. A service starts by taking one from some counters. A finished part moves along a route
+//! once the route's gates are open, taking one from some counters and giving one to others.
+//! Candidates differ only in the counters' initial values and in their streams.
 
 use super::counter::{Counter, CounterKind};
 use super::events::Events;
 use crate::file::sheet::spellings;
 
+/// The structure of a plant, which is the same in every candidate.
 pub(crate) struct Network {
-    /// In the order that breaks ties.
+    /// The stations. In a tie, the one listed first moves first.
     pub stations: Vec<Station>,
     pub counters: Vec<CounterKind>,
     pub form: Form,
-    /// False where no candidate can deadlock, which saves looking.
+    /// False if no candidate can deadlock, so that the engine need not check.
     pub can_deadlock: bool,
-    /// In a net or an automaton, these are what moves the counters.
+    /// For a net or an automaton, the events that change the counters.
     pub events: Option<Events>,
 }
 
+/// How parts enter and leave the plant.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Form {
     /// Parts come in and go out.
@@ -28,74 +30,81 @@ pub(crate) enum Form {
     Draining,
     /// Nothing goes out.
     Closed,
-    /// Tokens, not parts.
+    /// A Petri net or an automaton, which has tokens instead of parts.
     Net,
 }
 
+/// A group of identical servers, with the ways to start a service and the routes that follow one.
 pub(crate) struct Station {
     pub name: String,
     pub role: Role,
     pub classes: Vec<String>,
-    /// Its idle servers.
+    /// The counter of idle servers.
     pub free: Counter,
     /// The most servers that it has in any candidate.
     pub servers: usize,
-    /// The ways to begin a service. The schedule chooses among the first `scheduled`, one per
-    /// class. Any others serve again a part that never left its server, and come before those.
+    /// The ways to start a service. The schedule chooses among the first `scheduled` of them, one
+    /// per class. The rest are for rework of a part that has kept its server, and take priority.
     pub starts: Vec<Start>,
     pub scheduled: usize,
     pub schedule: Schedule,
     /// A finished part takes the first route that has its draw's code and whose gates are open.
     pub routes: Vec<Route>,
-    /// One that the classes share, or one for each. No kernel needs them: they are for reports.
+    /// One buffer that the classes share, or one for each class. Only reports use them.
     pub buffers: Vec<Buffer>,
-    /// One for each class that can wait here, for paths that begin with parts in place.
+    /// One entry for each class that can wait here. Used by paths that begin with parts in place.
     pub waiting_places: Vec<WaitingPlace>,
 }
 
-/// What a part holds while it waits at a station.
+/// The counters that a part of one class holds while it waits at a station (`takes`), and the gates
+/// that it must pass to get there.
 pub(crate) struct WaitingPlace {
     pub waiting: Counter,
     pub gates: Vec<Gate>,
     pub takes: Vec<Counter>,
 }
 
+/// A buffer as reports see it: which parts wait in it, and when it is full.
 pub(crate) struct Buffer {
     /// Each class that waits in it, and the counter of its waiting parts.
     pub queues: Vec<(usize, Counter)>,
-    /// It is full while any of them is shut.
+    /// The buffer is full while any of these gates is shut.
     pub gates: Vec<Gate>,
 }
 
+/// What a station of the network stands for in the plant.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Role {
     /// A station of the scenario, or a timed transition.
     Machine,
     /// An immediate transition.
     Immediate,
-    /// Where a kanban stage's finished parts wait for a card. It follows its machine.
+    /// Where a kanban stage's finished parts wait for a card of the next stage. A store comes
+    /// directly after its machine in the list of stations.
     Store,
     /// The outside world, whose "services" are the times between arrivals.
     Arrivals,
 }
 
-/// The position from which the schedule looks, in a circle, for a class that waits.
+/// How a free server chooses among classes. Each variant names the class to try first. The search
+/// goes on from there, wrapping round, until it finds a class that can start.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Schedule {
-    /// The first.
+    /// The first class.
     Priority,
-    /// The one after the class served last.
+    /// The class after the one served last.
     Cyclic,
-    /// The class that has waited longest.
+    /// The class of the part that has waited longest.
     Fifo,
-    Random {
-        stream: usize,
-    },
+    /// The class drawn from this stream.
+    Random { stream: usize },
 }
 
+/// One way to start a service: the counters that it changes, and the stream that it draws from.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Start {
-    /// Each must be positive, as must the station's `free`, which is taken too.
+    /// The counters that the start takes one from, besides the station's `free`. All of them, and
+    /// `free`, must be positive.
     pub takes: Vec<Counter>,
     pub gives: Vec<Counter>,
     pub stream: usize,
@@ -106,47 +115,57 @@ pub(crate) struct Start {
     pub under_way: usize,
 }
 
-/// Where a start finds what it works on.
+/// Where a start finds the part that it works on.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Parts {
     /// In its class's queue.
     Queued,
-    /// One in the queue of every class.
+    /// Assembly: one part from the queue of every class.
     Joined,
-    /// A new part, which counts as inside from now on.
+    /// A source makes a new part, which counts as work in process from this moment.
     New,
-    /// On the server, where it has just finished.
+    /// Rework: the part has just finished, and is still on the server.
     Again,
     /// A firing or the wait for an arrival works on no part.
     #[default]
     None,
 }
 
+/// One way for a finished part to leave its server.
+///
+/// A service's draw holds a route code. The part can take a route with that code once all the
+/// route's gates are open. The move takes one from each of `takes`, and gives one to each of
+/// `gives`.
 #[derive(Clone, Debug)]
 pub(crate) struct Route {
     pub code: u32,
     pub gates: Vec<Gate>,
     pub takes: Vec<Counter>,
-    /// These include the station's `free`.
+    /// In a network of stations, these include the station's `free`, unless the destination is
+    /// `Unknown`.
     pub gives: Vec<Counter>,
     pub to: Destination,
-    /// Whether the move is a part of the output.
+    /// Whether the move counts as one part of the output.
     pub counted: bool,
     /// What the move adds to the work in process.
     pub inside: i32,
 }
 
+/// A condition on counters that must hold before a part can take a route.
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 pub(crate) enum Gate<C = Counter> {
     /// Open while the counter is positive.
     Has(C),
     /// A class's own buffer: open while it has room or a server is idle.
     Either(C, C),
-    /// An assembly machine behind a shared buffer: open while the class's `seat` is empty, or the
-    /// parts that have no seat (what `seats` are below zero) leave room in the `buffer`.
+    /// An assembly machine with a shared buffer. Each class has a `seat` counter: the servers minus
+    /// that class's parts at the station. A negative value counts parts that wait in the buffer.
+    /// Open while the class's `seat` is positive, or `buffer` (the number of slots) is more than
+    /// the parts that wait, summed over all `seats`.
     Seat { seat: C, seats: Vec<C>, buffer: C },
 }
 
+/// Where a route takes a part.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Destination {
     Queue {
@@ -158,19 +177,22 @@ pub(crate) enum Destination {
         class: usize,
     },
     Exit,
+    /// An arrival that is turned away because there is no room for it.
     Lost {
         station: usize,
         class: usize,
     },
+    /// A net's firing, which moves tokens and no part.
     Places,
-    /// The record does not hold where the part went, or else how its service went on. It ends here.
+    /// The record ends here. If `finished`, the service ended, but the part's route is missing.
+    /// Otherwise an uptime or a repair time is missing, so the service's end is unknown.
     Unknown {
         finished: bool,
     },
 }
 
 impl Network {
-    /// The station that a log means by this name.
+    /// Returns the index of the station that has this name in a log.
     pub fn logged_as(&self, name: &str) -> Option<usize> {
         spellings(name).find_map(|name| {
             self.stations.iter().position(|station| {
@@ -192,6 +214,7 @@ impl Gate {
         }
     }
 
+    /// Returns the same gate with each counter converted by `to`.
     pub fn map<C>(&self, to: impl Fn(Counter) -> C) -> Gate<C> {
         match self {
             Self::Has(counter) => Gate::Has(to(*counter)),
@@ -203,7 +226,7 @@ impl Gate {
         }
     }
 
-    /// The counters whose rise can open it.
+    /// Returns the counters that can open the gate by rising.
     pub fn counters(&self) -> Vec<Counter> {
         match self {
             Self::Has(counter) => vec![*counter],
@@ -244,12 +267,12 @@ impl Station {
         self.starts.iter().any(|start| start.class > 0)
     }
 
-    /// How many route codes its draws can hold.
+    /// Returns the number of route codes that the station's draws can hold.
     pub fn codes(&self) -> u32 {
         self.routes.iter().map(|route| route.code + 1).max().unwrap_or(1)
     }
 
-    /// The code with which a draw says that the record ends with it.
+    /// Returns the route code that marks a draw as the end of the record, if the station has one.
     pub fn unknown_code(&self) -> Option<u32> {
         let unknown = |route: &&Route| matches!(route.to, Destination::Unknown { .. });
         self.routes.iter().find(unknown).map(|route| route.code)

@@ -3,7 +3,7 @@
 use super::Model;
 use super::network::{Gate, Network, Station, WaitingPlace};
 
-/// By station and class: the parts that wait or are on a server.
+/// The number of parts that wait or are on a server, by station and then by class.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Population(pub Vec<Vec<i32>>);
 
@@ -23,8 +23,9 @@ impl Population {
 }
 
 impl Model {
-    /// A candidate's counters with as much of `population` waiting as fits, and how much that is.
-    /// Where cards are short, the parts nearest the exit get them.
+    /// Replaces a candidate's initial parts with as many parts of `population` as fit, all waiting.
+    /// Returns the counters and the parts that fitted. If cards are short, the parts nearest the
+    /// exit get them.
     pub fn fill(&self, values: &[f64], population: &Population) -> (Vec<i32>, Population) {
         let stations = &self.network.stations;
         let mut counters: Vec<i32> = self.counters(values).collect();
@@ -44,13 +45,14 @@ impl Model {
 }
 
 impl WaitingPlace {
+    /// Adds waiting parts to the counters. A negative number removes parts.
     fn place(&self, parts: i32, counters: &mut [i32]) {
         counters[self.waiting] += parts;
         self.takes.iter().for_each(|&counter| counters[counter] -= parts);
     }
 }
 
-/// How many more parts a gate would let in, were every free server to take one.
+/// Returns how many more parts a gate would let in, if every free server took one.
 fn room(gate: &Gate, station: &Station, counters: &[i32]) -> i32 {
     let overflow = |counter: &usize| counters[*counter].min(0);
     match gate {

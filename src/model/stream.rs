@@ -1,28 +1,33 @@
-//! What each stream of the input is drawn from.
+//! Describes each stream of the input. The draws themselves are made in `input`.
 
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
 use crate::scenario::station::{Breakdown, Choice};
 
-/// A sequence of draws, each a duration and a choice.
+/// The description of a sequence of draws. Each draw is a duration and a choice, such as a route.
 pub(crate) struct Stream {
-    /// The station that reads it, in the network. Name, class and purpose key its random numbers.
+    /// The index in the network of the station that reads the stream. The random numbers do not
+    /// depend on this index, but on `name`, `class` and `purpose`.
     pub station: usize,
     pub name: String,
     pub class: String,
     pub purpose: Purpose,
-    /// What a draw can choose: destinations or classes. Their codes run on from `first_code`.
+    /// The destinations or classes that a draw can choose. Option `i` has the code
+    /// `first_code + i`.
     pub options: Vec<String>,
     pub first_code: u32,
-    /// The durations of the services under way at time 0, which come first.
+    /// The durations of the services under way at time 0. They take the stream's first positions.
     pub remaining: Vec<Duration>,
-    /// In order; the first is in force from the start.
+    /// The phases in order. The first applies from the start.
     pub phases: Vec<Phase>,
-    /// Further variables that multiply its durations, its uptimes and its repairs.
+    /// The variables, if any, that multiply the durations, the uptimes and the repair times, in
+    /// that order. `explain` adds them to estimate derivatives.
     pub scales: [Option<usize>; 3],
 }
 
+/// What a stream's draws decide. A variant's number goes into the seed of the stream's generators,
+/// so reordering the variants changes every result.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Purpose {
     /// A service's duration and its part's route.
@@ -33,12 +38,13 @@ pub(crate) enum Purpose {
     Schedule,
     /// Durations of zero: a store or an immediate event.
     Instant,
-    /// Plain random bits, by which one of some immediate transitions is picked.
+    /// Raw random bits, which pick one of several competing immediate transitions.
     Contest,
 }
 
+/// The distributions that apply to a stream from some draw until the next phase begins.
 pub(crate) struct Phase {
-    /// How many draws come before it.
+    /// The number of draws before this phase, not counting the services under way at time 0.
     pub after: u32,
     pub duration: Duration,
     pub breakdown: Option<Breakdown>,
@@ -72,6 +78,7 @@ impl Stream {
         self.phases.push(Phase { after, duration, breakdown, choice });
     }
 
+    /// Returns the code of an option, and adds the option if it is new.
     pub fn add_option(&mut self, name: &str) -> u32 {
         self.code(name).unwrap_or_else(|| {
             self.options.push(name.into());
@@ -83,7 +90,7 @@ impl Stream {
         self.options.iter().position(|known| known == option).map(|at| self.first_code + at as u32)
     }
 
-    /// Whether a plant's record can hold its draws.
+    /// Whether the stream's draws can be observed in a real plant, and so can come from a log.
     pub fn is_observable(&self) -> bool {
         !matches!(self.purpose, Purpose::Instant | Purpose::Contest)
     }
@@ -112,7 +119,7 @@ impl Stream {
             .collect()
     }
 
-    /// What its [scales](Self::scales) are in a candidate.
+    /// Returns the values of [`Self::scales`] in a candidate, with 1 where there is no variable.
     pub fn factors(&self, values: &[f64]) -> [f64; 3] {
         self.scales.map(|scale| scale.map_or(1.0, |variable| values[variable]))
     }

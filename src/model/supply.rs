@@ -1,14 +1,18 @@
-//! Whether a network's output comes to an end because its supplies do.
+//! Decides whether a network's output must end because its supplies run out.
+//!
+//! A stock (a queue, a place or a supply) is *endless* if it can be refilled for ever. Each round
+//! finds the starts that take from no finite stock, and marks the stocks that their routes give to.
+//! The rounds repeat until nothing changes. Buffer space and cards are assumed never to run out.
 
 use super::counter::CounterKind;
 use super::network::{Form, Network, Start};
 use super::stream::Stream;
 
-/// Whether the output could go on for ever, given room.
+/// Whether the output could go on for ever, if there were always room.
 ///
-/// In an open network a queue is endless once something endless feeds it, so that a rework loop
-/// does not pass for a source. Tokens do circle for ever, so in a net a place is endless until
-/// all that feeds it is known not to be.
+/// A queue counts as finite until something endless feeds it, so that a rework loop is not mistaken
+/// for a source. Tokens can circulate for ever, so a net's place counts as endless until everything
+/// that feeds it is known to be finite.
 pub(super) fn is_endless(network: &Network, streams: &[Stream]) -> bool {
     let is_stock = |kind: &CounterKind| {
         matches!(kind, CounterKind::Waiting | CounterKind::Tokens | CounterKind::Supply)
