@@ -9,6 +9,7 @@ use crate::scenario::expression::{Expression, Formula};
 
 pub(super) const MAX_COUNT: u32 = 500_000_000;
 
+/// A model under construction. `kinds` and `initial` have one entry for each counter.
 pub(super) struct Builder<'a> {
     pub scenario: &'a Scenario,
     pub candidates: &'a Candidates,
@@ -32,12 +33,14 @@ impl Builder<'_> {
         self.streams.len() - 1
     }
 
-    /// The formula under `key`, which must be a whole number that is not negative.
+    /// Returns the formula's expression, after checking that it is a whole number from 0 to
+    /// `MAX_COUNT` in every candidate. `key` names the formula in the error.
     pub fn count(&self, formula: &Formula, key: &str) -> Result<Expression> {
         self.count_within(formula, key, 0, MAX_COUNT)
     }
 
-    /// A count of cards. None is a deadlock: a fair candidate, but a slip if no candidate has any.
+    /// Checks a number of cards, as `count` does. Zero cards give a deadlock. That is a valid
+    /// result for one candidate, but a constant zero must be a mistake, and is refused.
     pub fn cards(&self, formula: &Formula, key: &str) -> Result<Expression> {
         let fixed = matches!(formula.expression, Expression::Number(_));
         self.count_within(formula, key, fixed.into(), MAX_COUNT)
@@ -66,12 +69,12 @@ impl Builder<'_> {
         Ok(formula.expression.clone())
     }
 
-    /// Refuses the first candidate in which `spare` is negative.
+    /// Returns an error for the first candidate in which `spare` is negative.
     pub fn require_room(&self, spare: &Expression, error: impl Fn() -> Error) -> Result<()> {
         self.require(spare, |spare| spare > -0.5, |_| error())
     }
 
-    /// Refuses the first candidate in which an expression does not have a value that `holds`.
+    /// Returns an error for the first candidate in which the expression's value fails `holds`.
     pub fn require(
         &self,
         expression: &Expression,

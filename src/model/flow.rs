@@ -1,4 +1,8 @@
-//! Which classes of part reach which stations, and from where.
+//! Works out which classes of part reach which stations, and from where.
+//!
+//! Each station first gets its default route and its changes. A station with no feeder, no arrivals
+//! and no initial parts is a source. Each class is then followed from where it enters, along the
+//! routes that any version of a station names. The result holds for every candidate.
 
 use crate::error::{Result, quoted};
 use crate::scenario::Name;
@@ -7,11 +11,13 @@ use crate::scenario::station::{Change, Choice, Class, Schedule, Station};
 pub(super) const EXIT: &str = "exit";
 const MAX_CLASSES: usize = 100;
 
-/// A station with its changes applied and its place in the flow worked out.
+/// A scenario's station, with its changes and the classes that reach it. It dereferences to the
+/// station as it is at the start.
 pub(super) struct Node {
-    /// Its keys from the start and after each change, with `next` and `mix` filled in.
+    /// The station at the start and after each change, with the number of draws after which each
+    /// version applies. Defaults for `next` and `mix` are filled in.
     pub versions: Vec<(u32, Station)>,
-    /// Every class that comes here, in the order that schedules go by.
+    /// Every class that comes here, in the order that the schedule uses.
     pub classes: Vec<String>,
     /// The classes that another station sends here.
     pub fed: Vec<String>,
@@ -33,7 +39,7 @@ impl Node {
         self.classes.iter().position(|class| class == name)
     }
 
-    /// The classes that have a service. At an assembly, that is the first alone.
+    /// Returns the classes that have a service. At an assembly, only the first class has one.
     pub fn served(&self) -> &[String] {
         if self.assemble.is_empty() { &self.classes } else { &self.classes[..1] }
     }
@@ -62,15 +68,18 @@ impl Node {
         keys.filter_map(|keys| keys.next.as_ref()).flat_map(Choice::names)
     }
 
+    /// Returns the classes that any version's `mix` names.
     pub fn mixed(&self) -> impl Iterator<Item = &Name> {
         self.versions.iter().filter_map(|(_, station)| station.mix.as_ref()).flat_map(Choice::names)
     }
 }
 
+/// Returns the routes of `class`: its own `next`, or else the station's.
 pub(super) fn next<'a>(station: &'a Station, class: &str) -> Option<&'a Choice> {
     station.own(class).and_then(|own| own.next.as_ref()).or(station.common.next.as_ref())
 }
 
+/// A plant's stations in file order, with the flow of classes between them worked out.
 pub(super) struct Flow {
     pub nodes: Vec<Node>,
 }
@@ -98,7 +107,7 @@ impl Flow {
         self.nodes.iter().position(|node| node.name.text == name)
     }
 
-    /// The station that `name` refers to, as the value of `key`.
+    /// Returns the index of the station called `name`. The error cites `key` as the place of use.
     pub fn find(&self, name: &Name, key: &str) -> Result<usize> {
         self.position(&name.text).ok_or_else(|| {
             name.place
@@ -192,7 +201,7 @@ impl Flow {
                 self.reach(index, class)?;
             }
         }
-        // Initial parts of no stated class are of the one class that comes here anyway.
+        // Initial parts with no stated class take the only class that comes here, if there is one.
         for index in 0..self.nodes.len() {
             let node = &mut self.nodes[index];
             let Some(initial) = &node.common.initial else { continue };
@@ -216,7 +225,7 @@ impl Flow {
         Ok(())
     }
 
-    /// Notes that `class` comes to a station, and follows it on from there.
+    /// Records that `class` reaches a station, and every station downstream of it.
     fn reach(&mut self, index: usize, class: String) -> Result<()> {
         let mut pending = vec![(index, class)];
         while let Some((from, class)) = pending.pop() {
@@ -248,7 +257,7 @@ impl Flow {
     }
 }
 
-/// The stations, joined into a line in file order if none says where its parts go.
+/// Returns the stations, joined into a line in file order if none has a `next`.
 fn with_next(list: &[Station]) -> Result<Vec<Station>> {
     let has_next = |station: &&Station| station.all_keys().any(|keys| keys.next.is_some());
     let mut stations = list.to_vec();
@@ -271,7 +280,8 @@ fn with_next(list: &[Station]) -> Result<Vec<Station>> {
     Ok(stations)
 }
 
-/// Puts the classes in the order in which the station lists them, and checks that those come.
+/// Sorts the classes into the order in which the station lists them, and checks that every listed
+/// class reaches the station.
 fn order_classes(node: &mut Node) -> Result<()> {
     let station = &node.versions[0].1;
     let name = &station.name;

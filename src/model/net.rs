@@ -1,5 +1,11 @@
-//! Compiles a Petri net or an automaton to events. Each is also a station of one server, whose
-//! service is the running of its clock, so that all that watches a network can watch a net.
+//! Compiles a Petri net or an automaton to events.
+//!
+//! The transitions are sorted into the order that breaks ties. All guards are compiled first,
+//! because they create the counters that the effects must update. Immediate transitions that
+//! compete for tokens are then grouped into contests.
+//!
+//! Each event also becomes a station with one server, which is in service while the event's clock
+//! runs. So any code that observes a network of stations can observe a net too.
 
 use super::builder::Builder;
 use super::counter::CounterKind;
@@ -64,7 +70,8 @@ pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<(Vec<Stati
         let (is_immediate, has_codes) = (transition.time.is_none(), bounds.len() > 1);
         list.push(Event { rules, is_immediate, is_counted, has_codes });
 
-        // What it is sure to take and what it may give, by which supplies and event graphs are told.
+        // The station lists the places that the event always takes from, and those that it may give
+        // to. `supply` and `event_graph` work from these lists.
         let effects = || transition.rules.iter().flat_map(|rule| &rule.effects);
         let all_take = |place: &&Name| {
             effects().all(|each| each.takes.iter().any(|arc| arc.0.text == place.text))
@@ -122,6 +129,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<(Vec<Stati
     Ok((stations, events))
 }
 
+/// Whether this is a Petri net in which no place has two takers and every arc moves one token.
 fn is_plain(net: &Net) -> bool {
     let mut taken: Vec<&str> =
         net.effects().flat_map(|effect| &effect.takes).map(|arc| &*arc.0.text).collect();
@@ -132,8 +140,10 @@ fn is_plain(net: &Net) -> bool {
         && arcs.all(|arc| arc.1.expression == Expression::ONE)
 }
 
-/// One random number serves every rule of an event. These are the upper ends of the stretches of
-/// it within which no rule's effect changes: a draw's code is the number of its stretch.
+/// Returns the cumulative probabilities of the effects of all the event's rules, merged and sorted.
+///
+/// One random number serves every rule of an event. These bounds cut its range into intervals,
+/// within each of which every rule has a single effect. A draw's code is the index of its interval.
 fn bounds(transition: &Transition) -> Vec<f64> {
     let mut bounds: Vec<f64> =
         transition.rules.iter().flat_map(cumulative).filter(|&bound| bound > 0.0).collect();
@@ -150,6 +160,7 @@ fn cumulative(rule: &net::Rule) -> impl Iterator<Item = f64> {
     })
 }
 
+/// Compiles a rule's effects, each with the range of codes that selects it.
 fn effects(
     builder: &mut Builder<'_>,
     places: &Places<'_>,
@@ -171,7 +182,8 @@ fn effects(
     Ok(effects)
 }
 
-/// Groups the immediate transitions of each priority that are linked by the places they take from.
+/// Makes a contest of each group of immediate transitions that have the same priority and are
+/// linked, directly or through others, by taking from the same place.
 fn contests(
     builder: &mut Builder<'_>,
     net: &Net,
@@ -233,6 +245,7 @@ fn contests(
     Ok(contests)
 }
 
+/// Adds a transition's stream, with a phase for each change of its time, and returns its index.
 fn stream(
     builder: &mut Builder<'_>,
     transition: &Transition,

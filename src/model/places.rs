@@ -1,4 +1,8 @@
-//! The counters behind a net: one for each place, or sum of places, that something looks at.
+//! The counters of a net: one for each place, or weighted sum of places, that the model reads.
+//!
+//! A condition on several places gets a counter for its whole sum, so that every guard is a list of
+//! tests of the form `counter >= amount`. Each effect then updates every counter whose sum it
+//! changes. All counters must therefore exist before the first effect is compiled.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -13,17 +17,20 @@ use crate::scenario::net::{Effect, Net, Rule};
 
 const MAX_ARCS: usize = 10_000;
 
-/// Places with their factors.
+/// A weighted sum of places: each place's name and factor, sorted.
 type Sum = Vec<(String, i32)>;
 
+/// The counters made so far for a net. Equal sums share one counter.
 pub(super) struct Places<'a> {
     net: &'a Net,
+    /// The places that some effect gives tokens to.
     given: HashSet<&'a str>,
     counters: BTreeMap<Sum, Counter>,
 }
 
 impl<'a> Places<'a> {
-    /// Checks the names and counts. A place that nothing looks at gets no counter.
+    /// Checks the net's place names and token counts. Counters are made later, on demand, so a
+    /// place that nothing reads gets none.
     pub fn new(builder: &mut Builder<'_>, net: &'a Net) -> Result<Self> {
         let named = || net.tokens.iter().map(|(name, _)| name).chain(&net.wip);
         if let Some(extra) = net.arcs().nth(MAX_ARCS).or(named().nth(MAX_ARCS)) {
@@ -97,6 +104,7 @@ impl<'a> Places<'a> {
         })
     }
 
+    /// Returns the counter of a weighted sum of places, and makes it if it is new.
     pub fn counter<'n>(
         &mut self,
         builder: &mut Builder<'_>,
@@ -122,7 +130,7 @@ impl<'a> Places<'a> {
         conditions: &[Condition],
     ) -> Result<Guard> {
         let need = |Condition { terms, least }: &Condition| {
-            // Each place gets its own counter too, so that a state can be told in words.
+            // Each place gets its own counter too, so that messages can describe a state.
             for (place, _) in terms {
                 self.counter(builder, [(place, 1)].into_iter())?;
             }
@@ -133,6 +141,7 @@ impl<'a> Places<'a> {
         conditions.iter().map(need).collect()
     }
 
+    /// Returns a rule's guard: the tokens that its possible effects take, and its conditions.
     pub fn guard(&mut self, builder: &mut Builder<'_>, rule: &Rule) -> Result<Guard> {
         let takes = rule
             .effects
@@ -152,7 +161,8 @@ impl<'a> Places<'a> {
         Ok(guard)
     }
 
-    /// What an effect adds to each counter. All of them must have been made.
+    /// Returns what an effect adds to each counter. Call this only after the counter of every place
+    /// and sum has been made.
     pub fn changes(
         &self,
         builder: &mut Builder<'_>,
@@ -174,6 +184,7 @@ impl<'a> Places<'a> {
     }
 }
 
+/// Evaluates a weighted sum, with `of` giving each place's value. `None` counts as zero.
 fn total(sum: &Sum, of: impl Fn(&str) -> Option<Expression>) -> Expression {
     let term = |(place, factor): &(String, i32)| match factor {
         1 => of(place),
@@ -182,6 +193,7 @@ fn total(sum: &Sum, of: impl Fn(&str) -> Option<Expression>) -> Expression {
     sum.iter().filter_map(term).reduce(|a, b| a + b).unwrap_or(Expression::ZERO)
 }
 
+/// Checks that the size of `number` is within `MAX_COUNT` in every candidate.
 fn check(builder: &Builder<'_>, number: &Expression) -> Result<()> {
     builder.require(
         number,
@@ -196,6 +208,7 @@ fn check(builder: &Builder<'_>, number: &Expression) -> Result<()> {
     )
 }
 
+/// Converts an expression to an `Amount`. One that is not a constant gets a counter to hold it.
 pub(super) fn amount(builder: &mut Builder<'_>, number: Expression) -> Result<Amount> {
     check(builder, &number)?;
     Ok(match number {

@@ -1,4 +1,16 @@
-//! The counters that stand for a station's servers, queues and buffers.
+//! Builds the counters and gates for a station's servers, queues and buffers.
+//!
+//! Every station has a counter of idle servers and, unless it is a source, a counter of waiting
+//! parts for each class. Limited room takes one of four forms:
+//!
+//! - A shared buffer, or a stage's cards: one counter for all the parts that wait or are on a
+//!   server. A part takes one as it enters, and gives it back as it leaves.
+//! - A buffer for each class: one counter of free slots per class, behind a `Gate::Either`. A part
+//!   gives its slot back as its service starts.
+//! - An assembly with a buffer for each class, or with no slots: one counter per class, for slots
+//!   and servers together.
+//! - An assembly with a shared buffer: one counter per class and one for the slots, behind a
+//!   `Gate::Seat`.
 
 use super::builder::Builder;
 use super::counter::{Counter, CounterKind};
@@ -10,22 +22,23 @@ use crate::scenario::station::Buffer;
 
 const MAX_SERVERS: u32 = 256;
 
+/// The counters of one station. `queues` has one entry for each class, or none at a source.
 pub(super) struct Room {
     pub free: Counter,
     pub servers: usize,
     pub queues: Vec<Queue>,
-    /// What every departure gives back.
+    /// The counters that every departure gives one back to.
     pub vacated: Vec<Counter>,
     /// How many parts are here at time 0.
     pub initial: Expression,
 }
 
-/// One class's way into a station.
+/// One class's queue at a station, and the condition for entering it.
 pub(super) struct Queue {
     pub waiting: Counter,
-    /// Absent where there is always room.
+    /// The gate that an entering part must pass, or `None` if there is always room.
     pub gate: Option<Gate>,
-    /// What an entering part takes.
+    /// The counter that an entering part takes one from.
     pub place: Option<Counter>,
 }
 
@@ -169,7 +182,7 @@ impl Room {
     }
 }
 
-/// The slots that `class` may wait in, or `None` if they are unlimited.
+/// Returns the number of slots that `class` may wait in, or `None` if they are unlimited.
 fn slots(builder: &Builder<'_>, node: &Node, class: &str) -> Result<Option<Expression>> {
     let own = node.own(class).and_then(|own| own.buffer.as_ref());
     let is_fed = node.fed.iter().any(|fed| fed == class);
@@ -192,7 +205,8 @@ fn slots(builder: &Builder<'_>, node: &Node, class: &str) -> Result<Option<Expre
     }
 }
 
-/// Each class's parts at time 0, of which those with a `remaining` time must fit on the servers.
+/// Returns the number of parts of each class at time 0. Checks that the parts with a `remaining`
+/// time fit on the servers.
 fn initial_parts(
     builder: &Builder<'_>,
     node: &Node,

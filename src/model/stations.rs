@@ -1,4 +1,10 @@
 //! Compiles `[[station]]` tables to a network.
+//!
+//! `flow` finds the classes at each station, and `room` makes each station's counters. Every table
+//! then becomes a machine, with a stream and a start for each class that it serves, and a route for
+//! each destination of that class. Two kinds of extra station are added: a store directly after
+//! each kanban stage but the last, and an arrivals station for each `arrival`, at the end of the
+//! list. Breakdowns add no counter or station: they are noted in the service streams.
 
 use super::builder::Builder;
 use super::counter::{Counter, CounterKind};
@@ -63,21 +69,26 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     Ok((stations, form))
 }
 
-/// The last stage's parts need no card to leave, so it has no store.
+/// Whether a station is a kanban stage that needs a store. The last stage has none, because its
+/// parts need no card to leave.
 fn has_store(flow: &Flow, index: usize) -> bool {
     flow.nodes[index].cards.is_some() && index + 1 < flow.nodes.len()
 }
 
+/// The counters and positions of all stations, which must be known before routes can link them.
 struct Plan<'a> {
     flow: &'a Flow,
     rooms: Vec<Room>,
-    /// Where each station stands in the network, and where the last one ends.
+    /// The index in the network of each scenario station's machine. A last entry gives the index
+    /// after all machines and stores.
     positions: Vec<usize>,
     wip_limit: Option<Counter>,
+    /// Whether a service must reserve a place at the next station before it starts.
     before_service: bool,
 }
 
 impl Plan<'_> {
+    /// Adds a station's machine to `stations`, followed by its store if it has one.
     fn add_machine(
         &self,
         builder: &mut Builder<'_>,
@@ -181,7 +192,8 @@ impl Plan<'_> {
         Ok(node.served().iter().take_while(is_scheduled).enumerate().map(start).collect())
     }
 
-    /// The route by which a part leaves station `from` as `class`, to another or to the exit.
+    /// Returns the route by which a part leaves station `from` as `class`. It leads to station
+    /// `to`, or to the exit if `to` is `None`.
     fn departure(
         &self,
         from: usize,
@@ -204,6 +216,7 @@ impl Plan<'_> {
         route
     }
 
+    /// Returns the route into the queue of `class` at station `to`. `free` is the sender's counter.
     fn entry(&self, to: usize, class: &str, code: u32, free: Counter) -> Route {
         let class = self.flow.nodes[to].class(class).expect("the flow was traced along this route");
         let queue = &self.rooms[to].queues[class];
@@ -215,8 +228,9 @@ impl Plan<'_> {
         }
     }
 
-    /// A part routed to its own station reuses the place that it frees. Where that is no place in
-    /// its queue (at a source, or when its class's own buffer is full) it keeps the server.
+    /// Adds the routes of a part that returns to its own station. The part reuses the place that it
+    /// frees. If it cannot queue (at a source, or when its class's own buffer is full), it keeps
+    /// the server and is served again.
     fn add_rework(
         &self,
         builder: &mut Builder<'_>,
@@ -251,7 +265,8 @@ impl Plan<'_> {
         });
     }
 
-    /// Holds a kanban stage's finished parts, with their cards, until the next stage has room.
+    /// Builds the store that holds a kanban stage's finished parts, with their cards, until the
+    /// next stage has room.
     fn store(&self, builder: &mut Builder<'_>, index: usize) -> Station {
         let node = &self.flow.nodes[index];
         let free = builder.counter(CounterKind::Free, Expression::ONE);
@@ -290,6 +305,8 @@ impl Plan<'_> {
         store
     }
 
+    /// Builds the station that generates outside arrivals. An arrival that finds a gate shut takes
+    /// a second route with the same code, and is lost.
     fn arrivals(
         &self,
         builder: &mut Builder<'_>,
@@ -356,7 +373,8 @@ fn service_stream(node: &Node, class: &str, position: usize, first_code: u32) ->
     Ok(stream)
 }
 
-/// A source's mix is a random schedule in which every class always waits.
+/// Compiles a station's schedule. A source's mix becomes a random schedule in which every class is
+/// always available.
 fn schedule(builder: &mut Builder<'_>, node: &Node, position: usize, classes: usize) -> Schedule {
     let mut stream = Stream::new(position, &node.name.text, "", Purpose::Schedule, 0);
     for class in &node.classes[..classes] {
@@ -376,7 +394,8 @@ fn schedule(builder: &mut Builder<'_>, node: &Node, position: usize, classes: us
     Schedule::Random { stream: builder.stream(stream) }
 }
 
-/// Refuses keys that would have no effect.
+/// Refuses, or warns of, keys that would have no effect. Also warns if only some classes are listed
+/// where their order matters.
 fn check_keys(node: &Node, index: usize, warnings: &mut Vec<String>) -> Result<()> {
     let name = &node.name;
     if node.is_source
@@ -427,6 +446,8 @@ fn check_keys(node: &Node, index: usize, warnings: &mut Vec<String>) -> Result<(
     Ok(())
 }
 
+/// Checks that `cards`, `wip_limit` and `blocking` are used only in a line, and that blocking
+/// before service has shared buffers.
 fn check_line_keys(flow: &Flow, plant: &Stations) -> Result<()> {
     let cards = flow.nodes.iter().find_map(|node| node.cards.as_ref());
     let keys = [
