@@ -1,4 +1,27 @@
 //! The one input that every candidate replays: drawn from distributions, or read from a log.
+//!
+//! A compiled model goes in, with a seed or a plant's log. Out comes an `Input`, from which a
+//! `Window` produces any range of positions of any stream. Each draw is one 32-bit word that holds
+//! a duration in ticks and a route code. All candidates get the same random numbers at the same
+//! position (common random numbers), which makes comparisons between them more precise.
+//!
+//! A feature of a plant reaches the kernels in one of three ways, and only the last is made here:
+//!
+//! - **As counters and gates**, such as buffers and cards. These belong to `model`, and need no
+//!   input.
+//! - **As an extra station**, such as a kanban stage's store or outside arrivals. `model` adds the
+//!   station, and its stream is drawn like any other: zeros for a store, and the times between
+//!   arrivals.
+//! - **Folded into durations on the host**, as breakdowns are. `failures` adds to each service the
+//!   repairs that interrupt it, so a kernel sees only a longer service.
+//!
+//! The files:
+//!
+//! - `clock` converts times to ticks, `draw` defines the word, and `compact` halves its size.
+//! - `random`, `shape`, `distribution`, `failures` and `sampler` turn a seed into draws.
+//! - `log` turns a plant's log into records, and `record` stores and resamples them.
+//! - `window` lays out the draws that are in memory for the kernels.
+//! - `work` recovers a service's working time without its repairs, for `explain`.
 
 pub(crate) mod clock;
 pub(crate) mod compact;
@@ -31,48 +54,52 @@ use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::family::Family;
 
-/// A station that gets only one part in so many still has its sequence read to the end.
+/// A run may last this many parts for each value in the scenario's sequences. So a station that
+/// sees only one part in 100 still reads its sequence to the end.
 const PARTS_PER_LISTED_DRAW: u64 = 100;
 
+/// Everything that is needed, besides the model, to produce any draw of any stream.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Input {
     pub seed: u64,
     pub clock: Clock,
     pub format: DrawFormat,
-    /// If the record is finite.
+    /// The length of the record, or `None` if the input never ends.
     pub record_length: Option<RecordLength>,
-    /// For each stream, what was observed of it, unless it is drawn.
+    /// For each stream, its observed draws, or `None` if it is drawn from distributions.
     pub records: Vec<Option<Record>>,
     pub record_end: RecordEnd,
     /// Whether durations are rounded to half precision.
     pub is_compact: bool,
+    /// For each station, the route code that marks the end of the record, if it has one.
     unknown_codes: Vec<Option<u32>>,
-    /// For a stream with several variants, the random numbers last drawn. The next tile of
-    /// candidates often needs the same again.
+    /// A cache of the random numbers last drawn for each stream that has several variants. The next
+    /// tile of candidates often needs the same numbers.
     #[serde(skip)]
     kept: Arc<Mutex<HashMap<usize, RandomNumbers>>>,
 }
 
-/// What a log says beyond its draws.
+/// What a log shows besides its draws.
 pub(crate) struct LogFacts {
     /// By stream, the tick at which each service finished, or NaN.
     pub finishes: Vec<Vec<f64>>,
-    /// The stations whose starts stand in for their arrivals.
+    /// The stations at which the log lacks arrival times, so that start times are used instead.
     pub without_arrivals: Vec<usize>,
     pub rows: u64,
     pub rows_set_aside: u64,
 }
 
-/// How many parts a finite record is good for.
+/// How many parts of output a finite record can yield.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct RecordLength {
-    /// A guess, if one can be made.
+    /// An estimate, if one can be made.
     pub likely: Option<u64>,
-    /// Past this many, its end is taken never to come: a sequence need not be read to its end.
+    /// After this many parts, the run stops waiting for the record to end. The limit is needed
+    /// because a candidate might never read a sequence to its end.
     pub most: u64,
 }
 
-/// What an input is made for.
+/// The scenario, model and candidates that an input is made for.
 #[derive(Clone, Copy)]
 pub(crate) struct InputSpec<'a> {
     pub scenario: &'a Scenario,
@@ -83,7 +110,8 @@ pub(crate) struct InputSpec<'a> {
 }
 
 impl Input {
-    /// Checks every distribution in every candidate. Nothing is drawn until a window asks.
+    /// Creates an input that is drawn from the scenario's distributions, and checks each of them in
+    /// every candidate. Nothing is drawn until a window asks.
     pub fn drawn(spec: InputSpec<'_>, seed: u64, warnings: &mut Vec<String>) -> Result<Self> {
         let InputSpec { scenario, model, candidates, .. } = spec;
         let mut input = Self::new(spec, seed, None, 0.0);
@@ -113,7 +141,7 @@ impl Input {
         Ok(input)
     }
 
-    /// Replaces every stream with the log's.
+    /// Creates an input in which the log supplies every observable stream.
     pub fn logged(
         spec: InputSpec<'_>,
         seed: u64,
@@ -153,8 +181,8 @@ impl Input {
         Ok((input, logged))
     }
 
-    /// An input that holds nothing until its records are filled. `mean` is the shortest mean
-    /// duration observed, and `origin` the time of tick 0.
+    /// Creates an input whose records start empty and are extended as a log grows. `mean` is the
+    /// shortest mean duration observed, and `origin` is the time of tick 0.
     pub fn growing(spec: InputSpec<'_>, mean: Option<f64>, origin: f64) -> Self {
         let streams = spec.model.streams.iter();
         let record = |stream: &Stream| stream.is_observable().then(Record::default);
@@ -166,7 +194,8 @@ impl Input {
         }
     }
 
-    /// From now on, each replication is a fresh sample of the log's whole draws, and has no end.
+    /// Makes each replication a new, endless sample of the log's draws. Draws that lack a duration
+    /// or a route are dropped. If that leaves a record empty, the input stays finite.
     pub fn resample(&mut self, model: &Model) {
         self.record_end = RecordEnd::Resampled;
         let mut has_none = false;
@@ -188,7 +217,8 @@ impl Input {
             let listed = (varies && !is_whole)
                 .then(|| Candidates::list(scenario, &[], None, &mut Vec::new()).ok());
             let whole = listed.as_ref().map_or(Some(candidates), Option::as_ref);
-            // The scenario's own means count too, so that a trace reads back tick for tick.
+            // The scenario's own means count even with a log, so that a trace which is read back as
+            // a log gets the same ticks.
             let means = clock::shortest_mean(scenario, model, whole).into_iter().chain(logged_mean);
             Clock::default_tick(means.reduce(f64::min).unwrap_or(1.0))
         });
@@ -206,7 +236,8 @@ impl Input {
         }
     }
 
-    /// A stream's means in the log, or else in the scenario before any change.
+    /// Returns a stream's means: from the log if there is one, or else from the scenario before any
+    /// change.
     pub fn means(&self, model: &Model, stream: usize, values: &[f64]) -> Result<Means> {
         let (record, stream) = (&self.records[stream], &model.streams[stream]);
         let Some(record) = record else {
@@ -232,7 +263,8 @@ impl Input {
         self.records.iter().any(Option::is_some)
     }
 
-    /// The log's counted departures, or failing those its longest stream.
+    /// Returns the number of counted departures in the log. If there are none, returns the greatest
+    /// number of draws at any station.
     fn parts_in_record(&self, model: &Model) -> u64 {
         let (mut counted, mut longest) = (0, 0);
         for station in &model.network.stations {
@@ -252,14 +284,14 @@ impl Input {
     }
 }
 
-/// The standard normal distribution, as so many equally likely values.
+/// Returns `count` equally likely values that approximate the standard normal distribution.
 pub(crate) fn standard_normals(count: u32) -> Vec<f64> {
     (0..count)
         .map(|rank| shape::normal_quantile((f64::from(rank) + 0.5) / f64::from(count)))
         .collect()
 }
 
-/// Says so if a stream's durations will not be what the scenario asks for.
+/// Returns a warning if a stream's durations will differ from what the scenario asks for.
 fn distortion(stream: &Stream, sampler: &Sampler, values: &[f64], clock: Clock) -> Option<String> {
     let mut normals = stream.durations().filter(|duration| duration.family == Family::Normal);
     if normals

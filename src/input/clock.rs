@@ -14,7 +14,7 @@ pub(crate) struct Clock {
     pub rate: f64,
     /// The time of tick 0: the log's first time, or 0.
     origin: f64,
-    /// The decimal places that a time needs.
+    /// The number of decimal places needed to print a time exactly.
     decimals: usize,
 }
 
@@ -27,12 +27,13 @@ impl Clock {
         Self { rate, origin, decimals: decimals(tick).max(decimals(origin).min(9)) }
     }
 
-    /// The largest power of ten that gives `shortest_mean` 1,000 ticks or more.
+    /// Returns the largest power of ten that, as a tick, makes `shortest_mean` 1,000 ticks or more.
     pub fn default_tick(shortest_mean: f64) -> f64 {
         power_of_ten(libm::floor(libm::log10(shortest_mean) + 1e-9) - 3.0)
     }
 
-    /// The same with a tick up to a hundred times as long, if that lets `time` fit in `most` ticks.
+    /// Returns a clock whose tick is 1, 10 or 100 times as long: the shortest with which `time`
+    /// fits in `most` ticks. If none is long enough, returns this clock.
     pub fn coarsened(self, time: f64, most: i32) -> Self {
         let ticks =
             (0..3).map(|more| power_of_ten(libm::log10(self.tick()).round() + f64::from(more)));
@@ -44,7 +45,8 @@ impl Clock {
         1.0 / self.rate
     }
 
-    /// The tick nearest to a time in the log. One midway goes up, however its float was rounded.
+    /// Returns the tick nearest to a time in the log. The offset is a little over 0.5, so that a
+    /// time midway between two ticks rounds up despite floating-point error.
     pub fn at(self, time: f64) -> f64 {
         ((time - self.origin) * self.rate + 0.503).floor()
     }
@@ -54,7 +56,7 @@ impl Clock {
         self.origin + ticks as f64 / self.rate
     }
 
-    /// A time without what is left over from subtracting one float from another.
+    /// Rounds a time, to remove the error left by floating-point subtraction.
     pub fn tidy(self, time: f64) -> f64 {
         format!("{time:.*}", self.decimals.max(6)).parse().unwrap_or(time)
     }
@@ -74,13 +76,14 @@ impl Clock {
     }
 }
 
-/// Parsing gives the nearest float, which `pow` need not.
+/// Returns 10 to the power `exponent`. Parsing gives the nearest float, which `pow` may not.
 pub(super) fn power_of_ten(exponent: f64) -> f64 {
     format!("1e{}", exponent.clamp(-300.0, 300.0)).parse().unwrap_or(1.0)
 }
 
-/// The shortest mean duration above zero in the whole scenario, whichever candidates are to run.
-/// `whole` are its candidates, unless they are too many to list.
+/// Returns the shortest mean duration above zero in the whole scenario, so that the tick does not
+/// depend on which candidates are run. `whole` is all the scenario's candidates. If they are too
+/// many to list, it is `None`, and the bounds of the variables are tried instead.
 pub(super) fn shortest_mean(
     scenario: &Scenario,
     model: &Model,
@@ -101,7 +104,8 @@ pub(super) fn shortest_mean(
     model.streams.iter().flat_map(|stream| stream.durations()).filter_map(shortest).reduce(f64::min)
 }
 
-/// The corners of the box of `variables`. Past ten of them, some move together.
+/// Returns each combination of the lower and upper bounds of `variables`. With more than ten
+/// variables, every tenth takes the same side, which keeps the combinations to 1,024.
 fn corners(scenario: &Scenario, variables: &[usize]) -> impl Iterator<Item = Vec<f64>> {
     (0..1usize << variables.len().min(10)).map(move |corner| {
         let mut values = vec![0.0; scenario.variables.len()];

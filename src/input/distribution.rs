@@ -1,4 +1,4 @@
-//! The distribution that a written duration is, for one candidate.
+//! Evaluates a scenario's duration for one candidate, and checks its arguments.
 
 use libm::{log1p, sqrt};
 
@@ -7,15 +7,15 @@ use crate::error::Result;
 use crate::scenario::duration::Duration;
 use crate::scenario::family::Family;
 
+/// A distribution of durations, in the scenario's unit of time. Its mean is finite, and no duration
+/// is negative.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Distribution {
     /// `offset + scale * variate`. Candidates that differ only in speed share the variates.
-    Scaled {
-        shape: Shape,
-        scale: f64,
-        offset: f64,
-    },
+    Scaled { shape: Shape, scale: f64, offset: f64 },
+    /// Each draw is one of these values, chosen at random.
     Empirical(Vec<f64>),
+    /// These values in order, after which the record ends.
     Sequence(Vec<f64>),
 }
 
@@ -90,7 +90,7 @@ impl Distribution {
         }
     }
 
-    /// The same with every duration so many times as long.
+    /// Returns this distribution with every duration multiplied by `factor`.
     pub fn times(mut self, factor: f64) -> Self {
         match &mut self {
             Self::Scaled { scale, offset, .. } => {
@@ -112,7 +112,8 @@ impl Distribution {
         }
     }
 
-    /// The draw numbered `index`, whose random bits these are. `None` past the end of a sequence.
+    /// Returns one duration. A sequence uses `index`, and gives `None` past its end. The other
+    /// distributions use the random `bits`.
     pub fn draw(&self, index: usize, bits: u64) -> Option<f64> {
         match self {
             Self::Scaled { shape, scale, offset } => Some(offset + scale * shape.variate(bits)),

@@ -1,23 +1,28 @@
-//! A draw in one 32-bit word, so that a start costs a kernel one load.
+//! Packs a draw into one 32-bit word, so that a kernel needs only one load to start a service.
 //!
-//! From the top: a bit that marks the last draw in the window, the route's code, the ticks.
+//! From the highest bit down, a word holds the `LAST` flag, the route code, and the duration in
+//! ticks. A duration of all ones is the *mark*, which means that the record does not hold this
+//! draw.
 
 use super::clock::{Clock, power_of_ten};
 use crate::error::{Error, Place, grouped};
 use crate::model::stream::Stream;
 
-/// Set on the last draw that a window holds of its stream: whoever reads it pauses.
+/// Set on each stream's last draw in a window. A lane that reads this draw pauses.
 pub(crate) const LAST: i32 = i32::MIN;
 
-/// Two of these, and a little more, fit a kernel's signed 32-bit clock.
+/// The longest duration. Two such durations, and a little more, fit a kernel's signed 32-bit clock.
 const MAX_TICKS: i32 = 1_000_000_000;
 
+/// How a word's bits are divided between the route code and the ticks. All streams share one
+/// format.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct DrawFormat {
     /// How many low bits hold the ticks.
     pub tick_bits: u32,
 }
 
+/// An unpacked draw.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Draw {
     /// `None` where the record has ended: the mark of Martinelli, Nicosia and Valigi (2000).
@@ -32,7 +37,8 @@ impl DrawFormat {
         Self { tick_bits: (31 - codes.next_power_of_two().ilog2()).min(30) }
     }
 
-    /// The ticks of a draw that the record does not hold, and the mask of the ticks in any draw.
+    /// Returns the value of the ticks that marks a missing draw. It is also the bit mask of the
+    /// ticks.
     pub fn mark(self) -> i32 {
         (1 << self.tick_bits) - 1
     }
@@ -41,16 +47,17 @@ impl DrawFormat {
         MAX_TICKS.min(self.mark() - 1)
     }
 
+    /// Shifts a route code to its place in a word.
     pub fn code(self, code: u32) -> i32 {
         (code << self.tick_bits) as i32
     }
 
-    /// The word of a draw. The error is its ticks, if they are too many.
+    /// Packs a draw into a word. If the duration is too long, returns it as the error.
     pub fn pack(self, ticks: f64, code: u32) -> Result<i32, f64> {
         if ticks <= self.longest().into() { Ok(ticks as i32 | self.code(code)) } else { Err(ticks) }
     }
 
-    /// A word with its duration so many times as long, or as long as can be.
+    /// Multiplies a word's duration by `factor`, up to the format's limit. A mark is unchanged.
     pub fn scale(self, word: i32, factor: f64) -> i32 {
         let scaled = |ticks| ((factor * f64::from(ticks)).round() as i32).min(self.longest());
         self.unpack(word).ticks.map_or(word, |ticks| word & !self.mark() | scaled(ticks))
@@ -65,6 +72,7 @@ impl DrawFormat {
         }
     }
 
+    /// Returns the error for a duration that does not fit, which suggests a coarser resolution.
     pub fn too_long(self, ticks: f64, clock: Clock, place: &Place) -> Error {
         // Later draws may be longer still, so leave them some room.
         let enough = power_of_ten(

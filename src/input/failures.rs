@@ -1,4 +1,10 @@
 //! Folds breakdowns into durations, so that they cost the kernels nothing.
+//!
+//! Uptime is counted in working time, so a machine cannot fail while it is idle or blocked. After a
+//! repair, the interrupted service goes on from where it stopped. The failures in a service
+//! therefore depend only on the earlier work in the same stream, and not on the rest of the plant.
+//! So the host can add the repair times to each duration before the replay. Each stream has its own
+//! failure state, which all the servers that read the stream share.
 
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
@@ -12,11 +18,12 @@ use crate::scenario::station::Breakdown;
 
 const MAX_FAILURES_PER_SERVICE: u32 = 100_000;
 
-/// A breakdown with one candidate's values put in.
+/// A breakdown's uptime and repair distributions, evaluated for one candidate.
 pub(super) struct FailureProcess {
     uptime: Distribution,
     repair: Distribution,
-    /// Of the repair. It also tells one breakdown from the next, across a change.
+    /// Where the scenario gives the repair time. Besides locating errors, this identifies the
+    /// breakdown, so that a change to another one is noticed.
     place: Place,
 }
 
@@ -45,10 +52,11 @@ impl FailureProcess {
 pub(super) struct FailureState {
     uptimes: Pcg64Mcg,
     repairs: Pcg64Mcg,
-    /// The breakdown in force, and how many failures there have been under it.
+    /// The breakdown that applies, identified by the offset of its `place` in the scenario.
     breakdown: Option<usize>,
+    /// The number of failures under this breakdown, which indexes a sequence of uptimes or repairs.
     failures: usize,
-    /// Working ticks until the next failure, once they are drawn.
+    /// The working ticks until the next failure, or `None` if that uptime has not been drawn.
     left: Option<f64>,
 }
 
@@ -59,7 +67,7 @@ impl FailureState {
         Self { uptimes, repairs, breakdown: None, failures: 0, left: None }
     }
 
-    /// The draw with the repairs that fall within its service added to it.
+    /// Returns the draw `word`, lengthened by the repairs that interrupt its service.
     pub fn prolong(
         &mut self,
         word: i32,

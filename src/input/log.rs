@@ -1,4 +1,7 @@
-//! A plant's log, matched to the model's stations and cleared of what cannot have happened.
+//! Matches a plant's log to the model's stations, and rejects the rows that cannot be right.
+//!
+//! Rows are rejected if they name an unknown station, or if they would put more parts in service
+//! than a station has servers. `record` then turns the remaining visits into streams.
 
 mod record;
 
@@ -8,19 +11,21 @@ use crate::log::{RejectedRows, overlap};
 use crate::model::Model;
 use crate::model::network::{Parts, Role, Station};
 
+/// A log in which every remaining visit belongs to a station of the model.
 pub(super) struct Log<'a> {
     model: &'a Model,
     pub visits: Visits,
-    /// For each word that names a station, its position in the network.
+    /// For each entry of `visits.words` that names a station, that station's index in the network.
     stations: Vec<Option<usize>>,
-    /// The counters' first values in the plant that made the log.
+    /// The counters' initial values in the plant that made the log.
     counters: Vec<i32>,
     /// The log's first time.
     pub origin: f64,
 }
 
 impl<'a> Log<'a> {
-    /// `today` is the candidate that made the log, if that is `known`, and else the first.
+    /// If `known` is true, `today` is the candidate that made the log. Otherwise it is the first
+    /// candidate.
     pub fn new(
         visits: Visits,
         model: &'a Model,
@@ -45,7 +50,8 @@ impl<'a> Log<'a> {
         &self.model.network.stations[self.position(visit)]
     }
 
-    /// Whether a visit is a service. Parts joined to another share the service of that one.
+    /// Whether a visit is a service. At an assembly, only the first class's visit is one: the other
+    /// parts share that service.
     fn is_service(&self, visit: &Visit) -> bool {
         let station = self.station(visit);
         let joined = station.starts[0].parts == Parts::Joined
@@ -93,6 +99,8 @@ impl<'a> Log<'a> {
         Ok(())
     }
 
+    /// Rejects the services for which no server was free. Unless `servers_known`, each station is
+    /// allowed the most servers that it has in any candidate.
     fn set_aside_overlaps(&mut self, servers_known: bool) {
         let mut excess = Vec::new();
         for (station, services) in self.model.network.stations.iter().zip(self.services()) {

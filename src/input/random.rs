@@ -7,7 +7,8 @@ use rand_pcg::Pcg64Mcg;
 
 use crate::model::stream::Stream;
 
-/// What a stream's random numbers are used for. Each use has a generator of its own.
+/// What a stream's random numbers are used for. Each use has a generator of its own. A variant's
+/// number goes into the seed, so reordering the variants changes the results.
 #[derive(Clone, Copy)]
 pub(super) enum Usage {
     Duration,
@@ -19,7 +20,8 @@ pub(super) enum Usage {
 
 /// The generator for one use of one stream in one replication.
 pub(super) fn generator(seed: u64, stream: &Stream, usage: Usage, replication: u32) -> Pcg64Mcg {
-    // The finalizer of SplitMix64 (Steele, Lea and Flood, 2014), as a hash that never changes.
+    // The finaliser of SplitMix64 (Steele, Lea and Flood, 2014). It is written out here so that no
+    // library update can change the hash.
     let absorb = |state: u64, word: u64| {
         let z = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
         let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -39,7 +41,8 @@ pub(super) fn generator(seed: u64, stream: &Stream, usage: Usage, replication: u
     Pcg64Mcg::new(u128::from(high) << 64 | u128::from(low))
 }
 
-/// The same, moved on to a position. Services under way stand before draw 0, and so shift no other.
+/// Returns the generator, advanced to `position`. The services under way at time 0 take the numbers
+/// before the generator's start, so adding one does not shift the other draws.
 pub(super) fn generator_at(
     seed: u64,
     stream: &Stream,

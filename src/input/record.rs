@@ -1,4 +1,4 @@
-//! Draws that were observed, and not drawn from distributions.
+//! Stores the observed draws of a stream, and replays or resamples them.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use super::random::{Usage, generator};
 /// What has been observed of one stream.
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Record {
-    /// The position of the first word. Those before it are no longer needed.
+    /// The stream position of `words[0]`. Earlier draws have been discarded.
     first: u32,
     pub(super) words: Vec<i32>,
 }
@@ -18,10 +18,11 @@ pub(crate) struct Record {
 /// What follows the last draw of a record.
 #[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum RecordEnd {
+    /// Nothing follows: a path ends when it needs another draw.
     Final,
-    /// More may be added, and then paths go on from where it ended.
+    /// More draws may be added later. Paths then resume from where they stopped.
     Growing,
-    /// It has no last draw: each replication is pieced together from its stretches, at random.
+    /// The record never ends: each replication is made of blocks of it, chosen at random.
     Resampled,
 }
 
@@ -34,7 +35,7 @@ impl Record {
         self.words.get(position.checked_sub(self.first)? as usize).copied()
     }
 
-    /// Adds draws at the end, and forgets those before a position.
+    /// Appends draws, and discards those before position `needed_from`.
     pub fn extend(&mut self, words: &[i32], needed_from: u32) {
         let used = (needed_from.saturating_sub(self.first) as usize).min(self.words.len());
         self.words.drain(..used);
@@ -42,7 +43,7 @@ impl Record {
         self.words.extend(words);
     }
 
-    /// Writes some positions, with the replications side by side.
+    /// Writes the draws at `positions` to `out`: one row per position, one word per replication.
     pub(super) fn fill(
         &self,
         context: StreamContext<'_>,
@@ -54,15 +55,17 @@ impl Record {
         let StreamContext { stream, seed, format, .. } = context;
         let width = replications.len();
         if end != RecordEnd::Resampled || self.words.is_empty() {
-            // The code tells whose draw is missing, for when it comes.
+            // A missing draw carries its stream's first code, so that the stream can be identified
+            // when the draw arrives later.
             let mark = format.mark() | format.code(stream.first_code);
             for (position, words) in positions.zip(out.chunks_mut(width)) {
                 words.fill(self.get(position).unwrap_or(mark));
             }
             return;
         }
-        // The circular block bootstrap (Politis and Romano, 1992) keeps neighbours together, and so
-        // keeps runs of slow services. Blocks are as long as the cube root of the record.
+        // The circular block bootstrap (Politis and Romano, 1992) keeps neighbouring draws
+        // together, and so preserves runs of slow services. The block length is the cube root of
+        // the record's length.
         let len = self.words.len() as u64;
         let block = libm::cbrt(len as f64) as u32;
         for (lane, replication) in replications.enumerate() {

@@ -1,4 +1,11 @@
-//! Draws a stream: a pure function of the seed, its names, its replication and its position.
+//! Draws a stream from its distributions.
+//!
+//! The work has two steps. `RandomNumbers` holds the raw bits and the route codes for a range of
+//! positions. These depend only on the seed, the stream, the replication and the position, so all
+//! candidates share them. A `Sampler` holds one candidate's distributions, which turn the bits into
+//! durations. Each duration uses exactly one random number, so a generator can jump to any
+//! position. Breakdowns are the exception: they depend on all earlier work, which the caller
+//! carries in a `FailureState`.
 
 use std::ops::Range;
 
@@ -15,13 +22,15 @@ use crate::error::{Place, Result};
 use crate::model::events::CONTEST_BITS;
 use crate::model::stream::{Purpose, Stream};
 
-/// A stream with one candidate's values put in.
+/// A stream's distributions, evaluated for one candidate. There is one segment for each service
+/// under way at time 0, and then one for each phase. Together they cover all positions, in order.
 pub(super) struct Sampler(Vec<Segment>);
 
-/// A stretch of positions that are drawn alike.
+/// A range of positions that have the same distribution and the same breakdown.
 struct Segment {
     positions: Range<u32>,
-    /// The position at which this law came into force, where a sequence begins.
+    /// The position from which this distribution applies, which can be in an earlier segment. A
+    /// sequence is indexed from here.
     since: u32,
     distribution: Distribution,
     failures: Option<FailureProcess>,
@@ -56,7 +65,7 @@ impl Sampler {
         Ok(Self(segments))
     }
 
-    /// How many draws it holds, if a sequence in it runs out.
+    /// Returns the number of draws before a sequence runs out, or `None` if the stream never ends.
     pub fn len(&self) -> Option<u32> {
         self.0.iter().find_map(|segment| match &segment.distribution {
             Distribution::Sequence(times) => {
@@ -66,7 +75,8 @@ impl Sampler {
         })
     }
 
-    /// Whether some of its durations are only a few ticks long, and not a whole number of them.
+    /// Whether rounding to ticks would distort the durations: some segment has a mean below 50
+    /// ticks, and durations that are not whole numbers of ticks.
     pub fn suffers_from_rounding(&self, clock: Clock) -> bool {
         let is_whole = |time: &f64| (time * clock.rate - (time * clock.rate).round()).abs() < 1e-6;
         self.0.iter().filter(|segment| segment.distribution.mean() * clock.rate < 50.0).any(
@@ -79,14 +89,15 @@ impl Sampler {
         )
     }
 
-    /// Of the segment with this number.
+    /// Returns the means of the segment with this index.
     pub fn means(&self, segment: usize) -> Means {
         let Segment { distribution, failures, .. } = &self.0[segment];
         let [uptime, repair] = failures.as_ref().map_or([0.0; 2], FailureProcess::means);
         Means([distribution.mean(), uptime, repair])
     }
 
-    /// The ticks of the draw at a position without its repairs. `None` if it can have none.
+    /// Returns the ticks of the draw at `position` without its repairs, or `None` if no breakdown
+    /// applies to it.
     pub fn work(&self, context: StreamContext<'_>, replication: u32, position: u32) -> Option<f64> {
         let StreamContext { seed, stream, clock, .. } = context;
         let segment = self
@@ -103,25 +114,27 @@ impl Sampler {
     }
 }
 
-/// A stream's mean duration, uptime and repair. Those that it does not have are 0.
+/// A stream's mean duration, uptime and repair time. The last two are 0 if it has no breakdown.
 #[derive(Clone, Copy)]
 pub(crate) struct Means(pub [f64; 3]);
 
 impl Means {
+    /// Returns the long-run mean duration, including repairs.
     pub fn with_repairs(self) -> f64 {
         let Self([work, uptime, repair]) = self;
         if uptime > 0.0 { work * (1.0 + repair / uptime) } else { work }
     }
 }
 
-/// The random numbers behind some positions of a stream in some replications, which every
-/// candidate's recipe shares. Replications lie side by side, position after position.
+/// The random numbers for a range of positions of one stream, in a range of replications. Every
+/// candidate's sampler shares them. They are stored by position, and then by replication.
 pub(super) struct RandomNumbers {
     pub positions: Range<u32>,
     pub replications: Range<u32>,
     bits: Vec<u64>,
     codes: Vec<i32>,
-    /// The variates last worked out, what they are of, and the greatest of them.
+    /// The variates last computed. `cached` holds their shape, their range within `bits`, and the
+    /// greatest of them.
     variates: Vec<f64>,
     cached: Option<(Shape, Range<usize>, f64)>,
 }
@@ -156,7 +169,8 @@ impl RandomNumbers {
         Self { positions, replications, bits, codes, variates: Vec::new(), cached: None }
     }
 
-    /// Writes the draws of `sampler`. `failure_states` is each replication's, as of the first position.
+    /// Writes the draws of `sampler` to `out`. `failure_states` holds each replication's state at
+    /// the first position, and is advanced past the last.
     pub fn fill(
         &mut self,
         context: StreamContext<'_>,
@@ -209,7 +223,7 @@ impl RandomNumbers {
         Ok(())
     }
 
-    /// Puts the variates of a part of the stretch at hand, and gives the greatest.
+    /// Fills `self.variates` from `bits[part]`, unless they are cached, and returns the greatest.
     fn work_out(&mut self, shape: Shape, part: Range<usize>) -> f64 {
         match &self.cached {
             _ if part.is_empty() => 0.0,
@@ -225,6 +239,7 @@ impl RandomNumbers {
     }
 }
 
+/// Picks a code at random from a list of codes and their probabilities.
 fn choose(choice: &[(u32, f64)], bits: u64) -> u32 {
     let mut rest = uniform(bits);
     let mut chosen = choice[0].0;

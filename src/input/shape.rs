@@ -1,6 +1,9 @@
-//! From random bits to a variate, by inverse distribution functions.
+//! Turns random bits into a variate, by inverse distribution functions.
 //!
-//! Everything here is `libm` or plain arithmetic, so that a seed means the same on every platform.
+//! Each variate takes exactly one 64-bit number from its stream, so candidates with different
+//! distributions stay in step. An Erlang with several stages is the one shape that is not inverted:
+//! it sums exponentials, and seeds a generator for them from that number. Everything here is `libm`
+//! or plain arithmetic, so that a seed gives the same draws on every platform.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, PI, SQRT_2};
 
@@ -36,7 +39,7 @@ pub(super) enum Shape {
     },
 }
 
-/// A number strictly between 0 and 1, as is its distance from 1.
+/// Returns a uniform number `u` such that both `u` and `1 - u` are strictly between 0 and 1.
 pub(super) fn uniform(bits: u64) -> f64 {
     ((bits >> 12) as i64 as f64 + 0.5) / (1u64 << 52) as f64
 }
@@ -45,8 +48,9 @@ impl Shape {
     /// Past this many stages, inverting the gamma distribution is quicker than summing.
     pub const MAX_STAGES: u32 = 16;
 
-    /// The truncated normal with this ratio of sd to mean. That ratio is always below 1; past
-    /// 0.97 this is the widest on offer.
+    /// Returns the truncated normal whose ratio of sd to mean is `spread`, found by bisection. A
+    /// truncated normal's ratio is always below 1. For a `spread` past about 0.97, the result is
+    /// the widest shape available.
     pub fn normal(spread: f64) -> Self {
         let (mut low, mut high) = (-1.0 / spread, 6.0);
         if low < -8.0 {
@@ -105,8 +109,9 @@ impl Shape {
     }
 }
 
-/// `-log(1 - uniform(bits))` with no branch: the commonest draw, and most of the time of a run with
-/// few candidates. With `1 - u = m * 2^e` and `m` near 1, `log m` is `2 atanh((m - 1) / (m + 1))`.
+/// Computes `-log(1 - uniform(bits))` with no branch. This is the commonest draw, and takes most of
+/// the time in a run with few candidates. With `1 - u = m * 2^e` and `m` near 1, `log m` is
+/// `2 atanh((m - 1) / (m + 1))`.
 #[inline]
 fn exponential(bits: u64) -> f64 {
     const ONE: u64 = 1f64.to_bits();
@@ -130,7 +135,8 @@ fn normal_below(z: f64) -> f64 {
     erfc(-z / SQRT_2) / 2.0
 }
 
-/// Formula 26.2.23 of Abramowitz and Stegun (1964), good to 4.5e-4, then one step of Halley's method.
+/// Inverts the standard normal distribution function. It uses formula 26.2.23 of Abramowitz and
+/// Stegun (1964), which is accurate to 4.5e-4, and then one step of Halley's method.
 pub(super) fn normal_quantile(p: f64) -> f64 {
     if p > 0.5 {
         return -normal_quantile(1.0 - p);
@@ -143,7 +149,8 @@ pub(super) fn normal_quantile(p: f64) -> f64 {
     z - step / (1.0 + z * step / 2.0)
 }
 
-/// Halley's method on the logarithm of the variate, from the cube of Wilson and Hilferty (1931).
+/// Inverts the gamma distribution function by Halley's method on the logarithm of the variate. The
+/// first guess is the cube approximation of Wilson and Hilferty (1931).
 fn gamma_quantile(shape: f64, p: f64) -> f64 {
     let cube = pow(1.0 - 1.0 / (9.0 * shape) + normal_quantile(p) / (3.0 * sqrt(shape)), 3.0);
     if shape > 10_000.0 {
@@ -151,7 +158,7 @@ fn gamma_quantile(shape: f64, p: f64) -> f64 {
         return shape * cube;
     }
     let log_gamma = lgamma(shape);
-    // Exact as the variate goes to zero, and never too high.
+    // A lower bound on the variate's logarithm, which becomes exact as the variate goes to zero.
     let floor = (log(p * shape) + log_gamma) / shape;
     if floor < -30.0 {
         return exp(floor);
@@ -174,7 +181,7 @@ fn gamma_quantile(shape: f64, p: f64) -> f64 {
     exp(y)
 }
 
-/// The lower incomplete gamma function over `x^shape e^-x`, by its power series.
+/// The lower incomplete gamma function divided by `x^shape e^-x`, from its power series.
 fn lower_series(shape: f64, x: f64) -> f64 {
     let (mut term, mut sum, mut n) = (1.0 / shape, 1.0 / shape, shape);
     while term > sum * 1e-12 {
@@ -185,7 +192,8 @@ fn lower_series(shape: f64, x: f64) -> f64 {
     sum
 }
 
-/// The upper incomplete gamma function over `x^shape e^-x`, by Legendre's continued fraction.
+/// The upper incomplete gamma function divided by `x^shape e^-x`, from Legendre's continued
+/// fraction.
 fn upper_fraction(shape: f64, x: f64) -> f64 {
     let depth = 24 + 3 * sqrt(shape) as u32;
     let tail = (1..=depth)

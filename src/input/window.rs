@@ -1,4 +1,11 @@
-//! The part of the input that is drawn at one time, which keeps memory flat in run length.
+//! The part of the input that is in memory at one time, so that memory does not grow with the
+//! length of a run.
+//!
+//! `Variants` finds which candidates can share a stream's draws. A `Window` then draws a range of
+//! positions of each stream, once for each variant and replication. The work is split by stream and
+//! by block of replications, and runs in parallel. A draw does not depend on where windows begin or
+//! end, so a window can move forwards or back. Moving back is slow for a stream with breakdowns,
+//! whose failure state must be rebuilt from position 0.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -14,27 +21,31 @@ use crate::error::Result;
 use crate::model::stream::Stream;
 use crate::scenario::candidates::key;
 
-/// Replications that lie side by side fill one cache line, or one AVX-512 vector.
+/// The number of words in one cache line or one AVX-512 vector. A full block has this many
+/// replications.
 pub(crate) const CACHE_LINE: usize = 16;
 
 /// The most draws, over all streams, whose random numbers are kept for the next candidates.
 const KEPT_WORDS: usize = 1 << 20;
 
+/// The unit in which a window's words are allocated, so that they are aligned for vector loads.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
 pub(crate) struct CacheLine([i32; CACHE_LINE]);
 
-/// The streams that some candidates read. A variable inside a distribution gives a stream one
-/// variant for each of its values.
+/// The distinct versions of each stream that a set of candidates needs. A stream has one variant
+/// for each combination of values of the variables in its distributions.
 pub(crate) struct Variants<'a> {
     streams: &'a [Stream],
     variables: Vec<Vec<usize>>,
+    /// For each stream, a map from the values of its variables to the index of the variant.
     known: Vec<HashMap<Vec<u64>, u32>>,
     samplers: Vec<Vec<Sampler>>,
     /// For a stream that has a record, what each variant multiplies its durations by.
     factors: Vec<Vec<f64>>,
     /// Each candidate's variant of each stream.
     chosen: Vec<u32>,
+    /// The values of the candidate added last. The next one often has the same variants.
     previous: &'a [f64],
 }
 
@@ -81,31 +92,36 @@ impl<'a> Variants<'a> {
         Ok(())
     }
 
-    /// How many there are, over all streams.
+    /// Returns the number of variants, summed over all streams.
     pub fn count(&self) -> usize {
         self.known.iter().map(HashMap::len).sum()
     }
 }
 
-/// Some positions of every stream, in every variant and some replications.
+/// The draws at a range of positions of every stream, for every variant and a range of
+/// replications.
 ///
-/// A stream's words lie by block of replications, then variant, position and replication.
+/// A stream's words are ordered by block of replications, then variant, then position, and then
+/// replication within the block.
 pub(crate) struct Window<'a> {
     input: &'a Input,
     variants: &'a Variants<'a>,
     pub replications: Range<u32>,
-    /// How many replications are in a block: the distance from one position to the next.
+    /// The number of replications in a block, 1 or [`CACHE_LINE`]. This is also the distance in
+    /// words from one position to the next.
     pub width: usize,
     pub positions: Vec<Range<u32>>,
-    /// The positions that it holds of every stream.
+    /// The positions that the window holds for all streams: the intersection of `positions`.
     pub shared: Range<u32>,
-    /// No draw is greater, but for its [`LAST`] bit.
+    /// An upper bound on every word in the window, ignoring the [`LAST`] bit.
     pub ceiling: i32,
+    /// The index of each stream's first word.
     offsets: Vec<usize>,
     lines: Vec<CacheLine>,
-    /// The same at two positions to a word, if a kernel reads them so.
+    /// The durations in half precision, two positions to a word, if the kernel reads that form.
     pub packed: Option<Vec<CacheLine>>,
-    /// For each stream and block, the wear of its variants and the position that it has reached.
+    /// For each stream and block: a position, and the failure state at that position of each
+    /// variant and replication.
     failure_states: Vec<(u32, Vec<FailureState>)>,
 }
 
@@ -133,7 +149,8 @@ impl<'a> Window<'a> {
         window
     }
 
-    /// From now on it draws these replications.
+    /// Selects the replications that later calls of `draw` produce, and discards the failure
+    /// states.
     pub fn turn_to(&mut self, replications: Range<u32>) {
         let blocks = self.variants.streams.len() * replications.len() / self.width;
         (self.replications, self.failure_states) =
@@ -149,12 +166,14 @@ impl<'a> Window<'a> {
         bytemuck::cast_slice(&self.lines)
     }
 
-    /// The words, packed if they are to be.
+    /// Returns the words that the kernel reads: the packed form if there is one.
     pub fn for_kernels(&self) -> &[i32] {
         bytemuck::cast_slice(self.packed.as_ref().unwrap_or(&self.lines))
     }
 
-    /// Where a candidate, numbered as it was added, finds the first position of a stream.
+    /// Returns the index of the word at the window's first position of `stream`, for one candidate
+    /// and replication. Candidates are numbered in the order in which they were added to
+    /// `Variants`.
     pub fn address(&self, stream: usize, candidate: usize, replication: u32) -> usize {
         let Variants { streams, known, chosen, .. } = self.variants;
         let replication = (replication - self.replications.start) as usize;
@@ -201,7 +220,7 @@ impl<'a> Window<'a> {
         let drawn = tasks.into_par_iter().map(|(block, failure_states, out)| {
             block.draw(positions[block.stream].clone(), failure_states, out)
         });
-        // Collecting first makes the error the same whichever thread is quicker.
+        // Collect all results first, so that the error reported does not depend on thread timing.
         let mut drawn = drawn.collect::<Vec<_>>().into_iter();
         self.ceiling = drawn.try_fold(0, |all, ceiling| ceiling.map(|ceiling| all | ceiling))?;
         if let Some(packed) = &mut self.packed {
@@ -234,7 +253,7 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    /// Gives all its draws or-ed together.
+    /// Writes the block's draws to `out`, and returns their bitwise OR, which is an upper bound.
     fn draw(
         &self,
         positions: Range<u32>,
@@ -272,6 +291,7 @@ impl Block<'_> {
         Ok(ceiling)
     }
 
+    /// Draws every variant from its distributions, using the cached random numbers if they match.
     fn fill(
         &self,
         positions: Range<u32>,
@@ -305,7 +325,9 @@ impl Block<'_> {
         Ok(())
     }
 
-    /// Wear depends on all the work before it, so it has to be run up to a position.
+    /// Brings the failure states to `position`. They depend on all earlier work, so the draws
+    /// before `position` are made and discarded. If the states are already past it, they restart
+    /// from 0.
     fn advance_failures_to(
         &self,
         position: u32,

@@ -1,4 +1,4 @@
-//! Tells the work in a service from the repairs that were folded into its duration.
+//! Separates the work in a service from the repairs that were folded into its duration.
 
 use super::Input;
 use super::sampler::Sampler;
@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::model::stream::Stream;
 
-/// The work in each service of one candidate, apart from the repairs that prolong it.
+/// Recomputes the working time of one candidate's services, without their repairs.
 pub(crate) struct WorkTimes<'a> {
     input: &'a Input,
     streams: &'a [Stream],
@@ -15,14 +15,15 @@ pub(crate) struct WorkTimes<'a> {
 
 impl<'a> WorkTimes<'a> {
     pub fn new(input: &'a Input, model: &'a Model, values: &[f64]) -> Result<Self> {
-        // A log does not tell work from repair.
+        // A log does not distinguish work from repair.
         let streams = if input.is_logged() { &[] } else { &model.streams[..] };
         let samplers =
             streams.iter().map(|stream| Sampler::new(stream, values)).collect::<Result<_>>()?;
         Ok(Self { input, streams, samplers })
     }
 
-    /// Of the draw at a position, if breakdowns can prolong it.
+    /// Returns the working ticks of the draw at `position`, or `None` if no breakdown applies to
+    /// it.
     pub fn ticks(&self, stream: usize, replication: u32, position: u32) -> Option<f64> {
         self.samplers.get(stream)?.work(
             self.input.context(&self.streams[stream]),

@@ -1,4 +1,10 @@
-//! The streams that a log holds.
+//! Extracts each stream's record from a log.
+//!
+//! A station's services, in order of start, give its durations and its scheduling choices. A route
+//! comes from the log's `next` column, or else from the same part's next visit. Arrivals come from
+//! each part's first visit. This assumes that the k-th service of a class at a station would have
+//! the same duration and route in any candidate. Where the log lacks a finish or a route, the draw
+//! is marked as the end of the record.
 
 use super::Log;
 use crate::error::{Error, Result, grouped, quoted};
@@ -11,17 +17,18 @@ use crate::log::{RejectedRows, class_among, is_early, shows_no_routes};
 use crate::model::counter::CounterKind;
 use crate::model::stream::{Purpose, Stream};
 
-/// One service in so many may lead where the scenario has no route, and be set aside.
+/// Up to one in this many of a station's services may be rejected because its route is missing or
+/// is not in the scenario.
 const STRAYS: usize = 30;
 
-/// A draw as the log has it: from when to when, if that is known, and its code.
+/// A draw as the log shows it: its start and end times, if both are known, and its code.
 pub(in crate::input) struct Entry<'a> {
     span: Option<[f64; 2]>,
     code: u32,
     visit: &'a Visit,
 }
 
-/// Each stream's entries. An instant stream has no record: it never ends.
+/// Each stream's entries. A stream that cannot be observed has `None`, and never ends.
 pub(in crate::input) type Entries<'a> = Vec<Option<Vec<Entry<'a>>>>;
 
 /// What the visits of each part show when they are put in order.
@@ -29,8 +36,9 @@ struct Journeys {
     /// For each visit, the same part's next one.
     following: Vec<Option<usize>>,
     is_first: Vec<bool>,
-    /// For each station that is at work when the log ends, the latest time at which a part that it
-    /// began was ready for it. A part that was ready later may still be waiting, unseen.
+    /// For each station that is busy when the log ends: among the parts that it has seen, the
+    /// latest time at which one finished upstream. A part that finished upstream later may still be
+    /// waiting for this station, with no row in the log.
     backlog: Vec<Option<f64>>,
 }
 
@@ -39,7 +47,8 @@ impl Log<'_> {
         let (visits, journeys) = (&self.visits.list, self.journeys());
         let mut services = self.services();
         for (station, services) in self.model.network.stations.iter().zip(&mut services) {
-            // One server must have done a service of no length before another with the same start.
+            // On a single server, a service of zero length must have come before a longer one with
+            // the same start.
             for tied in services
                 .chunk_by_mut(|&a, &b| station.servers == 1 && visits[a].start == visits[b].start)
             {
@@ -57,7 +66,7 @@ impl Log<'_> {
         self.model.streams.iter().map(|stream| entries(stream).transpose()).collect()
     }
 
-    /// The stations whose starts have to stand in for their arrivals.
+    /// Returns the stations at which the log lacks arrival times, so that start times are used.
     pub fn without_arrivals(&self, entries: &Entries<'_>) -> Vec<usize> {
         let streams = self
             .model
@@ -117,7 +126,8 @@ impl Log<'_> {
         spans.map(|[from, to]| to - from).fold(0.0, f64::max)
     }
 
-    /// Rounds the times and not the durations, so that errors do not add up along the log.
+    /// Packs the entries into records. It rounds each start and finish to a tick, and not each
+    /// duration, so that rounding errors do not add up along the log.
     pub fn pack(
         &self,
         entries: &Entries<'_>,
@@ -142,7 +152,8 @@ impl Log<'_> {
         let record = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
             let Some(own) = entries else { return Ok(None) };
             let mut words: Vec<i32> = own.iter().map(word).collect::<Result<_>>()?;
-            // The record ends with the last arrival of all. Until then, no other is due here.
+            // The record should last until the latest arrival at any station with no supply limit.
+            // If this stream's arrivals stop earlier, add one that is due just after that time.
             let wait =
                 last_arrival((stream, entries)).map(|last| end - last).filter(|wait| *wait > 0.0);
             words.extend(wait.and_then(|wait| format.pack(wait + 1.0, 0).ok()));
@@ -178,6 +189,7 @@ impl Log<'_> {
         class_among(classes, name, &self.station(visit).name, || self.visits.place(visit))
     }
 
+    /// Returns the entries of a service stream, and rejects a few services with a bad route.
     fn durations(
         &self,
         stream: &Stream,
@@ -193,7 +205,8 @@ impl Log<'_> {
             if by_class && station.classes[self.class(visit, &station.classes)?] != stream.class {
                 continue;
             }
-            // Where a row of a part is missing, it seems to vanish or to take a route that does not exist.
+            // If one of a part's rows is missing, the part seems to vanish or to take a route that
+            // does not exist.
             let is_few = strays.len() < services.len() / STRAYS && visit.next.is_none();
             match self.route(stream, index, journeys) {
                 Ok(None) if is_few && visit.finish.is_some() && is_early(at, services.len()) => {
@@ -224,8 +237,11 @@ impl Log<'_> {
         }
     }
 
-    /// The code of the route that a visit's part took, unless the log does not show it. The error
-    /// is where it went instead, if the log can say that of any part.
+    /// Returns the code of the route that a visit's part took, or `None` if the log does not show
+    /// it.
+    ///
+    /// The error is `Some(destination)` if the scenario has no such route, and `None` if the log
+    /// cannot show any route because it names neither parts nor destinations.
     fn route(
         &self,
         stream: &Stream,
@@ -252,7 +268,7 @@ impl Log<'_> {
         spellings(name).find_map(|name| stream.code(name)).map(Some).ok_or(Some(name))
     }
 
-    /// In a log, the schedule's draw is the class that was served.
+    /// Returns the entries of a schedule's stream. Each draw is the class that was in fact served.
     fn choices(&self, stream: &Stream, services: &[usize]) -> Result<Vec<Entry<'_>>> {
         let station = &self.model.network.stations[stream.station];
         let under_way = station.starts.iter().map(|start| start.under_way).sum();
@@ -264,13 +280,14 @@ impl Log<'_> {
         services.iter().skip(under_way).map(entry).collect()
     }
 
+    /// Returns the times between the arrivals at a station, leaving out its initial parts.
     fn arrivals(&self, stream: &Stream, journeys: &Journeys) -> Result<Vec<Entry<'_>>> {
         let first_here = |(visit, is_first): (_, &bool)| {
             (*is_first && self.station(visit).name == stream.name).then_some(visit)
         };
         let mut visits: Vec<&Visit> =
             self.visits.list.iter().zip(&journeys.is_first).filter_map(first_here).collect();
-        // Numbered parts that came at one instant came in the order of their numbers.
+        // Parts that arrive at the same instant are ordered by their numbers, if they have any.
         let number = |visit: &Visit| self.visits.text(visit.part?).parse::<u64>().ok();
         visits
             .sort_by(|a, b| a.seen().total_cmp(&b.seen()).then_with(|| number(a).cmp(&number(b))));
