@@ -1,4 +1,9 @@
-//! Writes the scenario that a log shows.
+//! Infers a scenario from a plant's log.
+//!
+//! `survey` finds the stations, servers and classes, and `flows` finds the routes and where parts
+//! enter. `room` proposes several layouts, each with the least room that the log allows. `text`
+//! writes each layout as a scenario file, with ranges for its variables from `ranges`. Each
+//! scenario is then replayed against the log, to find the one that fits.
 
 mod flows;
 mod ranges;
@@ -56,8 +61,10 @@ pub fn discover(options: &Options) -> Result<Discovery> {
     Ok(Discovery { warnings: options.monitor.warn(found.warnings), ..found })
 }
 
-/// A log does not say what holds parts back, so each kind of limit is sized from it and replayed.
-/// Buffers are kept unless another kind halves their error.
+/// Chooses the layout that reproduces the log best. A log does not say which kind of limit holds
+/// parts back, so each kind is sized from the log and replayed. Shared buffers are tried first. A
+/// later kind wins only if it has less than half the error of the best so far, and its fit gives no
+/// warning.
 fn best_layout(log: TableSource<'_>, options: &Options) -> Result<Discovery> {
     let mut warnings = Vec::new();
     let visits = Visits::read(log, &Hints::new(options.log_format(), None), &mut warnings)?;
@@ -95,7 +102,7 @@ fn best_layout(log: TableSource<'_>, options: &Options) -> Result<Discovery> {
     Ok(best)
 }
 
-/// The scenario that a PNML file shows. Its warnings go to the monitor.
+/// Converts a PNML file to the text of a scenario. Warnings go to the monitor.
 pub fn import_pnml(path: &Path, monitor: &Monitor) -> Result<String> {
     let mut warnings = Vec::new();
     let text = pnml::import(path, &mut warnings);

@@ -1,4 +1,10 @@
-//! Where a log's parts come from, and where they go.
+//! Finds where a log's parts enter the plant, and where they go from each station.
+//!
+//! A route comes from the log's `next` column, or else from the same part's next visit. A part with
+//! neither is taken to have left the plant, unless it may still be on its way when the log ends. A
+//! part's first visit shows a source, an outside arrival or an initial part. Real logs lack some
+//! rows, so rare routes and entries that a missing row would explain are dropped, and counted in
+//! `strays`.
 
 use std::collections::BTreeMap;
 
@@ -10,11 +16,12 @@ use crate::file::sheet::spellings;
 use crate::log::is_early;
 use crate::log::visits::Visit;
 
-/// A log may lack one row in so many.
+/// Up to one in this many rows may be missing from a log.
 const MISSING: usize = 30;
 
 impl Survey {
-    /// When the latest part that may still be on its way at the end of the log was last seen.
+    /// Returns the time after which a finished part may still be on its way when the log ends. This
+    /// is the last finish, minus twice the longest wait between two services of a part.
     fn horizon(&self) -> f64 {
         let waits = self.links.iter().enumerate().filter_map(|(index, link)| {
             Some(self.visit(link.after?).start? - self.visit(index).finish?)
@@ -71,8 +78,9 @@ impl Survey {
         }
     }
 
-    /// Where a row is missing, a part seems to skip a station or to vanish. So a rare way out of a
-    /// station that has one usual way is dropped, unless nothing else leads there.
+    /// Drops the routes that missing rows would explain, where a part seems to skip a station or to
+    /// vanish. If nearly all parts of a class take one route, each other route is dropped if it
+    /// leads to the exit or to the usual destination of some station.
     fn drop_stray_routes(&mut self) {
         let usual = |counts: &Counts<Option<usize>>| {
             let all: usize = counts.values().sum();
@@ -92,6 +100,7 @@ impl Survey {
         }
     }
 
+    /// Decides how parts enter at each station, from the parts that are first seen there.
     pub(super) fn find_entries(&mut self) {
         let times = self.visits.list.iter().flat_map(|visit| [visit.start, visit.finish]);
         let mut events: Vec<f64> = times.flatten().collect();
@@ -149,9 +158,10 @@ impl Survey {
         }
     }
 
-    /// Whether a station that nothing feeds is best seen as never short of parts: it never stood
-    /// idle, or it was blocked at times, so that its starts say little about its arrivals.
-    /// `events` are all the log's starts and finishes, in order.
+    /// Whether a station that nothing feeds is best modelled as a source, which never lacks parts.
+    /// That is so if it was never idle, or if it was sometimes blocked, so that its starts say
+    /// little about its arrivals. `events` holds the times of all starts and finishes in the log,
+    /// sorted.
     fn is_source(&self, station: &Station, firsts: &[usize], events: &[f64]) -> bool {
         if firsts.iter().any(|&first| self.visit(first).seen() < self.visit(first).beginning()) {
             return false;
@@ -177,7 +187,7 @@ impl Survey {
             || pauses.any(|start| at(events, start) > 1)
     }
 
-    /// Whether a station starts its parts in the order in which they were ready for it.
+    /// Whether a station nearly always starts its parts in the order in which they were ready.
     pub fn serves_in_order(&self, station: &Station) -> bool {
         let ready = |&index: &usize| {
             self.visit(index).arrive.or(self.visit(self.links[index].before?).finish)

@@ -1,12 +1,16 @@
-//! How far each limit may range, so that all the ways to share their total can be run in seconds.
+//! Chooses the range of each variable in a discovered scenario.
+//!
+//! The candidates are all the ways to share today's total room among the limits. Each range starts
+//! as today's value alone. The ranges then widen in turn, one step at a time and the largest limit
+//! first, for as long as the candidates are few enough to run in seconds.
 
 use super::room::Limit;
 
-/// The furthest that any strays from today's value.
+/// The furthest that a range extends on either side of today's value.
 const MAX_REACH: usize = 30;
 
-/// The least and greatest value of each. They widen in turn, the largest first, while there are
-/// no more than `most` candidates.
+/// Returns the least and greatest value of each limit, such that there are at most `most`
+/// candidates.
 pub(super) fn ranges(limits: &[Limit], most: f64) -> Vec<[usize; 2]> {
     let spare: usize = limits.iter().map(|limit| limit.size - limit.least).sum();
     let mut ranges: Vec<[usize; 2]> = limits.iter().map(|limit| [limit.size; 2]).collect();
@@ -26,7 +30,7 @@ pub(super) fn ranges(limits: &[Limit], most: f64) -> Vec<[usize; 2]> {
     ranges
 }
 
-/// In how many ways values within the ranges have today's total.
+/// Counts the combinations of values within the ranges that sum to today's total.
 fn candidates(limits: &[Limit], ranges: &[[usize; 2]]) -> f64 {
     let total: usize = limits.iter().zip(ranges).map(|(limit, [min, _])| limit.size - min).sum();
     let mut ways = vec![0.0; total + 1];

@@ -1,11 +1,17 @@
-//! The least room with which a log could have happened.
+//! Finds the least room with which a log could have happened.
+//!
+//! Each visit gives an interval in which its part held a slot or a card. The greatest number of
+//! intervals that overlap is the least size of that limit. Where the log lacks the time at which a
+//! part entered, the latest possible time is assumed. The real plant may have more room than it
+//! ever used.
 
 use rayon::prelude::*;
 
 use super::survey::{Entry, Station, Survey};
 use crate::log::visits::Visit;
 
-/// What holds parts back.
+/// One hypothesis about what limits the flow of parts: buffers, cards, blocking before service, or
+/// a limit on the work in process.
 #[derive(Default)]
 pub(super) struct Layout {
     pub limits: Vec<Limit>,
@@ -14,17 +20,19 @@ pub(super) struct Layout {
     pub wip_limit: Option<usize>,
 }
 
-/// A station's buffer, a class's own, or a stage's cards.
+/// The size of one station's shared buffer, one class's own buffer, or one stage's cards.
 pub(super) struct Limit {
     pub station: usize,
     pub class: Option<usize>,
     pub size: usize,
-    /// With less, the parts that are there at the start would not fit.
+    /// The least size that a candidate may have. With less, the initial parts would not fit, or a
+    /// stage would have no card.
     pub least: usize,
 }
 
 impl Layout {
-    /// The kinds to try if buffers do not rebuild the log. Each is `None` where it cannot apply.
+    /// The layouts to try if shared buffers do not reproduce the log. Each function returns `None`
+    /// if its layout cannot apply.
     pub const OTHERS: [fn(&Survey) -> Option<Self>; 4] =
         [Self::cards, Self::before_service, Self::conwip, Self::own_buffers];
 
@@ -90,8 +98,9 @@ impl Layout {
         Some(Self { blocks_before_service: true, ..layout })
     }
 
-    /// Where the log does not say when parts took and gave back their cards, the parts between a
-    /// start and a later stage's finish show the sum of those stages' cards.
+    /// Sizes each stage's kanban cards. If the log does not show when parts took and returned their
+    /// cards, the sizes come from differences: the most parts between one stage's start and a later
+    /// stage's finish is the sum of those stages' cards.
     fn cards(survey: &Survey) -> Option<Self> {
         let stages = &survey.stations;
         let mut cards = Vec::new();
@@ -119,7 +128,8 @@ impl Layout {
     }
 }
 
-/// Arrivals are never turned away unless the log shows some that were.
+/// Whether a station gets a limited buffer. A source does not, and a station with arrivals does
+/// only if the log shows some that were turned away.
 fn has_buffer(station: &Station) -> bool {
     !matches!(station.entry, Entry::Source | Entry::Arrivals { are_lost: false })
 }
@@ -128,7 +138,8 @@ fn left(visit: &Visit) -> f64 {
     visit.leave.unwrap_or(visit.end())
 }
 
-/// In a line, the most parts at once that had started at one station and not finished at another.
+/// Returns the most parts at once that had started at station `first` and not finished at station
+/// `last`, or `None` if the plant is not a line.
 fn between(survey: &Survey, first: usize, last: usize) -> Option<usize> {
     let [first, last] = [survey.stations.get(first)?, survey.stations.get(last)?];
     let spans = first.visits.iter().zip(&last.visits);
@@ -136,8 +147,9 @@ fn between(survey: &Survey, first: usize, last: usize) -> Option<usize> {
     survey.is_line().then(|| most_at_once(spans))
 }
 
-/// For each visit, when its part came in. If the log does not say, that is as late as it can have
-/// been: when its own service began, or when its last server was needed for another part.
+/// Returns, for each visit, the time at which its part entered the station. If the log does not
+/// say, this is the latest possible time: when the part's service began, or earlier if its previous
+/// server was needed for another part.
 fn entered(survey: &Survey) -> Vec<f64> {
     let mut entered: Vec<f64> = survey.visits.list.iter().map(Visit::beginning).collect();
     for station in &survey.stations {
@@ -164,7 +176,7 @@ fn entered(survey: &Survey) -> Vec<f64> {
     entered
 }
 
-/// The most spans that hold one moment. A span does not hold its own end.
+/// Returns the greatest number of spans that overlap at one moment. A span excludes its end.
 fn most_at_once(spans: impl Iterator<Item = [f64; 2]>) -> usize {
     let (mut begins, mut ends): (Vec<f64>, Vec<f64>) =
         spans.filter(|[from, to]| from < to).map(|[from, to]| (from, to)).unzip();

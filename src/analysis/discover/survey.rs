@@ -1,4 +1,9 @@
-//! The stations, servers, routes and classes that a log shows.
+//! Finds the stations, servers, routes and classes that a log shows.
+//!
+//! Each part's visits are linked in order, and the stations are sorted by how early parts reach
+//! them. A station is an assembly if it nearly always serves one part of each class together. Its
+//! servers are the fewest that explain nearly all its overlapping services, and the remaining
+//! overlaps are rejected as errors in the log. `flows` then adds the routes and the entries.
 
 use std::collections::BTreeMap;
 
@@ -12,21 +17,24 @@ use crate::log::{RejectedRows, overlap};
 const MAX_STATIONS: usize = 1_000;
 const MAX_SERVERS: usize = 256;
 const MAX_CLASSES: usize = 100;
-/// What happens in one service in so many, or less often, is taken for a slip in the log.
+/// Something that happens in at most one in this many services is treated as an error in the log.
 pub(super) const SLIPS: usize = 200;
 
+/// The structure of a plant as its log shows it, apart from buffers and cards. `links` has one
+/// entry for each of `visits.list`.
 pub(super) struct Survey {
     pub visits: Visits,
-    /// In the order in which parts come to them.
+    /// The stations, in the order in which parts reach them.
     pub stations: Vec<Station>,
-    /// One with no name if the log shows fewer than two.
+    /// The class names. If the log shows fewer than two, there is one class with an empty name.
     pub classes: Vec<String>,
-    /// For each visit: its station, its class, and the same part's visits before and after it.
+    /// The links of each visit.
     pub links: Vec<VisitLinks>,
     /// How often a part skipped a station, vanished or came from nowhere, as if rows were missing.
     pub strays: usize,
 }
 
+/// A visit's station and class, and the same part's previous and next visits, all as indices.
 #[derive(Clone, Copy, Default)]
 pub(super) struct VisitLinks {
     pub station: usize,
@@ -35,27 +43,31 @@ pub(super) struct VisitLinks {
     pub after: Option<usize>,
 }
 
-/// How often each of some things happened.
+/// The number of times that each value occurred.
 pub(super) type Counts<T> = BTreeMap<T, usize>;
 
+/// What the log shows of one station.
 #[derive(Default)]
 pub(super) struct Station {
     pub name: String,
-    /// Its visits that began, in order of start.
+    /// The indices of the visits whose service started, in order of start.
     pub visits: Vec<usize>,
     pub servers: usize,
-    /// The classes that it joins, first the one that goes on.
+    /// The classes that the station assembles, if any. The class that continues downstream is
+    /// first.
     pub assembles: Vec<usize>,
-    /// By class: where its parts go, with `None` for the exit, and the class that they go on as.
+    /// By class, how many parts went to each station. `None` is the exit.
     pub routes: BTreeMap<usize, Counts<Option<usize>>>,
+    /// By class, how many parts had each class at their next visit.
     pub becomes: BTreeMap<usize, Counts<usize>>,
     pub entry: Entry,
-    /// By class, the parts first seen here.
+    /// By class, the number of parts that enter the plant here.
     pub entering: Counts<usize>,
+    /// Whether another station sends parts here.
     pub is_fed: bool,
 }
 
-/// What the parts first seen at a station stand for.
+/// How parts enter the plant at a station, if they do.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Entry {
     #[default]
@@ -99,7 +111,7 @@ impl Survey {
         &self.visits.list[index]
     }
 
-    /// The visits to a station that take a server. Parts joined to another share that one's.
+    /// Returns the visits that occupy a server. At an assembly, only the first class's visits do.
     pub fn services<'a>(
         &'a self,
         station: &'a Station,
@@ -170,7 +182,7 @@ impl Survey {
             .windows(2)
             .filter(|pair| visits.list[pair[0]].part == visits.list[pair[1]].part);
         let mut pairs: Vec<(usize, usize)> = same_part.map(|pair| (pair[0], pair[1])).collect();
-        // With no parts named and no routes, the stations are taken for a line.
+        // If the log names neither parts nor routes, assume that the stations form a line.
         if journeys.is_empty() && !visits.has_next {
             for neighbours in stations.windows(2) {
                 pairs.extend(
@@ -229,7 +241,8 @@ impl Survey {
         classes
     }
 
-    /// The fewest servers with which no more than slips are left over, and the services that are.
+    /// Returns the fewest servers that can hold all but one in `SLIPS` of the finished
+    /// services, and the services that do not fit on them.
     fn servers(&self, station: &Station) -> (usize, Vec<usize>) {
         let (list, all) = (&self.visits.list, self.services(station));
         let finished: Vec<usize> =

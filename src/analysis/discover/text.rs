@@ -1,12 +1,14 @@
-//! A survey as a scenario file.
+//! Writes a survey and a layout as the text of a scenario file.
 
 use super::ranges::ranges;
 use super::room::{Layout, Limit};
 use super::survey::{Counts, Entry, Station, Survey};
 use crate::scenario::{key, string};
 
-/// Candidates times services times the moves that a step chooses among: a few seconds' work.
+/// The target for candidates times visits times the moves that a step chooses among. This is a few
+/// seconds' work.
 const EFFORT: f64 = 2.5e9;
+/// The lower and upper bounds on the number of candidates to aim for.
 const CANDIDATES: [f64; 2] = [30.0, 200_000.0];
 
 pub(super) fn write(survey: &Survey, layout: &Layout) -> String {
@@ -56,7 +58,8 @@ pub(super) fn write(survey: &Survey, layout: &Layout) -> String {
     lines.join("\n") + "\n"
 }
 
-/// What goes before a key of a class's own. The class with no name has the station's.
+/// Returns the prefix of a class's own keys, `class.NAME.`. The unnamed class uses the station's
+/// keys, and has no prefix.
 fn own(survey: &Survey, class: usize) -> String {
     match &survey.classes[class][..] {
         "" => String::new(),
@@ -64,6 +67,7 @@ fn own(survey: &Survey, class: usize) -> String {
     }
 }
 
+/// Returns the lines that say how parts enter at a station: `arrival`, `mix` or `initial`.
 fn entry(survey: &Survey, station: &Station) -> Vec<String> {
     let named = station.entering.iter().filter(|(class, _)| !survey.classes[**class].is_empty());
     let mix = choice(named.map(|(&class, &parts)| (&survey.classes[class][..], parts)));
@@ -80,6 +84,7 @@ fn entry(survey: &Survey, station: &Station) -> Vec<String> {
     }
 }
 
+/// Returns a station's `assemble`, `schedule` and `becomes` lines.
 fn classes(survey: &Survey, station: &Station) -> Vec<String> {
     let name = |class: usize| &survey.classes[class][..];
     let mut lines = Vec::new();
@@ -109,6 +114,7 @@ fn classes(survey: &Survey, station: &Station) -> Vec<String> {
     lines
 }
 
+/// Returns a station's `next` line, or one for each class if their routes differ.
 fn routes(survey: &Survey, station: &Station) -> Vec<String> {
     let next = |routes: &Counts<Option<usize>>| {
         let name = |to: Option<usize>| to.map_or("exit", |to| &survey.stations[to].name);
@@ -125,7 +131,7 @@ fn routes(survey: &Survey, station: &Station) -> Vec<String> {
     }
 }
 
-/// One name, or several with their shares as fractions, which sum to exactly 1.
+/// Writes a choice: one name, or several with their shares as fractions that sum to exactly 1.
 fn choice<'a>(counts: impl Iterator<Item = (&'a str, usize)>) -> Option<String> {
     let counts: Vec<(&str, usize)> = counts.collect();
     let all: usize = counts.iter().map(|(_, count)| count).sum();
@@ -138,7 +144,8 @@ fn choice<'a>(counts: impl Iterator<Item = (&'a str, usize)>) -> Option<String> 
     }
 }
 
-/// `b2` for the buffer of station 2, `k_saw` for the cards of the saw.
+/// Returns a unique variable name for each limit: `b2` for the buffer of station "2", `k_saw` for
+/// the cards of station "saw".
 fn variable_names(survey: &Survey, layout: &Layout) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for Limit { station, class, .. } in &layout.limits {
