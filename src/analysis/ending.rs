@@ -7,7 +7,8 @@ use crate::model::counter::CounterKind;
 use crate::model::events::MAX_TOKENS;
 use crate::model::network::Form;
 
-/// What there is to say about a path that did not count all its parts.
+/// Describes why a path ended early: a deadlock, another anomaly, or the end of the record. Returns
+/// `None` for any other path.
 pub(crate) fn describe(study: &Study<'_>, path: &PathResult) -> Option<String> {
     let clock = study.input.clock;
     let (now, network) = (clock.show(path.state.now), &study.model.network);

@@ -1,4 +1,8 @@
-//! Where one candidate's time goes, and what to speed up.
+//! Explains where one candidate's time goes, and what to speed up.
+//!
+//! `time` divides each station's time into busy, down, blocked and starved. `derivatives` estimates
+//! how each mean duration affects the cycle time. `algebra` finds the critical circuit of an event
+//! graph.
 
 mod algebra;
 mod derivatives;
@@ -25,24 +29,27 @@ use crate::scenario::expression::Metric;
 pub struct Explanation {
     /// The candidate: each variable's name and value.
     pub values: Vec<(String, f64)>,
-    /// Whether it has figures. Constraints on metrics are not judged.
+    /// Whether the candidate has estimates, and if not, why. Constraints on metrics are not
+    /// checked.
     pub status: Status,
-    /// How a net or an automaton ran away, if it did.
+    /// What went wrong, if a net or an automaton ran out of control.
     pub cause: Option<&'static str>,
-    /// How many parts the figures rest on, over all replications.
+    /// The number of parts measured, over all replications.
     pub parts: u64,
-    /// In the scenario's order. After a deadlock, they cover the time up to it.
+    /// Each station's use of time, in the scenario's order. After a deadlock, the shares cover the
+    /// time up to the deadlock.
     pub stations: Vec<StationTime>,
-    /// The deadlock at which it stopped, if any.
+    /// The deadlock at which the path stopped, if any.
     pub deadlock: Option<Deadlock>,
-    /// One for each mean duration, the greatest effect first. Empty if it has no figures.
+    /// One derivative for each mean duration, the greatest effect first. Empty if the candidate has
+    /// no estimates.
     pub derivatives: Vec<Derivative>,
-    /// If it is an event graph or a line of single servers.
+    /// The max-plus analysis, if the candidate is an event graph or a line of single servers.
     pub max_plus: Option<MaxPlus>,
     /// What the command would print on standard error.
     pub warnings: Vec<String>,
     pub(crate) metrics: Vec<(Metric, Option<f64>)>,
-    /// The parts behind the derivatives, if those come from paired differences.
+    /// The number of parts in each run, if the derivatives come from paired differences.
     pub(crate) paired_parts: Option<u64>,
     /// Why its path ended early, in words.
     pub(crate) ending: Option<String>,
@@ -115,15 +122,17 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
 }
 
 impl Explanation {
-    /// A metric's estimate, if the metric means anything in this plant and the candidate has figures.
+    /// Returns a metric's estimate, if the metric applies to this plant and the candidate has
+    /// estimates.
     pub fn metric(&self, metric: Metric) -> Option<f64> {
         self.metrics.iter().find(|(known, _)| *known == metric)?.1
     }
 
-    /// The station that is busy or down for the greatest share of its time, if there are figures.
+    /// Returns the station that is busy or down for the greatest share of its time, or `None` if
+    /// the candidate has no estimates.
     pub fn bottleneck(&self) -> Option<&StationTime> {
         let load = |station: &StationTime| station.busy + station.down;
-        // Of equals, `max_by` takes the last.
+        // `max_by` returns the last of equal items, so reverse the list to get the first.
         let stations = self.stations.iter().rev();
         stations.max_by(|a, b| load(a).total_cmp(&load(b))).filter(|_| self.status == Status::Ok)
     }

@@ -1,4 +1,11 @@
-//! The logical level: which states a candidate can reach, whatever its durations.
+//! Finds the states that a candidate can reach, whatever its durations.
+//!
+//! With time left out, any service or timed event may be the next to finish. A breadth-first search
+//! visits each state once, and remembers its parent, which gives a shortest path to it. A state
+//! with no successor is a deadlock. If a net has marked states, a backward search from them finds
+//! traps: states from which no marked state can be reached. The search stops at a limit on states
+//! or memory, or at an overflow. It can then miss a deadlock or a trap, but unexplored states never
+//! cause a false one.
 
 use std::hash::BuildHasher;
 
@@ -16,18 +23,20 @@ use crate::scenario::candidates::Candidates;
 
 pub(crate) const DEFAULT_STATES: usize = 1_000_000;
 const MAX_STATES: usize = 100_000_000;
-/// The counters of all states and the steps between them: a gigabyte.
+/// The limit on the 32-bit words that hold the states and the steps between them: one gigabyte.
 const MAX_WORDS: usize = 250_000_000;
 
+/// The result of the search.
 pub(crate) struct Reachable {
     /// The candidate, in words.
     pub candidate: String,
     pub states: usize,
-    /// Whether those are all that can be reached.
+    /// Whether the search explored every reachable state.
     pub is_whole: bool,
-    /// To a state in which nothing can happen.
+    /// A path to a state in which nothing can happen, if one was found.
     pub deadlock: Option<Witness>,
-    /// If some states are marked: a way to one from which none of them can be reached.
+    /// `None` if the model has no marked states. Otherwise, a path to a state from which no marked
+    /// state can be reached, if one was found.
     pub trap: Option<Option<Witness>>,
 }
 
@@ -35,19 +44,20 @@ pub(crate) struct Reachable {
 pub(crate) struct Witness {
     pub events: Vec<String>,
     pub state: String,
-    /// Whether a supply has run out in it, so that it may be the natural end.
+    /// Whether a supply has run out in that state, so that it may be a normal end.
     pub is_drained: bool,
 }
 
 /// The states found so far, in order of distance from the first.
 struct Graph {
     width: usize,
+    /// All states, one after another, each `width` words long.
     words: Vec<i32>,
-    /// By hash, or by the next free number where two have the same.
+    /// Each state's number, keyed by its hash. After a collision, the next unused key is taken.
     numbers: HashMap<u64, u32>,
     /// For each state but the first, the one before it and the event between them.
     parents: Vec<(u32, u32)>,
-    /// Each step, as the states that it leads to and from.
+    /// Each step as `(to, from)`. Steps are kept only if the model has marked states.
     steps: Vec<(u32, u32)>,
 }
 
@@ -56,6 +66,7 @@ impl Graph {
         &self.words[number * self.width..][..self.width]
     }
 
+    /// Returns the number of a state, and adds the state if it is new.
     fn add(&mut self, state: &[i32], parent: (u32, u32)) -> u32 {
         let mut key = FixedState::default().hash_one(state);
         while let Some(&known) = self.numbers.get(&key) {
@@ -71,7 +82,7 @@ impl Graph {
         number
     }
 
-    /// Marks every state from which one of those marked already can be reached.
+    /// Marks every state from which an already marked state can be reached.
     fn spread_back(&mut self, marked: &mut [bool]) {
         self.steps.sort_unstable();
         let mut pending: Vec<u32> =
@@ -86,7 +97,7 @@ impl Graph {
     }
 }
 
-/// Searches breadth first, so that the first witness found is a shortest.
+/// Explores up to `limit` states. The search is breadth first, so each witness is a shortest one.
 pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> Result<Reachable> {
     if !(1..=MAX_STATES).contains(&limit) {
         let help = format!("make it a whole number from 1 to {}", grouped(MAX_STATES as u64));
@@ -160,12 +171,12 @@ pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> R
     })
 }
 
-/// A model with its durations left out. A network's state is its counters, and then for each
-/// station and route code the parts on its servers.
+/// A model with its durations left out. A net's state is its counters. For a network of stations,
+/// the state also has the number of parts on servers for each station and route code.
 struct UntimedModel<'a> {
     model: &'a Model,
     events: Option<&'a Events>,
-    /// Where each station's codes begin.
+    /// For each station, the index in the state of the count for its route code 0.
     servers: Vec<usize>,
     width: usize,
 }
@@ -181,7 +192,8 @@ impl<'a> UntimedModel<'a> {
         Self { model, events, servers: servers.collect(), width }
     }
 
-    /// In a network, event `2 s` is a start at station `s`, and the next is a departure from it.
+    /// Returns an event's name. In a network of stations, event `2 * s` is a start at station `s`,
+    /// and event `2 * s + 1` is a departure from it.
     fn name(&self, event: usize) -> String {
         let stations = &self.model.network.stations;
         if self.events.is_some() {
@@ -232,8 +244,10 @@ impl<'a> UntimedModel<'a> {
         events.possible(state).into_iter().flat_map(fire).collect()
     }
 
-    /// A free server starts at once, on any class that waits and for any route. Otherwise any part
-    /// that has room can move. An arrival that is lost changes nothing.
+    /// Returns the successors of a state in a network of stations. Starts come first: if a station
+    /// can start, the successors are the first such station's starts, for each class and route.
+    /// Otherwise any part that has room can move. Lost arrivals are left out, as they change
+    /// nothing.
     fn moves(&self, state: &[i32]) -> Vec<(usize, Vec<i32>)> {
         let changed = |takes: &[usize], gives: &[usize], [from, to]: [Option<usize>; 2]| {
             let mut next = state.to_vec();

@@ -21,16 +21,17 @@ use crate::scenario::Scenario;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Trace {
-    /// In order of start, and then the parts that are still waiting.
+    /// The visits in order of start, followed by those of the parts that are still waiting.
     pub visits: Vec<Visit>,
-    /// If the path ended early, at a deadlock or at the end of the record: how, in words.
+    /// Why the path ended early, in words, such as a deadlock or the end of the record.
     pub ending: Option<String>,
     /// What the command would print on standard error.
     pub warnings: Vec<String>,
 }
 
 impl Trace {
-    /// As the CSV that `manypath trace` prints, for [`Options::log_table`].
+    /// Returns the trace as the CSV that `manypath trace` prints, for use as
+    /// [`Options::log_table`].
     pub fn to_table(&self) -> Table {
         let mut csv = Vec::new();
         let mut writer = TraceWriter::new(&mut csv);
@@ -65,7 +66,8 @@ pub fn trace(scenario: &Scenario, options: &Options) -> Result<Trace> {
     Ok(Trace { visits, ..trace })
 }
 
-/// As [`trace`], but gives each row to `sink` and keeps none. An error from `sink` ends the job.
+/// Works like [`trace`], but passes each row to `sink` and keeps none. An error from `sink` ends
+/// the job.
 pub fn trace_with(
     scenario: &Scenario,
     options: &Options,

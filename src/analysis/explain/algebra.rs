@@ -1,4 +1,10 @@
-//! An event graph at its mean durations, in the max-plus algebra (Cassandras, section 4.3).
+//! Analyses an event graph at its mean durations, in the max-plus algebra (Cassandras, section
+//! 4.3).
+//!
+//! With fixed durations, the cycle time is the greatest ratio of time to tokens over the graph's
+//! circuits. Only circuits that the counted transition depends on are considered. The search starts
+//! from a ratio of 0, and repeatedly looks for a circuit with a greater ratio. The last circuit
+//! found is the critical one.
 
 use crate::error::{Error, Result};
 use crate::experiment::study::Study;
@@ -6,6 +12,7 @@ use crate::model::event_graph::EventGraph;
 use crate::model::network::{Role, Station};
 
 const MAX_STATES: usize = 500;
+/// The zero of the max-plus algebra, ε.
 const NOTHING: f64 = f64::NEG_INFINITY;
 
 /// An event graph with every duration at its mean, repairs included.
@@ -17,7 +24,7 @@ pub struct MaxPlus {
     pub cycle_time: f64,
     /// A circuit that has that ratio, in the order of its arcs.
     pub critical_circuit: Vec<String>,
-    /// If [`Options::matrix`](crate::Options::matrix) asks for it.
+    /// The state matrix, if [`Options::matrix`](crate::Options::matrix) asks for it.
     pub matrix: Option<Matrix>,
 }
 
@@ -27,11 +34,11 @@ pub struct MaxPlus {
 pub struct Matrix {
     /// What each entry of x is: `saw(k-1)` is the saw's departure before its k-th.
     pub states: Vec<String>,
-    /// One for each state. Minus infinity is the algebra's zero, ε.
+    /// One row for each state. Minus infinity is the algebra's zero, ε.
     pub rows: Vec<Vec<f64>>,
 }
 
-/// Says that `x(to, k) >= x(from, k - lag) + time`.
+/// The constraint `x(to, k) >= x(from, k - lag) + time`.
 #[derive(Clone, Copy)]
 struct Edge {
     from: usize,
@@ -41,7 +48,7 @@ struct Edge {
 }
 
 impl MaxPlus {
-    /// `None` if the candidate is no event graph, or has a circuit with no token.
+    /// Returns `None` if the candidate is not an event graph, or has a circuit with no token.
     pub(super) fn of(study: &Study<'_>, with_matrix: bool) -> Result<Option<Self>> {
         let (model, values) = (&study.model, study.candidates.values(0));
         let counters: Vec<i32> = model.counters(values).collect();
@@ -83,7 +90,8 @@ impl MaxPlus {
         }
         edges.retain(|edge| matters[edge.to]);
 
-        // Each circuit that gains at the present ratio has a greater one (Lawler's method).
+        // A circuit whose time exceeds `cycle_time` times its lags has a greater ratio, which
+        // becomes the next `cycle_time` (Lawler's method).
         let (mut cycle_time, mut circuit) = (0.0, Vec::new());
         while let Some(found) = gaining_circuit(&edges, order.len(), cycle_time) {
             let lags: usize = found.iter().map(|edge| edge.lag).sum();
@@ -112,8 +120,8 @@ fn name(station: &Station) -> String {
     }
 }
 
-/// A circuit whose time is more than `ratio` times its lags, by Bellman and Ford's relaxation: a
-/// path that still grows after as many rounds as there are nodes has gone round one.
+/// Finds a circuit whose time is more than `ratio` times the sum of its lags, by Bellman-Ford
+/// relaxation. A longest path that still grows after `nodes` rounds must contain such a circuit.
 fn gaining_circuit(edges: &[Edge], nodes: usize, ratio: f64) -> Option<Vec<Edge>> {
     let hair = 1e-12 * nodes as f64 * edges.iter().map(|edge| edge.time).fold(0.0, f64::max);
     let (mut longest, mut reached_by) = (vec![0.0; nodes], vec![None; nodes]);
@@ -137,8 +145,9 @@ fn gaining_circuit(edges: &[Edge], nodes: usize, ratio: f64) -> Option<Vec<Edge>
 }
 
 impl Matrix {
-    /// The state is each transition's latest firing, and as many before it as some arc looks back
-    /// to. A transition that only others of the same cycle wait for is left out.
+    /// Builds the matrix. For each transition, the state holds its latest firing times, as far back
+    /// as the greatest lag of an edge that leaves it. A transition whose outgoing edges all have
+    /// lag 0 is left out, unless it is the counted one.
     fn of(
         edges: &[Edge],
         order: &[usize],

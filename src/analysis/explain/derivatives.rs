@@ -1,4 +1,10 @@
-//! How the cycle time answers to each mean duration, when the whole distribution is scaled.
+//! Estimates the derivative of the cycle time with respect to each mean duration, when the whole
+//! distribution is scaled.
+//!
+//! An event graph without breakdowns uses infinitesimal perturbation analysis, which gets every
+//! derivative from one sample path per replication. That method assumes that a small change in a
+//! duration makes only a small change in the path. Other models use paired differences: each
+//! duration is made 5% longer and 5% shorter, and all these runs use common random numbers.
 
 use std::rc::Rc;
 
@@ -13,16 +19,17 @@ use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
-/// Paired differences make a duration this share longer and shorter.
+/// Paired differences make a duration longer and shorter by this fraction.
 const NUDGE: f64 = 0.05;
-/// They cut their runs short to keep within this [effort](Job::effort): a few seconds.
+/// Paired differences shorten their runs to stay within this [effort](Job::effort): a few seconds.
 const EFFORT: f64 = 1e10;
 
+/// All the derivatives of one candidate.
 #[derive(Default)]
 pub(super) struct Derivatives {
     /// The greatest effect first.
     pub list: Vec<Derivative>,
-    /// The parts behind the paired differences. `None` for perturbation analysis.
+    /// The number of parts in each run of the paired differences. `None` for perturbation analysis.
     pub paired_parts: Option<u64>,
 }
 
@@ -36,13 +43,14 @@ pub struct Derivative {
     pub class: Option<String>,
     /// The scenario's key for it: `service`, `time`, `arrival`, `uptime` or `repair`.
     pub duration: &'static str,
-    /// Its mean now.
+    /// The duration's mean in this candidate.
     pub mean: f64,
     /// The derivative of the cycle time with respect to that mean.
     pub value: f64,
     /// Half the width of the derivative's 95% interval. Perturbation analysis gives none.
     pub half_width: Option<f64>,
-    /// Which of its stream's scales it is: the duration itself, the uptime or the repair.
+    /// The index into its stream's `scales`: 0 for the duration, 1 for the uptime, 2 for the
+    /// repair.
     scale: usize,
 }
 
@@ -79,7 +87,8 @@ impl Derivatives {
                 ));
             }
         }
-        // A longer service meets more failures, which no single path shows.
+        // Breakdowns rule out perturbation analysis: a longer service meets more failures, and a
+        // single path does not show that.
         let is_smooth = EventGraph::of(&model.network, true).is_some()
             && list.iter().all(|(_, each)| each.scale == 0);
         let paired_parts = match is_smooth {
@@ -93,10 +102,11 @@ impl Derivatives {
     }
 }
 
-/// Infinitesimal perturbation analysis. Each event's time is the sum of the durations along the
-/// chain of events that led to it, so its derivative is each stream's share of that chain.
+/// The observer for infinitesimal perturbation analysis. Each event's time is the sum of the
+/// durations along the chain of events that caused it. Its derivative with respect to a stream's
+/// scale is therefore the total of that stream's durations in the chain.
 struct Chains {
-    /// By stream, the ticks in the chain that led to the present.
+    /// By stream, the ticks in the chain that led to the latest event.
     present: Rc<Vec<f64>>,
     /// For each station's one server: the chain at its service's start, its stream and its ticks.
     services: Vec<(Rc<Vec<f64>>, usize, f64)>,
@@ -115,7 +125,8 @@ impl Observer for Chains {
     }
 
     fn depart(&mut self, state: &State, station: usize, _: usize, route: &Route) -> Result<()> {
-        // A part that was blocked moves because of the event just before.
+        // A part that leaves as it finishes continues its own service's chain. A blocked part is
+        // released by the previous event, so the present chain stays.
         if state.services[station][0].finish == state.now {
             let (chain, stream, ticks) = &self.services[station];
             self.present = chain.clone();
@@ -131,6 +142,7 @@ impl Observer for Chains {
     }
 }
 
+/// Fills in the derivatives by perturbation analysis. Each is listed with the index of its stream.
 fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
     let progress = study.monitor.begin_pass(study.job().work());
     let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
@@ -156,8 +168,9 @@ fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
     Ok(())
 }
 
-/// Replays the input with each duration a little longer and a little shorter, all at once: each
-/// gets a variable of its own that scales it. Gives the parts that each run measured.
+/// Fills in the derivatives by paired differences. Each duration gets an extra variable that scales
+/// it, so that all the longer and shorter runs are candidates of one job. Returns the number of
+/// parts in each run.
 fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative)]) -> Result<u64> {
     let (values, mut model) = (study.candidates.values(0), study.model_for(&study.candidates)?);
     let mut points = Vec::new();

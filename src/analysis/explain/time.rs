@@ -1,7 +1,8 @@
-//! Where one candidate's time goes: an observer of its path adds up what each station is doing.
+//! Measures where one candidate's time goes: an observer adds up what each station is doing.
 //!
-//! The shares cover the same span as throughput, whose end is known only once the path has been run.
-//! So each replication is followed twice.
+//! The shares cover the same span of time as the throughput. The end of that span is known only
+//! after the path has been run, so each replication is run twice: once to find the span, and once
+//! to measure.
 
 use std::ops::Range;
 
@@ -18,22 +19,22 @@ use crate::scenario::expression::MetricValues;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct StationTime {
-    /// The station's, or in a net the transition's.
+    /// The name of the station or, in a net, of the transition.
     pub name: String,
     /// Working. In a net or an automaton: enabled.
     pub busy: f64,
-    /// Under repair. A log does not tell this from busy.
+    /// Under repair. With a log, repairs count as busy, because a log does not show them.
     pub down: f64,
-    /// Holding a finished part, or unable to start for want of a card or a place downstream.
+    /// Holding a finished part, or unable to start without a card or a place downstream.
     pub blocked: f64,
     /// With nothing to work on.
     pub starved: f64,
-    /// One that its classes share, one for each class, or none at a source.
+    /// The station's buffers: one that its classes share, one for each class, or none at a source.
     pub buffers: Vec<BufferUse>,
 }
 
 impl StationTime {
-    /// In the order of [`ACTIVITIES`].
+    /// Returns the four shares in the order of [`ACTIVITIES`].
     pub(crate) fn shares(&self) -> [f64; 4] {
         [self.busy, self.down, self.blocked, self.starved]
     }
@@ -51,17 +52,19 @@ pub struct BufferUse {
     pub full: f64,
 }
 
+/// The use of time at every station, with the metrics of the same replications.
 pub(crate) struct TimeUse {
     pub stations: Vec<StationTime>,
-    /// The measured parts and their metrics, unless there are none or the path deadlocked.
+    /// The number of parts measured and their metrics. `None` if nothing was measured, or if a path
+    /// ended in an anomaly such as a deadlock.
     pub measured: Option<(u64, MetricValues)>,
-    /// The last replication that was followed. None is followed after one that deadlocks.
+    /// The result of the last replication that was run. The runs stop at the first anomaly.
     pub path: PathResult,
 }
 
 impl TimeUse {
-    /// It covers the same span as throughput, in every replication; or
-    /// all the time up to a deadlock.
+    /// Measures over the same span as the throughput, in every replication. If a replication
+    /// deadlocks, the shares cover only that replication, from time 0 to the deadlock.
     pub fn of(study: &Study<'_>, length: Length) -> Result<Self> {
         let job = Job { length, ..study.job() };
         let progress = study.monitor.begin_pass(2 * job.work());
@@ -103,21 +106,25 @@ const DOWN: usize = 1;
 const BLOCKED: usize = 2;
 const STARVED: usize = 3;
 
-/// Sees nothing, but has the path stop where a watched one would.
+/// An observer that records nothing. It makes the first run stop where the measured run will.
 struct Unobserved;
 
 impl Observer for Unobserved {}
 
+/// The observer that adds up each station's activities and each buffer's level.
 struct Stopwatch<'a> {
     network: &'a Network,
     work: WorkTimes<'a>,
     replication: u32,
-    /// The ticks that count in this replication, and how far they have been accounted for.
+    /// The ticks that are measured in this replication.
     span: Range<u64>,
+    /// The tick up to which this replication has been added to the totals.
     reached: u64,
+    /// The total length of the measured spans so far.
     ticks: f64,
-    /// By station: server-ticks in each activity; and for each buffer, part-ticks and ticks full.
+    /// By station, the server-ticks spent in each activity.
     activities: Vec<[f64; 4]>,
+    /// By station and buffer: the part-ticks of waiting, and the ticks for which it was full.
     buffers: Vec<Vec<[f64; 2]>>,
 }
 
@@ -149,11 +156,12 @@ impl<'a> Stopwatch<'a> {
             .collect();
     }
 
-    /// How much of the time between two ticks counts.
+    /// Returns how many ticks of `from..to` lie within the measured span.
     fn within(&self, from: u64, to: u64) -> f64 {
         to.min(self.span.end).saturating_sub(from.max(self.span.start)) as f64
     }
 
+    /// Adds the time from `from` to `to`, during which `state` holds, to the totals.
     fn elapse_from(&mut self, state: &State, from: u64, to: u64) {
         let ticks = self.within(from, to);
         for (index, station) in self.network.stations.iter().enumerate() {
@@ -162,7 +170,7 @@ impl<'a> Stopwatch<'a> {
                 self.activities[index][BUSY] += working;
                 self.activities[index][BLOCKED] += ticks - working;
             }
-            // An event's clock is running or it is not: nothing holds it up.
+            // An event is never blocked: its clock is either running or not.
             let is_event = self.network.events.is_some();
             let free = state.counters[station.free]
                 - i32::from(is_event && !state.services[index].is_empty());
@@ -170,7 +178,8 @@ impl<'a> Stopwatch<'a> {
             self.activities[index][BLOCKED] += f64::from(held_up) * ticks;
             self.activities[index][STARVED] += f64::from(free - held_up) * ticks;
             for (buffer, [level, full]) in station.buffers.iter().zip(&mut self.buffers[index]) {
-                // A part that has a free server is on it, though its service cannot start yet.
+                // A part for which a server is free counts as on that server, even if its service
+                // cannot start yet.
                 let waiting = buffer
                     .queues
                     .iter()
@@ -182,7 +191,8 @@ impl<'a> Stopwatch<'a> {
         self.reached = to;
     }
 
-    /// How many services lack only a card or a place downstream. Their servers count as blocked.
+    /// Returns how many services could start if cards and downstream places were no limit. An idle
+    /// server with such a service counts as blocked, not starved.
     fn ready(&self, state: &State, station: &Station) -> i32 {
         let is_work = |counter: &&usize| {
             !matches!(self.network.counters[**counter], CounterKind::Cards | CounterKind::Space)
@@ -236,7 +246,8 @@ impl Observer for Stopwatch<'_> {
         self.elapse_from(state, state.now, until);
     }
 
-    /// Repairs are folded into durations, so a service that the span cuts has its share of them.
+    /// Moves a service's repair time from busy to down. Repairs are folded into the duration, so a
+    /// service that lies partly outside the span contributes its repairs in proportion.
     fn start(&mut self, state: &State, station: usize, start: &Start, position: u32) {
         let finish = state.services[station].last().map_or(state.now, |service| service.finish);
         if let Some(work) =

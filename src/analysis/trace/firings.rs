@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::model::events::Events;
 use crate::model::network::{Route, Start};
 
+/// An observer that passes a row to the sink at each firing.
 struct Firings<'a> {
     job: &'a Job<'a>,
     events: &'a Events,

@@ -8,8 +8,8 @@ use crate::file::sheet::guard_formula;
 const HEADER: [&str; 8] =
     ["station", "part", "class", "arrive", "start", "finish", "leave", "next"];
 
-/// One visit of a part to a station, or one firing in a net. What had not happened by the end of the
-/// path is `None`. It serializes with the columns of `manypath trace`.
+/// One visit of a part to a station, or one firing in a net. A field is `None` if its event had not
+/// happened by the end of the path. A visit serialises with the columns of `manypath trace`.
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Visit {
@@ -19,7 +19,7 @@ pub struct Visit {
     pub part: u64,
     /// The part's class, if that has a name.
     pub class: Option<String>,
-    /// When it came.
+    /// When the part arrived at the station.
     pub arrive: f64,
     /// When its service began, or the event was enabled.
     pub start: Option<f64>,
@@ -27,7 +27,8 @@ pub struct Visit {
     pub finish: Option<f64>,
     /// When it left, which is later if it was blocked.
     pub leave: Option<f64>,
-    /// A station, `exit`, or `lost` for an arrival turned away. In an automaton, the state entered.
+    /// Where the part went: a station, `exit`, or `lost` for an arrival that was turned away. In an
+    /// automaton, the state entered.
     pub next: Option<String>,
 }
 
@@ -39,7 +40,8 @@ pub(super) fn named(name: &str) -> Option<String> {
     (!name.is_empty()).then(|| name.into())
 }
 
-/// Writes nothing before the first row or the end, so that a job which is refused prints nothing.
+/// Writes visits as CSV. The header is delayed until the first row or `finish`, so that a job which
+/// is refused prints nothing.
 pub(crate) struct TraceWriter<W: Write> {
     out: csv::Writer<W>,
     has_header: bool,

@@ -1,7 +1,10 @@
 //! The path of a network of stations, part by part.
 //!
-//! The engine knows only how many parts are where. This observer numbers them, and follows each
-//! through the queues. Rows come out in order of start, so a row waits until all before it are complete.
+//! The engine knows only how many parts are in each place. This observer numbers the parts and
+//! follows each through the queues, taking the parts of a class first in, first out. Rows are
+//! written in order of start, so a row is held back until all earlier rows are complete. A kanban
+//! store gets no row of its own: a part's row at the machine stays open until the part leaves the
+//! store.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -12,7 +15,7 @@ use crate::error::Result;
 use crate::input::clock::Clock;
 use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
 
-/// Gives the rows in order of start, and then those of the parts still waiting.
+/// Passes the rows to `sink` in order of start, followed by those of the parts still waiting.
 pub(super) fn follow(job: &Job<'_>, sink: Sink<'_>) -> Result<PathResult> {
     let stations = &job.model.network.stations;
     let mut tracer = Tracer {
@@ -42,6 +45,7 @@ pub(super) fn follow(job: &Job<'_>, sink: Sink<'_>) -> Result<PathResult> {
     Ok(path)
 }
 
+/// A visit that has not been written yet, with its times in ticks.
 #[derive(Clone, Copy, Default)]
 struct Row<'a> {
     station: usize,
@@ -51,15 +55,17 @@ struct Row<'a> {
     start: Option<u64>,
     finish: Option<u64>,
     leave: Option<u64>,
-    /// Known once the visit is over.
+    /// Where the part went. The row is complete once this is set.
     next: Option<&'a str>,
 }
 
+/// The waiting parts of one class at one station. Iterating removes them, oldest first.
 #[derive(Clone, Default)]
 struct Queue {
     /// The parts that have been here since time 0.
     initial: Range<u64>,
-    /// Each part and when it came. In a store, the number of its open row stands for it.
+    /// The number and arrival tick of each later part. A store keeps the number of the part's open
+    /// row in place of the part's number.
     later: VecDeque<(u64, u64)>,
 }
 
@@ -71,17 +77,18 @@ impl Iterator for Queue {
     }
 }
 
+/// The observer that numbers the parts and builds their rows.
 struct Tracer<'a> {
     stations: &'a [Station],
     clock: Clock,
     sink: Sink<'a>,
-    /// The rows from the oldest open one on, and how many came before them.
+    /// The rows that are not yet written. The first has the number `written`.
     rows: VecDeque<Row<'a>>,
     written: u64,
     parts: u64,
     /// By station and class.
     queues: Vec<Vec<Queue>>,
-    /// For each service under way, the numbers of its rows: one for each part that it joins.
+    /// By station, the row numbers of each service under way. An assembly has a row for each part.
     servers: Vec<Vec<Range<u64>>>,
     /// A part that has kept its server for another service.
     again: Option<u64>,
@@ -112,6 +119,7 @@ impl<'a> Tracer<'a> {
         })?)
     }
 
+    /// Writes the rows that are still open when the path ends, and a row for each waiting part.
     fn finish(mut self, now: u64) -> Result<()> {
         for row in std::mem::take(&mut self.rows) {
             self.write(Row { finish: row.finish.filter(|&finish| finish <= now), ..row })?;
