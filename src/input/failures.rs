@@ -67,6 +67,14 @@ impl FailureState {
         Self { uptimes, repairs, breakdown: None, failures: 0, left: None }
     }
 
+    /// Starts a new breakdown, with no failures yet and a fresh uptime to be drawn. The two
+    /// generators are kept, so that the new breakdown does not reuse earlier random numbers.
+    fn reset_for(&mut self, breakdown: usize) {
+        self.breakdown = Some(breakdown);
+        self.failures = 0;
+        self.left = None;
+    }
+
     /// Returns the draw `word`, lengthened by the repairs that interrupt its service.
     pub fn prolong(
         &mut self,
@@ -76,9 +84,9 @@ impl FailureState {
     ) -> Result<i32> {
         let StreamContext { clock, format, unknown_code, .. } = context;
         let Some(work) = format.unpack(word).ticks else { return Ok(word) };
-        let breakdown = Some(failures.place.span.start);
-        if self.breakdown != breakdown {
-            (self.breakdown, self.failures, self.left) = (breakdown, 0, None);
+        let breakdown = failures.place.span.start;
+        if self.breakdown != Some(breakdown) {
+            self.reset_for(breakdown);
         }
         let ticks = |distribution: &Distribution, index, bits| {
             distribution.draw(index, bits).map(|time| (time * clock.rate).round())
@@ -89,14 +97,17 @@ impl FailureState {
                 self.left = ticks(&failures.uptime, self.failures, self.uptimes.next_u64());
             }
             let worked = work.min(self.left.unwrap_or(0.0));
-            (work, elapsed, self.left) =
-                (work - worked, elapsed + worked, self.left.map(|left| left - worked));
+            work -= worked;
+            elapsed += worked;
+            self.left = self.left.map(|left| left - worked);
             let fails = work > 0.0 && self.left.is_some();
             if fails
                 && let Some(repair) =
                     ticks(&failures.repair, self.failures, self.repairs.next_u64())
             {
-                (elapsed, self.failures, self.left) = (elapsed + repair, self.failures + 1, None);
+                elapsed += repair;
+                self.failures += 1;
+                self.left = None;
                 continue;
             }
             if elapsed > format.longest().into() {
