@@ -124,7 +124,9 @@ impl Input {
                 let sampler =
                     Sampler::new(stream, values).map_err(|error| error.when(&circumstances()))?;
                 takes_time |= sampler.takes_time();
-                lengths.extend(sampler.len().filter(|_| index == 0).map(u64::from));
+                if index == 0 {
+                    lengths.extend(sampler.len().map(u64::from));
+                }
                 warning = warning.or_else(|| distortion(stream, &sampler, values, input.clock));
             }
             warnings
@@ -207,7 +209,9 @@ impl Input {
             });
             has_none |= words.is_empty();
         }
-        self.record_length = self.record_length.filter(|_| has_none);
+        if !has_none {
+            self.record_length = None;
+        }
     }
 
     fn new(spec: InputSpec<'_>, seed: u64, logged_mean: Option<f64>, origin: f64) -> Self {

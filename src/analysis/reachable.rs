@@ -132,9 +132,9 @@ pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> R
         dead = dead.or(next.is_empty().then_some(explored));
         for (event, state) in next {
             let to = graph.add(&state, (from, event as u32));
-            graph.steps.extend(
-                untimed.events.filter(|events| !events.marked.is_empty()).map(|_| (to, from)),
-            );
+            if untimed.events.is_some_and(|events| !events.marked.is_empty()) {
+                graph.steps.push((to, from));
+            }
         }
         explored += 1;
     }

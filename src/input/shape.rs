@@ -60,7 +60,11 @@ impl Shape {
             let cut = (low + high) / 2.0;
             let mean = Self::Normal { cut }.mean();
             let sd = sqrt(1.0 - (mean + cut) * mean);
-            *(if sd < spread * mean { &mut low } else { &mut high }) = cut;
+            if sd < spread * mean {
+                low = cut;
+            } else {
+                high = cut;
+            }
         }
         Self::Normal { cut: low }
     }

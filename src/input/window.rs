@@ -153,8 +153,8 @@ impl<'a> Window<'a> {
     /// states.
     pub fn turn_to(&mut self, replications: Range<u32>) {
         let blocks = self.variants.streams.len() * replications.len() / self.width;
-        (self.replications, self.failure_states) =
-            (replications, vec![(u32::MAX, Vec::new()); blocks]);
+        self.replications = replications;
+        self.failure_states = vec![(u32::MAX, Vec::new()); blocks];
     }
 
     /// How many words one more position of a stream would take.
@@ -188,8 +188,10 @@ impl<'a> Window<'a> {
 
     /// Draws these positions of each stream.
     pub fn draw(&mut self, mut positions: Vec<Range<u32>>) -> Result<()> {
-        for range in positions.iter_mut().filter(|_| self.packed.is_some()) {
-            *range = range.start & !1..range.end.next_multiple_of(2);
+        if self.packed.is_some() {
+            for range in &mut positions {
+                *range = range.start & !1..range.end.next_multiple_of(2);
+            }
         }
         let Self { input, variants, width, .. } = *self;
         let blocks = self.replications.len() / width;
@@ -273,9 +275,11 @@ impl Block<'_> {
                     self.replications.clone(),
                     row,
                 );
-                row.iter_mut()
-                    .filter(|_| factor != 1.0)
-                    .for_each(|word| *word = self.input.format.scale(*word, factor));
+                if factor != 1.0 {
+                    for word in row {
+                        *word = self.input.format.scale(*word, factor);
+                    }
+                }
             }
         } else {
             self.advance_failures_to(positions.start, failure_states, out)?;
@@ -341,8 +345,8 @@ impl Block<'_> {
         if *reached > position {
             let new = |replication| FailureState::new(self.input.seed, stream, replication);
             let block = |_| self.replications.clone().map(new);
-            (*reached, *failure_states) =
-                (0, self.variants.samplers[self.stream].iter().flat_map(block).collect());
+            *reached = 0;
+            *failure_states = self.variants.samplers[self.stream].iter().flat_map(block).collect();
         }
         while *reached < position {
             let end =

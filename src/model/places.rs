@@ -80,9 +80,9 @@ impl<'a> Places<'a> {
         };
         for place in given().filter(|place| !is_in(place, &mut taken().chain(watched()))) {
             let warning = format!("no transition takes from the place {place}: check its name");
-            builder
-                .warnings
-                .extend(Some(warning).filter(|warning| !builder.warnings.contains(warning)));
+            if !builder.warnings.contains(&warning) {
+                builder.warnings.push(warning);
+            }
         }
         Ok(places)
     }
@@ -156,7 +156,9 @@ impl<'a> Places<'a> {
         for need in
             self.conditions(builder, &takes.chain(rule.conditions.clone()).collect::<Vec<_>>())?
         {
-            guard.extend(Some(need).filter(|need| !guard.contains(need)));
+            if !guard.contains(&need) {
+                guard.push(need);
+            }
         }
         Ok(guard)
     }

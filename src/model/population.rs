@@ -14,7 +14,9 @@ impl Population {
 
     /// Adds a part, unless the station is one where none can wait.
     pub fn add(&mut self, station: usize, class: usize) {
-        self.0[station].get_mut(class).into_iter().for_each(|parts| *parts += 1);
+        if let Some(parts) = self.0[station].get_mut(class) {
+            *parts += 1;
+        }
     }
 
     pub fn parts(&self) -> i32 {

@@ -69,14 +69,16 @@ impl Room {
         };
         let parts = initial_parts(builder, node, &servers)?;
         let free = builder.counter(CounterKind::Free, servers.clone());
-        let queues =
-            node.classes.iter().zip(&parts).filter(|_| !node.is_source).map(|(class, parts)| {
+        let mut queues = Vec::new();
+        if !node.is_source {
+            for (class, parts) in node.classes.iter().zip(&parts) {
                 let comes =
                     node.fed.contains(class) || node.mixed().any(|name| name.text == *class);
                 let kind = if comes { CounterKind::Waiting } else { CounterKind::Supply };
-                Queue { waiting: builder.counter(kind, parts.clone()), gate: None, place: None }
-            });
-        let queues = queues.collect();
+                let waiting = builder.counter(kind, parts.clone());
+                queues.push(Queue { waiting, gate: None, place: None });
+            }
+        }
         let initial = parts.iter().cloned().fold(Expression::ZERO, |sum, parts| sum + parts);
         let mut room =
             Self { free, servers: builder.most(&servers), queues, vacated: Vec::new(), initial };

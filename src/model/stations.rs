@@ -211,7 +211,9 @@ impl Plan<'_> {
             (route.gates, route.takes) = (Vec::new(), Vec::new());
         }
         route.gives.extend(&self.rooms[from].vacated);
-        route.gives.extend(self.wip_limit.filter(|_| to.is_none()));
+        if to.is_none() {
+            route.gives.extend(self.wip_limit);
+        }
         route.inside -= self.flow.nodes[from].assemble.len().saturating_sub(1) as i32;
         route
     }

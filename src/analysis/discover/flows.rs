@@ -55,12 +55,15 @@ impl Survey {
                         .then_some(None),
                 };
                 let counts = routes.entry(class).or_default();
-                to.into_iter().for_each(|to| *counts.entry(to).or_default() += 1);
-                after.into_iter().for_each(|after| {
-                    *becomes.entry(class).or_default().entry(after.class).or_default() += 1
-                });
+                if let Some(to) = to {
+                    *counts.entry(to).or_default() += 1;
+                }
+                if let Some(after) = after {
+                    *becomes.entry(class).or_default().entry(after.class).or_default() += 1;
+                }
             }
-            (self.stations[index].routes, self.stations[index].becomes) = (routes, becomes);
+            self.stations[index].routes = routes;
+            self.stations[index].becomes = becomes;
         }
         self.drop_stray_routes();
         for from in 0..self.stations.len() {
@@ -89,7 +92,9 @@ impl Survey {
         let routes = self.stations.iter().flat_map(|station| station.routes.values());
         let well_trodden: Vec<Option<usize>> = routes.filter_map(usual).chain([None]).collect();
         for counts in self.stations.iter_mut().flat_map(|station| station.routes.values_mut()) {
-            if let Some(usual) = usual(counts).filter(|_| !self.visits.has_next) {
+            if !self.visits.has_next
+                && let Some(usual) = usual(counts)
+            {
                 let all: usize = counts.values().sum();
                 counts.retain(|to, _| *to == usual || !well_trodden.contains(to));
                 self.strays += all - counts.values().sum::<usize>();

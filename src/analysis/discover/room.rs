@@ -161,10 +161,9 @@ fn entered(survey: &Survey) -> Vec<f64> {
             held.retain(|&(finish, next)| next.map_or(finish, |next| entered[next]) > now);
             if held.len() >= station.servers {
                 held.sort_by(|a, b| b.0.total_cmp(&a.0));
-                held.pop()
-                    .and_then(|(_, next)| next)
-                    .into_iter()
-                    .for_each(|next| entered[next] = now);
+                if let Some((_, Some(next))) = held.pop() {
+                    entered[next] = now;
+                }
             }
             held.push((visit.end(), survey.links[index].after));
         }

@@ -168,7 +168,9 @@ impl Survey {
                     )));
                 }
             }
-            stations[station].visits.extend(visit.start.map(|_| index));
+            if visit.start.is_some() {
+                stations[station].visits.push(index);
+            }
             links.push(VisitLinks { station, class, ..VisitLinks::default() });
         }
         if let [only] = &mut classes[..] {

@@ -78,7 +78,9 @@ impl MaxPlus {
                 lag: counters[arc.lag] as usize,
                 time,
             }));
-            edges.extend(mean.map(|_| Edge { from: to, to, lag: 1, time }));
+            if mean.is_some() {
+                edges.push(Edge { from: to, to, lag: 1, time });
+            }
         }
         let name = |index: usize| name(&model.network.stations[index]);
         let matrix =
@@ -99,7 +101,8 @@ impl MaxPlus {
             if ratio <= cycle_time {
                 break;
             }
-            (cycle_time, circuit) = (ratio, found.iter().map(|edge| edge.to).collect());
+            cycle_time = ratio;
+            circuit = found.iter().map(|edge| edge.to).collect();
         }
         let first = (0..circuit.len())
             .min_by_key(|&at| order.iter().position(|&index| index == circuit[at]));
@@ -131,7 +134,9 @@ fn gaining_circuit(edges: &[Edge], nodes: usize, ratio: f64) -> Option<Vec<Edge>
         for edge in edges {
             let length = longest[edge.from] + edge.time - ratio * edge.lag as f64;
             if length > longest[edge.to] + hair {
-                (longest[edge.to], reached_by[edge.to], last) = (length, Some(*edge), Some(*edge));
+                longest[edge.to] = length;
+                reached_by[edge.to] = Some(*edge);
+                last = Some(*edge);
             }
         }
         last?;

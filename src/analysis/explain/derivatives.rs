@@ -157,10 +157,12 @@ fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
             ends: [none.clone(), none.clone()],
         };
         let measured = job.follow(0, replication, &mut chains)?.measured.parts;
-        for (stream, each) in list.iter_mut().filter(|_| measured > 0.0) {
-            each.value += (chains.ends[1][*stream] - chains.ends[0][*stream])
-                * study.input.clock.tick()
-                / each.mean;
+        if measured > 0.0 {
+            for (stream, each) in list.iter_mut() {
+                each.value += (chains.ends[1][*stream] - chains.ends[0][*stream])
+                    * study.input.clock.tick()
+                    / each.mean;
+            }
         }
         parts += measured;
     }
@@ -204,7 +206,8 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative)]) 
         let half_width =
             estimates.half_width(samples.filter_map(|(longer, shorter)| slope(longer, shorter)));
         let value = slope(estimates.figures(longer), estimates.figures(shorter));
-        (each.value, each.half_width) = (value.unwrap_or(f64::NAN), half_width);
+        each.value = value.unwrap_or(f64::NAN);
+        each.half_width = half_width;
     }
     Ok(parts)
 }

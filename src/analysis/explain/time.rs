@@ -86,7 +86,8 @@ impl TimeUse {
             stopwatch.elapse_from(&path.state, stopwatch.reached, path.state.now);
             total += path.measured;
             stopwatch.ticks += (stopwatch.span.end - stopwatch.span.start) as f64;
-            (stopwatch.replication, stopwatch.reached) = (stopwatch.replication + 1, 0);
+            stopwatch.replication += 1;
+            stopwatch.reached = 0;
             if path.termination.anomaly().is_some() || stopwatch.replication == length.replications
             {
                 break path;
@@ -146,7 +147,8 @@ impl<'a> Stopwatch<'a> {
     }
 
     fn reset(&mut self, span: Range<u64>) {
-        (self.span, self.ticks) = (span, 0.0);
+        self.span = span;
+        self.ticks = 0.0;
         self.activities = vec![[0.0; 4]; self.network.stations.len()];
         self.buffers = self
             .network
@@ -208,13 +210,16 @@ impl<'a> Stopwatch<'a> {
     }
 
     fn shares(&self) -> Vec<StationTime> {
+        if self.ticks == 0.0 {
+            return Vec::new();
+        }
         let machines = self
             .network
             .stations
             .iter()
             .enumerate()
             .filter(|(_, station)| station.role == Role::Machine);
-        let shares = machines.filter(|_| self.ticks > 0.0).map(|(index, station)| {
+        let shares = machines.map(|(index, station)| {
             let all: f64 = self.activities[index].iter().sum();
             let buffer = |(buffer, [level, full]): (&Buffer, &[f64; 2])| BufferUse {
                 class: (station.buffers.len() > 1)

@@ -181,7 +181,11 @@ impl Observer for Tracer<'_> {
                 return Ok(());
             }
             Destination::Unknown { finished } => {
-                rows.filter(|_| !finished).for_each(|row| self.row(row).finish = None);
+                if !finished {
+                    for row in rows {
+                        self.row(row).finish = None;
+                    }
+                }
                 return Ok(());
             }
             Destination::Queue { station, class } => {
@@ -208,7 +212,8 @@ impl Observer for Tracer<'_> {
         };
         for number in rows {
             let row = self.row(number);
-            (row.leave, row.next) = (Some(now), Some(next));
+            row.leave = Some(now);
+            row.next = Some(next);
         }
         while let Some(&row) = self.rows.front().filter(|row| row.next.is_some()) {
             self.write(row)?;

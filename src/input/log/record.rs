@@ -107,7 +107,10 @@ impl Log<'_> {
     /// For each stream of services, the ticks at which the log has them finish, or NaN.
     pub fn finishes(&self, entries: &Entries<'_>, clock: Clock) -> Vec<Vec<f64>> {
         let finishes = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
-            let services = entries.iter().flatten().filter(|_| stream.purpose == Purpose::Service);
+            if stream.purpose != Purpose::Service {
+                return Vec::new();
+            }
+            let services = entries.iter().flatten();
             services.map(|entry| entry.span.map_or(f64::NAN, |[_, to]| clock.at(to))).collect()
         };
         self.model.streams.iter().zip(entries).map(finishes).collect()
@@ -170,7 +173,8 @@ impl Log<'_> {
         let mut latest_ready = vec![f64::NEG_INFINITY; self.model.network.stations.len()];
         for journey in order.chunk_by(|&a, &b| visits[a].part == visits[b].part) {
             for pair in journey.windows(2) {
-                (following[pair[0]], is_first[pair[1]]) = (Some(pair[1]), false);
+                following[pair[0]] = Some(pair[1]);
+                is_first[pair[1]] = false;
                 let ready = &mut latest_ready[self.position(&visits[pair[1]])];
                 *ready = visits[pair[0]].finish.map_or(*ready, |finish| finish.max(*ready));
             }
