@@ -83,7 +83,7 @@ impl Graph {
     }
 
     /// Marks every state from which an already marked state can be reached.
-    fn spread_back(&mut self, marked: &mut [bool]) {
+    fn mark_ancestors(&mut self, marked: &mut [bool]) {
         self.steps.sort_unstable();
         let mut pending: Vec<u32> =
             (0..marked.len() as u32).filter(|&state| marked[state as usize]).collect();
@@ -140,10 +140,12 @@ pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> R
     }
     // A state that was not explored may lead anywhere.
     let trap = untimed.events.filter(|events| !events.marked.is_empty()).map(|events| {
-        let is_hopeful = |number| number >= explored || events.is_marked(graph.state(number));
-        let mut hopeful: Vec<bool> = (0..graph.parents.len()).map(is_hopeful).collect();
-        graph.spread_back(&mut hopeful);
-        hopeful.iter().position(|hopeful| !hopeful)
+        let is_marked_or_unexplored =
+            |number| number >= explored || events.is_marked(graph.state(number));
+        let mut may_reach_marked: Vec<bool> =
+            (0..graph.parents.len()).map(is_marked_or_unexplored).collect();
+        graph.mark_ancestors(&mut may_reach_marked);
+        may_reach_marked.iter().position(|may| !may)
     });
     let witness = |number: usize| {
         let back =

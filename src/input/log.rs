@@ -62,13 +62,13 @@ impl<'a> Log<'a> {
     fn match_stations(&mut self, warnings: &mut Vec<String>) -> Result<()> {
         let (network, visits) = (&self.model.network, &self.visits);
         self.stations = vec![None; visits.words.len()];
-        let (mut is_present, mut strangers) = (vec![false; network.stations.len()], Vec::new());
+        let (mut is_present, mut unmatched) = (vec![false; network.stations.len()], Vec::new());
         for (index, visit) in visits.list.iter().enumerate() {
             let known = &mut self.stations[visit.station as usize];
             *known = known.or_else(|| network.logged_as(visits.text(visit.station)));
             match *known {
                 Some(position) => is_present[position] = true,
-                None => strangers.push(index),
+                None => unmatched.push(index),
             }
         }
         let stations = network.stations.iter().zip(&is_present);
@@ -76,9 +76,12 @@ impl<'a> Log<'a> {
             stations.filter(|(station, present)| station.role == Role::Machine && !**present);
         let absent: Vec<String> = absent.map(|(station, _)| quoted(&station.name)).collect();
         let file = &visits.source.name;
-        let stranger =
-            strangers.iter().map(|&index| &visits.list[index]).min_by_key(|visit| visit.lines);
-        match (stranger.map(|visit| (visit, quoted(visits.text(visit.station)))), absent.first()) {
+        let first_unmatched =
+            unmatched.iter().map(|&index| &visits.list[index]).min_by_key(|visit| visit.lines);
+        match (
+            first_unmatched.map(|visit| (visit, quoted(visits.text(visit.station)))),
+            absent.first(),
+        ) {
             (Some((visit, name)), Some(lacking)) => {
                 let message =
                     format!("the scenario has no station {name}, and the log has no {lacking}");
@@ -92,7 +95,7 @@ impl<'a> Log<'a> {
             )),
             (Some((_, name)), None) => {
                 let reason = RejectedRows::stranger(&name);
-                self.visits.set_aside(strangers.into_iter().map(|index| (index, &*reason)));
+                self.visits.set_aside(unmatched.into_iter().map(|index| (index, &*reason)));
             }
             (None, None) => {}
         }

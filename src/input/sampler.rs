@@ -194,7 +194,7 @@ impl RandomNumbers {
             let mut longest = 0.0;
             if let Distribution::Scaled { shape, scale, offset } = segment.distribution {
                 let (scale, offset) = (scale * clock.rate, offset * clock.rate);
-                longest = offset + scale * self.work_out(shape, part.clone());
+                longest = offset + scale * self.compute_variates(shape, part.clone());
                 for ((word, variate), code) in
                     out.iter_mut().zip(&self.variates).zip(&self.codes[part])
                 {
@@ -224,7 +224,7 @@ impl RandomNumbers {
     }
 
     /// Fills `self.variates` from `bits[part]`, unless they are cached, and returns the greatest.
-    fn work_out(&mut self, shape: Shape, part: Range<usize>) -> f64 {
+    fn compute_variates(&mut self, shape: Shape, part: Range<usize>) -> f64 {
         match &self.cached {
             _ if part.is_empty() => 0.0,
             Some((known, of, greatest)) if *known == shape && *of == part => *greatest,

@@ -26,7 +26,7 @@ use crate::scenario::candidates::key;
 pub(crate) const CACHE_LINE: usize = 16;
 
 /// The most draws, over all streams, whose random numbers are kept for the next candidates.
-const KEPT_WORDS: usize = 1 << 20;
+const MAX_CACHED_DRAWS: usize = 1 << 20;
 
 /// The unit in which a window's words are allocated, so that they are aligned for vector loads.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -226,18 +226,19 @@ impl<'a> Window<'a> {
         let mut drawn = drawn.collect::<Vec<_>>().into_iter();
         self.ceiling = drawn.try_fold(0, |all, ceiling| ceiling.map(|ceiling| all | ceiling))?;
         if let Some(packed) = &mut self.packed {
-            const SHARE: usize = 1 << 10;
+            const CHUNK_LINES: usize = 1 << 10;
             packed.resize(self.lines.len().div_ceil(2), CacheLine([0; CACHE_LINE]));
-            self.lines.par_chunks(2 * SHARE).zip(packed.par_chunks_mut(SHARE)).for_each(
-                |(lines, out)| {
+            self.lines
+                .par_chunks(2 * CHUNK_LINES)
+                .zip(packed.par_chunks_mut(CHUNK_LINES))
+                .for_each(|(lines, out)| {
                     compact::pack(
                         bytemuck::cast_slice(lines),
                         width,
                         input.format,
                         bytemuck::cast_slice_mut(out),
                     );
-                },
-            );
+                });
         }
         self.shared =
             positions.iter().fold(0..u32::MAX, |a, b| a.start.max(b.start)..a.end.min(b.end));
@@ -323,7 +324,7 @@ impl Block<'_> {
                 row,
             )?;
         }
-        if samplers.len() > 1 && stream_words <= KEPT_WORDS / self.variants.streams.len() {
+        if samplers.len() > 1 && stream_words <= MAX_CACHED_DRAWS / self.variants.streams.len() {
             kept().insert(self.stream, numbers);
         }
         Ok(())

@@ -255,10 +255,10 @@ fn stream(
     let Transition { name, time, .. } = transition;
     let purpose = if time.is_some() { Purpose::Service } else { Purpose::Instant };
     let mut stream = Stream::new(position, &name.text, "", purpose, 0);
-    let stretch = |(code, (from, to)): (usize, (&f64, &f64))| {
+    let interval = |(code, (from, to)): (usize, (&f64, &f64))| {
         (Name { text: "+".repeat(code), place: name.place.clone() }, to - from)
     };
-    let choice = Choice([0.0].iter().chain(bounds).zip(bounds).enumerate().map(stretch).collect());
+    let choice = Choice([0.0].iter().chain(bounds).zip(bounds).enumerate().map(interval).collect());
     stream.add_phase(0, time.clone().unwrap_or(Duration::instant(&name.place)), None, &choice);
     for change in builder.scenario.changes.iter().filter(|change| change.station.text == name.text)
     {

@@ -62,10 +62,10 @@ impl<'a> Places<'a> {
                 name.place.error(format!("no transition takes from or gives to the place {name}"));
             return Err(error.suggest(&name.text, net.arcs().map(|place| &place.text)));
         }
-        let is_barren = |place: &&Name| {
+        let is_always_empty = |place: &&Name| {
             !places.given.contains(&*place.text) && places.tokens(&place.text).is_none()
         };
-        if let Some(place) = taken().find(is_barren) {
+        if let Some(place) = taken().find(is_always_empty) {
             let error = place
                 .place
                 .error(format!("the place {place} has no tokens, and no transition gives it any"));

@@ -11,13 +11,13 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::survey::{Counts, Entry, SLIPS, Station, Survey, VisitLinks};
+use super::survey::{Counts, Entry, NOISE_ONE_IN, Station, Survey, VisitLinks};
 use crate::file::sheet::spellings;
 use crate::log::is_early;
 use crate::log::visits::Visit;
 
 /// Up to one in this many rows may be missing from a log.
-const MISSING: usize = 30;
+const MISSING_ONE_IN: usize = 30;
 
 impl Survey {
     /// Returns the time after which a finished part may still be on its way when the log ends. This
@@ -87,16 +87,20 @@ impl Survey {
     fn drop_stray_routes(&mut self) {
         let usual = |counts: &Counts<Option<usize>>| {
             let all: usize = counts.values().sum();
-            counts.iter().find(|(_, count)| all - **count <= all / MISSING).map(|(to, _)| *to)
+            counts
+                .iter()
+                .find(|(_, count)| all - **count <= all / MISSING_ONE_IN)
+                .map(|(to, _)| *to)
         };
         let routes = self.stations.iter().flat_map(|station| station.routes.values());
-        let well_trodden: Vec<Option<usize>> = routes.filter_map(usual).chain([None]).collect();
+        let usual_destinations: Vec<Option<usize>> =
+            routes.filter_map(usual).chain([None]).collect();
         for counts in self.stations.iter_mut().flat_map(|station| station.routes.values_mut()) {
             if !self.visits.has_next
                 && let Some(usual) = usual(counts)
             {
                 let all: usize = counts.values().sum();
-                counts.retain(|to, _| *to == usual || !well_trodden.contains(to));
+                counts.retain(|to, _| *to == usual || !usual_destinations.contains(to));
                 self.strays += all - counts.values().sum::<usize>();
             }
             if counts.is_empty() {
@@ -139,7 +143,7 @@ impl Survey {
             let arrivals = Entry::Arrivals { are_lost: firsts.iter().any(is_lost) };
             let (entry, entering) = match station.is_fed {
                 true if !has_parts => (Entry::None, Vec::new()),
-                true if later.len() > station.visits.len() / MISSING => (arrivals, firsts),
+                true if later.len() > station.visits.len() / MISSING_ONE_IN => (arrivals, firsts),
                 true if early.is_empty() => (Entry::None, early),
                 true => (Entry::Initial, early),
                 false
@@ -198,6 +202,6 @@ impl Survey {
             self.visit(index).arrive.or(self.visit(self.links[index].before?).finish)
         };
         let ready: Vec<f64> = station.visits.iter().filter_map(ready).collect();
-        ready.windows(2).filter(|pair| pair[1] < pair[0]).count() <= ready.len() / SLIPS
+        ready.windows(2).filter(|pair| pair[1] < pair[0]).count() <= ready.len() / NOISE_ONE_IN
     }
 }

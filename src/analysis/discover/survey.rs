@@ -18,7 +18,7 @@ const MAX_STATIONS: usize = 1_000;
 const MAX_SERVERS: usize = 256;
 const MAX_CLASSES: usize = 100;
 /// Something that happens in at most one in this many services is treated as an error in the log.
-pub(super) const SLIPS: usize = 200;
+pub(super) const NOISE_ONE_IN: usize = 200;
 
 /// The structure of a plant as its log shows it, apart from buffers and cards. `links` has one
 /// entry for each of `visits.list`.
@@ -88,7 +88,7 @@ impl Survey {
             links: Vec::new(),
             strays: 0,
         };
-        survey.sort_out()?;
+        survey.index_visits()?;
         let mut excess = Vec::new();
         for index in 0..survey.stations.len() {
             survey.stations[index].assembles = survey.assembly(index);
@@ -100,7 +100,7 @@ impl Survey {
             survey
                 .visits
                 .set_aside(excess.into_iter().map(|index| (index, RejectedRows::REPEATED)));
-            survey.sort_out()?;
+            survey.index_visits()?;
         }
         survey.find_routes();
         survey.find_entries();
@@ -133,7 +133,7 @@ impl Survey {
     }
 
     /// Numbers the stations and classes, and links each part's visits.
-    fn sort_out(&mut self) -> Result<()> {
+    fn index_visits(&mut self) -> Result<()> {
         let Self { visits, stations, classes, links, .. } = self;
         let name = |word| spellings(visits.text(word)).last().unwrap_or_default();
         let mut station_of: HashMap<_, usize> = HashMap::default();
@@ -195,12 +195,12 @@ impl Survey {
         for (before, after) in pairs {
             (links[before].after, links[after].before) = (Some(after), Some(before));
         }
-        self.put_in_order();
+        self.sort_stations();
         Ok(())
     }
 
     /// Sorts the stations by how many visits parts have made, on average, when they get there.
-    fn put_in_order(&mut self) {
+    fn sort_stations(&mut self) {
         let Self { stations, links, .. } = self;
         let mut depths = vec![[0.0; 2]; stations.len()];
         for first in (0..links.len()).filter(|&index| links[index].before.is_none()) {
@@ -243,14 +243,14 @@ impl Survey {
         classes
     }
 
-    /// Returns the fewest servers that can hold all but one in `SLIPS` of the finished
+    /// Returns the fewest servers that can hold all but one in `NOISE_ONE_IN` of the finished
     /// services, and the services that do not fit on them.
     fn servers(&self, station: &Station) -> (usize, Vec<usize>) {
         let (list, all) = (&self.visits.list, self.services(station));
         let finished: Vec<usize> =
             all.clone().filter(|&index| list[index].finish.is_some()).collect();
         let are_too_few = |servers| {
-            overlap::excess(list, finished.clone(), servers).len() > finished.len() / SLIPS
+            overlap::excess(list, finished.clone(), servers).len() > finished.len() / NOISE_ONE_IN
         };
         let mut enough = 1;
         while enough < MAX_SERVERS && are_too_few(enough) {

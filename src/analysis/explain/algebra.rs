@@ -13,7 +13,7 @@ use crate::model::network::{Role, Station};
 
 const MAX_STATES: usize = 500;
 /// The zero of the max-plus algebra, ε.
-const NOTHING: f64 = f64::NEG_INFINITY;
+const MAX_PLUS_ZERO: f64 = f64::NEG_INFINITY;
 
 /// An event graph with every duration at its mean, repairs included.
 #[derive(Clone, Debug, PartialEq)]
@@ -95,7 +95,7 @@ impl MaxPlus {
         // A circuit whose time exceeds `cycle_time` times its lags has a greater ratio, which
         // becomes the next `cycle_time` (Lawler's method).
         let (mut cycle_time, mut circuit) = (0.0, Vec::new());
-        while let Some(found) = gaining_circuit(&edges, order.len(), cycle_time) {
+        while let Some(found) = positive_circuit(&edges, order.len(), cycle_time) {
             let lags: usize = found.iter().map(|edge| edge.lag).sum();
             let ratio = found.iter().map(|edge| edge.time).sum::<f64>() / lags as f64;
             if ratio <= cycle_time {
@@ -125,15 +125,15 @@ fn name(station: &Station) -> String {
 
 /// Finds a circuit whose time is more than `ratio` times the sum of its lags, by Bellman-Ford
 /// relaxation. A longest path that still grows after `nodes` rounds must contain such a circuit.
-fn gaining_circuit(edges: &[Edge], nodes: usize, ratio: f64) -> Option<Vec<Edge>> {
-    let hair = 1e-12 * nodes as f64 * edges.iter().map(|edge| edge.time).fold(0.0, f64::max);
+fn positive_circuit(edges: &[Edge], nodes: usize, ratio: f64) -> Option<Vec<Edge>> {
+    let tolerance = 1e-12 * nodes as f64 * edges.iter().map(|edge| edge.time).fold(0.0, f64::max);
     let (mut longest, mut reached_by) = (vec![0.0; nodes], vec![None; nodes]);
     let mut last = None;
     for _ in 0..=nodes {
         last = None;
         for edge in edges {
             let length = longest[edge.from] + edge.time - ratio * edge.lag as f64;
-            if length > longest[edge.to] + hair {
+            if length > longest[edge.to] + tolerance {
                 longest[edge.to] = length;
                 reached_by[edge.to] = Some(*edge);
                 last = Some(*edge);
@@ -176,10 +176,10 @@ impl Matrix {
         let unit = |state| {
             states
                 .iter()
-                .map(|&other| if other == state { 0.0 } else { NOTHING })
+                .map(|&other| if other == state { 0.0 } else { MAX_PLUS_ZERO })
                 .collect::<Vec<_>>()
         };
-        let mut next = vec![vec![NOTHING; states.len()]; order.len()];
+        let mut next = vec![vec![MAX_PLUS_ZERO; states.len()]; order.len()];
         for edge in order.iter().flat_map(|&to| edges.iter().filter(move |edge| edge.to == to)) {
             let earlier = if edge.lag == 0 {
                 next[edge.from].clone()

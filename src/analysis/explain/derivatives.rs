@@ -20,7 +20,7 @@ use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
 /// Paired differences make a duration longer and shorter by this fraction.
-const NUDGE: f64 = 0.05;
+const RELATIVE_STEP: f64 = 0.05;
 /// Paired differences shorten their runs to stay within this [effort](Job::effort): a few seconds.
 const EFFORT: f64 = 1e10;
 
@@ -92,8 +92,10 @@ impl Derivatives {
         let is_smooth = EventGraph::of(&model.network, true).is_some()
             && list.iter().all(|(_, each)| each.scale == 0);
         let paired_parts = match is_smooth {
-            true => perturb(study, &mut list).map(|()| None)?,
-            false => Some(in_thread_pool(options, || pair(study, options, &mut list))?),
+            true => perturbation_analysis(study, &mut list).map(|()| None)?,
+            false => {
+                Some(in_thread_pool(options, || paired_differences(study, options, &mut list))?)
+            }
         };
         let mut list: Vec<Derivative> =
             list.into_iter().map(|(_, each)| each).filter(|each| each.value.is_finite()).collect();
@@ -143,7 +145,7 @@ impl Observer for Chains {
 }
 
 /// Fills in the derivatives by perturbation analysis. Each is listed with the index of its stream.
-fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
+fn perturbation_analysis(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
     let progress = study.monitor.begin_pass(study.job().work());
     let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
     let none = Rc::new(vec![0.0; study.model.streams.len()]);
@@ -173,12 +175,16 @@ fn perturb(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
 /// Fills in the derivatives by paired differences. Each duration gets an extra variable that scales
 /// it, so that all the longer and shorter runs are candidates of one job. Returns the number of
 /// parts in each run.
-fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative)]) -> Result<u64> {
+fn paired_differences(
+    study: &Study<'_>,
+    options: &Options,
+    list: &mut [(usize, Derivative)],
+) -> Result<u64> {
     let (values, mut model) = (study.candidates.values(0), study.model_for(&study.candidates)?);
     let mut points = Vec::new();
     for (number, (stream, each)) in list.iter().enumerate() {
         model.streams[*stream].scales[each.scale] = Some(values.len() + number);
-        for factor in [1.0 + NUDGE, 1.0 - NUDGE] {
+        for factor in [1.0 + RELATIVE_STEP, 1.0 - RELATIVE_STEP] {
             let factors = (0..list.len()).map(|other| if other == number { factor } else { 1.0 });
             points.push(values.iter().copied().chain(factors).collect());
         }
@@ -199,7 +205,7 @@ fn pair(study: &Study<'_>, options: &Options, list: &mut [(usize, Derivative)]) 
         let slope = |longer: Option<_>, shorter: Option<_>| {
             let [longer, shorter]: [f64; 2] =
                 [longer?, shorter?].map(|all: MetricValues| all[Metric::CycleTime as usize]);
-            Some((longer - shorter) / (2.0 * NUDGE * each.mean))
+            Some((longer - shorter) / (2.0 * RELATIVE_STEP * each.mean))
         };
         let [longer, shorter] = [2 * number, 2 * number + 1];
         let samples = estimates.leaving_out(longer).into_iter().zip(estimates.leaving_out(shorter));

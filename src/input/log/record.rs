@@ -19,7 +19,7 @@ use crate::model::stream::{Purpose, Stream};
 
 /// Up to one in this many of a station's services may be rejected because its route is missing or
 /// is not in the scenario.
-const STRAYS: usize = 30;
+const BAD_ROUTE_ONE_IN: usize = 30;
 
 /// A draw as the log shows it: its start and end times, if both are known, and its code.
 pub(in crate::input) struct Entry<'a> {
@@ -203,7 +203,7 @@ impl Log<'_> {
     ) -> Result<Vec<Entry<'_>>> {
         let station = &self.model.network.stations[stream.station];
         let by_class = station.serves_by_class();
-        let (mut entries, mut strays) = (Vec::new(), Vec::new());
+        let (mut entries, mut bad_routes) = (Vec::new(), Vec::new());
         for (at, &index) in services.iter().enumerate() {
             let visit = &self.visits.list[index];
             if by_class && station.classes[self.class(visit, &station.classes)?] != stream.class {
@@ -211,21 +211,22 @@ impl Log<'_> {
             }
             // If one of a part's rows is missing, the part seems to vanish or to take a route that
             // does not exist.
-            let is_few = strays.len() < services.len() / STRAYS && visit.next.is_none();
+            let is_few =
+                bad_routes.len() < services.len() / BAD_ROUTE_ONE_IN && visit.next.is_none();
             match self.route(stream, index, journeys) {
                 Ok(None) if is_few && visit.finish.is_some() && is_early(at, services.len()) => {
-                    strays.push((RejectedRows::ROUTE_UNKNOWN, visit.lines));
+                    bad_routes.push((RejectedRows::ROUTE_UNKNOWN, visit.lines));
                 }
                 Ok(code) => entries.push(Entry {
                     span: visit.start.zip(visit.finish).map(Into::into),
                     code: code.or(station.unknown_code()).unwrap_or(stream.first_code),
                     visit,
                 }),
-                Err(_) if is_few => strays.push((RejectedRows::NO_SUCH_ROUTE, visit.lines)),
+                Err(_) if is_few => bad_routes.push((RejectedRows::NO_SUCH_ROUTE, visit.lines)),
                 Err(name) => return Err(self.refuse_route(stream, visit, name)),
             }
         }
-        strays.into_iter().for_each(|(reason, lines)| rejected.add(reason, lines));
+        bad_routes.into_iter().for_each(|(reason, lines)| rejected.add(reason, lines));
         Ok(entries)
     }
 
