@@ -67,7 +67,8 @@ pub struct Deadlock {
     pub cycle: Vec<String>,
 }
 
-/// Says where one candidate's time goes, and what to speed up. This is what `manypath explain` does.
+/// Says where one candidate's time goes, and what to speed up. This is what `manypath explain`
+/// does.
 ///
 /// The candidate is today's, with any values of [`Options::set`] in place of today's.
 ///
