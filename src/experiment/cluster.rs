@@ -1,8 +1,9 @@
 //! Replays on many machines.
 //!
-//! The [`client`] cuts each replay into shards, and a [`Transport`] carries them, as bytes, to
-//! [`worker`]s. A shard's totals are whole numbers, so they add up the same in any order, and the
-//! results are exactly those of one machine. The Python package's transport is Dask.
+//! The [`client`] splits each replay into shards, each of some candidates in some replications. A
+//! [`Transport`] carries the shards, as bytes, to [`worker`]s. A shard's totals are whole numbers,
+//! so their sum does not depend on the order, and the results are exactly those of one machine. The
+//! Python package uses Dask as its transport.
 
 pub(crate) mod client;
 mod shard;
@@ -14,9 +15,9 @@ use std::time::Duration;
 
 /// What a job asks of its cluster.
 pub enum Request {
-    /// What every worker needs first. It comes once, before any shard.
+    /// The data that every worker needs first. It is sent once, before any shard.
     Setup(Vec<u8>),
-    /// Work for one worker, and the number by which to reply.
+    /// Work for one worker, with a number that identifies the reply.
     Shard(u64, Vec<u8>),
     /// The shards sent so far are no longer wanted.
     Recall,
@@ -30,6 +31,6 @@ pub trait Transport: Debug + Send + Sync + RefUnwindSafe {
     /// Passes a request on, without waiting.
     fn send(&self, request: Request);
 
-    /// A shard's number and its worker's reply, if one comes within `wait`.
+    /// Returns a shard's number and its worker's reply, if a reply comes within `wait`.
     fn receive(&self, wait: Duration) -> Option<(u64, Vec<u8>)>;
 }

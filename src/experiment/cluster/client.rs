@@ -1,4 +1,9 @@
-//! Cuts a replay into shards, and puts their tallies together. The caller gets them to workers.
+//! Splits a replay into shards, sends them through the transport, and merges the workers' tallies.
+//!
+//! The candidates are split first. If they are too few to keep the cluster busy, the replications
+//! are split too, and the client adds up each candidate's partial tallies. That addition is exact
+//! while every sum is below 2^53. If a sum is larger, the replay is repeated with only the
+//! candidates split.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
@@ -14,22 +19,27 @@ use crate::experiment::study::Study;
 use crate::experiment::summary::RunSummary;
 use crate::input::window::CACHE_LINE;
 
-/// A worker gets several shards, so that a slow or a lost one holds up little; but none of less
-/// [effort](Job::effort) than this, a few tenths of a second, unless it is its only one.
+/// The least [effort](Job::effort) of a shard, a few tenths of a second, unless the shard is its
+/// worker's only one. Above this limit a worker gets several shards, so that a slow or lost shard
+/// causes little delay.
 const SHARD_EFFORT: f64 = 5e9;
 const MOST_PER_THREAD: usize = 8;
-/// Every shard draws the input again. With fewer candidates than this, that is much of its work.
+/// The fewest candidates that a shard should have. Every shard draws the input again, and with
+/// fewer candidates the drawing is much of its work.
 const LEAST_CANDIDATES: usize = 128;
 const POLL: Duration = Duration::from_millis(20);
 
+/// The client's connection to a cluster, for one study.
 pub(crate) struct Cluster {
     transport: Arc<dyn Transport>,
+    /// The number of shards sent so far, which is also the number of the latest.
     sent: u64,
     /// The steps taken on each back end and device.
     devices: BTreeMap<(usize, String), u64>,
 }
 
-/// Candidates, and replications counted from the replay's first.
+/// The lanes of one shard: a range of candidates, and a range of replications counted from the
+/// replay's first.
 type Piece = [Range<usize>; 2];
 
 impl Cluster {
@@ -47,7 +57,7 @@ impl Cluster {
         Self { transport: transport.clone(), sent: 0, devices: BTreeMap::new() }
     }
 
-    /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
+    /// Passes each candidate's tally to `keep`. Returns false if the job's hooks stopped it early.
     pub fn replay(
         &mut self,
         job: &Job<'_>,
@@ -71,7 +81,8 @@ impl Cluster {
             if !self.gather(job, spread, summary, &mut add)? {
                 return Ok(false);
             }
-            // Sums that were rounded depend on their order, so those have to be made in one place.
+            // A rounded sum depends on the order of its terms. If any sum may have been rounded,
+            // run again with all the replications of a candidate on one worker.
             let mut sums = tallies.iter().flat_map(|tally| &tally.batches);
             if sums.all(|sums| sums.to_array().iter().all(|&sum| sum < EXACT)) {
                 tallies.iter().enumerate().for_each(|(candidate, tally)| keep(candidate, tally));
@@ -82,7 +93,9 @@ impl Cluster {
         self.gather(job, whole, summary, &mut |candidate, _, tally| keep(candidate, tally))
     }
 
-    /// Gives `keep` each candidate's tally in each piece, with that piece's first replication.
+    /// Sends the pieces as shards and waits for the replies. For each candidate of each piece,
+    /// `keep` gets the candidate, the piece's first replication and the tally. Returns false if the
+    /// job's hooks stopped it early.
     fn gather(
         &mut self,
         job: &Job<'_>,
@@ -128,7 +141,7 @@ impl Cluster {
         Ok(awaited.is_empty())
     }
 
-    /// The back end that took the most steps, and every one that ran.
+    /// Returns the back end that took the most steps, and a description of all those that ran.
     pub fn describe(&self) -> (Backend, String) {
         let busiest = self.devices.iter().max_by_key(|(_, steps)| **steps);
         let each = |(backend, device): &(usize, String)| {
@@ -147,7 +160,8 @@ impl Cluster {
     }
 }
 
-/// Shares out candidates while there are plenty, and then replications, in whole vectors.
+/// Splits a replay into pieces: by candidates while there are plenty of them, and then by
+/// replications. The cuts fall between whole vectors of lanes.
 fn pieces(candidates: usize, replications: usize, threads: usize, effort: f64) -> Vec<Piece> {
     let wanted = threads * ((effort / SHARD_EFFORT) as usize / threads).clamp(1, MOST_PER_THREAD);
     let plenty = (candidates / LEAST_CANDIDATES).clamp(1, wanted);
@@ -162,7 +176,8 @@ fn pieces(candidates: usize, replications: usize, threads: usize, effort: f64) -
     shares.iter().flat_map(each).collect()
 }
 
-/// At most `count` ranges that share so many `units` evenly. The last ends at `all`.
+/// Splits `0..all` into at most `count` ranges, which share `units` blocks of `unit` items evenly.
+/// The last range ends at `all`.
 fn split(all: usize, unit: usize, count: usize, units: usize) -> Vec<Range<usize>> {
     let count = count.min(units).max(1);
     let start = |index: usize| if index == count { all } else { index * units / count * unit };

@@ -1,6 +1,8 @@
-//! What passes between a job and the workers of a cluster, and its form in bytes.
+//! The messages between a job and the workers of a cluster, and their encoding as bytes.
 //!
-//! A worker draws its own input from the seed, so the only bulk on the way out is a log's records.
+//! A worker draws its own input from the seed, so the only large data sent to it are a log's
+//! records. A reply holds one tally for each candidate, and then a `ShardSummary`. Each tally
+//! leaves out the fields that equal those of the tally before it.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -9,26 +11,28 @@ use crate::engine::{Anomaly, Length, Sums, Tally};
 use crate::error::{Error, Result};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-/// Below this, a float holds every whole number, and so sums are the same in any order.
+/// An `f64` holds every whole number below this limit, so smaller sums are the same in any order.
 pub(crate) const EXACT: f64 = (1u64 << 53) as f64;
 
-/// What holds for the whole job. The input goes with it.
+/// The settings that apply to every shard of a job. They are sent together with the input.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct WorkerSetup {
-    /// The scenario's file.
+    /// The name of the scenario's file.
     pub name: String,
+    /// The contents of the scenario's file.
     pub text: String,
     pub has_log: bool,
-    /// A place in [`Backend::ALL`](crate::Backend::ALL).
+    /// An index into [`Backend::ALL`](crate::Backend::ALL).
     pub backend: usize,
     pub device: Option<String>,
     pub threads: Option<usize>,
 }
 
-/// Some candidates in some replications.
+/// One unit of work for a worker: some candidates in some replications.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Shard {
     pub candidates: usize,
+    /// The candidates' values, one candidate after another, as the byte-swapped bits of each `f64`.
     values: Vec<u64>,
     pub length: Length,
     pub measures_occupancy: bool,
@@ -43,7 +47,8 @@ impl Shard {
         measures_occupancy: bool,
         effort: f64,
     ) -> Self {
-        // Back to front, the bytes of a round number make a small integer, which is written short.
+        // With its bytes reversed, a round number becomes a small integer, which postcard encodes
+        // in few bytes.
         let reversed = |value: &f64| value.to_bits().swap_bytes();
         let (candidates, values) = (candidates.len(), candidates.flatten().map(reversed).collect());
         Self { candidates, values, length, measures_occupancy, effort }
@@ -54,7 +59,8 @@ impl Shard {
     }
 }
 
-/// How a shard was done. It follows the candidates' tallies.
+/// The back end and device that ran a shard, and their warnings. In a reply, it follows the
+/// candidates' tallies.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ShardSummary {
     pub backend: usize,
@@ -77,7 +83,7 @@ pub(crate) fn take_last<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T> {
     if bytes.is_empty() { Ok(value) } else { Err(mismatch()) }
 }
 
-/// The bytes of a message, which only this version reads.
+/// Encodes a message with the version of manypath, so that any other version refuses it.
 pub(crate) fn seal(message: &impl Serialize) -> Vec<u8> {
     let mut bytes = Vec::new();
     put(&mut bytes, &(VERSION, message));
@@ -93,22 +99,28 @@ fn mismatch() -> Error {
         .help("install the same one on every machine")
 }
 
-/// How one field of a tally's batches is written. Most are 0, or the same for every candidate.
+/// How one field of a tally's batches is encoded. Most fields are 0, or the same for every
+/// candidate.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Form {
+    /// Left out, because it equals the field of the previous tally.
     AsBefore,
+    /// A `u32` for each batch.
     Whole,
+    /// An `f64` for each batch.
     Float,
 }
 
-/// A candidate, its fault and its steps, and the forms of the fields that follow.
+/// The start of an encoded tally: the candidate, its anomaly, its steps, and the form of each field
+/// that follows.
 type Heading = (usize, Option<Anomaly>, u64, [Form; Sums::LEN]);
 
 fn fields(batches: &mut [Sums]) -> &mut [[f64; Sums::LEN]] {
     bytemuck::cast_slice_mut(batches)
 }
 
-/// `last` is the tally before this one, or an empty one, and becomes this one.
+/// Appends a tally to `bytes`. `last` must be the previous tally, or an empty one at the start. Its
+/// batches are overwritten with those of `tally`.
 pub(crate) fn put_tally(bytes: &mut Vec<u8>, candidate: usize, tally: &Tally, last: &mut Tally) {
     let mut differs = [false; Sums::LEN];
     for (old, new) in fields(&mut last.batches).iter_mut().zip(&tally.batches) {
@@ -134,7 +146,7 @@ pub(crate) fn put_tally(bytes: &mut Vec<u8>, candidate: usize, tally: &Tally, la
     }
 }
 
-/// Turns the last tally into the next, and gives its candidate.
+/// Decodes the next tally into `tally`, which must hold the previous one. Returns its candidate.
 pub(crate) fn take_tally(bytes: &mut &[u8], tally: &mut Tally) -> Result<usize> {
     let (candidate, forms);
     (candidate, tally.anomaly, tally.steps, forms) = take::<Heading>(bytes)?;

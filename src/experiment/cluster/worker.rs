@@ -12,29 +12,31 @@ use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 
-/// One thread's worker for one job.
+/// Replays the shards of one job on one thread of a cluster.
 pub struct Worker {
     scenario: Scenario,
     input: Input,
     has_log: bool,
     options: Options,
-    /// Kept for its device and pipelines, with whether `auto` has thought of a GPU for it.
+    /// The runner, kept between shards to reuse its device and pipelines. The flag says whether
+    /// `auto` considered a GPU when the runner was opened.
     runner: Option<(Runner, bool)>,
 }
 
 impl Worker {
-    /// From the job's [set-up](super::Request::Setup).
+    /// Creates a worker from the job's [set-up](super::Request::Setup).
     pub fn new(setup: &[u8]) -> Result<Self> {
         let (WorkerSetup { name, text, has_log, backend, device, threads }, input) =
             shard::unseal(setup)?;
-        // A cluster gives each of its threads a shard.
+        // The cluster gives each of its threads a shard, so a worker uses one thread by default.
         let (backend, threads) = (Backend::ALL[backend], threads.or(Some(1)));
         let options = Options { backend, device, threads, ..Options::default() };
         let scenario = Scenario::from_source(&Source::new(&name, &text))?;
         Ok(Self { scenario, input, has_log, options, runner: None })
     }
 
-    /// The reply to a [shard](super::Request::Shard), unless it is `interrupted` first.
+    /// Replays a [shard](super::Request::Shard) and returns the reply, or `None` if `interrupted`
+    /// is set before the replay ends.
     pub fn replay(&mut self, shard: &[u8], interrupted: &AtomicBool) -> Result<Option<Vec<u8>>> {
         let Self { scenario, input, has_log, options, runner } = self;
         let shard: Shard = shard::unseal(shard)?;
