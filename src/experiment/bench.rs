@@ -10,17 +10,21 @@ use crate::engine::gpu::device;
 use crate::engine::{Backend, Checkpoint, Hooks, Job, Phase, Timings};
 use crate::error::Result;
 
-/// A slow back end is timed on only some of the candidates: about this much [effort](Job::effort).
+/// The approximate [effort](Job::effort) on which the scalar back end is timed. A software GPU gets
+/// ten times as much. Both run only a sample of the candidates if the job is larger.
 const SLOW_EFFORT: f64 = 2e9;
 
+/// The result of timing one back end.
 pub(crate) struct BackendTiming {
     pub summary: RunSummary,
+    /// The seconds spent in each phase.
     pub phases: [f64; Phase::NAMES.len()],
-    /// Whether each candidate's totals, batch by batch, are those of the first back end that ran it.
+    /// Whether each candidate's totals, batch by batch, equal those from the first back end that
+    /// ran the candidate.
     pub agrees: bool,
 }
 
-/// The reference comes last.
+/// Times each back end in turn. The scalar back end, which is the reference, comes last.
 pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<BackendTiming>> {
     let on = |backend, device| Options { backend, device, ..options.clone() };
     let adapters = match (&options.device, options.backend) {
@@ -42,6 +46,8 @@ pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<BackendT
     })
 }
 
+/// Times one back end. `digests` holds a hash of each candidate's totals, which is set by the first
+/// back end to run the candidate and compared by the later ones.
 fn time_backend(
     study: &Study<'_>,
     options: &Options,

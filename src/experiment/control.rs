@@ -6,20 +6,20 @@ use super::names::{Named, whole_number};
 use crate::error::{Error, Result, quoted};
 use crate::scenario::{MAX_PARTS, TIME_UNITS};
 
-/// How [`control`](crate::control) steers. Algorithms and rules are those of Martinelli, Nicosia
-/// and Valigi (2000).
+/// The settings of [`control`](crate::control). The algorithms and rules that they name are those
+/// of Martinelli, Nicosia and Valigi (2000).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Control {
-    /// How often it decides (every 500 parts).
+    /// The length of a period, after which a decision is made. The default is 500 parts.
     pub period: PeriodLength,
     /// How the next period's candidate is chosen.
     pub method: Method,
-    /// Which candidates it tries. By default all, unless they are too many to list.
+    /// Which candidates are tried. The default is all of them, unless they are too many to list.
     pub neighbours: Option<Neighbours>,
     /// The state from which each period is reconstructed.
     pub start: StartState,
-    /// Whether to leave out candidates that the plant's present parts would not fit in.
+    /// Whether to leave out candidates that have no room for the parts now in the plant.
     pub must_fit: bool,
     /// Whether to wait for the log's file to grow, until the job is cancelled. Only
     /// [`control_with`](crate::control_with) can do so.
@@ -30,9 +30,9 @@ pub struct Control {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum PeriodLength {
-    /// This many counted parts.
+    /// A number of counted parts.
     Parts(u64),
-    /// This much of the plant's time.
+    /// A span of the plant's time.
     Seconds(f64),
 }
 
@@ -93,7 +93,7 @@ pub enum Method {
 pub enum Neighbours {
     /// Every candidate.
     All,
-    /// Those one step from the present one.
+    /// The candidates that are one move from the present one.
     OneMove,
 }
 

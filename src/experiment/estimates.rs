@@ -1,8 +1,10 @@
-//! From what was measured to metrics, objectives and their intervals.
+//! Turns the totals of a replay into metrics, objectives and their confidence intervals.
 //!
-//! Batches pool as totals, and figures are worked out from the totals: an average of ratios, or of
-//! a non-linear objective, would be biased. Standard errors come from leaving out one batch at a
-//! time (the jackknife), which suits both.
+//! The intervals use the method of batch means, which assumes that the batches are nearly
+//! independent. The batches are added up first, and the metrics are computed from the totals,
+//! because an average of ratios, or of a non-linear objective, would be biased. Standard errors
+//! come from the jackknife: a figure is computed again with each batch left out in turn. This works
+//! for both ratios and non-linear objectives.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -10,9 +12,11 @@ use super::study::Study;
 use crate::engine::{Anomaly, Sums, Tally};
 use crate::scenario::expression::{Expression, Metric, MetricValues};
 
+/// What one replay measured for each candidate: its totals, and its batches for the jackknife.
 pub(crate) struct Estimates {
     totals: Vec<Result<Sums, Anomaly>>,
-    /// Each field of the sums by batch, if the objective or a constraint needs it.
+    /// Each field of the sums, batch by batch. A field is `None` if the intervals of the objective
+    /// and the constraints do not need it.
     fields: [Option<Field>; Sums::LEN],
     batches: usize,
     /// The metrics in the objective.
@@ -22,9 +26,12 @@ pub(crate) struct Estimates {
     t: Vec<f64>,
 }
 
-/// One figure for each batch of each candidate. Candidates often have the same, and then share them.
+/// One field of the sums, for each batch of each candidate. Consecutive candidates often have the
+/// same values, and then share a row.
 struct Field {
+    /// The rows end to end, each with one value for each batch.
     rows: Vec<f32>,
+    /// The index of each candidate's row.
     row_of: Vec<u32>,
 }
 
@@ -77,6 +84,7 @@ impl Estimates {
         }
     }
 
+    /// Stores a candidate's tally.
     pub fn keep(&mut self, candidate: usize, tally: &Tally) {
         let total = tally.batches.iter().copied().sum();
         self.totals[candidate] = tally.anomaly.map_or(Ok(total), Err);
@@ -98,7 +106,7 @@ impl Estimates {
         self.totals[candidate].err()
     }
 
-    /// A candidate's totals, if it made parts in some time.
+    /// Returns a candidate's totals, unless it had an anomaly or measured no parts or no time.
     fn total(&self, candidate: usize) -> Option<Sums> {
         self.totals[candidate].ok().filter(|total| total.parts > 0.0 && total.ticks > 0.0)
     }
@@ -111,7 +119,8 @@ impl Estimates {
         self.total(candidate).map(|total| self.formulas.figures(total))
     }
 
-    /// The figures without each batch in turn, or `None` for a batch that is empty.
+    /// Returns the jackknife samples: the metrics with each batch left out in turn. The entry for
+    /// an empty batch is `None`.
     pub fn leaving_out(&self, candidate: usize) -> Vec<Option<MetricValues>> {
         let total = self.total(candidate).unwrap_or_default();
         let without = |batch: usize| {
@@ -126,7 +135,7 @@ impl Estimates {
         (0..self.batches).map(without).collect()
     }
 
-    /// Half the width of the 95% interval of a figure, given its value without each batch in turn.
+    /// Returns the half-width of a figure's 95% interval, given its jackknife samples.
     pub fn half_width(&self, samples: impl Iterator<Item = f64> + Clone) -> Option<f64> {
         let count = samples.clone().count();
         let (t, n) = (self.t.get(count.checked_sub(2)?)?, count as f64);
@@ -137,7 +146,9 @@ impl Estimates {
         Some(t * (squares * (n - 1.0) / n).sqrt()).filter(|width| width.is_finite())
     }
 
-    /// Bounds each metric of the objective, and takes the objective's extremes over those bounds.
+    /// Returns the objective's 95% interval. Each metric in the objective is set to its estimate
+    /// and to both ends of its own interval, and the objective's extremes over all combinations are
+    /// taken.
     pub(crate) fn interval(
         &self,
         candidate: usize,

@@ -1,4 +1,7 @@
-//! How well today's candidate rebuilds the log that it is said to have made.
+//! Measures how well today's candidate reproduces the log that it is said to have produced.
+//!
+//! The log's durations and routes are replayed through the candidate, and each service's finish
+//! time is compared with the logged one. A model that matches the plant gives the same times.
 
 use std::fmt;
 
@@ -8,15 +11,17 @@ use crate::input::LogFacts;
 use crate::model::network::{Role, Route, Start};
 use crate::scenario::MAX_PARTS;
 
-/// A fit is poor past these shares: of the log's pace, of its span in the mean error, and of its
-/// services or rows left out.
+/// The fit is poor if the pace differs from 1 by more than this.
 const PACE: f64 = 0.02;
+/// The fit is poor if the mean error is more than this share of the log's span.
 const DRIFT: f64 = 0.02;
+/// The fit is poor if more than this share of the log's services or rows is left out.
 const LEFT_OUT: f64 = 0.2;
-/// The record always ends with some parts on their way.
+/// This many services or rows may always be left out, because a log ends with some parts still in
+/// the plant.
 const FEW: f64 = 50.0;
 
-/// How well today's candidate rebuilds the log that it made. It displays as a sentence, and
+/// How well today's candidate reproduces the log that it produced. It displays as a sentence, and
 /// serializes to `fit` of `--format json`.
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
@@ -27,7 +32,8 @@ pub struct Fit {
     pub services: u64,
     /// How many of them the replay reaches before the record ends.
     pub rebuilt: u64,
-    /// The mean gap between a service's finish in the replay and in the log, in the scenario's unit.
+    /// The mean gap between a service's finish in the replay and in the log, in the scenario's unit
+    /// of time.
     pub mean_error: f64,
     /// The time that the log takes over those services, divided by the time that the replay takes.
     pub pace: f64,
@@ -39,14 +45,18 @@ pub struct Fit {
     time_unit: &'static str,
 }
 
+/// An observer that compares the finish times of a replay with those of the log.
 struct Comparison<'a> {
+    /// The logged finish times in ticks, by stream.
     logged: &'a [Vec<f64>],
     rebuilt: u64,
-    /// In ticks: the sum of the errors, the worst, and the latest finish of each path.
+    /// The sum of the absolute errors, in ticks.
     errors: f64,
+    /// The largest error, in ticks.
     worst: f64,
+    /// The latest finish in the replay and in the log, in ticks.
     latest: [f64; 2],
-    /// Whether each station has had a finished part wait.
+    /// Whether each station has been blocked, that is, has held a part after finishing it.
     blocked: Vec<bool>,
 }
 
@@ -72,7 +82,8 @@ impl Observer for Comparison<'_> {
 }
 
 impl Fit {
-    /// Replays the whole log through a candidate. Warns if blocking hides in its arrivals.
+    /// Replays the whole log through a candidate. Adds a warning if a station's starts stand in for
+    /// its arrivals and the station was blocked, since those arrivals then include the blocking.
     pub(crate) fn of(
         job: Job<'_>,
         candidate: usize,
@@ -115,7 +126,7 @@ impl Fit {
             || is_much(services - seen.rebuilt, services)
             || is_much(log.rows_set_aside, log.rows);
         Ok(Self {
-            // Two ticks allow for times that were rounded apart.
+            // An error of two ticks is allowed, because the times were rounded separately.
             verdict: [["close", "exact"][usize::from(seen.worst <= 2.0)], "poor"]
                 [usize::from(is_poor)],
             services,

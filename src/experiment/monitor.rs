@@ -9,10 +9,10 @@ use super::fit::Fit;
 use super::selection::Stage;
 use crate::error::{Error, Result, Spelling};
 
-/// A pass tells of its progress at most this many times.
+/// The most times that one pass reports its progress.
 const PROGRESS_STEPS: u64 = 1_000;
 
-/// Something that a job has to say while it runs.
+/// Something that a job reports while it runs.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
@@ -20,30 +20,31 @@ pub enum Event<'a> {
     Warning(&'a str),
     /// A remark that needs no action.
     Note(&'a str),
-    /// How well today's candidate rebuilds the log. It comes before the candidates are run.
+    /// How well today's candidate reproduces the log. It comes before the candidates are run.
     Fit(&'a Fit),
-    /// How far the present pass over the input has come. A job may make several passes, such as one
+    /// The progress of the present pass over the input. A job may make several passes, such as one
     /// for each stage of `select`, and each begins with `done` at 0.
     #[non_exhaustive]
     Progress {
         /// Parts counted so far, over all candidates and replications.
         done: u64,
-        /// How many are expected.
+        /// The number of parts expected in the pass.
         total: u64,
     },
     /// A stage of `select` has ended.
     #[non_exhaustive]
     Stage {
-        /// From 1.
+        /// The stage's number, from 1.
         number: usize,
-        /// What it did.
+        /// What the stage did.
         stage: Stage,
     },
 }
 
 type Listener = dyn Fn(Event<'_>) + Send + Sync;
 
-/// Follows jobs, and can end them from another thread. Its clones are handles to the same monitor.
+/// Receives the events of jobs, and can end the jobs from another thread. Its clones are handles to
+/// the same monitor.
 ///
 /// ```
 /// use manypath::{Event, Monitor, Options, Scenario};
@@ -68,6 +69,7 @@ pub struct Monitor {
     spelling: Spelling,
 }
 
+/// The flags that all the clones of a monitor share.
 #[derive(Debug, Default)]
 struct Signals {
     cancelled: AtomicBool,
@@ -80,17 +82,19 @@ impl Monitor {
         Self { listener: Some(Arc::new(AssertUnwindSafe(Box::new(listener)))), ..Self::default() }
     }
 
-    /// Ends its jobs, running or yet to start, with an error that [`is_cancelled`](Error::is_cancelled).
+    /// Ends the monitor's jobs, running or yet to start, with an error that
+    /// [`is_cancelled`](Error::is_cancelled).
     pub fn cancel(&self) {
         self.signals.cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// Has [`select`](crate::select) return the best so far, as its time limit does. Other jobs go on.
+    /// Makes [`select`](crate::select) return the best candidate so far, as its time limit does.
+    /// Other jobs are not affected.
     pub fn finish_early(&self) {
         self.signals.finish_early.store(true, Ordering::Relaxed);
     }
 
-    /// The same monitor, with warnings that name settings as another front end does.
+    /// Returns this monitor, with warnings that name settings in another front end's spelling.
     #[doc(hidden)]
     pub fn with_spelling(self, spelling: Spelling) -> Self {
         Self { spelling, ..self }
@@ -104,7 +108,7 @@ impl Monitor {
         &self.signals.finish_early
     }
 
-    /// An error if it has been cancelled.
+    /// Returns an error if the monitor has been cancelled.
     pub(crate) fn check(&self) -> Result<()> {
         Error::if_cancelled(self.cancel_flag())
     }
@@ -115,7 +119,7 @@ impl Monitor {
         }
     }
 
-    /// Tells of each warning, and returns them as they were told.
+    /// Sends each warning to the listener in the front end's spelling, and returns the texts sent.
     pub(crate) fn warn(&self, warnings: impl IntoIterator<Item = String>) -> Vec<String> {
         let spelled: Vec<String> =
             warnings.into_iter().map(|text| self.spelling.apply(&text)).collect();

@@ -1,4 +1,4 @@
-//! Options from the text that stands for them, read in one way for both front ends.
+//! Parses the values of options from text, in the same way for the command and for Python.
 
 use super::selection::Procedure;
 use crate::engine::Backend;
@@ -10,7 +10,7 @@ pub trait Named: Copy + Send + Sync + 'static {
     /// Each word, and what it stands for.
     const NAMES: &[(&str, Self)];
 
-    /// The value of a word that was given for `setting`.
+    /// Returns the value that `word` stands for. `setting` names the option in any error.
     fn from_name(setting: &str, word: &str) -> Result<Self> {
         let found = Self::NAMES.iter().find(|(name, _)| *name == word);
         let names = Self::NAMES.iter().map(|(name, _)| name);
@@ -32,7 +32,7 @@ by_own_names!(Backend: Auto, Gpu, Simd, Scalar);
 by_own_names!(Metric: Throughput, CycleTime, Wip, LeadTime, Loss, Marked);
 by_own_names!(Procedure: Guaranteed, Ordinal, Search);
 
-/// Also reads `1_000_000` and `1e6`.
+/// Parses a whole number, which may also be written as `1_000_000` or `1e6`.
 pub(crate) fn whole_number(text: &str) -> Option<u64> {
     let text = text.replace('_', "");
     let is_exact = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);

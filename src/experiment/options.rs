@@ -1,4 +1,4 @@
-//! What the command's flags set.
+//! The options of a job, which the command's flags set.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -22,7 +22,8 @@ pub struct Options {
     pub backend: Backend,
     /// The GPU adapter: its number among `manypath devices`, from 1, or a part of its name.
     pub device: Option<String>,
-    /// Whether to round durations to half precision, which halves the input that a GPU reads for a line.
+    /// Whether to round durations to half precision, which halves the input that a GPU reads for a
+    /// line.
     pub compact: bool,
     /// How many threads to use. By default, one for each core.
     pub threads: Option<usize>,
@@ -32,21 +33,21 @@ pub struct Options {
     pub warmup: Option<u64>,
     /// Independent runs of each candidate.
     pub replications: Option<u64>,
-    /// Decides the input.
+    /// The seed from which the random input is drawn.
     pub seed: Option<u64>,
     /// Variables pinned to one value.
     pub set: Vec<(String, f64)>,
     /// A CSV, TSV or xlsx file that lists the candidates, one column per variable.
     pub candidates: Option<PathBuf>,
-    /// The same list, from memory.
+    /// The candidates as a table in memory, instead of a file.
     pub candidate_table: Option<Table>,
     /// A log, as CSV, TSV or xlsx, that replaces every stream of the input.
     pub log: Option<PathBuf>,
-    /// The same log, from memory.
+    /// The log as a table in memory, instead of a file.
     pub log_table: Option<Table>,
     /// The titles of the log's columns, where they cannot be guessed: `("station", "Anlage")`.
     pub columns: Vec<(String, String)>,
-    /// Whether the day comes first in the log's dates, where they leave that open (03/04/2025).
+    /// Whether the day comes first in the log's dates, if they are ambiguous (03/04/2025).
     pub day_first: Option<bool>,
     /// The time zone of the log's local times, such as `Europe/Berlin`, for when the clocks change.
     pub timezone: Option<String>,
@@ -55,13 +56,15 @@ pub struct Options {
     /// An expression of the variables. The results are then the best for each of its values.
     pub frontier: Option<String>,
 
-    /// For `select`. By default `Guaranteed`, or `Search` if the candidates are too many to list.
+    /// For `select`: the procedure. The default is `Guaranteed`, or `Search` if the candidates are
+    /// too many to list.
     pub procedure: Option<Procedure>,
     /// For `select`: how likely the choice must be to lie within the tolerance of the best (0.95).
     pub confidence: Option<f64>,
-    /// For `select`: in the objective's units. By default, 0.1% of the objective.
+    /// For `select`: the indifference zone, which is the smallest difference that matters, in the
+    /// objective's units. The default is 0.1% of the objective.
     pub tolerance: Option<f64>,
-    /// For `select`: when to end with the best so far.
+    /// For `select`: the time after which it returns the best candidate so far.
     pub time_limit: Option<Duration>,
     /// For `select` by the ordinal procedure.
     pub ordinal: Ordinal,
@@ -69,10 +72,10 @@ pub struct Options {
     pub control: Control,
     /// For `explain`: whether to work out the max-plus matrix.
     pub matrix: bool,
-    /// Is told of warnings and progress as they come, and can cancel the job.
+    /// Receives warnings and progress as they come, and can cancel the job.
     pub monitor: Monitor,
 
-    /// For tests: the only kernel that may run. It is an error if that cannot run every candidate.
+    /// For tests: the only kernel that may run. It is an error if it cannot run every candidate.
     #[doc(hidden)]
     pub kernel: Option<Kernel>,
     /// For the Python package: the cluster on which `run` and `select` replay.

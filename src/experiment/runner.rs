@@ -1,4 +1,8 @@
-//! An open back end, and the account of what it has done.
+//! Opens a back end, runs jobs on it, and keeps a summary of what was run.
+//!
+//! The back end `auto` uses the CPU's vector instructions for a small job. For a large job it times
+//! a small part of the job on both the GPU and the CPU, and takes the faster. If that GPU later
+//! fails, the job is finished on the CPU, with the same results.
 
 use std::time::Instant;
 
@@ -15,25 +19,30 @@ use crate::error::{Error, Result};
 
 const MAX_THREADS: usize = 1_024;
 
-/// Below this [effort](Job::effort), a second or two on a laptop's vector lanes, opening a GPU and
-/// compiling for it is not worth trying. Nor is it with fewer lanes than would fill one.
+/// The least [effort](Job::effort) for which it is worth opening a GPU and compiling a shader. It
+/// takes a second or two with a laptop's vector instructions.
 const GPU_EFFORT: f64 = 4e10;
+/// The fewest lanes for which a GPU is tried. Fewer would not fill it.
 const GPU_LANES: usize = 4_096;
-/// The trial that `auto` gives each is a few hundredths of that, on enough lanes to fill a GPU.
+/// The effort of the trial that `auto` runs on the GPU and on the CPU: a few hundredths of
+/// `GPU_EFFORT`.
 const PROBE_EFFORT: f64 = 1e9;
+/// The number of lanes that the trial aims for, which is enough to fill a GPU.
 const PROBE_LANES: usize = 1 << 15;
 
+/// An open back end or cluster, with a summary of the jobs that it has run.
 pub(crate) struct Runner {
     site: Site,
     pub summary: RunSummary,
 }
 
+/// Where a runner's jobs are replayed.
 enum Site {
     Here(Engine),
     Cluster(Cluster),
 }
 
-/// Does some work on as many threads as the options allow.
+/// Runs `work` in a pool with the number of threads that the options allow.
 pub(crate) fn in_thread_pool<T: Send>(
     options: &Options,
     work: impl FnOnce() -> Result<T> + Send,
@@ -50,13 +59,14 @@ pub(crate) fn in_thread_pool<T: Send>(
     pool.map_err(failure)?.install(work)
 }
 
-/// `effort` is that of all the jobs like this one.
+/// Returns whether the work is large enough to try a GPU. `effort` is the total for all the jobs
+/// like `job` that will be run.
 pub(crate) fn is_worth_a_gpu(job: &Job<'_>, effort: f64) -> bool {
     job.candidates.len() * job.length.replications as usize >= GPU_LANES && effort >= GPU_EFFORT
 }
 
 impl Runner {
-    /// On the options' cluster, if they have one, and otherwise on this machine.
+    /// Opens a runner on the options' cluster if they have one, and otherwise on this machine.
     pub fn open(study: &Study<'_>, options: &Options) -> Result<Self> {
         let job = study.job();
         let mut runner = match &options.cluster {
@@ -72,13 +82,14 @@ impl Runner {
         Ok(runner)
     }
 
-    /// Tells the monitor of its own warnings, and lists them after the study's.
+    /// Sends the runner's warnings to the monitor, and returns the summary. The summary lists the
+    /// study's warnings first.
     pub fn finish(self, study: &Study<'_>) -> RunSummary {
         let own = study.monitor.warn(self.summary.warnings);
         RunSummary { warnings: [study.warnings.clone(), own].concat(), ..self.summary }
     }
 
-    /// On this machine, for jobs like this one and of so much effort in all.
+    /// Opens a runner on this machine, for jobs like `job` whose total effort is `effort`.
     pub fn new(job: &Job<'_>, effort: f64, options: &Options) -> Result<Self> {
         let (mut warnings, (level, _)) = (Vec::new(), simd::level()?);
         let named = options.device.as_deref().map(device::find).transpose()?;
@@ -107,7 +118,7 @@ impl Runner {
         Ok(Self { site: Site::Here(engine), summary })
     }
 
-    /// Gives `keep` each candidate's tally. False if the job's watch stopped it first.
+    /// Passes each candidate's tally to `keep`. Returns false if the job's hooks stopped it early.
     pub fn replay(
         &mut self,
         job: &Job<'_>,
@@ -152,14 +163,14 @@ impl Runner {
         outcome
     }
 
-    /// Replays a job of the study's to its end, as one pass of its monitor.
+    /// Replays one of the study's jobs to its end, and reports its progress as one pass.
     pub fn estimate_fully(&mut self, study: &Study<'_>, job: Job<'_>) -> Result<Estimates> {
         let progress = study.monitor.begin_pass(job.work());
         let estimates = self.estimate(study, &Job { hooks: Hooks::reporting(&progress), ..job })?;
         Ok(estimates.expect("these hooks never stop a replay"))
     }
 
-    /// Replays a job of the study's from time 0, unless its watch stops it.
+    /// Replays one of the study's jobs from time 0. Returns `None` if its hooks stopped it early.
     pub fn estimate(&mut self, study: &Study<'_>, job: &Job<'_>) -> Result<Option<Estimates>> {
         let mut estimates =
             Estimates::new(study, job.candidates.len(), job.length.pooled_batches());
@@ -177,7 +188,8 @@ fn no_adapter() -> Error {
     )
 }
 
-/// The adapter, if it does a small piece of the job sooner than the vectors do.
+/// Returns an engine on the adapter, if that runs a small part of the job faster than the CPU's
+/// vector instructions do.
 fn faster_gpu(whole: &Job<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<Option<Engine>> {
     let replications = whole.length.replications.min(PROBE_LANES as u32);
     let stride = (whole.candidates.len() * replications as usize).div_ceil(PROBE_LANES);
@@ -194,7 +206,7 @@ fn faster_gpu(whole: &Job<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<
         engine.replay(&job, &mut Checkpoint::new(&job), |_, _, _| {}).map(|_| began.elapsed())
     };
     let mut gpu = Engine::Gpu(Box::new(Device::open(adapter)?), None);
-    // The first time compiles its shader.
+    // The GPU is timed twice, because its first run compiles the shader.
     let is_faster = time(&gpu)?.min(time(&gpu)?) < time(&Engine::Simd(level))?;
     if let Engine::Gpu(_, spare) = &mut gpu {
         *spare = Some(level);

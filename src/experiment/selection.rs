@@ -19,20 +19,21 @@ impl Procedure {
     }
 }
 
-/// The settings of [`Procedure::Ordinal`](crate::Procedure::Ordinal), with Xie's letters. His K is
-/// [`Options::parts`](crate::Options::parts), which here defaults to 20,000.
+/// The settings of [`Procedure::Ordinal`](crate::Procedure::Ordinal), each with its letter in Xie
+/// (1994) and its default. Xie's K is [`Options::parts`](crate::Options::parts), which here
+/// defaults to 20,000.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Ordinal {
     /// L: the parts in a batch (100).
     pub batch: u32,
-    /// r: dropping stops once this few are left (5).
+    /// r: dropping stops once at most this many candidates are left (5).
     pub keep: u32,
-    /// J0: the batches before any is dropped (9).
+    /// J0: the number of batches before any candidate is dropped (9).
     pub first_batches: u32,
-    /// L1: the batches from one dropping to the next (5).
+    /// L1: the number of batches in each later stage (5).
     pub every: u32,
-    /// P0: the least probability that those kept each time hold the best (0.98).
+    /// P0: the least probability that the candidates kept by a stage include the best (0.98).
     pub keep_probability: f64,
 }
 
@@ -46,10 +47,10 @@ impl Default for Ordinal {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Stage {
-    /// How many candidates it ran.
+    /// The number of candidates that the stage ran.
     pub entered: usize,
-    /// How many were left after it.
+    /// The number of candidates left after the stage.
     pub remaining: usize,
-    /// How many parts it measured on each.
+    /// The number of parts measured on each candidate.
     pub parts: u64,
 }

@@ -10,9 +10,11 @@ pub enum Status {
     Ok,
     /// Its figures miss a constraint on a metric.
     Infeasible,
-    /// It came to a standstill for good, or time did. It has no figures.
+    /// The plant stopped for ever, or events fired endlessly with no time passing. The candidate
+    /// has no figures.
     Deadlock,
-    /// The record or the supply ended before a part was measured, or a net ran away. It has no figures.
+    /// The record or the supply ended before a part was measured, or a net overflowed with tokens
+    /// or fired endlessly with no output. The candidate has no figures.
     NoOutput,
 }
 
@@ -31,7 +33,7 @@ impl Anomaly {
         }
     }
 
-    /// What its status does not say.
+    /// Returns the cause in words, if the status alone does not give it.
     pub fn cause(self) -> Option<&'static str> {
         match self {
             Self::Deadlock => None,

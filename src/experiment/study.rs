@@ -16,7 +16,8 @@ use crate::scenario::expression::{Expression, Metric};
 use crate::scenario::{MAX_PARTS, MAX_REPLICATIONS, Scenario};
 
 const DEFAULT_PARTS: u64 = 10_000;
-/// A log that is followed for months must not fill memory with its warnings.
+/// The most warnings that are kept. A log that is followed for months must not fill the memory with
+/// them.
 const MAX_WARNINGS: usize = 1_000;
 const ONE_PATH: &str = "a log is one path, so there is one replication";
 
@@ -24,13 +25,15 @@ const ONE_PATH: &str = "a log is one path, so there is one replication";
 pub(crate) enum InputSource {
     /// The log that the options name, or else the scenario's distributions.
     Options,
+    /// A log that has already been read.
     Log(Visits),
-    /// What another study of the scenario made of a log.
+    /// The input that another study of the same scenario prepared from a log.
     Prepared(Input),
-    /// Records that will be filled later.
+    /// Empty records, which `control` fills as it observes the plant.
     Growing,
 }
 
+/// Everything needed to replay a scenario: its candidates, compiled model, input and run length.
 pub(crate) struct Study<'a> {
     pub scenario: &'a Scenario,
     pub candidates: Candidates,
@@ -39,7 +42,7 @@ pub(crate) struct Study<'a> {
     pub length: Length,
     /// The metrics to report, in order.
     pub metrics: Vec<Metric>,
-    /// If the input is a log, and it is known which candidate made it.
+    /// The fit to the log, if the input is a log and the candidate that produced it is known.
     pub fit: Option<Fit>,
     pub has_log: bool,
     forced_kernel: Option<Kernel>,
@@ -48,7 +51,7 @@ pub(crate) struct Study<'a> {
 }
 
 impl<'a> Study<'a> {
-    /// Of all the candidates that the options leave.
+    /// Creates a study of all the candidates that the options allow.
     pub fn of_all(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
         let candidates =
@@ -57,12 +60,13 @@ impl<'a> Study<'a> {
         Self::new(scenario, options, candidates, is_whole, InputSource::Options, warnings)
     }
 
-    /// Whether [`Self::of_all`] can list them.
+    /// Returns whether the candidates are few enough for [`Self::of_all`] to list.
     pub fn can_list(scenario: &Scenario, options: &Options) -> Result<bool> {
         Ok(options.candidate_source()?.is_some() || Candidates::can_list(scenario, &options.set)?)
     }
 
-    /// Of some candidates from which to search their space, which need not be small enough to list.
+    /// Creates a study of the starting points for a search, and returns it with the space to
+    /// search. The space may be too large to list.
     pub fn of_some(scenario: &'a Scenario, options: &Options) -> Result<(Self, Space<'a>)> {
         let (space, starts) = Space::new(scenario, &options.set, seed(scenario, options))?;
         let mut candidates = Candidates::of(scenario, starts);
@@ -73,7 +77,7 @@ impl<'a> Study<'a> {
         ))
     }
 
-    /// Of the one candidate that `set` and today's values name.
+    /// Creates a study of one candidate: the values in `options.set`, and today's for the rest.
     pub fn of_one(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
         if matches!(options.backend, Backend::Gpu | Backend::Simd) {
@@ -84,7 +88,8 @@ impl<'a> Study<'a> {
         Self::new(scenario, options, candidates, false, InputSource::Options, warnings)
     }
 
-    /// `is_whole` says whether these are all the scenario's candidates.
+    /// Creates a study of `candidates`. `is_whole` says whether they are all the scenario's
+    /// candidates.
     pub fn new(
         scenario: &'a Scenario,
         options: &Options,
@@ -165,13 +170,13 @@ impl<'a> Study<'a> {
         Ok(Self { fit, warnings, ..study })
     }
 
-    /// Tells the monitor of the warnings so far. It is called once, before the work begins.
+    /// Sends the warnings so far to the monitor. Call it once, before the work begins.
     pub fn announce(mut self) -> Self {
         self.warnings = self.monitor.warn(self.warnings);
         self
     }
 
-    /// The same, after telling of its fit to the log.
+    /// Sends the fit to the log, if any, to the monitor, and then calls [`Self::announce`].
     pub fn announce_with_fit(self) -> Self {
         if let Some(fit) = &self.fit {
             self.monitor.tell(Event::Fit(fit));
@@ -179,7 +184,7 @@ impl<'a> Study<'a> {
         self.announce()
     }
 
-    /// Tells the monitor of a warning that comes after the work has begun.
+    /// Records a warning that arises after the work has begun, and sends it to the monitor.
     pub fn warn(&mut self, warning: String) {
         self.warnings.extend(self.monitor.warn([warning]));
         self.warnings.truncate(MAX_WARNINGS);
@@ -201,22 +206,24 @@ impl<'a> Study<'a> {
         }
     }
 
-    /// The model for other candidates of the same scenario, which can replay the same input.
+    /// Compiles a model for other candidates of the same scenario. It can replay the same input.
     pub fn model_for(&self, candidates: &Candidates) -> Result<Model> {
         Model::compile(self.scenario, candidates, self.has_log, &mut Vec::new())
     }
 
-    /// The input, if it came from a log. A report needs it, and may not be able to read the log again.
+    /// Returns the input, if it came from a log. A report needs the input, and may not be able to
+    /// read the log again.
     pub fn into_log(self) -> Option<Input> {
         self.has_log.then_some(self.input)
     }
 
-    /// Whether parts leave, so that lead time goes by their exits and not by the count.
+    /// Returns whether parts leave the plant. If so, lead time is computed from the number of exits
+    /// instead of the number of parts counted.
     pub fn has_exits(&self) -> bool {
         matches!(self.model.network.form, Form::Open | Form::Draining)
     }
 
-    /// From now on, replications are fresh samples of the log.
+    /// Makes each later replication a fresh bootstrap sample of the log.
     pub fn resample(&mut self, options: &Options) {
         self.input.resample(&self.model);
         let replications = options.replications.or(self.scenario.run.replications);
@@ -232,6 +239,9 @@ pub(crate) fn seed(scenario: &Scenario, options: &Options) -> u64 {
     options.seed.or(scenario.run.seed).unwrap_or(1)
 }
 
+/// Works out the warm-up, the run length and the number of replications. With endless input, the
+/// warm-up defaults to a tenth of the run. With a finite record or supply, the default is no
+/// warm-up and a run that lasts until the input ends.
 fn length(
     spec: InputSpec<'_>,
     input: &Input,

@@ -1,10 +1,10 @@
-//! How a job was done.
+//! The summary of how a job was run.
 
 use super::fit::Fit;
 use crate::engine::{Backend, Kernel};
 use crate::scenario::expression::Metric;
 
-/// How a job was done.
+/// Where a job ran, how much work it took, and what warnings it gave.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RunSummary {
     pub backend: Backend,
