@@ -1,4 +1,16 @@
-//! Steers a plant period by period, from what it recorded alone (Martinelli, Nicosia and Valigi, 2000).
+//! Controls a plant period by period, using only what the plant recorded (Martinelli, Nicosia and
+//! Valigi, 2000).
+//!
+//! At the end of each period, the observed durations and routes are replayed through the
+//! candidates. This is called reconstructing the period. The results decide which candidate runs
+//! next. The method assumes that the durations and routes do not depend on the candidate.
+//!
+//! - `plant` observes a simulated plant.
+//! - `logged` observes a real plant through its log. It uses `matcher` to pair starts with
+//!   finishes, and `recorder` to turn visits into observations.
+//! - `period` holds the observations of one period.
+//! - `controller` reconstructs each period and decides. It uses `cusum` to detect changes.
+//! - `decision` holds the results.
 
 mod controller;
 mod cusum;
@@ -51,8 +63,8 @@ pub fn control(scenario: &Scenario, options: &Options) -> Result<ControlRun> {
     Ok(ControlRun { decisions, ..run })
 }
 
-/// As [`control`], but gives each decision to `sink` as it is made, and keeps none. An error from
-/// `sink` ends the job.
+/// Works like [`control`], but passes each decision to `sink` as it is made, and keeps none. An
+/// error from `sink` ends the job.
 pub fn control_with(
     scenario: &Scenario,
     options: &Options,
@@ -94,7 +106,8 @@ pub fn control_with(
     check(&recorded, settings, neighbours)?;
     let plant = options.log_source()?.is_none().then(|| study(InputSource::Options)).transpose()?;
     warnings.extend(plant.as_ref().unwrap_or(&recorded).warnings.clone());
-    // Whatever is amiss with a whole log is said as it is read for control. This is for its fit.
+    // This study is made only for its fit to the log. Any other problem with the log is reported
+    // when the controller reads it.
     if !settings.follow && options.log_source()?.is_some_and(TableSource::can_be_read_twice) {
         warnings.extend(study(InputSource::Options).ok().and_then(|study| study.fit?.warning()));
     }
@@ -114,6 +127,7 @@ pub fn control_with(
     })
 }
 
+/// Refuses settings and scenarios that control cannot handle.
 fn check(study: &Study<'_>, settings: Control, neighbours: Neighbours) -> Result<()> {
     let Study { scenario, model, candidates, .. } = study;
     let mut timed = model.streams.iter().flat_map(|stream| stream.variables());

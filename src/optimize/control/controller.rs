@@ -1,4 +1,11 @@
-//! Reconstructs each period under the candidates, and chooses the next.
+//! Reconstructs each period under the candidates, and chooses the candidate for the next period.
+//!
+//! The controller keeps a tally for each candidate, called the evidence. The time-local method
+//! clears the evidence every period. The basic method never clears it, and resumes each sample path
+//! where it stopped. Both choose the best candidate. The adaptive method pools the periods into
+//! batches, discounts the older ones, and clears the evidence when a CUSUM test finds that the
+//! input has changed. It leaves a feasible candidate only if the 95% interval of the gain, from
+//! paired batch means, is above zero.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -21,31 +28,34 @@ use crate::scenario::MAX_PARTS;
 use crate::scenario::candidates::space::Space;
 use crate::scenario::candidates::{Candidates, key};
 
-/// The adaptive method keeps this share of its evidence from one period to the next, so that it
-/// follows a drift too slow to be told from chance.
+/// The share of its evidence that the adaptive method keeps from one period to the next. The
+/// discount lets it follow a drift that is too slow for the CUSUM test to detect.
 const FADING: f64 = 0.97;
-/// How many past periods it replays for neighbours that it has not tried before.
+/// The number of past periods that the adaptive method replays when the set of neighbours changes.
 const RECALLED: usize = 16;
 
+/// Takes one closed period at a time, and passes a decision for each to the sink.
 pub(super) struct Controller<'a> {
-    /// Its input holds what was observed, and no distribution.
+    /// The study, whose input holds only observations and no distributions.
     pub study: Study<'a>,
     runner: Runner,
     pub settings: Control,
-    /// If only neighbours are tried.
+    /// The space of candidates, if only neighbours are tried.
     space: Option<Space<'a>>,
-    /// With neighbours among listed candidates: the number of each.
+    /// The index of each candidate by its key, if only neighbours are tried and the candidates are
+    /// listed.
     listed: Option<HashMap<Vec<u64>, u32>>,
     sink: Sink<'a>,
+    /// The values of the candidate that the plant is running.
     pub present: Vec<f64>,
     id: Option<u32>,
     periods: u64,
     moves: u64,
     parts: u64,
     has_warned_of_no_output: bool,
-    /// Whether the tick is still to be chosen from what is observed.
+    /// Whether the length of a tick has yet to be chosen from the observations.
     pub lacks_clock: bool,
-    /// What is subtracted from the times that are reported.
+    /// The time that is subtracted from all reported times.
     pub epoch: f64,
     evidence: Evidence,
     detector: ChangeDetector,
@@ -53,12 +63,12 @@ pub(super) struct Controller<'a> {
     past: VecDeque<Period>,
 }
 
-/// The candidates that are being tried, and what they have done.
+/// The candidates that are being tried, and their tallies so far.
 struct Evidence {
     candidates: Candidates,
     model: Model,
     tallies: Vec<Tally>,
-    /// The batch to which the next is added.
+    /// The pooled batch, modulo the number of batches, to which the next new batch is added.
     batch: usize,
     checkpoint: Option<Checkpoint>,
 }
@@ -112,7 +122,7 @@ impl<'a> Controller<'a> {
         }
     }
 
-    /// Chooses the candidate for the next period, and tells the listener.
+    /// Chooses the candidate for the next period, and passes the decision to the sink.
     pub fn decide(&mut self, period: Period) -> Result<()> {
         let Period { begin, end, parts, .. } = period;
         self.parts += parts;
@@ -144,7 +154,7 @@ impl<'a> Controller<'a> {
         })?)
     }
 
-    /// Brings the evidence up to date. Gives the candidates that may be chosen.
+    /// Updates the evidence with a period. Returns the candidates that may be chosen.
     fn gather(&mut self, period: Period) -> Result<Vec<u32>> {
         if std::mem::take(&mut self.lacks_clock) {
             let Study { scenario, model, candidates, .. } = &self.study;
@@ -187,7 +197,7 @@ impl<'a> Controller<'a> {
         Ok(eligible)
     }
 
-    /// The present candidate and those one move from it, if only they are tried.
+    /// Returns the present candidate and those one move from it, if only neighbours are tried.
     fn neighbours(&self) -> Option<Candidates> {
         let scenario = self.study.scenario;
         let mut points = self.space.as_ref()?.one_move(&self.present);
@@ -214,7 +224,8 @@ impl<'a> Controller<'a> {
         self.record(period)?;
         let Evidence { candidates, model, tallies, batch, checkpoint } = &mut self.evidence;
         let likely = if method == Method::Adaptive { period.parts } else { 1 };
-        // The record ends first, unless a net counts for ever with no draw.
+        // The record normally ends before this limit on parts. The limit stops a net that counts
+        // parts for ever without using any input.
         let parts = if method == Method::Basic { self.parts } else { period.parts };
         let most = (100 * parts.max(100)).min(MAX_PARTS.into());
         let job = Job {
@@ -242,7 +253,8 @@ impl<'a> Controller<'a> {
         Ok(())
     }
 
-    /// The parts from which a reconstruction starts, unless it starts as the scenario does.
+    /// Returns the parts with which a reconstruction starts, or `None` for the scenario's initial
+    /// state.
     fn opening(&self, period: &Period, eligible: &[u32]) -> Option<Population> {
         let Evidence { candidates, model, .. } = &self.evidence;
         let trim = |population, &candidate: &u32| {
@@ -255,7 +267,7 @@ impl<'a> Controller<'a> {
         }
     }
 
-    /// Makes the period the input, or for the basic method its continuation.
+    /// Makes the period's observations the study's input. The basic method appends them instead.
     fn record(&mut self, period: &Period) -> Result<()> {
         let Input { clock, format, records, .. } = &mut self.study.input;
         // Parts that a reconstruction starts with have done some of their service already.
@@ -288,7 +300,7 @@ impl<'a> Controller<'a> {
         Ok(())
     }
 
-    /// The candidate to run next, unless none has figures.
+    /// Returns the candidate to run next, or `None` if no candidate has figures.
     fn choose(&self, eligible: &[u32]) -> Result<Option<usize>> {
         let Evidence { candidates, tallies, .. } = &self.evidence;
         let mut estimates = Estimates::new(&self.study, candidates.len(), tallies[0].batches.len());

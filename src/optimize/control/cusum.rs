@@ -1,33 +1,41 @@
-//! Tells whether the input has changed, with no distribution assumed.
+//! Detects a change in the input with a two-sided CUSUM (cumulative sum) test (Page, 1954). No
+//! distribution is assumed.
 //!
-//! Each stream has some features: its durations, their logarithms (which feel a change of spread),
-//! and whether each route was taken. A period's mean of each is scored against the mean since the
-//! last change, and the scores feed a cumulative sum (Page, 1954).
+//! Each stream has several features: its durations, their logarithms (which respond to a change of
+//! spread), and whether each route was taken. A feature's score is the difference, in standard
+//! errors, between its mean in a period and its mean since the last change. The scores are added
+//! up, less a slack, and a change is signalled when a sum passes a threshold.
 
 use super::period::{Observation, Period};
 use crate::model::Model;
 use crate::model::stream::Stream;
 
-/// In standard errors: what a score may be without adding to the sum, and the sum that is a change.
+/// The part of a score, in standard errors, that does not add to the cumulative sum.
 const SLACK: f64 = 1.0;
+/// The cumulative sum, in standard errors, above which a change is signalled.
 const ALARM: f64 = 4.0;
-/// Fewer observations than this wait for those of the next period.
+/// The fewest observations that are tested. Fewer are carried over to the next period.
 const LEAST: f64 = 20.0;
 
+/// The state of the CUSUM tests on all the streams.
 #[derive(Default)]
 pub(super) struct ChangeDetector {
-    /// By stream.
+    /// The features of each stream.
     features: Vec<Vec<Feature>>,
 }
 
+/// The CUSUM test on one feature of one stream.
 #[derive(Clone, Copy, Default)]
 struct Feature {
+    /// The observations since the last change that have been tested.
     steady: Moments,
+    /// The observations that have not been tested yet.
     recent: Moments,
-    /// Upwards and downwards.
+    /// The cumulative sums for a rise and for a fall.
     sums: [f64; 2],
 }
 
+/// Running sums, from which a mean and a variance are computed.
 #[derive(Clone, Copy, Default)]
 struct Moments {
     count: f64,
@@ -36,7 +44,8 @@ struct Moments {
 }
 
 impl ChangeDetector {
-    /// Takes in a period. If it differs from those before, they are forgotten and this is true.
+    /// Adds a period, and returns whether it differs from the earlier ones. If it does, the earlier
+    /// periods are forgotten.
     pub fn has_changed(&mut self, model: &Model, period: &Period, tick: f64) -> bool {
         let has_changed = self.add(model, period, tick);
         if has_changed {
@@ -62,6 +71,7 @@ impl ChangeDetector {
     }
 }
 
+/// Returns the value of each feature for one observation.
 fn measures(stream: &Stream, observation: &Observation, tick: f64) -> impl Iterator<Item = f64> {
     let (ticks, code) =
         (((observation.finish - observation.start) / tick).round(), observation.code);
@@ -70,12 +80,14 @@ fn measures(stream: &Stream, observation: &Observation, tick: f64) -> impl Itera
 }
 
 impl Feature {
+    /// Tests the recent observations, if there are enough. Returns whether they signal a change.
     fn judge(&mut self) -> bool {
         let Self { steady, recent, sums } = self;
         if recent.count < LEAST {
             return false;
         }
-        // The greater variance, so that neither a rare long repair nor the lack of one is a change.
+        // Use the greater variance, so that neither a rare long repair nor the lack of one counts
+        // as a change.
         let variance = steady.variance().max(recent.variance());
         let difference = recent.mean() - steady.mean();
         if steady.count > 0.0 && difference.abs() > 1e-9 * steady.mean().abs() {

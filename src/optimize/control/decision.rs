@@ -9,7 +9,7 @@ use crate::scenario::Scenario;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Decision {
-    /// From 1.
+    /// The period's number, from 1.
     pub period: u64,
     /// When the period ended.
     pub end_time: f64,
@@ -17,7 +17,8 @@ pub struct Decision {
     pub parts: u64,
     /// `None` if the period took no time.
     pub throughput: Option<f64>,
-    /// The chosen candidate's number in the whole scenario, unless that is too large to list.
+    /// The chosen candidate's number in the whole scenario, unless the scenario has too many
+    /// candidates to list.
     pub id: Option<u64>,
     /// The chosen candidate: each variable's name and value.
     pub values: Vec<(String, f64)>,
@@ -32,7 +33,7 @@ pub(super) type Sink<'a> = &'a mut (dyn FnMut(Decision) -> io::Result<()> + Send
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ControlRun {
-    /// One for each whole period.
+    /// The decision for each complete period.
     pub decisions: Vec<Decision>,
     /// How many periods there were.
     pub periods: u64,
@@ -40,9 +41,9 @@ pub struct ControlRun {
     pub moves: u64,
     /// The last candidate chosen.
     pub values: Vec<(String, f64)>,
-    /// On a simulated plant: what control was worth.
+    /// For a simulated plant, how the controlled plant compares with uncontrolled ones.
     pub comparison: Option<Comparison>,
-    /// What the command would print on standard error, up to the first thousand.
+    /// The warnings that the command would print on standard error, up to the first thousand.
     pub warnings: Vec<String>,
     /// How the reconstructions were done.
     pub(crate) summary: RunSummary,
@@ -59,7 +60,8 @@ pub struct Comparison {
     pub uncontrolled: Performance,
     /// With the one candidate that turns out best.
     pub best_fixed: Performance,
-    /// Whether that is the best of all. If they are too many to list, it is the best of those chosen.
+    /// Whether `best_fixed` is the best of all the candidates. If they are too many to list, it is
+    /// the best of those that the controller ran.
     pub tried_all: bool,
 }
 

@@ -1,7 +1,8 @@
 //! Puts a log's rows in order of time, and hands each period to the controller as it closes.
 //!
-//! A period holds what was over by its end, and nothing else. So the decisions are the same
-//! whether the log is read whole or as it grows.
+//! A period holds exactly the visits that were complete by its end. So the decisions are the same
+//! whether the log is read whole or as it grows. Rows wait in a heap until no earlier row can still
+//! arrive. For a growing log, this assumes that rows are written in order of start or of finish.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -22,9 +23,11 @@ use crate::log::{Hints, Reader, RejectedRows, Row, class_among, shows_no_routes}
 use crate::model::Model;
 use crate::model::network::Role;
 
-/// If the rows that come too late outnumber the others by this, the log is in some other order.
+/// If late rows outnumber the others by more than this, the log is taken not to be in order of
+/// time.
 const MAX_LATE: u64 = 300;
 
+/// Reads or follows the log, and has the controller decide at the end of each period.
 pub(super) fn run(
     log: TableSource<'_>,
     options: &Options,
@@ -87,26 +90,30 @@ pub(super) fn run(
     Ok(())
 }
 
+/// Takes the rows of a log, sorts them by time, and feeds them to the recorder and the controller.
 struct Feed<'a, 'c> {
     file: String,
     model: &'a Model,
     controller: &'a mut Controller<'c>,
     recorder: Recorder<'a>,
     is_growing: bool,
+    /// The visits that have been read but not yet recorded, the earliest first.
     waiting: BinaryHeap<Reverse<Visit>>,
-    /// The latest start so far. Whether rows are written in order of start or of finish, all that
-    /// were over before it have come.
+    /// The time before which every completed visit has been read: the latest start that two
+    /// consecutive rows have reached. This holds whether rows are in order of start or of finish.
     known_until: f64,
     last_start: f64,
-    /// Whether a new file has yet to get past that.
+    /// Whether the file was rotated, and the new file has not yet passed `known_until`.
     is_catching_up: bool,
-    /// The stations that have had a row; and the rows of others, with the first one's name.
+    /// Whether each station has had a row.
     is_seen: Vec<bool>,
+    /// The number of rows from stations that the scenario lacks, and the first such station's name.
     strangers: (u64, Option<String>),
     clock_warnings: Vec<String>,
-    /// The row last taken in order.
+    /// The last visit taken from `waiting`.
     last: Option<Visit>,
     matcher: StartFinishMatcher,
+    /// The excess of late rows over rows in order. It never goes below zero.
     late: u64,
     periods: u64,
 }
@@ -132,7 +139,8 @@ impl Follower for Feed<'_, '_> {
         }
         self.waiting.push(Reverse(visit));
         if self.is_growing {
-            // It takes two rows to move on, so that one mistyped time cannot.
+            // Time advances only as far as two consecutive rows have reached, so that one mistyped
+            // time cannot advance it.
             let start = visit.start.unwrap_or(visit.done);
             let both = start.min(std::mem::replace(&mut self.last_start, start));
             self.is_catching_up &= both <= self.known_until;
@@ -156,7 +164,7 @@ impl Follower for Feed<'_, '_> {
 }
 
 impl Feed<'_, '_> {
-    /// A row in the model's terms, unless it is set aside.
+    /// Converts a row to a visit in the model's terms. Returns `None` if the row is rejected.
     fn visit(
         &mut self,
         reader: &mut Reader,
@@ -193,7 +201,7 @@ impl Feed<'_, '_> {
         if has_choice && row.part.is_none() && !reader.has_next() {
             return Err(shows_no_routes(&place(), &station.name));
         }
-        // Of a start and its finish, one may leave the class to the other.
+        // If the start and the finish are separate rows, the finish need not give the class.
         let class = (row.class.or((!reader.is_by_event() || start.is_some()).then_some("")))
             .map(|name| class_among(&station.classes, name, &station.name, place));
         let part = row.part.and_then(|part| spellings(part).last());
@@ -202,7 +210,8 @@ impl Feed<'_, '_> {
         Ok(Some(Visit { done, station: position, part, class, next, arrive, start, finish, lines }))
     }
 
-    /// Takes the rows that are over in order, and closes the periods that are due.
+    /// Records the visits that ended before `known_until`, in order, and closes the periods that
+    /// are due.
     fn release(&mut self, reader: &mut Reader) -> Result<()> {
         loop {
             let now = self.last.map_or(f64::NEG_INFINITY, |last| last.done);
@@ -240,7 +249,8 @@ impl Feed<'_, '_> {
         }
     }
 
-    /// Many rows of an unknown station and none of a known one are a slip in a name.
+    /// Reports a misspelt station name: many rows name an unknown station, while one of the
+    /// scenario's stations has no rows.
     fn check_names(&self, reader: &Reader) -> Result<()> {
         let mut stations = self.model.network.stations.iter().zip(&self.is_seen);
         match (
@@ -267,7 +277,7 @@ impl Feed<'_, '_> {
         self.matcher.join(visit, rejected).inspect(|whole| self.recorder.add(whole, rejected));
     }
 
-    /// Gives the warnings so far.
+    /// Issues the warnings about the rows rejected so far.
     fn report(&mut self, rejected: &mut RejectedRows) {
         let now = self.last.map(|last| last.done).filter(|_| self.known_until != f64::INFINITY);
         self.matcher.give_up(now, rejected);

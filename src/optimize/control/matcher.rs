@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::recorder::Visit;
 use crate::log::RejectedRows;
 
-/// How many rows may wait for their partners before the older half is given up.
+/// The most rows that may wait for their partners. Beyond this, the older half is rejected.
 const MAX_WAITING: usize = 100_000;
 
 /// The rows that have no partner yet, by station and part.
@@ -13,7 +13,8 @@ const MAX_WAITING: usize = 100_000;
 pub(super) struct StartFinishMatcher(HashMap<(usize, Option<u64>), Visit>);
 
 impl StartFinishMatcher {
-    /// The whole visit that a row is, or that it completes.
+    /// Returns the complete visit that a row holds or completes, or `None` if the row must wait for
+    /// its partner.
     pub fn join(&mut self, row: Visit, rejected: &mut RejectedRows) -> Option<Visit> {
         if row.start.is_some() == row.finish.is_some() {
             return Some(row);
@@ -21,7 +22,8 @@ impl StartFinishMatcher {
         let whose = (row.station, row.part);
         let (start, finish) = match (self.0.remove(&whose), row.start) {
             (Some(start @ Visit { start: Some(_), .. }), None) => (start, row),
-            // Of one moment, finishes come before starts. This one was a service of no length.
+            // At equal times, finishes are sorted before starts. So this pair is a service of zero
+            // length.
             (Some(finish @ Visit { start: None, .. }), Some(_)) if finish.done == row.done => {
                 (row, finish)
             }
@@ -46,7 +48,8 @@ impl StartFinishMatcher {
         })
     }
 
-    /// Sets aside the finishes from before `now`; or, at the end of the log, every row.
+    /// Rejects the unmatched finishes from before `now`. At the end of the log, `now` is `None` and
+    /// every unmatched row is rejected.
     pub fn give_up(&mut self, now: Option<f64>, rejected: &mut RejectedRows) {
         let is_stale = |row: &Visit| now.is_none_or(|now| row.start.is_none() && row.done < now);
         self.0.extract_if(|_, row| is_stale(row)).for_each(|(_, row)| set_aside(&row, rejected));

@@ -13,19 +13,22 @@ const MAX_IDLE_PERIODS: u64 = 100_000;
 pub(super) struct Observation {
     pub start: f64,
     pub finish: f64,
-    /// When it was over: for a service, when its part left.
+    /// When the observation was complete. For a service, this is when its part left.
     pub done: f64,
+    /// The code of the route or class that was taken.
     pub code: u32,
 }
 
+/// The observations of a period that has closed.
 pub(super) struct Period {
     pub begin: f64,
     pub end: f64,
     pub parts: u64,
-    /// By stream, in order of start.
+    /// The observations of each stream, in order of start.
     pub observations: Vec<Vec<Observation>>,
-    /// The parts in the plant as it began, and as it ended.
+    /// The parts in the plant when the period began.
     pub opening: Population,
+    /// The parts in the plant when the period ended.
     pub closing: Population,
 }
 
@@ -34,18 +37,22 @@ pub(super) struct OpenPeriod<'a> {
     model: &'a Model,
     every: PeriodLength,
     unit: f64,
+    /// When the first period began.
     origin: f64,
+    /// The number of periods closed so far.
     closed: u64,
+    /// The number of consecutive periods, up to the latest, that had no observations.
     idle: u64,
     pub begin: f64,
-    /// Below zero if parts that were counted earlier have turned out not to have left.
+    /// The number of parts counted. It is negative if parts that were counted in an earlier period
+    /// turn out not to have left.
     pub parts: i64,
     pub opening: Population,
     observations: Vec<Vec<Observation>>,
 }
 
 impl<'a> OpenPeriod<'a> {
-    /// `unit` is the seconds in a unit of time.
+    /// `unit` is the number of seconds in the scenario's unit of time.
     pub fn new(model: &'a Model, every: PeriodLength, unit: f64, origin: f64) -> Self {
         Self {
             model,
@@ -61,7 +68,8 @@ impl<'a> OpenPeriod<'a> {
         }
     }
 
-    /// Moves the beginning back to a time, if that is earlier and no period has closed.
+    /// Moves the period's beginning back to `time`, if that is earlier and no period has closed
+    /// yet.
     pub fn begin_by(&mut self, time: f64) {
         if self.closed == 0 && time < self.origin {
             (self.origin, self.begin) = (time, time);
@@ -72,7 +80,8 @@ impl<'a> OpenPeriod<'a> {
         self.observations[stream].push(observation);
     }
 
-    /// Where the class to serve is drawn, what is seen of that draw is the class that was served.
+    /// If the station draws the class to serve at random, records the class that was served as the
+    /// outcome of that draw.
     pub fn observe_choice(&mut self, station: usize, class: usize, service: Observation) {
         let station = &self.model.network.stations[station];
         if let Schedule::Random { stream } = station.schedule {
@@ -81,7 +90,7 @@ impl<'a> OpenPeriod<'a> {
         }
     }
 
-    /// When the period ends, if it does so between `now` and the `next` event.
+    /// Returns the time at which the period ends, if it ends between `now` and the `next` event.
     pub fn due(&self, now: f64, next: f64) -> Option<f64> {
         match self.every {
             PeriodLength::Parts(parts) => (self.parts >= parts as i64).then_some(now),
@@ -117,6 +126,7 @@ impl<'a> OpenPeriod<'a> {
 }
 
 impl Period {
+    /// Returns the smallest positive mean duration among the streams.
     pub fn shortest_mean(&self) -> Option<f64> {
         let mean = |all: &Vec<Observation>| {
             all.iter().map(|each| each.finish - each.start).sum::<f64>() / all.len() as f64

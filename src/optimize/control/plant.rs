@@ -1,4 +1,5 @@
-//! A simulated plant under control, and how it compares with plants that are left alone.
+//! Runs a simulated plant under control, and compares it with uncontrolled plants on the same
+//! input.
 
 use super::controller::Controller;
 use super::decision::{Comparison, Performance};
@@ -17,23 +18,26 @@ use crate::optimize::ranking::Sample;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Metric;
 
+/// An observer of the simulated plant. It records each period, and applies the controller's
+/// decisions.
 struct Plant<'a, 'c> {
     network: &'a Network,
     clock: Clock,
     controller: &'a mut Controller<'c>,
     open_period: OpenPeriod<'a>,
-    /// By station, in order of start.
+    /// The services under way at each station, in order of start.
     services: Vec<Vec<Service>>,
-    /// The candidates that it has run, each with the tick at which it took over.
+    /// The candidates that the plant has run, each with the tick at which it took over.
     history: Vec<(u64, Vec<f64>)>,
 }
 
+/// A service that is under way.
 struct Service {
     stream: usize,
     class: usize,
     parts: Parts,
     start: u64,
-    /// False if it was under way at time 0.
+    /// False if the service was already under way at time 0, so that its class was not drawn.
     was_chosen: bool,
 }
 
@@ -66,7 +70,8 @@ pub(super) fn run(
         controller.study.warn(format!("the plant stopped: {note}"));
     }
 
-    // Variables in the objective count for as long as they were in force.
+    // The objective may contain variables, so each candidate's value is weighted by the measured
+    // time for which the candidate ran.
     let (figures, ticks) = (MetricFormulas::new(study).figures(path.measured), path.measured.ticks);
     let measured = |tick: u64| tick.clamp(path.until - ticks as u64, path.until);
     let ends = history.iter().skip(1).map(|(tick, _)| *tick).chain([path.until]);
@@ -164,7 +169,8 @@ impl Observer for Plant<'_, '_> {
         Ok(())
     }
 
-    /// The input of a net is its lifetimes, those that are cut short too.
+    /// Records an event that was disabled before it fired. A net's input is the lifetimes of its
+    /// events, including these.
     fn forget(&mut self, state: &State, event: usize) {
         self.observe(state, event, 0);
     }

@@ -1,4 +1,8 @@
-//! Turns a log's visits, in the order that they were over, into observations of the streams.
+//! Turns a log's visits, in order of completion, into observations of the streams.
+//!
+//! A row often does not say where its part went next. The recorder then keeps the service until the
+//! part is seen again, which shows the route. A part that stays unseen for longer than any recent
+//! gap between visits is taken to have left the plant.
 
 use std::cmp::Ordering;
 
@@ -15,19 +19,21 @@ use crate::model::stream::{Purpose, Stream};
 /// A row of the log in the model's terms: a visit, or its start or its finish alone.
 #[derive(Clone, Copy)]
 pub(super) struct Visit {
-    /// The last of its times.
+    /// When the visit was complete: the last of its times.
     pub done: f64,
     pub station: usize,
-    /// A hash of its name.
+    /// A hash of the part's name.
     pub part: Option<u64>,
     pub class: Option<usize>,
     pub next: Next,
     pub arrive: Option<f64>,
     pub start: Option<f64>,
     pub finish: Option<f64>,
+    /// The lines of the log that hold the start and the finish.
     pub lines: [usize; 2],
 }
 
+/// Where a row says that its part went next.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Next {
     Unknown,
@@ -37,14 +43,16 @@ pub(super) enum Next {
 }
 
 impl Visit {
-    /// Services of no length, and those of unnamed parts, can be alike and still be two.
+    /// Returns whether this visit duplicates `other`. Services of zero length, and services of
+    /// unnamed parts, never count as duplicates, because two real ones can look the same.
     pub fn repeats(&self, other: &Self) -> bool {
         let gist = |visit: &Self| (visit.station, visit.part, visit.start, visit.finish);
         self.part.is_some() && self.start != self.finish && gist(self) == gist(other)
     }
 }
 
-/// By when they were over. Ties go by what the rows say, so that the order of rows does not matter.
+/// Orders visits by time of completion. Ties are broken by the rows' contents, so that the order of
+/// the rows in the file does not matter.
 impl Ord for Visit {
     fn cmp(&self, other: &Self) -> Ordering {
         let start = |visit: &Self| visit.start.unwrap_or(f64::NEG_INFINITY);
@@ -69,35 +77,42 @@ impl PartialEq for Visit {
 
 impl Eq for Visit {}
 
+/// Tracks the parts and servers of a logged plant, and fills the open period with observations.
 pub(super) struct Recorder<'a> {
     model: &'a Model,
     pub open_period: OpenPeriod<'a>,
-    /// By station: when each server that has been seen last finished.
+    /// For each station, the latest finish of each server seen so far.
     servers: Vec<Vec<f64>>,
-    /// The parts that may be seen again, by their last service.
+    /// The last visit of each part that may be seen again, by the hash of the part's name.
     parts: HashMap<u64, LastVisit>,
-    /// The longest that a part has taken from one visit to the next, in this period and the last.
+    /// The longest time that a part has taken from one visit to the next, in this period and in the
+    /// previous one.
     longest_gaps: [f64; 2],
-    /// By station, if parts arrive there.
+    /// The arrivals at each station, if parts arrive there from outside.
     gates: Vec<Option<Arrivals>>,
 }
 
+/// A part's latest service, kept until the part is seen again or is taken to have left.
 struct LastVisit {
     stream: usize,
     service: Observation,
-    /// If not, its code is that of the exit for now, where there is one.
+    /// Whether the route after the service is known. Until it is, the service has the code of the
+    /// exit, if the station has one.
     is_routed: bool,
     lines: [usize; 2],
 }
 
-/// An arrival is seen when its part has been served, or at once if it is lost.
+/// The arrivals from outside at one station. The log shows an arrival only after its part has been
+/// served, or at once if the part is lost.
 struct Arrivals {
     stream: usize,
-    /// Each one's time and code, until they can be put in order.
+    /// The time and code of each arrival that cannot be put in order yet.
     seen: Vec<(f64, u32)>,
+    /// The latest arrival time of a part that has been served.
     latest_served: f64,
+    /// The time of the latest arrival that has become an observation.
     latest_observed: Option<f64>,
-    /// How many of the parts still to be seen were here from the start.
+    /// The number of parts yet to be seen that were here from the start, and so are not arrivals.
     initial: i32,
 }
 
@@ -193,7 +208,8 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Puts a service on the server that came free last before it. False if all were busy.
+    /// Assigns a service to the server that became free most recently before its start. Returns
+    /// false if all the servers were busy.
     fn occupy(&mut self, station: usize, start: f64, finish: f64) -> bool {
         let servers = &mut self.servers[station];
         let has_more = servers.len() < self.model.network.stations[station].servers;
@@ -218,7 +234,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Learns where a part went, if that was not known.
+    /// Records that a part went to `to` after its last visit, unless the route was already known.
     fn route(&mut self, mut last_visit: LastVisit, to: &str, rejected: &mut RejectedRows) {
         match self.model.streams[last_visit.stream].code(to) {
             _ if last_visit.is_routed => {}
@@ -239,7 +255,8 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// The move by which a part goes on from a service, through the stage's store if it has one.
+    /// Returns the route by which a part moves on after a service. If the stage has a store, this
+    /// is the route out of the store.
     fn departure(&self, last_visit: &LastVisit) -> Option<&'a Route> {
         let stations = &self.model.network.stations;
         let routes = &stations[self.model.streams[last_visit.stream].station].routes;
@@ -257,7 +274,8 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn close(&mut self, end: f64, rejected: &mut RejectedRows) -> Result<Period> {
-        // A part that has not been seen for longer than any other took has left, if it could.
+        // A part that has been unseen for longer than any recent gap is taken to have left, if its
+        // last station has an exit.
         let (longest_gap, begin) =
             (self.longest_gaps[0].max(self.longest_gaps[1]), self.open_period.begin);
         self.longest_gaps = [0.0, self.longest_gaps[0]];
