@@ -1,4 +1,7 @@
-//! The candidates in order, and how sure that order is.
+//! The candidates in order of merit, and how certain that order is.
+//!
+//! `sample` compares candidates on one input, `frontier` groups them by the value of an expression,
+//! and `outcome` holds one candidate's results.
 
 pub(crate) mod frontier;
 pub(crate) mod outcome;
@@ -50,11 +53,12 @@ impl Ranking {
         self.order.sort_by_key(|&other| other != candidate);
     }
 
-    /// The best first: by objective, then higher throughput, then id. Those that are infeasible
-    /// come after the rest, and those with no figures last.
+    /// Returns the results, the best first: by objective, then higher throughput, then id.
+    /// Infeasible candidates come after the feasible ones, and those with no figures come last.
     ///
-    /// From `run`, these are all the candidates. From `select` they are its choice, and then the
-    /// other finalists. With a frontier they are the best for each value, from the least value.
+    /// From `run`, the results are all the candidates. From `select`, they are its choice and then
+    /// the other finalists. With a frontier, they are the best for each value, from the least
+    /// value.
     pub fn results(&self) -> impl ExactSizeIterator<Item = Outcome> + '_ {
         let mut places: Vec<u32> = (0..self.order.len() as u32).collect();
         if self.frontier.is_given() {
@@ -67,7 +71,7 @@ impl Ranking {
         places.into_iter().map(|place| self.at(place as usize))
     }
 
-    /// The result of rank 1. Its status says whether it is any good.
+    /// Returns the result of rank 1. Check its status: it may be infeasible or have no figures.
     pub fn best(&self) -> Outcome {
         self.at(0)
     }
@@ -86,8 +90,8 @@ impl Ranking {
         self.gain_at(0)
     }
 
-    /// The other results that cannot be told from the best: the interval of its gain over them
-    /// reaches zero.
+    /// Returns the other results that are too close to call: the interval of the best candidate's
+    /// gain over each of them reaches zero.
     pub fn too_close(&self) -> impl ExactSizeIterator<Item = Outcome> + '_ {
         let best = self.order[0] as usize;
         let samples = self.sample.estimates.leaving_out(best);
@@ -108,7 +112,7 @@ impl Ranking {
         self.selection.as_ref()
     }
 
-    /// With a log and a baseline: how well the baseline rebuilds the log.
+    /// How well the baseline reproduces the log, if there are both a log and a baseline.
     pub fn fit(&self) -> Option<&Fit> {
         self.summary.fit.as_ref()
     }
@@ -118,7 +122,8 @@ impl Ranking {
         self.summary.candidates
     }
 
-    /// What the command would print on standard error: rows of a log that were set aside, and the like.
+    /// The warnings that the command would print on standard error, such as those about rejected
+    /// rows of a log.
     pub fn warnings(&self) -> &[String] {
         &self.summary.warnings
     }
@@ -139,7 +144,7 @@ impl Ranking {
         &self.summary.device
     }
 
-    /// Service completions and timed firings, over all candidates.
+    /// The number of service completions and timed firings, over all candidates.
     pub fn steps(&self) -> u64 {
         self.summary.steps
     }
@@ -210,13 +215,15 @@ impl std::fmt::Debug for Ranking {
 pub struct Selection {
     /// The procedure that ran.
     pub procedure: Procedure,
-    /// The probability that the choice is within the tolerance of the best; for the ordinal
-    /// procedure, that the best was never dropped. `None` where none can be claimed.
+    /// The probability that the choice is within the tolerance of the best. For the ordinal
+    /// procedure, it is the probability that the best was never dropped. It is `None` if no
+    /// confidence can be claimed.
     pub confidence: Option<f64>,
-    /// In the objective's units. With a frontier, the greatest of its points'.
+    /// The indifference zone, in the objective's units. With a frontier, it is the largest among
+    /// the frontier's points.
     pub tolerance: Option<f64>,
-    /// False if the time limit or an interrupt cut it short.
+    /// False if the time limit or an interrupt ended the selection early.
     pub is_complete: bool,
-    /// In order.
+    /// The stages, in order.
     pub stages: Vec<Stage>,
 }

@@ -1,4 +1,11 @@
-//! Finds the best candidate while dropping the hopeless early. It knows nothing of back ends.
+//! Finds the best candidate, and drops clearly worse ones early (ranking and selection). Nothing
+//! here depends on the back end.
+//!
+//! - `guaranteed` chooses within an indifference zone of the best, with a stated confidence. `race`
+//!   holds its state for one group of candidates, and `bounds` computes its confidence bounds.
+//! - `ordinal` is Algorithm A3 of Xie (1994).
+//! - `search` is a local search for spaces that are too large to list.
+//! - `selector` runs the replays for all three procedures, and `choice` is their result.
 
 mod bounds;
 mod choice;
@@ -60,7 +67,7 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
         .record_length
         .and_then(|record_length| record_length.likely)
         .filter(|_| study.input.is_logged());
-    // The ordinal procedure needs one long path, and the others need input that is fresh.
+    // The ordinal procedure needs one long sample path, and the others need fresh input.
     if let Some(in_log) =
         in_log.filter(|&parts| procedure != Procedure::Ordinal || parts < study.length.parts)
     {
@@ -71,7 +78,8 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             count(in_log, "part")
         ));
     }
-    // Its paths resume from stage to stage, and cannot be moved to a cluster.
+    // The ordinal procedure resumes its paths from stage to stage, so they cannot be moved to a
+    // cluster.
     if procedure == Procedure::Ordinal && options.cluster.take().is_some() {
         study
             .warnings
@@ -111,7 +119,7 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
     Ok(ranking)
 }
 
-/// The procedure that the options ask for, once they have been checked.
+/// Checks the options of `select`, and returns the procedure that they ask for.
 fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
     options.confidence.map(|confidence| check_probability("confidence", confidence)).transpose()?;
     if let Some(tolerance) =
@@ -141,8 +149,8 @@ fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
         .help("leave that out, or choose another «--procedure»"))
 }
 
-/// Chooses with a guarantee, then measures the finalists on fresh input, so that the winner's
-/// figure is not flattered by its having won. The choice then refers to that sample.
+/// Runs the guaranteed procedure, and then measures the finalists on fresh input, so that the
+/// winner's figures have no selection bias. The returned choice indexes the returned sample.
 fn choose_and_measure(
     selector: &mut Selector<'_>,
     model: &Model,
@@ -159,7 +167,7 @@ fn choose_and_measure(
     for candidate in choice.winners.iter_mut().chain(&mut choice.others) {
         *candidate = finalists.partition_point(|finalist| finalist < candidate) as u32;
     }
-    // Telling the finalists apart took far more than it takes to say how good they are.
+    // Estimating the finalists' figures needs far fewer replications than telling them apart did.
     let replications = choice.replications.min((choice.replications / 8).max(16 * least));
     let sample = match selector.sample(model, candidates.subset(&finalists), replications)? {
         Some(sample) => sample,
@@ -179,7 +187,7 @@ fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: 
     let shown = if is_frontier { winners.clone() } else { union([&winners[..], &others].concat()) };
     let mut ranking = Ranking::new(sample, &shown, frontier, runner.finish(study));
     let mut selection = Selection { procedure, confidence, tolerance, is_complete, stages };
-    // A choice that fails on the fresh input is none.
+    // No confidence is claimed for a choice that has no figures on the fresh input.
     match winners.iter().all(|&winner| ranking.sample.objective(winner as usize).is_some()) {
         true if !is_frontier => ranking.promote(winners[0]),
         false if !is_frontier => selection.confidence = None,

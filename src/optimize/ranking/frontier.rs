@@ -1,4 +1,4 @@
-//! Sorts candidates by the value of an expression, so that each value can have a best of its own.
+//! Groups candidates by the value of an expression, so that each value has its own best candidate.
 
 use crate::error::{Result, grouped};
 use crate::experiment::options::Options;
@@ -8,7 +8,7 @@ use crate::scenario::expression::Formula;
 
 const MAX_POINTS: usize = 1_000;
 
-/// With no expression, all candidates are of one group.
+/// The expression that groups the candidates. Without one, all the candidates form one group.
 #[derive(Clone)]
 pub(crate) struct Frontier(Option<Formula>);
 
@@ -27,7 +27,8 @@ impl Frontier {
         self.0.is_some()
     }
 
-    /// To twelve digits, so that 0.1 + 0.2 falls with 0.3.
+    /// Returns the expression's value for a candidate. A fraction is rounded to twelve digits, so
+    /// that 0.1 + 0.2 is grouped with 0.3.
     pub fn value(&self, values: &[f64]) -> Option<f64> {
         let value = self.0.as_ref()?.expression.value(values) + 0.0;
         Some(if value.fract() == 0.0 {
@@ -37,7 +38,7 @@ impl Frontier {
         })
     }
 
-    /// The candidates that are to be ranked, by value from the least.
+    /// Groups the candidates that are to be ranked. The groups are in increasing order of value.
     pub fn groups(&self, candidates: &Candidates) -> Result<Vec<Vec<u32>>> {
         let Some(formula) = &self.0 else {
             return Ok(vec![(0..candidates.ranked as u32).collect()]);

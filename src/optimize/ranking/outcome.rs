@@ -10,19 +10,20 @@ use crate::scenario::unnamed;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// From 1. `None` for a baseline that is not among the candidates.
+    /// The rank, from 1. It is `None` for a baseline that is not among the candidates.
     pub rank: Option<usize>,
-    /// Its number in the whole scenario, unless it is not in it or that is too large to list.
+    /// The candidate's number in the whole scenario. It is `None` if the candidate is not in the
+    /// scenario, or if the scenario has too many candidates to list.
     pub id: Option<u64>,
     /// Each variable's name and value, as declared.
     pub values: Vec<(String, f64)>,
     /// Its value of [`Options::frontier`](crate::Options::frontier), if that is given.
     pub frontier: Option<f64>,
-    /// Whether it has figures.
+    /// Whether the candidate has figures, and whether they meet the constraints.
     pub status: Status,
-    /// How a net or an automaton ran away, if it did: `token overflow`, for one.
+    /// Why a net or an automaton could not be measured, such as `token overflow`.
     pub cause: Option<&'static str>,
-    /// How many parts the figures rest on, over all replications.
+    /// The number of parts measured, over all replications.
     pub parts: u64,
     /// What the scenario maximizes or minimizes.
     pub objective: Option<f64>,
@@ -32,7 +33,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Its values without their names.
+    /// Returns the candidate's values without their names.
     pub(crate) fn point(&self) -> Vec<f64> {
         unnamed(&self.values)
     }
@@ -67,7 +68,7 @@ impl Serialize for Outcome {
     }
 }
 
-/// Serializes as a map.
+/// Named values, which serialize as a map.
 pub(crate) struct Values<'a>(pub &'a [(String, f64)]);
 
 impl Serialize for Values<'_> {
@@ -76,7 +77,7 @@ impl Serialize for Values<'_> {
     }
 }
 
-/// Serializes as an integer if it is one.
+/// A number that serializes as an integer if it is whole.
 struct Number(f64);
 
 impl Serialize for Number {

@@ -12,13 +12,15 @@ use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
+/// Candidates and their estimates from one shared input (common random numbers), so that their
+/// batches can be compared in pairs. Every candidate with figures has a finite objective.
 pub(crate) struct Sample {
     pub scenario: Scenario,
     pub candidates: Candidates,
     pub estimates: Estimates,
 }
 
-/// Orders candidates, the better first: by tier, then the higher scores, then id and position.
+/// A sort key that puts better candidates first: by tier, then higher scores, then id and index.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RankKey {
     pub tier: Status,
@@ -67,7 +69,8 @@ impl Sample {
         }
     }
 
-    /// Its place in the results. Those with no figures share the last tier.
+    /// Returns the key that orders a candidate in the results. All candidates with no figures share
+    /// the last tier.
     pub fn rank_key(&self, candidate: usize) -> RankKey {
         let figures = self.estimates.figures(candidate);
         // Adding zero makes -0 the same as 0.
@@ -81,13 +84,14 @@ impl Sample {
         }
     }
 
-    /// The first of some candidates, by their standing.
+    /// Returns the best of `candidates` by rank key.
     pub fn best_of(&self, candidates: &[u32]) -> u32 {
         let rank_keys = candidates.iter().map(|&candidate| self.rank_key(candidate as usize));
         rank_keys.min_by(RankKey::order).map_or(0, |rank_key| rank_key.candidate)
     }
 
-    /// The same as its standing, except that of two infeasible candidates the one that misses by less is better.
+    /// Returns the rank key, changed so that infeasible candidates are ordered by how far they miss
+    /// the constraints.
     pub fn search_key(&self, candidate: usize) -> RankKey {
         let mut rank_key = self.rank_key(candidate);
         if let (Status::Infeasible, Some(figures)) =
@@ -115,11 +119,13 @@ impl Sample {
             .value_with(self.candidates.values(candidate), figures)
     }
 
+    /// Returns the objective, with the sign that makes a higher value better.
     pub fn merit(&self, candidate: usize, figures: &MetricValues) -> f64 {
         self.scenario.merit(self.candidates.values(candidate), figures)
     }
 
-    /// `samples` are the leader's figures without each batch in turn.
+    /// Returns the gain of `leader` over `other`, with a jackknife interval from paired batches.
+    /// `samples` are the leader's figures with each batch left out in turn.
     pub fn gain(
         &self,
         leader: usize,
@@ -146,14 +152,15 @@ impl Sample {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Gain {
-    /// In the objective's units. Positive is better, whether the scenario maximizes or minimizes.
+    /// The gain in the objective's units. Positive is better, whether the scenario maximizes or
+    /// minimizes.
     pub amount: f64,
     /// Its 95% interval, from paired batches, unless there is too little data.
     pub interval: Option<[f64; 2]>,
 }
 
 impl Gain {
-    /// Whether it may be no gain at all.
+    /// Returns whether the true gain may be zero or less.
     pub(crate) fn may_be_zero(self) -> bool {
         self.interval.map_or(self.amount, |[low, _]| low) <= 0.0
     }

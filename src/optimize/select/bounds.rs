@@ -1,9 +1,10 @@
 //! One-sided confidence bounds on functions of candidates' metrics.
 //!
-//! The pooled metrics have a confidence region, an ellipsoid that the batches span, and a bound is
-//! the greatest value of the function on it. For a smooth function that is the usual bound by the
-//! jackknife. At a kink, such as `max(cycle_time - 10, 0)` just short of 10, it still sees the slope
-//! on the far side, which the jackknife alone would miss.
+//! The pooled metrics have a confidence region: an ellipsoid that is estimated from the batch
+//! means. A bound is the greatest value of the function on that region. For a smooth function, this
+//! is the usual jackknife bound. Near a kink, such as `max(cycle_time - 10, 0)` just below 10, it
+//! also allows for the slope beyond the kink, which the jackknife alone would miss. The batch means
+//! are assumed to be roughly normal and independent.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -11,19 +12,23 @@ use crate::engine::MAX_BATCHES;
 use crate::optimize::ranking::Sample;
 use crate::scenario::expression::{Expression, Metric, MetricValues};
 
-/// A constraint on a metric counts as met, for want of proof either way, within this share.
+/// If the data cannot show whether a constraint on a metric is met, it counts as met when it is
+/// missed by at most this share.
 const NEARLY: f64 = 0.001;
 
 /// A candidate's figures and their uncertainty.
 pub(super) struct Uncertainty {
     pub candidate: usize,
+    /// The estimate of each metric.
     pub centre: MetricValues,
-    /// By batch, scaled so that their squares sum to each metric's variance.
+    /// The jackknife deviation for each batch, scaled so that the squares sum to each metric's
+    /// variance.
     deviations: Vec<MetricValues>,
+    /// The number of batches that are not empty.
     batches: usize,
 }
 
-/// How much better one candidate is than another: the estimate, and the most that it can be.
+/// How much better one candidate is than another: an estimate, and an upper confidence bound.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Lead {
     pub estimate: f64,
@@ -33,27 +38,30 @@ pub(super) struct Lead {
 impl Lead {
     pub const UNKNOWN: Self = Self { estimate: 0.0, bound: f64::INFINITY };
 
-    /// Whether it is too large to be only the luckiest of many.
+    /// Returns whether the lead is too large to be just the luckiest of many noisy estimates.
     pub fn is_clear(self) -> bool {
         self.estimate > 1.3 * (self.bound - self.estimate)
     }
 }
 
-/// What can be said of whether a candidate meets the constraints on metrics.
+/// What the bounds show about whether a candidate meets the constraints on metrics. The variants
+/// are ordered from worst to best, and are compared by that order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Feasibility {
     RuledOut,
+    /// The data do not decide yet.
     Open,
-    /// If it misses, then by less than [`NEARLY`].
+    /// The candidate may miss a constraint, but by no more than [`NEARLY`].
     Nearly,
     Sure,
 }
 
-/// Bounds that each fail with one probability.
+/// Computes confidence bounds on one sample. Each bound fails with the same probability, the risk.
 pub(super) struct Bounds<'a> {
     pub sample: &'a Sample,
-    /// The point of Student's t for each number of batches.
+    /// The critical value of Student's t for each number of batches.
     t: Vec<f64>,
+    /// The metrics in the objective and the constraints.
     judged: Vec<Metric>,
 }
 
@@ -78,7 +86,8 @@ impl<'a> Bounds<'a> {
         let batches = samples.iter().flatten().count();
         let (count, first) =
             (batches as f64, samples.iter().flatten().next().copied().unwrap_or(centre));
-        // Measured from the first, so that figures which never vary have no deviation at all.
+        // Values are taken relative to the first sample, so that a constant metric has a deviation
+        // of exactly zero.
         let mean = Metric::ALL.map(|metric| {
             samples
                 .iter()
@@ -125,7 +134,7 @@ impl<'a> Bounds<'a> {
         }
     }
 
-    /// The risk at which the bound of this lead over `leader` would be just `tolerance`.
+    /// Returns the risk at which the bound of this lead over `leader` would equal `tolerance`.
     pub fn risk(&self, lead: Lead, leader: &Uncertainty, tolerance: f64) -> f64 {
         let t = self.t[leader.batches] * (tolerance - lead.estimate) / (lead.bound - lead.estimate);
         students_t(leader.batches).filter(|_| t.is_finite()).map_or(1.0, |law| law.sf(t))
@@ -153,8 +162,9 @@ impl<'a> Bounds<'a> {
         each.min().unwrap_or(Feasibility::Sure)
     }
 
-    /// The greatest value of `function` on the edge of the confidence region. It is sought along the
-    /// function's slope and, unless that `is_straight`, along each metric and each paired difference.
+    /// Returns the greatest value of `function` on the edge of the confidence region. It is sought
+    /// along the function's gradient. Unless the function `is_linear`, it is also sought along each
+    /// metric and each paired difference.
     fn greatest<const N: usize>(
         &self,
         uncertainties: [&Uncertainty; N],

@@ -1,22 +1,22 @@
-//! What a procedure has chosen.
+//! The result of a selection procedure.
 
 /// What a procedure has chosen.
 #[derive(Default)]
 pub(super) struct Choice {
-    /// One for each group of the frontier.
+    /// The chosen candidate of each group of the frontier.
     pub winners: Vec<u32>,
     /// The first group's finalists.
     pub others: Vec<u32>,
     pub confidence: Option<f64>,
     pub tolerance: Option<f64>,
-    /// Whether a winner may miss a constraint by a hair.
+    /// Whether a winner may miss a constraint on a metric by a very small margin.
     pub is_borderline: bool,
     pub is_complete: bool,
-    /// Of the last stage.
+    /// The number of replications in the last stage.
     pub replications: u32,
 }
 
-/// The candidates in order, each once.
+/// Sorts the candidates and removes duplicates.
 pub(super) fn union(mut candidates: Vec<u32>) -> Vec<u32> {
     candidates.sort_unstable();
     candidates.dedup();

@@ -1,9 +1,14 @@
-//! With a stated probability, a choice within a tolerance of the best.
+//! Indifference-zone selection: with a stated probability, the choice is within a tolerance of the
+//! best.
 //!
-//! Each stage fixes a leader from earlier data and draws fresh input. Every survivor gets an upper
-//! bound on its lead over the leader. Those whose bound is below zero are dropped, and when every
-//! bound is within the tolerance the leader is chosen. Only the true best's bounds have to hold, so
-//! risk is spent over stages and not over candidates. The manual has the argument in full.
+//! Each stage fixes a leader from earlier data, and then replays the survivors on fresh input
+//! (common random numbers). Paired batch means give each survivor an upper bound on its lead over
+//! the leader. Survivors whose bound is below zero are dropped. When every bound is within the
+//! tolerance, the leader is chosen.
+//!
+//! Only the bounds of the truly best candidate have to hold, so the risk (1 minus the confidence)
+//! is divided among the stages and not among the candidates. The paired differences are assumed to
+//! be roughly normal. `docs/selection.md` has the full argument.
 
 use super::bounds::{Bounds, Feasibility};
 use super::choice::{Choice, union};
@@ -14,13 +19,14 @@ use crate::model::Model;
 use crate::scenario::MAX_REPLICATIONS;
 use crate::scenario::candidates::Candidates;
 
-/// Stage `s` may spend `PACE / ((s + PACE)(s + PACE + 1))` of the risk, which sums to 1 over all.
+/// Stage `s` may spend the share `PACE / ((s + PACE)(s + PACE + 1))` of the risk. The shares of all
+/// the stages sum to 1.
 const PACE: f64 = 8.0;
-/// The pilot run tries one candidate in so many, within these limits.
+/// The pilot run tries one in this many candidates, within the limits of `PILOT_SIZE`.
 const PILOT_SHARE: usize = 64;
 const PILOT_SIZE: [usize; 2] = [32, 4_096];
 
-/// Chooses from each group of `candidates`, starting with so many replications.
+/// Chooses one candidate from each group. The first stage has `first` replications.
 pub(super) fn choose(
     selector: &mut Selector<'_>,
     model: &Model,
@@ -29,8 +35,9 @@ pub(super) fn choose(
     first: u32,
 ) -> Result<Choice> {
     let mut races: Vec<Race> = groups.into_iter().map(Race::new).collect();
-    // In each race, the best's two bounds on the objective, and its, the leader's and the anchor's
-    // on each constraint. With no such constraints there is just the one.
+    // Count the bounds that must all hold. With constraints on metrics, each race has two on the
+    // best candidate's objective (against the leader and the anchor), and three on each constraint
+    // (for the best, the leader and the anchor). Without such constraints, each race has one.
     let metric_constraints = selector.study.scenario.metric_constraints.len();
     let bounds_to_hold =
         (races.len() * if metric_constraints == 0 { 1 } else { 2 + 3 * metric_constraints }) as f64;
@@ -79,7 +86,8 @@ fn conclude(races: &[Race], wanted: f64, spent: f64, replications: u32) -> Choic
     let confidence = risks
         .map(|risk| wanted.min(1.0 - spent - risk))
         .filter(|&confidence| confidence >= wanted.min(0.5) && open().count() > 0);
-    // With nothing to claim, the latest favourite is a better guess than the one last tested.
+    // If no confidence can be claimed, the newest leader is a better guess than the last one
+    // tested.
     let winner = |race: &Race| {
         race.tested.filter(|_| confidence.is_some()).map_or(race.leader, |(tested, _)| tested)
     };
@@ -94,7 +102,8 @@ fn conclude(races: &[Race], wanted: f64, spent: f64, replications: u32) -> Choic
     }
 }
 
-/// Some members from all over the list. Multiples of the golden ratio fall in with no pattern in it.
+/// Picks members from all over the list for the pilot run. Stepping by the golden ratio avoids
+/// lining up with any regular pattern in the list.
 fn pilot(members: &[u32]) -> impl Iterator<Item = u32> {
     let size = (members.len() / PILOT_SHARE).clamp(PILOT_SIZE[0], PILOT_SIZE[1]);
     let spread = move |index: usize| {

@@ -1,4 +1,9 @@
-//! Algorithm A3 of Xie (1994): one long path for each candidate, from which the unlikely are dropped.
+//! Algorithm A3 of Xie (1994): ordinal optimisation on one long sample path for each candidate.
+//!
+//! Batch means give each metric a normal posterior distribution. Draws from the posteriors estimate
+//! each candidate's probability of being the best. Each stage keeps the fewest candidates whose
+//! probabilities sum to at least P0, and those continue their paths. The confidence is the product
+//! of the stages' sums: a Bayesian estimate, not a guarantee.
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -15,9 +20,9 @@ use crate::optimize::ranking::Sample;
 use crate::scenario::Scenario;
 use crate::scenario::expression::{Expression, Metric, MetricValues};
 
-/// Every survivor's state is kept between stages.
+/// The most candidates allowed, because every survivor's state is kept between stages.
 const MAX_CANDIDATES: usize = 100_000;
-/// The draws from the posteriors that estimate who is best: Xie's m.
+/// The number of draws from the posteriors that estimate which candidate is best: Xie's m.
 const DRAWS: u64 = 2_000;
 
 impl Ordinal {
@@ -49,10 +54,12 @@ impl Ordinal {
 /// What one candidate's path has shown so far.
 #[derive(Clone, Default)]
 struct History {
-    /// Its batches are runs of Xie's, for the intervals in the results.
+    /// The totals for the intervals in the results. Each of its batches pools consecutive batches
+    /// of Xie's.
     tally: Tally,
-    /// How many of Xie's batches there have been, and the sums of their figures and squares.
+    /// The number of Xie's batches so far.
     batches: f64,
+    /// The sums of each metric, and of its square, over those batches.
     sums: [MetricValues; 2],
 }
 
@@ -68,7 +75,8 @@ impl History {
     }
 }
 
-/// Also gives the sample that the choice was made on, of the study's candidates.
+/// Runs the procedure on the study's candidates. Returns the choice, and the sample on which it was
+/// made.
 pub(super) fn choose(
     selector: &mut Selector<'_>,
     settings: Ordinal,
@@ -97,7 +105,7 @@ pub(super) fn choose(
         let batches = (due - done).min(MAX_BATCHES);
         let length =
             Length::in_batches(study.length.warmup + u64::from(done) * size, batches, size);
-        // The first stretch is always run, so that there is something to choose by.
+        // The first replay cannot be stopped, so that there are always data to choose by.
         let hooks = if done == 0 { selector.hooks.unstoppable() } else { selector.hooks };
         let running = (study.candidates.len() - checkpoint.dropped.len()) as u64;
         let progress = study.monitor.begin_pass(running * length.parts);
@@ -173,7 +181,7 @@ pub(super) fn choose(
     ))
 }
 
-/// `pooled` gives the run that each of the tally's batches belongs to.
+/// Adds a tally to a history. `pooled` maps each of the tally's batches to a batch of the history.
 fn add(
     history: &mut History,
     tally: &Tally,
@@ -193,7 +201,8 @@ fn add(
     }
 }
 
-/// Each member's probability of being the best, by drawing from the posteriors of its metrics.
+/// Estimates each member's probability of being the best, by drawing from the posteriors of its
+/// metrics.
 fn chances<'a>(
     scenario: &Scenario,
     group: &[u32],
@@ -216,7 +225,8 @@ fn chances<'a>(
     })
 }
 
-/// How often each of `count` has the highest score. A score is made from standard normals.
+/// Returns the share of draws in which each of `count` members has the highest score. `score` gets
+/// the member and a source of standard normal variates.
 fn shares_of_wins<T: PartialOrd>(
     count: usize,
     seed: u64,
@@ -238,7 +248,8 @@ fn shares_of_wins<T: PartialOrd>(
     shares.into_iter().map(|wins| wins / DRAWS as f64).collect()
 }
 
-/// The fewest whose chances come to `wanted`, the likeliest first, and what they do come to.
+/// Returns the fewest members whose probabilities sum to at least `wanted`, the most likely first,
+/// and that sum.
 fn likely(chances: &[f64], wanted: f64) -> (Vec<usize>, f64) {
     let mut order: Vec<usize> = (0..chances.len()).collect();
     order.sort_by(|&a, &b| chances[b].total_cmp(&chances[a]));

@@ -1,4 +1,9 @@
-//! One group of candidates on its way to a guaranteed choice.
+//! The state of the guaranteed procedure for one group of candidates.
+//!
+//! There is one race for each value of the frontier, or a single race without a frontier. After
+//! each stage, a race drops the candidates that are shown to be infeasible, or worse than a
+//! feasible one. If a candidate that eliminated others later has no figures, as after a deadlock,
+//! the race starts again without it.
 
 use rayon::prelude::*;
 
@@ -10,22 +15,28 @@ use crate::optimize::ranking::RankKey;
 /// How many finalists are shown beside the choice.
 const FRONT: usize = 20;
 
+/// One group of candidates, of which each stage eliminates some until one can be chosen.
 pub(super) struct Race {
     members: Vec<u32>,
+    /// The members that have not been dropped, in increasing order.
     pub survivors: Vec<u32>,
-    /// The favourite, which the next stage tests. It is fixed before that stage's input is drawn.
+    /// The candidate that the next stage tests. It is fixed before that stage's input is drawn.
     pub leader: u32,
-    /// The best that was surely feasible. Only a loss to a feasible candidate drops another.
+    /// The best survivor that was surely feasible. It is needed because a candidate can be beaten
+    /// only by a feasible one, and the leader may not be feasible.
     anchor: Option<u32>,
-    /// How much better than the leader another may be.
+    /// The indifference zone: how much better than the leader another candidate may be.
     pub tolerance: f64,
-    /// Those that have dropped others, and those known to have no figures.
+    /// The leaders and anchors of the stages in which some candidate was beaten.
     victors: Vec<u32>,
+    /// The candidates that had no figures in some stage, in increasing order.
     failed: Vec<u32>,
-    /// The last leader tested, and the risk in choosing it over and above what the stages spend.
+    /// The last leader tested, and the risk of choosing it in addition to the risk that the stages
+    /// spend.
     pub tested: Option<(u32, f64)>,
-    /// The best few of the last stage.
+    /// The best few candidates of the last stage.
     pub front: Vec<u32>,
+    /// The feasibility of the last leader tested.
     pub feasibility: Feasibility,
     pub is_over: bool,
 }
@@ -46,7 +57,7 @@ impl StageResult {
     }
 }
 
-/// The candidates of a stage, in order, and bounds on them.
+/// The candidates of a stage, in increasing order, and the bounds from their sample.
 pub(super) struct Stage<'a> {
     pub entrants: &'a [u32],
     pub bounds: Bounds<'a>,
@@ -75,17 +86,19 @@ impl Race {
         }
     }
 
-    /// How many are still in it: once it is over, the choice alone, if there is one.
+    /// Returns the number of candidates still in the race. Once the race is over, only the choice
+    /// counts, if there is one.
     pub fn remaining(&self) -> usize {
         if self.is_over { self.survivors.len().min(1) } else { self.survivors.len() }
     }
 
-    /// Takes a first leader from those of its members that a pilot run has tried.
+    /// Picks the first leader from the members that the pilot run tried.
     pub fn open(&mut self, pilot: &Stage<'_>, tolerance: &Tolerance) {
         self.look_ahead(self.results(pilot), pilot, tolerance);
     }
 
-    /// Tests the leader on a stage's input. True if the race has had to start again.
+    /// Tests the leader on a stage's input, and drops the candidates that lose. Returns true if the
+    /// race had to start again.
     pub fn judge(&mut self, stage: &Stage<'_>, tolerance: &Tolerance) -> bool {
         let results = self.results(stage);
         let rank_key = |candidate| results.iter().find(|result| result.candidate == candidate);

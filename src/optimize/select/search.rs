@@ -1,8 +1,9 @@
 //! A neighbourhood search for spaces that are too large to list.
 //!
-//! Each round replays a centre and its neighbours on fresh input, tries the good moves together,
-//! and goes to the best of all those. When no move stands out from the noise, it doubles the
-//! replications. What is left at the end goes to a guaranteed selection.
+//! Each round replays a centre and its neighbours on fresh input. It then tries the good moves in
+//! combination, and the best of all these candidates becomes the new centre. When no move stands
+//! out from the noise, the search doubles the replications. The finalists go to the guaranteed
+//! procedure. The result is a local optimum, which may not be the global one.
 
 use std::collections::HashSet;
 
@@ -16,29 +17,33 @@ use crate::scenario::candidates::space::{Point, Space};
 use crate::scenario::candidates::{Candidates, key};
 use crate::scenario::expression::Metric;
 
-/// How many neighbours a round tries. As replications grow it tries fewer, since a sample of the
-/// moves shows the way nearly as well as all of them.
+/// The most neighbours that a round tries. As the replications grow, a round tries fewer, down to
+/// `LEAST_NEIGHBOURS`, because a sample of the moves guides the search nearly as well as all do.
 const MOST_NEIGHBOURS: usize = 2_048;
 const LEAST_NEIGHBOURS: usize = 256;
 const FINALISTS: usize = 32;
 /// The [effort](crate::engine::Job::effort) after which the search ends, unless its shortest runs
-/// still find clear gains. It is not a time, so that a seed decides the choice.
+/// still find clear gains. The budget is not a time, so that the seed alone decides the choice.
 const EFFORT: f64 = 6e10;
 const MAX_ROUNDS: usize = 200;
-/// How likely a neighbour's bound is to fail. It only steers the search.
+/// The probability that a neighbour's bound fails. It guides the search, and is no part of any
+/// guarantee.
 const RISK: f64 = 0.002;
 
-/// The best known for one value of the frontier, or overall.
+/// The state of the search for one value of the frontier, or for the whole space if there is no
+/// frontier.
 struct FrontierPoint {
+    /// The best candidate so far.
     centre: Point,
     /// Others that may yet prove better.
     rivals: Vec<Point>,
-    /// Whether the last move was clearly a gain, and whether no more is to be had.
+    /// Whether the last move was a clear gain.
     has_gained: bool,
+    /// Whether the last move gained too little to be worth searching further.
     is_settled: bool,
 }
 
-/// Gives the finalists. The study's candidates are where it starts.
+/// Searches from the study's candidates, and returns the finalists.
 pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Result<Candidates> {
     let (study, frontier) = (selector.study, selector.frontier.clone());
     let mut replications = selector.least_replications();
@@ -111,19 +116,19 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
     Ok(Candidates::of(study.scenario, finalists))
 }
 
-/// A niche's candidates in one sample, beside its centre if it has one.
+/// The candidates of one frontier point in one sample, compared with its centre if it has one.
 struct Neighbourhood<'a> {
     bounds: Bounds<'a>,
-    /// The most promising first.
+    /// The candidates, the most promising first.
     order: Vec<usize>,
     centre: Option<usize>,
-    /// Those that could be feasible and better than the centre by more than the tolerance.
+    /// The candidates that could be feasible and better than the centre by more than the tolerance.
     rivals: Vec<usize>,
     tolerance: f64,
 }
 
 impl<'a> Neighbourhood<'a> {
-    /// The `centres` are the sample's first candidates.
+    /// `centres` must be the first candidates of the sample.
     fn of(selector: &Selector<'_>, sample: &'a Sample, group: &[u32], centres: &[Point]) -> Self {
         let mut rank_keys: Vec<RankKey> =
             group.iter().map(|&member| sample.search_key(member as usize)).collect();
@@ -149,6 +154,7 @@ impl<'a> Neighbourhood<'a> {
         self.bounds.sample.candidates.values(candidate)
     }
 
+    /// Returns the candidates that rank above the centre, the best first.
     fn better(&self) -> impl Iterator<Item = &'a [f64]> {
         self.order
             .iter()
@@ -156,8 +162,8 @@ impl<'a> Neighbourhood<'a> {
             .map(|&member| self.point(member))
     }
 
-    /// The best, one that is surely feasible in case that is not, the centre, then rivals and
-    /// runners-up.
+    /// Returns, in order: the best candidate, the best that is surely feasible (in case the first
+    /// is not), the centre, the rivals and the runners-up.
     fn finalists(&self) -> Vec<&'a [f64]> {
         let is_sure = |&&member: &&usize| {
             self.bounds
@@ -187,7 +193,8 @@ impl<'a> Neighbourhood<'a> {
                 let (merit, rate) =
                     (self.bounds.lead(&best, &old), self.bounds.lead_in_throughput(&best, &old));
                 let is_feasible = self.bounds.feasibility(&best) >= Feasibility::Nearly;
-                // Where the objective is flat, or nothing is feasible yet, throughput shows the way.
+                // If the objective is flat, or nothing is feasible yet, progress is judged by
+                // throughput.
                 match merit.estimate != 0.0
                     && self.bounds.feasibility(&best) > Feasibility::RuledOut
                 {

@@ -13,9 +13,10 @@ use crate::optimize::ranking::frontier::Frontier;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
-/// The most parts, in the warm-up and after it, of a run that cannot be stopped.
+/// The most parts in the warm-up, and the most after it, in a run that cannot be stopped.
 const SHORT_RUN: u64 = 20_000;
 
+/// Runs the replays of a selection procedure, and records its stages.
 pub(super) struct Selector<'a> {
     pub study: &'a Study<'a>,
     pub runner: Runner,
@@ -27,12 +28,14 @@ pub(super) struct Selector<'a> {
     pub stages: Vec<Stage>,
     /// The [effort](Job::effort) of every sample so far.
     pub effort: f64,
-    /// Of the last sample. Later ones take the replications that follow its own.
+    /// The length of the last sample. Later samples use the replications that follow it, so their
+    /// input is fresh.
     pub length: Length,
 }
 
 impl Selector<'_> {
-    /// The scenario's replications, doubled until they give batches enough for a bound.
+    /// Returns the study's number of replications, doubled until there are enough batches for a
+    /// bound.
     pub fn least_replications(&self) -> u32 {
         let mut replications = self.study.length.replications;
         let batches = |replications| self.study.length.numbered(0..replications).pooled_batches();
@@ -42,13 +45,14 @@ impl Selector<'_> {
         replications
     }
 
-    /// Twice as many; or, where a vector of replications costs little more than that, so many.
+    /// Returns twice `replications`. This is rounded up to whole vectors if the max-plus kernel can
+    /// run replications side by side, since a full vector then costs little more.
     pub fn more_replications(&self, replications: u32) -> u32 {
         let gains_side_by_side = replications > 1 && self.study.job().could_take_max_plus();
         (2 * replications).next_multiple_of(if gains_side_by_side { CACHE_LINE as u32 } else { 1 })
     }
 
-    /// Replays candidates on input that none has seen. `None` if time has run out.
+    /// Replays candidates on fresh input. Returns `None` if the selection was stopped early.
     pub fn sample(
         &mut self,
         model: &Model,
@@ -59,7 +63,8 @@ impl Selector<'_> {
         self.sample_again(model, candidates)
     }
 
-    /// The same, on the input of the last sample.
+    /// Replays candidates on the input of the last sample. Returns `None` if the selection was
+    /// stopped early.
     pub fn sample_again(
         &mut self,
         model: &Model,
@@ -68,7 +73,7 @@ impl Selector<'_> {
         self.replay(model, candidates, self.hooks)
     }
 
-    /// The same, on fresh input, in a short run that is made even if time has run out.
+    /// Replays candidates on fresh input, in a short run that is made even if time has run out.
     pub fn short_sample(
         &mut self,
         model: &Model,
@@ -112,7 +117,7 @@ impl Selector<'_> {
     }
 }
 
-/// How far from the best a choice may be.
+/// The indifference zone: how far from the best a choice may be.
 pub(super) struct Tolerance {
     given: Option<f64>,
     /// The median size of the objective among the first candidates tried.
@@ -120,9 +125,10 @@ pub(super) struct Tolerance {
 }
 
 impl Tolerance {
-    /// By default, this share of the objective.
+    /// The default tolerance, as a share of the objective.
     pub const SHARE: f64 = 0.001;
-    /// An objective counts as no nearer zero than this share of its scale.
+    /// For the default tolerance, the objective counts as at least this share of its scale. This
+    /// keeps the tolerance from vanishing when the objective is near zero.
     const FLOOR: f64 = 0.05;
 
     pub fn new(given: Option<f64>) -> Self {
@@ -138,11 +144,12 @@ impl Tolerance {
         self.typical = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
     }
 
-    /// The tolerance if this candidate is about the best.
+    /// Returns the tolerance to use if `candidate` is close to the best.
     pub fn around(&self, sample: &Sample, candidate: usize) -> f64 {
         let default = |figures: MetricValues| {
             let objective = sample.objective_at(candidate, &figures);
-            // A difference of large terms is as uncertain as they are.
+            // A small difference of large terms is as uncertain as the terms are. So estimate the
+            // size of each metric's term, by changing the metric by 0.1%.
             let term = |metric: Metric| {
                 let mut nudged = figures;
                 nudged[metric as usize] *= 1.001;
