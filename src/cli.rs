@@ -1,5 +1,9 @@
 //! The `manypath` command: it turns flags into [`Options`](crate::Options), calls the library, and
-//! writes what that returns.
+//! writes what the library returns.
+//!
+//! The command line goes in. Results come out on standard output, and warnings, progress and errors
+//! on standard error. `arguments` defines the commands and flags, `commands` carries them out, and
+//! `terminal` shows warnings and progress.
 
 mod arguments;
 mod commands;
@@ -14,8 +18,8 @@ use self::arguments::Command;
 use self::commands::Console;
 use crate::engine::gpu::device;
 
-/// Runs the command of the `words` after `manypath`, and gives its exit status. No other thread may
-/// have been started.
+/// Runs the command line whose `words` follow `manypath`, and returns the exit status. Call it
+/// before any other thread is started, because it may set an environment variable.
 pub fn main(words: &[OsString]) -> u8 {
     device::quieten_mesa();
     let words = [&["manypath".into()], words].concat();
@@ -31,7 +35,7 @@ pub fn main(words: &[OsString]) -> u8 {
     }
 }
 
-/// Words as a shell takes them.
+/// Joins words into a command line, quoted as a shell needs them.
 fn as_typed(words: &[OsString]) -> String {
     let typed = |word: &OsString| {
         let word = word.to_string_lossy();

@@ -1,7 +1,14 @@
 //! Results as text, CSV, JSON and HTML.
 //!
-//! Each module writes the result of one command. They take the data that the library returns, so the
-//! command and the Python package show the same things.
+//! The results that the library returns go in, and text for people or programs comes out. The
+//! command and the Python package both use these modules, so they show the same things.
+//!
+//! - `ranking` writes the result of `run` and `select`, and `headline` writes its opening lines.
+//! - `explanation` writes the result of `explain`, and `advice` writes its part on what to speed
+//!   up.
+//! - `control`, `check`, `reachability` and `bench` each write the result of one command.
+//! - `html` builds the reports with pictures.
+//! - `format` lays out numbers and tables, and `destination` writes files safely.
 
 mod advice;
 pub(crate) mod bench;

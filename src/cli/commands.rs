@@ -26,6 +26,7 @@ use crate::report::{self, Format, format, html};
 use crate::scenario::bundled::{BUNDLED, bundled_scenario};
 use crate::scenario::{SCHEMA, Scenario};
 
+/// Carries out commands, and writes their results to standard output.
 pub(super) struct Console {
     pub out: BufWriter<Stdout>,
     /// The command as it was typed, for the foot of a report.
@@ -77,7 +78,8 @@ impl Console {
             Command::Devices => self.devices(),
             Command::Schema => self.print(SCHEMA),
             Command::Completions { shell } => {
-                // It panics if it cannot write, so it is not given the pipe.
+                // `generate` panics if it cannot write, so it writes to memory and not to a pipe
+                // that may be closed.
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Command::command(), "manypath", &mut script);
                 Ok(self.out.write_all(&script)?)
@@ -89,8 +91,8 @@ impl Console {
         Ok(self.out.write_all(text.as_bytes())?)
     }
 
-    /// Prints results, and writes any report. A closed pipe must not cost the report, nor a failed
-    /// report the results.
+    /// Prints the results, and writes the report if one is wanted. The report is written even if
+    /// the pipe is closed, and the results are printed even if the report fails.
     fn present(
         &mut self,
         print: impl FnOnce(&mut BufWriter<Stdout>) -> Result<()>,
@@ -104,7 +106,7 @@ impl Console {
         printed
     }
 
-    /// `run` and `select`, which differ only in the function that they call.
+    /// Carries out `run` or `select`, which differ only in the function that they call.
     fn rank(
         &mut self,
         job: &Job,

@@ -19,7 +19,7 @@ pub(super) fn say(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-/// A monitor with no bar, for commands that print as they go or are soon done.
+/// Returns a monitor with no progress bar, for commands that print as they go or finish quickly.
 pub(super) fn plain_monitor() -> Monitor {
     Monitor::new(show)
 }
@@ -39,8 +39,8 @@ fn show(event: Event<'_>) {
     }
 }
 
-/// Does some work under a monitor that shows a bar, and clears the bar afterwards. If `fit_is_output`,
-/// the fit to a log is the first line of standard output, and not a note.
+/// Runs `work` with a monitor that shows a progress bar, and clears the bar afterwards. If
+/// `fit_is_output`, the fit to a log is the first line of standard output, and not a note.
 pub(super) fn with_bar<T>(fit_is_output: bool, work: impl FnOnce(Monitor) -> T) -> T {
     let bar = ProgressBar::with_draw_target(Some(0), ProgressDrawTarget::hidden());
     if let Ok(style) = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left") {
@@ -58,7 +58,7 @@ pub(super) fn with_bar<T>(fit_is_output: bool, work: impl FnOnce(Monitor) -> T) 
             }
             bar.set_position(done);
         }
-        // If this fails, so will writing the results, which reports it.
+        // If this write fails, writing the results will fail too, and that error is reported.
         Event::Fit(fit) if fit_is_output => drop(writeln!(io::stdout(), "{fit}")),
         other => bar.suspend(|| show(other)),
     }));
@@ -69,7 +69,7 @@ pub(super) fn with_bar<T>(fit_is_output: bool, work: impl FnOnce(Monitor) -> T) 
 /// The first Ctrl-C ends a selection with the best so far, and a second ends the program.
 pub(super) fn finish_early_on_ctrl_c(monitor: Monitor) {
     let was_pressed = AtomicBool::new(false);
-    // If this fails, Ctrl-C just ends the program, as it does any other.
+    // If the handler cannot be set, Ctrl-C ends the program as usual.
     let _ = ctrlc::set_handler(move || {
         if was_pressed.swap(true, Ordering::Relaxed) {
             std::process::exit(1);

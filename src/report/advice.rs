@@ -17,8 +17,8 @@ pub(crate) fn name(derivative: &Derivative) -> String {
     }
 }
 
-/// What a tenth off a mean takes off the cycle time, in percent and to first order; and half the
-/// width of its interval.
+/// Returns the percentage by which the cycle time falls, to first order, if the mean is cut by a
+/// tenth. Also returns the half-width of that percentage's interval.
 pub(crate) fn saving(derivative: &Derivative, cycle_time: f64) -> (f64, Option<f64>) {
     let scale = 10.0 * derivative.mean / cycle_time;
     (scale * derivative.value, derivative.half_width.map(|width| scale * width))
@@ -62,7 +62,7 @@ pub(crate) fn write_derivatives(out: &mut impl Write, explanation: &Explanation)
             each.duration.into(),
             mean,
             value,
-            // Rounding first keeps a sign off zero.
+            // Rounding first keeps a tiny value from being printed as -0.00.
             format!("{:+.2}%", 0.0 - (100.0 * saving(each, cycle_time).0).round() / 100.0),
         ]
     };
@@ -116,7 +116,7 @@ pub(crate) fn json(explanation: &Explanation) -> [(&'static str, Value); 3] {
     };
     let algebra = explanation.max_plus.as_ref().map(
         |MaxPlus { cycle_time, critical_circuit: circuit, matrix }| {
-            // JSON has no infinity, so the algebra's zero becomes null.
+            // JSON has no infinity, so minus infinity (the max-plus zero) becomes null.
             let matrix = matrix
                 .as_ref()
                 .map(|matrix| json!({ "states": matrix.states, "rows": matrix.rows }));

@@ -1,4 +1,4 @@
-//! What `bench` measured.
+//! Writes the timings that `bench` measured.
 
 use std::io::Write;
 

@@ -1,4 +1,4 @@
-//! Says what was understood of a scenario.
+//! Writes the output of `check`: how the scenario was understood.
 
 use std::io::Write;
 

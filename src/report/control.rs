@@ -11,11 +11,12 @@ use crate::optimize::control::{Comparison, ControlRun, Decision, Performance};
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::{Scenario, unnamed};
 
-/// Each title with its width. The widths are fixed, since the rows to come are not known.
+/// The title and width of each column. The widths are fixed, because each row is printed before the
+/// later ones are known.
 const COLUMNS: [(&str, usize); 5] =
     [("period", 6), ("end_time", 14), ("parts", 6), ("throughput", 10), ("id", 7)];
 
-/// Writes one line and flushes it. The first period's comes after any header.
+/// Writes one decision as a line, and flushes it. Any header is written before the first period.
 pub fn write_decision(out: &mut impl Write, decision: &Decision, format: Format) -> io::Result<()> {
     let Decision { period, end_time, parts, throughput, id, values, is_move } = decision;
     let variables = values.iter().map(|(name, _)| (name.as_str(), name.len().max(3)));
@@ -57,7 +58,8 @@ pub fn write_decision(out: &mut impl Write, decision: &Decision, format: Format)
     out.flush()
 }
 
-/// Writes the moves that were made, what they were worth, and what the reconstructions cost.
+/// Writes the number of moves, the comparison with uncontrolled plants, and the cost of the
+/// reconstructions.
 pub fn write_summary(out: &mut impl Write, run: &ControlRun) -> io::Result<()> {
     let ControlRun { periods, moves, values, comparison, summary, scenario, .. } = run;
     write!(out, "{} in {}", count(*moves, "move"), count(*periods, "period"))?;
@@ -80,7 +82,7 @@ pub fn write_summary(out: &mut impl Write, run: &ControlRun) -> io::Result<()> {
     )
 }
 
-/// A header, and a row for each way to run the plant.
+/// Returns the comparison as a table: a header, and a row for each way to run the plant.
 pub(super) fn compare(scenario: &Scenario, comparison: &Comparison) -> Vec<Vec<String>> {
     let Comparison { controlled, uncontrolled, best_fixed, tried_all } = comparison;
     let figure =

@@ -1,4 +1,4 @@
-//! A file to be written: whole or not at all, and never over an input.
+//! Writes an output file completely or not at all, and never over an input file.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -7,11 +7,13 @@ use crate::error::{Error, Result};
 use crate::experiment::options::Options;
 use crate::scenario::Scenario;
 
-/// A path that has been checked before the work is done.
+/// The path of an output file. It is checked before the work begins, so that a bad path fails
+/// early.
 pub struct Destination(PathBuf);
 
 impl Destination {
-    /// If a flag names one. It refuses what it can before the work is done.
+    /// Checks the path, if one is given. Refuses an input file, a folder, and a path in a folder
+    /// that does not exist.
     pub fn of(
         path: &Option<PathBuf>,
         scenario: &Scenario,
@@ -44,7 +46,7 @@ impl Destination {
         Err(Error::input(format!("{} {fault}", path.display())).help("name another file"))
     }
 
-    /// Writes to a draft beside it, and then renames that.
+    /// Writes to a temporary file in the same folder, and then renames it to the destination.
     pub fn write(&self, bytes: &[u8]) -> Result<()> {
         let Self(path) = self;
         let mut draft = path.clone().into_os_string();

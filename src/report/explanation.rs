@@ -14,7 +14,7 @@ use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::unnamed;
 
-/// In CSV, it writes only the stations and their buffers.
+/// Writes an explanation in the given format. CSV has only the stations and their buffers.
 pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) -> Result<()> {
     match format {
         Format::Table => table(out, explanation),
@@ -29,7 +29,7 @@ pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) ->
     }
 }
 
-/// The header, then a row for each buffer, or for a station that has none.
+/// Returns the header, and then a row for each buffer. A station with no buffer gets one row.
 fn rows<'a>(
     explanation: &'a Explanation,
     share: &'a impl Fn(f64) -> String,

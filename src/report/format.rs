@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-/// The decimal places that an interval of this half width supports. With no interval, those that
-/// give `value` five digits.
+/// Returns the number of decimal places that an interval of this half-width supports. With no
+/// interval, returns the number that gives `value` five significant digits.
 pub(crate) fn decimals(value: f64, half_width: Option<f64>) -> usize {
     let places_for = |digits: f64, number: f64| {
         (digits - 1.0 - number.abs().log10().floor()).clamp(0.0, 15.0) as usize
@@ -18,7 +18,7 @@ pub(crate) fn decimals(value: f64, half_width: Option<f64>) -> usize {
     }
 }
 
-/// `0.800 ± 0.007`, with a unit after each number.
+/// Formats an estimate as in `0.800 ± 0.007`, with `unit` after each number.
 pub(crate) fn estimate(value: f64, half_width: Option<f64>, unit: &str) -> String {
     let places = decimals(value, half_width);
     match half_width {
@@ -27,19 +27,19 @@ pub(crate) fn estimate(value: f64, half_width: Option<f64>, unit: &str) -> Strin
     }
 }
 
-/// A number with no trailing zeros.
+/// Formats a number to at most `places` decimal places, with no trailing zeros.
 pub(crate) fn plain(value: f64, places: usize) -> String {
     let text = format!("{value:.places$}");
     if places == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
 }
 
-/// A number that has no interval, to four digits.
+/// Formats a number that has no interval, to four significant digits.
 pub(crate) fn four_digits(value: f64) -> String {
     plain(value, decimals(value, None).saturating_sub(1))
 }
 
-/// Writes rows in columns, the first `left` of them flush left and the others flush right.
-/// It takes the rows twice, so that a million need not be held.
+/// Writes rows in columns. The first `left` columns are aligned left, and the others right. `rows`
+/// is called twice, to measure and then to write, so that the rows need not all be in memory.
 pub(crate) fn table<R: Iterator<Item = Vec<String>>>(
     out: &mut impl Write,
     left: usize,

@@ -9,7 +9,7 @@ use crate::experiment::status::Status;
 use crate::optimize::ranking::{Outcome, Ranking, Selection};
 use crate::scenario::expression::{Expression, Metric};
 
-/// How many of those too close to call are named.
+/// The most candidates that are named as too close to call.
 const NAMED: usize = 8;
 
 pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
@@ -40,13 +40,14 @@ pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
     Ok(caveats(ranking).iter().try_for_each(|line| writeln!(out, "{line}"))?)
 }
 
-/// A choice that was shown to be feasible, or nearly, can still miss on the fresh input.
+/// Returns whether to report that no candidate is feasible. A choice that `select` showed to be
+/// feasible, or nearly so, does not count, even if it misses a constraint on the fresh input.
 pub(crate) fn has_none_feasible(ranking: &Ranking, best: &Outcome) -> bool {
     let is_choice = ranking.selection().is_some_and(|selection| selection.tolerance.is_some());
     best.status == Status::Infeasible && !is_choice
 }
 
-/// All that qualifies the answer, a sentence to a line.
+/// Returns the statements that qualify the answer, one for each line.
 pub(crate) fn doubts(ranking: &Ranking) -> Vec<String> {
     too_close(ranking, &ranking.best()).into_iter().chain(caveats(ranking)).collect()
 }
@@ -67,7 +68,7 @@ fn caveats(ranking: &Ranking) -> Vec<String> {
     reasons.into_iter().filter_map(line).collect()
 }
 
-/// What can be said for a selection.
+/// Returns the statement of how much confidence a selection has.
 fn claim(selection: &Selection, is_frontier: bool) -> String {
     let it = if is_frontier { "each" } else { "it" };
     let percent =
@@ -94,7 +95,7 @@ fn claim(selection: &Selection, is_frontier: bool) -> String {
     }
 }
 
-/// The metric that the objective is, if it is no more than that.
+/// Returns the objective's metric, if the objective is just one metric.
 pub(crate) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
     match ranking.sample.scenario.objective.formula.expression {
         Expression::Metric(metric) => Some(metric),
@@ -102,6 +103,8 @@ pub(crate) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
     }
 }
 
+/// Returns a clause that compares the best candidate with today's, or nothing if there is no
+/// baseline.
 pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
     let Some(today) = ranking.baseline() else { return String::new() };
     let (Some(gain), Some(objective)) = (ranking.gain(), today.objective) else {
@@ -135,7 +138,8 @@ pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
     format!(", {amount} {side} today's {figure}")
 }
 
-/// The factor and the unit of a gain over `today`: percent, unless the objective's zero is arbitrary.
+/// Returns the factor and the unit for showing a gain over `today`. The gain is a percentage if the
+/// objective is one metric and `today` is positive. Other objectives may have an arbitrary zero.
 pub(crate) fn share_of(ranking: &Ranking, today: f64) -> (f64, &'static str) {
     if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
 }

@@ -1,4 +1,7 @@
-//! A report for those who were not at the keyboard: one HTML file, with its pictures in it.
+//! Reports for people who did not run the command: one HTML file, with its pictures embedded.
+//!
+//! `ranking`, `explanation` and `control` each fill a `page` with notes, tables and pictures.
+//! `plant` and `charts` draw the pictures with the shapes in `svg`.
 
 mod charts;
 mod control;
@@ -22,7 +25,7 @@ use crate::scenario::candidates::Candidates;
 const SHOWN: usize = 10;
 const KEEP: &str = "Keep the plant as it is";
 
-/// `Change b3 from 2 to 0 and b5 from 2 to 4`.
+/// Describes the recommended change, as in `Change b3 from 2 to 0 and b5 from 2 to 4`.
 fn changes(scenario: &Scenario, today: Option<&[f64]>, chosen: &[f64]) -> String {
     let Some(today) = today else { return format!("Choose {}", scenario.describe(chosen)) };
     let all = scenario.named(chosen).into_iter().zip(today).filter(|((_, new), old)| new != *old);
@@ -36,7 +39,8 @@ fn changes(scenario: &Scenario, today: Option<&[f64]>, chosen: &[f64]) -> String
     }
 }
 
-/// Today's candidate and the chosen one, each by itself, under what the report calls it.
+/// Returns a study of today's candidate, if it differs from the chosen one, and a study of the
+/// chosen one. Each comes with its label in the report.
 fn studies<'a>(
     scenario: &'a Scenario,
     options: &Options,

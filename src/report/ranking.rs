@@ -127,7 +127,7 @@ fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     Ok(out.flush()?)
 }
 
-/// One result to a line, written as they come.
+/// Writes JSON with one result on each line, without holding all the results in memory.
 fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let (backend, device) = (ranking.backend().name(), json!(ranking.device()));
     writeln!(
@@ -164,7 +164,7 @@ fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     Ok(writeln!(out, "\n  ],\n  \"baseline\": {}\n}}", json!(ranking.baseline()))?)
 }
 
-/// How many results are shown unless the user says: ten, or a whole frontier.
+/// Returns the number of results to show by default: ten, or all the points of a frontier.
 pub fn default_top(options: &Options) -> usize {
     if options.frontier.is_some() { usize::MAX } else { 10 }
 }

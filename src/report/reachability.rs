@@ -1,11 +1,11 @@
-//! What `check --reachable` found.
+//! Writes what `check --reachable` found.
 
 use std::io::Write;
 
 use crate::analysis::reachable::{Reachable, Witness};
 use crate::error::{Result, count, grouped};
 
-/// Of a long sequence, so many events are shown at each end.
+/// The number of events shown at each end of a long sequence.
 const SHOWN: usize = 50;
 
 pub(crate) fn write(out: &mut impl Write, reachable: &Reachable) -> Result<()> {

@@ -1,21 +1,22 @@
-//! Charts of figures. Each stays small however many there are.
+//! Bar, line and strip charts. A long series is thinned, so that its chart stays small.
 
 use super::svg::{BLUE, GREY, ORANGE, PALE, Scale, Svg, WIDTH};
 use crate::error::{count, grouped};
 use crate::experiment::selection::Stage;
 use crate::report::format::{estimate, half_width};
 
-/// A longer series is drawn as so many of its points or means.
+/// The most points that are drawn for a series. A longer series is sampled or averaged.
 const MAX_POINTS: usize = 150;
 const MAX_STAGES: usize = 16;
 
+/// One bar of a bar chart, with its confidence interval if it has one.
 pub(super) struct Bar {
     pub label: String,
     pub value: f64,
     pub interval: Option<[f64; 2]>,
 }
 
-/// Each under its label, with its interval and its figure.
+/// Draws each bar under its label, with its interval and its value.
 pub(super) fn bars(bars: &[Bar], unit: &str) -> Svg {
     let extremes = bars.iter().flat_map(|bar| bar.interval.unwrap_or([bar.value; 2]));
     let (scale, mut svg) =
@@ -33,7 +34,8 @@ pub(super) fn bars(bars: &[Bar], unit: &str) -> Svg {
     svg
 }
 
-/// A named line through points, and some named levels to compare it with.
+/// Draws a line through `points`, with horizontal `levels` to compare it with. `across` is the
+/// label of the horizontal axis.
 pub(super) fn line(name: &str, points: &[[f64; 2]], across: &str, levels: &[(&str, f64)]) -> Svg {
     let mean = |points: &[[f64; 2]]| {
         [0, 1].map(|axis| points.iter().map(|point| point[axis]).sum::<f64>() / points.len() as f64)
@@ -66,7 +68,7 @@ pub(super) fn line(name: &str, points: &[[f64; 2]], across: &str, levels: &[(&st
     svg
 }
 
-/// For each name, a strip as tall as its value at each time, on one scale.
+/// Draws a strip for each series, whose height is the value at each time. All share one scale.
 pub(super) fn strips(series: &[(&str, Vec<f64>)]) -> Svg {
     let height =
         Scale::new(series.iter().flat_map(|(_, values)| values).copied().chain([0.0]), [0.0, 22.0]);
@@ -93,7 +95,8 @@ pub(super) fn strips(series: &[(&str, Vec<f64>)]) -> Svg {
     svg
 }
 
-/// Figure 1 of Xie (1994), with a row for the candidates that each stage was the last for.
+/// Draws Figure 1 of Xie (1994). Each row shows how many candidates ended at a stage, and how many
+/// parts had been measured on each by then.
 pub(super) fn stages(stages: &[Stage]) -> Svg {
     let (mut parts, mut rows) = (0, Vec::new());
     for (index, stage) in stages.iter().enumerate() {

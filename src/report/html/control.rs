@@ -8,7 +8,8 @@ use crate::optimize::control::ControlRun;
 use crate::report::control;
 use crate::scenario::unnamed;
 
-/// `options` are the job's, and `command` is what was typed to start it.
+/// Returns the HTML report of a control run. `options` are those of the run, and `command` is what
+/// was typed to start it.
 pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<String> {
     let ControlRun { scenario, decisions, .. } = run;
     let chosen = unnamed(&run.values);
@@ -48,14 +49,16 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
             charts::strips(&Vec::from_iter((0..scenario.variables.len()).map(history))),
         );
     }
-    // The candidates' values would make it too wide for a phone.
+    // Leave out the column of the candidates' values, which would make the table too wide for a
+    // phone.
     for rows in comparison.iter().map(|all| control::compare(scenario, all)) {
         page.table(rows.iter().map(|row| [&row[..1], &row[2..]].concat()));
         rows.last()
             .into_iter()
             .for_each(|row| page.note(&format!("The {} is {}.", row[0], row[1])));
     }
-    // A log that was piped in cannot be read again, and control takes some that a study refuses.
+    // The plant is not drawn if the log cannot be studied: a piped log cannot be read again, and
+    // control accepts some logs that a study refuses.
     let chosen = ("last chosen", &chosen[..]);
     let studies = match options.log_source()?.is_some_and(|log| !log.can_be_read_twice()) {
         true => Vec::new(),

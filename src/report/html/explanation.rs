@@ -11,7 +11,8 @@ use crate::report::{advice, explanation};
 use crate::scenario::expression::Metric;
 use crate::scenario::unnamed;
 
-/// `options` are the job's, and `command` is what was typed to start it.
+/// Returns the HTML report of an explanation. `options` are those of the job, and `command` is what
+/// was typed to start it.
 pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> Result<String> {
     let scenario = &found.scenario;
     let cycle_time = found.metric(Metric::CycleTime);

@@ -16,6 +16,7 @@ const TEMPLATE: &str = concat!(
     include_str!("../../../templates/report.html"),
 );
 
+/// The contents of a report. The templates read its fields by name.
 #[derive(Serialize)]
 pub(super) struct Page {
     title: String,
@@ -27,6 +28,7 @@ pub(super) struct Page {
     command: String,
 }
 
+/// One item of a page.
 #[derive(Serialize)]
 #[serde(tag = "kind")]
 enum Block {
@@ -62,7 +64,7 @@ impl Page {
         });
     }
 
-    /// The first row is the header.
+    /// Adds a table. The first row is the header.
     pub fn table(&mut self, mut rows: impl Iterator<Item = Vec<String>>) {
         let header = rows.next().unwrap_or_default();
         self.blocks.push(Block::Table { header, rows: rows.collect() });
@@ -75,7 +77,8 @@ impl Page {
             let mut templates = Environment::new();
             templates.set_syntax(syntax.build()?);
             templates.set_undefined_behavior(UndefinedBehavior::Strict);
-            // MiniJinja's own escaping would also hide every apostrophe and slash from a search.
+            // MiniJinja's own escaping also encodes apostrophes and slashes, so a text search of
+            // the file would not find them.
             templates.set_formatter(|out, _, value| {
                 let text = value.to_string();
                 Ok(out.write_str(&if value.is_safe() { text } else { escape(&text) })?)

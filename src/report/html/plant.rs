@@ -1,4 +1,5 @@
-//! Pictures of the plant, with a row for each station, so that a hundred can still be read.
+//! Pictures of the plant. Each station has its own row, so that even a hundred stations are
+//! legible.
 
 use std::collections::VecDeque;
 
@@ -13,14 +14,16 @@ use crate::model::counter::CounterKind;
 use crate::model::network::{Destination, Gate, Network, Role, Route, Start};
 use crate::model::population::Population;
 
-/// Where time goes is measured on at most so many parts, in one replication.
+/// The most parts on which the stations' use of time is measured, in one replication.
 const PARTS: u64 = 20_000;
-/// A Gantt chart has so many of the last services before this many parts have been counted.
+/// The number of latest services that the Gantt chart keeps for each station.
 const GANTT_SERVICES: usize = 12;
+/// The Gantt chart ends when this many parts have been counted.
 const GANTT_PARTS: u64 = 200;
+/// The width of the column of station names.
 const LABELS: f64 = 104.0;
 
-/// Candidates by what a report calls them. The last is the one chosen.
+/// A study of each candidate shown, with its label in the report. The last is the chosen one.
 type Studies<'a> = [(&'a str, Study<'a>)];
 
 fn rows(network: &Network) -> Vec<usize> {
@@ -29,7 +32,7 @@ fn rows(network: &Network) -> Vec<usize> {
     (0..network.stations.len()).filter(is_shown).collect()
 }
 
-/// The stations to which one passes its parts or tokens.
+/// Returns the stations to which station `from` passes its parts or tokens.
 fn onward(network: &Network, from: usize) -> Vec<usize> {
     let next = |route: &Route| match route.to {
         Destination::Queue { station, .. } if network.stations[station].role == Role::Store => {
@@ -51,7 +54,7 @@ fn onward(network: &Network, from: usize) -> Vec<usize> {
     all
 }
 
-/// The slots or cards of each station that has a limit.
+/// Returns the number of slots or cards of each station, or `None` for a station with no limit.
 fn room(study: &Study<'_>) -> Vec<Option<i32>> {
     let network = &study.model.network;
     let (counters, _) = study.model.fill(study.candidates.values(0), &Population::empty(network));
@@ -78,7 +81,8 @@ fn room(study: &Study<'_>) -> Vec<Option<i32>> {
     (0..network.stations.len()).map(room).collect()
 }
 
-/// The routes as arrows beside the stations, each station's room, and the variables.
+/// Draws the stations with their routes as arrows and their capacities as bars, and adds a table of
+/// the variables.
 pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
     let Some((_, study)) = studies.last() else { return };
     let (network, mut svg) = (&study.model.network, Svg::default());
@@ -135,6 +139,7 @@ pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
     }
 }
 
+/// Draws how each station's time is divided among its activities.
 pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     let colours = [BLUE, RED, ORANGE, PALE];
     let mut all = Vec::new();
@@ -184,9 +189,11 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     Ok(())
 }
 
-/// For each station, the starts of the services under way, and the start, finish and departure of the last few.
+/// An observer that collects the services for a Gantt chart.
 struct Stretch {
+    /// For each station, the start of each service under way.
     starts: Vec<Vec<u64>>,
+    /// For each station, the start, finish and departure of its last few services.
     done: Vec<VecDeque<[u64; 3]>>,
 }
 
@@ -224,7 +231,7 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
         .into_iter()
         .filter(|&row| network.stations[row].role == Role::Machine)
         .collect();
-    // From this tick on, every station's services are all there.
+    // The chart begins at the first tick from which no station's services have been discarded.
     let full =
         rows.iter().map(|&row| &stretch.done[row]).filter(|done| done.len() == GANTT_SERVICES);
     let begin = full.map(|done| done[0][0]).max().unwrap_or(0);

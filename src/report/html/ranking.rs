@@ -17,7 +17,8 @@ const MAX_LABEL: usize = 50;
 const MAX_POINTS: usize = 40;
 const OBJECTIVE: &str = "the objective";
 
-/// `options` are the job's, and `command` is what was typed to start it.
+/// Returns the HTML report of a ranking. `options` are those of the job, and `command` is what was
+/// typed to start it.
 pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result<String> {
     let scenario = &ranking.sample.scenario;
     let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
@@ -56,7 +57,8 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
     page.render()
 }
 
-/// The objective: in words if it is one metric, and as written if that is short.
+/// Returns a name for the objective: its metric in words, its text if that is short, or else "the
+/// objective".
 fn title(ranking: &Ranking) -> String {
     match (sole_metric(ranking), &ranking.sample.scenario.objective.text) {
         (Some(metric), _) => metric.name().replace('_', " "),
@@ -65,7 +67,7 @@ fn title(ranking: &Ranking) -> String {
     }
 }
 
-/// `throughput is 0.80 ± 0.01 parts per s`.
+/// States a candidate's objective, as in `throughput is 0.80 ± 0.01 parts per s`.
 fn figure(ranking: &Ranking, outcome: &Outcome) -> Option<String> {
     let time = ranking.sample.scenario.time_unit;
     let unit = match sole_metric(ranking) {
@@ -78,7 +80,7 @@ fn figure(ranking: &Ranking, outcome: &Outcome) -> Option<String> {
     Some(format!("{} is {figure}{unit}", title(ranking)))
 }
 
-/// The recommendation, and what the pictures call the best candidate.
+/// Returns the recommendation, and the label of the best candidate in the pictures.
 fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (String, &'static str) {
     let (scenario, best) = (&ranking.sample.scenario, ranking.best());
     let Some(own) = figure(ranking, &best) else {
@@ -108,7 +110,7 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
     (headline, "recommended")
 }
 
-/// The constraints on metrics, and how the best does by them.
+/// Lists the constraints on metrics, with the best candidate's estimates of those metrics.
 fn metric_constraints(ranking: &Ranking) -> Option<String> {
     let (metric_constraints, best) = (&ranking.sample.scenario.metric_constraints, ranking.best());
     let figure = |metric: Metric| {
@@ -122,7 +124,7 @@ fn metric_constraints(ranking: &Ranking) -> Option<String> {
         .then(|| format!("Required: {texts}. The best has an estimated {figures}."))
 }
 
-/// As a line beside today's level, and as a table of an even sample of its points.
+/// Draws the frontier as a line beside today's level, and adds a table of evenly spaced points.
 fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
     let (scenario, title) = (&ranking.sample.scenario, title(ranking));
     let point = |outcome: Outcome| Some([outcome.frontier?, outcome.objective?]);
@@ -149,7 +151,8 @@ fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
     page.table([vec![format!("{expression}: the best"), title]].into_iter().chain(rows));
 }
 
-/// Their gains over today, or their own figures if today's is no rival.
+/// Draws the best candidates' gains over today's. If today's candidate is missing, infeasible or
+/// without figures, draws their objectives instead.
 fn leaders(page: &mut Page, ranking: &Ranking) {
     let (scenario, title) = (&ranking.sample.scenario, title(ranking));
     let leaders: Vec<_> = ranking.leaders(SHOWN).filter(|(it, _)| it.objective.is_some()).collect();

@@ -6,16 +6,18 @@ use unicode_width::UnicodeWidthChar;
 use crate::report::format::{decimals, plain};
 
 pub(super) const WIDTH: f64 = 380.0;
-/// A taller picture is set in strips, so that a page can end between two of its rows.
+/// The height after which a picture starts a new strip, so that a printed page can end between two
+/// of its rows.
 const STRIP: f64 = 240.0;
 
-// These can be told apart with any kind of colour blindness (Okabe and Ito, 2008).
+// These colours can be told apart with any kind of colour blindness (Okabe and Ito, 2008).
 pub(super) const BLUE: &str = "#0072b2";
 pub(super) const ORANGE: &str = "#e69f00";
 pub(super) const RED: &str = "#a33b00";
 pub(super) const GREY: &str = "#8a949f";
 pub(super) const PALE: &str = "#dde2e8";
 
+/// One SVG element. The template reads its fields by name.
 #[derive(Serialize)]
 #[serde(tag = "kind")]
 enum Shape {
@@ -67,7 +69,7 @@ impl Svg {
         self.bottom = self.bottom.max(top + height);
     }
 
-    /// `anchor` is `start`, `middle` or `end`. Text is cut to fit so much room.
+    /// Draws text, shortened to fit the width `room`. `anchor` is `start`, `middle` or `end`.
     pub fn text(&mut self, [x, y]: [f64; 2], anchor: &'static str, room: f64, text: &str) {
         self.current.shapes.push(Shape::Text { x, y, anchor, text: fitted(text, room) });
         self.bottom = self.bottom.max(y);
@@ -82,7 +84,7 @@ impl Svg {
         self.current.shapes.push(Shape::Path { data: data.into(), colour, width });
     }
 
-    /// A row of names, each after its colour.
+    /// Draws a legend: a row of names, each after a square of its colour.
     pub fn legend(&mut self, entries: &[(&str, &'static str)]) {
         let (mut x, y) = (0.0, self.bottom + 12.0);
         for (name, colour) in entries {
@@ -94,7 +96,7 @@ impl Svg {
     }
 }
 
-/// About how wide a character is set, erring on the wide side.
+/// Estimates the width of a character. The estimate is meant to be too wide rather than too narrow.
 fn advance(c: char) -> f64 {
     match c {
         _ if c.width() == Some(2) || "MWmw…%".contains(c) => 11.0,
@@ -105,7 +107,8 @@ fn advance(c: char) -> f64 {
     }
 }
 
-/// Text that is too long loses its middle, since names often differ only at the end.
+/// Shortens text to fit the width `room`. The middle is removed, because names often differ only at
+/// the end.
 fn fitted(text: &str, room: f64) -> String {
     if text.chars().map(advance).sum::<f64>() <= room {
         return text.into();
@@ -122,7 +125,7 @@ fn fitted(text: &str, room: f64) -> String {
     head.into_iter().chain(['…']).chain(tail.into_iter().rev()).collect()
 }
 
-/// Maps some values onto a stretch of a picture.
+/// A linear map from a range of values to a range of coordinates in a picture.
 pub(super) struct Scale {
     values: [f64; 2],
     onto: [f64; 2],
@@ -147,7 +150,7 @@ impl Scale {
         from + (to - from) * (value - least) / (most - least)
     }
 
-    /// A few round values within it, each with its text.
+    /// Returns the coordinate and the label of a few round values within the range.
     pub fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         let [least, most] = self.values;
         let power = 10.0_f64.powf(((most - least) / 5.0).log10().floor());
