@@ -67,12 +67,12 @@ fn time_backend(
     let (mut runner, mut agrees) = (Runner::open(study, options)?, true);
     runner.replay(&job, &mut Checkpoint::new(&job), |candidate, tally| {
         let hasher = foldhash::fast::FixedState::default();
-        let batches = tally.batches.iter().filter(|_| tally.anomaly.is_none());
-        let figures = batches.map(|batch| batch.to_array().map(f64::to_bits));
-        let digest = figures
-            .fold(tally.anomaly.map_or(0, |anomaly| 1 + anomaly as u64), |digest, batch| {
-                hasher.hash_one((digest, batch))
-            });
+        let digest = match tally.anomaly {
+            Some(anomaly) => 1 + anomaly as u64,
+            None => tally.batches.iter().fold(0, |digest: u64, batch| {
+                hasher.hash_one((digest, batch.to_array().map(f64::to_bits)))
+            }),
+        };
         agrees &= *digests[candidate * stride].get_or_insert(digest) == digest;
     })?;
     Ok(BackendTiming {

@@ -69,7 +69,8 @@ impl Observer for Comparison<'_> {
             && finish != NEVER
         {
             let error = (finish as f64 - logged).abs();
-            (self.rebuilt, self.errors) = (self.rebuilt + 1, self.errors + error);
+            self.rebuilt += 1;
+            self.errors += error;
             self.worst = self.worst.max(error);
             self.latest = [self.latest[0].max(finish as f64), self.latest[1].max(logged)];
         }
@@ -125,10 +126,17 @@ impl Fit {
             || mean_error > DRIFT * logged
             || is_much(services - seen.rebuilt, services)
             || is_much(log.rows_set_aside, log.rows);
+        // An error of two ticks is allowed, because the times were rounded separately.
+        let is_exact = seen.worst <= 2.0;
+        let verdict = if is_poor {
+            "poor"
+        } else if is_exact {
+            "exact"
+        } else {
+            "close"
+        };
         Ok(Self {
-            // An error of two ticks is allowed, because the times were rounded separately.
-            verdict: [["close", "exact"][usize::from(seen.worst <= 2.0)], "poor"]
-                [usize::from(is_poor)],
+            verdict,
             services,
             rebuilt: seen.rebuilt,
             mean_error: mean_error * tick,

@@ -91,7 +91,8 @@ impl Runner {
 
     /// Opens a runner on this machine, for jobs like `job` whose total effort is `effort`.
     pub fn new(job: &Job<'_>, effort: f64, options: &Options) -> Result<Self> {
-        let (mut warnings, (level, _)) = (Vec::new(), simd::level()?);
+        let mut warnings = Vec::new();
+        let (level, _) = simd::level()?;
         let named = options.device.as_deref().map(device::find).transpose()?;
         let engine = match options.backend {
             Backend::Scalar => Engine::Scalar,
@@ -125,7 +126,9 @@ impl Runner {
         checkpoint: &mut Checkpoint,
         mut keep: impl FnMut(usize, &Tally),
     ) -> Result<bool> {
-        let (Self { site, summary }, began, mut steps) = (self, Instant::now(), 0);
+        let Self { site, summary } = self;
+        let began = Instant::now();
+        let mut steps = 0;
         let mut keep = |candidate, tally: &Tally| {
             steps += tally.steps;
             keep(candidate, tally);

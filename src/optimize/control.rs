@@ -119,7 +119,9 @@ pub fn control_with(
         let comparison = match (&plant, options.log_source()?) {
             (Some(plant), _) => Some(plant::run(plant, options, &mut controller)?),
             (None, log) => {
-                log.into_iter().try_for_each(|log| logged::run(log, options, &mut controller))?;
+                if let Some(log) = log {
+                    logged::run(log, options, &mut controller)?;
+                }
                 None
             }
         };

@@ -97,11 +97,8 @@ impl Ranking {
         let samples = self.sample.estimates.leaving_out(best);
         let is_close = |&place: &usize| {
             let other = self.order[place] as usize;
-            let gain = self
-                .sample
-                .gain(best, &samples, other)
-                .filter(|_| self.sample.status(other) == Status::Ok);
-            gain.is_some_and(Gain::may_be_zero)
+            let gain = self.sample.gain(best, &samples, other);
+            gain.is_some_and(Gain::may_be_zero) && self.sample.status(other) == Status::Ok
         };
         let places: Vec<usize> = (1..self.order.len()).into_par_iter().filter(is_close).collect();
         places.into_iter().map(|place| self.at(place))

@@ -52,8 +52,8 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
     let mut options = options.clone();
     if procedure == Procedure::Ordinal {
         options.parts = options.parts.or(Some(Ordinal::PARTS));
-        (options.warmup, options.replications) =
-            (options.warmup.or(scenario.run.warmup).or(Some(0)), Some(1));
+        options.warmup = options.warmup.or(scenario.run.warmup).or(Some(0));
+        options.replications = Some(1);
     }
     let frontier = Frontier::new(scenario, &options)?;
     let (mut study, space) = match procedure {

@@ -142,7 +142,9 @@ fn station(stations: &[Station], index: usize) -> String {
             Destination::Exit => "exit",
             _ => continue,
         };
-        onward.extend((!onward.contains(&name)).then_some(name));
+        if !onward.contains(&name) {
+            onward.push(name);
+        }
     }
     facts.push(format!("to {}", some_of(&onward, 12)));
     format!("{}: {}", station.name, facts.join("; "))

@@ -66,10 +66,8 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         );
         cells.extend(metrics().map(|metric| {
             let four_digits = decimals(best.metric(metric).unwrap_or(0.0), None).checked_sub(1);
-            figure(
-                outcome.metric(metric),
-                if metric >= Metric::Loss { 4 } else { four_digits.unwrap_or(0) },
-            )
+            let is_share = matches!(metric, Metric::Loss | Metric::Marked);
+            figure(outcome.metric(metric), if is_share { 4 } else { four_digits.unwrap_or(0) })
         }));
         let is_today = today.as_ref().is_some_and(|today| today.rank == outcome.rank);
         let notes = [

@@ -72,8 +72,8 @@ impl Cluster {
             let mut tallies = vec![Tally::empty(job.length.pooled_batches()); candidates];
             let mut add = |candidate: usize, first: usize, piece: &Tally| {
                 let tally = &mut tallies[candidate];
-                (tally.anomaly, tally.steps) =
-                    (tally.anomaly.max(piece.anomaly), tally.steps + piece.steps);
+                tally.anomaly = tally.anomaly.max(piece.anomaly);
+                tally.steps += piece.steps;
                 for (batch, &sums) in (first..).zip(&piece.batches) {
                     tally.batches[batch % MAX_BATCHES as usize] += sums;
                 }

@@ -151,8 +151,10 @@ pub(crate) fn take_tally(bytes: &mut &[u8], tally: &mut Tally) -> Result<usize> 
     let (candidate, forms);
     (candidate, tally.anomaly, tally.steps, forms) = take::<Heading>(bytes)?;
     for (at, form) in forms.into_iter().enumerate() {
-        let batches = fields(&mut tally.batches).iter_mut();
-        for sums in batches.take_while(|_| !matches!(form, Form::AsBefore)) {
+        if matches!(form, Form::AsBefore) {
+            continue;
+        }
+        for sums in fields(&mut tally.batches) {
             sums[at] = match form {
                 Form::Whole => u32::from_le_bytes(take_bytes(bytes)?).into(),
                 _ => f64::from_le_bytes(take_bytes(bytes)?),

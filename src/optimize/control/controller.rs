@@ -132,7 +132,8 @@ impl<'a> Controller<'a> {
             if let Some(choice) = self.choose(&eligible)? {
                 let candidates = &self.evidence.candidates;
                 is_move = self.present != candidates.values(choice);
-                (self.present, self.id) = (candidates.values(choice).into(), candidates.id(choice));
+                self.present = candidates.values(choice).into();
+                self.id = candidates.id(choice);
             } else if !std::mem::replace(&mut self.has_warned_of_no_output, true) {
                 self.study.warn(format!(
                     "no candidate makes a part on the record of period {}, so nothing moves; make «--period» \
@@ -141,7 +142,8 @@ impl<'a> Controller<'a> {
                 ));
             }
         }
-        (self.periods, self.moves) = (self.periods + 1, self.moves + u64::from(is_move));
+        self.periods += 1;
+        self.moves += u64::from(is_move);
         let (clock, span) = (self.study.input.clock, end - begin);
         Ok((self.sink)(Decision {
             period: self.periods,
@@ -242,8 +244,10 @@ impl<'a> Controller<'a> {
         self.runner.replay(&job, checkpoint, |candidate, new| {
             let tally = &mut tallies[candidate];
             tally.anomaly = tally.anomaly.max(new.anomaly);
-            for sums in tally.batches.iter_mut().filter(|_| method == Method::Adaptive) {
-                *sums = Sums::from_array(sums.to_array().map(|sum| FADING * sum));
+            if method == Method::Adaptive {
+                for sums in &mut tally.batches {
+                    *sums = Sums::from_array(sums.to_array().map(|sum| FADING * sum));
+                }
             }
             for (at, &sums) in (*batch..).zip(&new.batches) {
                 tally.batches[at % batches] += sums;

@@ -34,10 +34,8 @@ pub(super) fn run(
     controller: &mut Controller<'_>,
 ) -> Result<()> {
     let scenario = controller.study.scenario;
-    let (hints, model) = (
-        Hints::new(options.log_format(), Some(scenario)),
-        controller.study.model_for(&controller.study.candidates)?,
-    );
+    let hints = Hints::new(options.log_format(), Some(scenario));
+    let model = controller.study.model_for(&controller.study.candidates)?;
     let open_period = OpenPeriod::new(
         &model,
         controller.settings.period,
@@ -274,7 +272,9 @@ impl Feed<'_, '_> {
             return rejected.add(RejectedRows::REPEATED, visit.lines);
         }
         self.recorder.open_period.begin_by(visit.arrive.or(visit.start).unwrap_or(f64::INFINITY));
-        self.matcher.join(visit, rejected).inspect(|whole| self.recorder.add(whole, rejected));
+        if let Some(whole) = self.matcher.join(visit, rejected) {
+            self.recorder.add(&whole, rejected);
+        }
     }
 
     /// Issues the warnings about the rows rejected so far.

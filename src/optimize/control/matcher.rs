@@ -28,7 +28,9 @@ impl StartFinishMatcher {
                 (row, finish)
             }
             (earlier, _) => {
-                earlier.inspect(|earlier| set_aside(earlier, rejected));
+                if let Some(earlier) = earlier {
+                    set_aside(&earlier, rejected);
+                }
                 self.0.insert(whose, row);
                 if self.0.len() > MAX_WAITING {
                     let mut times: Vec<f64> = self.0.values().map(|row| row.done).collect();

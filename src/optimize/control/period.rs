@@ -72,7 +72,8 @@ impl<'a> OpenPeriod<'a> {
     /// yet.
     pub fn begin_by(&mut self, time: f64) {
         if self.closed == 0 && time < self.origin {
-            (self.origin, self.begin) = (time, time);
+            self.origin = time;
+            self.begin = time;
         }
     }
 

@@ -48,7 +48,8 @@ pub(super) fn run(
 ) -> Result<Comparison> {
     let Study { scenario, model, candidates, input, .. } = study;
     let today = candidates.baseline.unwrap_or(0);
-    (controller.study.input.clock, controller.lacks_clock) = (input.clock, false);
+    controller.study.input.clock = input.clock;
+    controller.lacks_clock = false;
     let mut plant = Plant {
         network: &model.network,
         clock: input.clock,
@@ -185,8 +186,8 @@ impl Observer for Plant<'_, '_> {
         self.open_period.opening = population;
         let from = self.controller.present.clone();
         self.controller.decide(period)?;
-        let (tick, to) =
-            ((self.clock.at(end) as u64).clamp(state.now, due), self.controller.present.clone());
+        let tick = (self.clock.at(end) as u64).clamp(state.now, due);
+        let to = self.controller.present.clone();
         if to != from {
             self.history.push((tick, to.clone()));
         }

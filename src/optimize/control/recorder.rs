@@ -226,8 +226,8 @@ impl<'a> Recorder<'a> {
         let time = visit.arrive.or(visit.start).unwrap_or(visit.done);
         let class = &self.model.network.stations[visit.station].classes[visit.class.unwrap_or(0)];
         if visit.start.is_some() {
-            (gate.latest_served, gate.initial) =
-                (gate.latest_served.max(time), (gate.initial - 1).max(-1));
+            gate.latest_served = gate.latest_served.max(time);
+            gate.initial = (gate.initial - 1).max(-1);
         }
         if visit.start.is_none() || gate.initial < 0 {
             gate.seen.push((time, self.model.streams[gate.stream].code(class).unwrap_or(0)));

@@ -32,6 +32,7 @@ pub(crate) struct RankKey {
 impl RankKey {
     pub fn order(&self, other: &Self) -> Ordering {
         let higher = |score: usize| other.scores[score].total_cmp(&self.scores[score]);
+        // `Status` declares its variants from best to worst.
         let tiers = (self.tier as u8).cmp(&(other.tier as u8));
         tiers
             .then(higher(0))

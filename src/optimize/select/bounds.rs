@@ -190,7 +190,8 @@ impl<'a> Bounds<'a> {
         let length =
             |direction: &[f64]| direction.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
         let mut greatest = middle + t * length(&slope);
-        for metric in self.judged.iter().filter(|_| !is_straight).map(|&metric| metric as usize) {
+        let metrics: &[Metric] = if is_straight { &[] } else { &self.judged };
+        for metric in metrics.iter().map(|&metric| metric as usize) {
             let own = uncertainties.map(|uncertainty| {
                 uncertainty
                     .deviations

@@ -74,7 +74,8 @@ pub(super) fn choose(
         }
         let remaining = races.iter().map(Race::remaining).sum();
         selector.close_stage(entrants.len(), remaining, selector.length.parts_in_all());
-        (last, spent) = (replications, spent + risk);
+        last = replications;
+        spent += risk;
         replications = if restarts { first } else { selector.more_replications(replications) };
     }
     Ok(conclude(&races, selector.confidence, spent, last))

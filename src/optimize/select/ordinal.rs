@@ -90,7 +90,9 @@ pub(super) fn choose(
     let tally = Tally::empty(pooled as usize);
     let mut histories = vec![History { tally, ..History::default() }; study.candidates.len()];
     let mut checkpoint = Checkpoint::new(&study.job());
-    let (mut done, mut closed, mut confidence, mut is_complete) = (0, 0, 1.0, true);
+    let (mut done, mut closed) = (0, 0);
+    let mut confidence = 1.0;
+    let mut is_complete = true;
     while done < all {
         let is_crowded = groups.iter().any(|group| group.len() > settings.keep as usize);
         let due = if is_crowded {

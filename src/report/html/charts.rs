@@ -26,9 +26,9 @@ pub(super) fn bars(bars: &[Bar], unit: &str) -> Svg {
         svg.text([0.0, y], "start", WIDTH, label);
         svg.line(&[2.0, 16.0].map(|down| [scale.at(0.0), y + down]), GREY, 1.0);
         svg.rect([scale.at(0.0), scale.at(*value)], y + 4.0, 10.0, BLUE);
-        interval
-            .iter()
-            .for_each(|ends| svg.line(&ends.map(|end| [scale.at(end), y + 9.0]), ORANGE, 2.5));
+        if let Some(ends) = interval {
+            svg.line(&ends.map(|end| [scale.at(end), y + 9.0]), ORANGE, 2.5);
+        }
         svg.text([WIDTH, y + 13.0], "end", 112.0, &estimate(*value, half_width(*interval), unit));
     }
     svg
@@ -103,7 +103,9 @@ pub(super) fn stages(stages: &[Stage]) -> Svg {
         parts += stage.parts;
         let ended =
             stage.entered.saturating_sub(stages.get(index + 1).map_or(0, |next| next.entered));
-        rows.extend((ended > 0).then_some((ended as u64, parts)));
+        if ended > 0 {
+            rows.push((ended as u64, parts));
+        }
     }
     let (scale, mut svg) =
         (Scale::new([0.0, parts as f64].into_iter(), [130.0, WIDTH - 80.0]), Svg::default());

@@ -49,13 +49,13 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
             charts::strips(&Vec::from_iter((0..scenario.variables.len()).map(history))),
         );
     }
-    // Leave out the column of the candidates' values, which would make the table too wide for a
-    // phone.
-    for rows in comparison.iter().map(|all| control::compare(scenario, all)) {
+    if let Some(comparison) = comparison {
+        let rows = control::compare(scenario, comparison);
+        // Leave out the candidates' values, which would make the table too wide for a phone.
         page.table(rows.iter().map(|row| [&row[..1], &row[2..]].concat()));
-        rows.last()
-            .into_iter()
-            .for_each(|row| page.note(&format!("The {} is {}.", row[0], row[1])));
+        if let Some(row) = rows.last() {
+            page.note(&format!("The {} is {}.", row[0], row[1]));
+        }
     }
     // The plant is not drawn if the log cannot be studied: a piped log cannot be read again, and
     // control accepts some logs that a study refuses.
