@@ -12,14 +12,14 @@ use crate::model::network::{Role, Route, Start};
 use crate::scenario::MAX_PARTS;
 
 /// The fit is poor if the pace differs from 1 by more than this.
-const PACE: f64 = 0.02;
+const MAX_PACE_ERROR: f64 = 0.02;
 /// The fit is poor if the mean error is more than this share of the log's span.
-const DRIFT: f64 = 0.02;
+const MAX_MEAN_ERROR: f64 = 0.02;
 /// The fit is poor if more than this share of the log's services or rows is left out.
-const LEFT_OUT: f64 = 0.2;
+const MAX_LEFT_OUT: f64 = 0.2;
 /// This many services or rows may always be left out, because a log ends with some parts still in
 /// the plant.
-const FEW: f64 = 50.0;
+const ALWAYS_ALLOWED: f64 = 50.0;
 
 /// How well today's candidate reproduces the log that it produced. It displays as a sentence, and
 /// serializes to `fit` of `--format json`.
@@ -119,11 +119,12 @@ impl Fit {
             log.finishes.iter().flatten().filter(|finish| !finish.is_nan()).count() as u64;
         let [replayed, logged] = seen.latest.map(|ticks| ticks.max(1.0));
         let (mean_error, pace) = (seen.errors / seen.rebuilt.max(1) as f64, logged / replayed);
-        let is_much = |some: u64, all: u64| some as f64 > FEW.max(LEFT_OUT * all as f64);
+        let is_much =
+            |some: u64, all: u64| some as f64 > ALWAYS_ALLOWED.max(MAX_LEFT_OUT * all as f64);
         let deadlocks = path.termination.anomaly().is_some();
         let is_poor = deadlocks
-            || (pace - 1.0).abs() > PACE
-            || mean_error > DRIFT * logged
+            || (pace - 1.0).abs() > MAX_PACE_ERROR
+            || mean_error > MAX_MEAN_ERROR * logged
             || is_much(services - seen.rebuilt, services)
             || is_much(log.rows_set_aside, log.rows);
         // An error of two ticks is allowed, because the times were rounded separately.

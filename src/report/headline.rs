@@ -48,7 +48,7 @@ pub(crate) fn has_none_feasible(ranking: &Ranking, best: &Outcome) -> bool {
 }
 
 /// Returns the statements that qualify the answer, one for each line.
-pub(crate) fn doubts(ranking: &Ranking) -> Vec<String> {
+pub(crate) fn qualifications(ranking: &Ranking) -> Vec<String> {
     too_close(ranking, &ranking.best()).into_iter().chain(caveats(ranking)).collect()
 }
 
@@ -124,7 +124,7 @@ pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
     if gain.amount == 0.0 {
         return format!(", the same as today's {figure}");
     }
-    let (scale, unit) = share_of(ranking, objective);
+    let (scale, unit) = gain_scale(ranking, objective);
     let amount = estimate(
         gain.amount.abs() * scale,
         half_width(gain.interval).map(|width| width * scale),
@@ -140,7 +140,7 @@ pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
 
 /// Returns the factor and the unit for showing a gain over `today`. The gain is a percentage if the
 /// objective is one metric and `today` is positive. Other objectives may have an arbitrary zero.
-pub(crate) fn share_of(ranking: &Ranking, today: f64) -> (f64, &'static str) {
+pub(crate) fn gain_scale(ranking: &Ranking, today: f64) -> (f64, &'static str) {
     if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
 }
 

@@ -53,7 +53,7 @@ impl Cluster {
             device: options.device.clone(),
             threads: options.threads,
         };
-        transport.send(Request::Setup(shard::seal(&(setup, &study.input))));
+        transport.send(Request::Setup(shard::encode(&(setup, &study.input))));
         Self { transport: transport.clone(), sent: 0, devices: BTreeMap::new() }
     }
 
@@ -112,7 +112,7 @@ impl Cluster {
             let values = members.clone().map(|member| job.candidates.values(member));
             let shard = Shard::new(values, length, job.measures_occupancy, effort);
             self.sent += 1;
-            self.transport.send(Request::Shard(self.sent, shard::seal(&shard)));
+            self.transport.send(Request::Shard(self.sent, shard::encode(&shard)));
             awaited
                 .insert(self.sent, (members, replications, Tally::empty(length.pooled_batches())));
         }
@@ -165,13 +165,14 @@ impl Cluster {
 fn pieces(candidates: usize, replications: usize, threads: usize, effort: f64) -> Vec<Piece> {
     let wanted = threads * ((effort / SHARD_EFFORT) as usize / threads).clamp(1, MOST_PER_THREAD);
     let plenty = (candidates / LEAST_CANDIDATES).clamp(1, wanted);
-    let stretches = (wanted / plenty).min(replications / CACHE_LINE).max(1);
-    let shares = plenty.max(threads / stretches);
-    let unit = (LANES * stretches).div_ceil(replications);
-    let stretches = split(replications, CACHE_LINE, stretches, replications / CACHE_LINE);
+    let range_count = (wanted / plenty).min(replications / CACHE_LINE).max(1);
+    let shares = plenty.max(threads / range_count);
+    let unit = (LANES * range_count).div_ceil(replications);
+    let replication_ranges =
+        split(replications, CACHE_LINE, range_count, replications / CACHE_LINE);
     let shares = split(candidates, unit, shares, candidates.div_ceil(unit));
     let each = |members: &Range<usize>| {
-        Vec::from_iter(stretches.iter().map(|stretch| [members.clone(), stretch.clone()]))
+        Vec::from_iter(replication_ranges.iter().map(|range| [members.clone(), range.clone()]))
     };
     shares.iter().flat_map(each).collect()
 }
@@ -194,12 +195,10 @@ mod tests {
             for replications in [1, 3, 16, 31, 32, 100] {
                 for (threads, effort) in [(1, 1.0), (2, 1.0), (2, 1e12), (7, 1e11), (500, 1e15)] {
                     let mut times = vec![0; candidates * replications];
-                    for [members, stretch] in pieces(candidates, replications, threads, effort) {
-                        assert!(
-                            !members.is_empty() && stretch.len() >= replications.min(CACHE_LINE)
-                        );
+                    for [members, range] in pieces(candidates, replications, threads, effort) {
+                        assert!(!members.is_empty() && range.len() >= replications.min(CACHE_LINE));
                         for member in members {
-                            times[member * replications..][stretch.clone()]
+                            times[member * replications..][range.clone()]
                                 .iter_mut()
                                 .for_each(|times| *times += 1);
                         }

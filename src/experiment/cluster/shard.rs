@@ -84,13 +84,13 @@ pub(crate) fn take_last<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T> {
 }
 
 /// Encodes a message with the version of manypath, so that any other version refuses it.
-pub(crate) fn seal(message: &impl Serialize) -> Vec<u8> {
+pub(crate) fn encode(message: &impl Serialize) -> Vec<u8> {
     let mut bytes = Vec::new();
     put(&mut bytes, &(VERSION, message));
     bytes
 }
 
-pub(crate) fn unseal<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T> {
+pub(crate) fn decode<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T> {
     if take::<String>(&mut bytes)? == VERSION { take_last(bytes) } else { Err(mismatch()) }
 }
 

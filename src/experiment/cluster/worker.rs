@@ -27,7 +27,7 @@ impl Worker {
     /// Creates a worker from the job's [set-up](super::Request::Setup).
     pub fn new(setup: &[u8]) -> Result<Self> {
         let (WorkerSetup { name, text, has_log, backend, device, threads }, input) =
-            shard::unseal(setup)?;
+            shard::decode(setup)?;
         // The cluster gives each of its threads a shard, so a worker uses one thread by default.
         let (backend, threads) = (Backend::ALL[backend], threads.or(Some(1)));
         let options = Options { backend, device, threads, ..Options::default() };
@@ -39,7 +39,7 @@ impl Worker {
     /// is set before the replay ends.
     pub fn replay(&mut self, shard: &[u8], interrupted: &AtomicBool) -> Result<Option<Vec<u8>>> {
         let Self { scenario, input, has_log, options, runner } = self;
-        let shard: Shard = shard::unseal(shard)?;
+        let shard: Shard = shard::decode(shard)?;
         let candidates = Candidates::from_values(scenario, shard.candidates, shard.values());
         let job = Job {
             model: &Model::compile(scenario, &candidates, *has_log, &mut Vec::new())?,

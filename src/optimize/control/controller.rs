@@ -30,9 +30,9 @@ use crate::scenario::candidates::{Candidates, key};
 
 /// The share of its evidence that the adaptive method keeps from one period to the next. The
 /// discount lets it follow a drift that is too slow for the CUSUM test to detect.
-const FADING: f64 = 0.97;
+const FORGETTING_FACTOR: f64 = 0.97;
 /// The number of past periods that the adaptive method replays when the set of neighbours changes.
-const RECALLED: usize = 16;
+const REPLAYED_PERIODS: usize = 16;
 
 /// Takes one closed period at a time, and passes a decision for each to the sink.
 pub(super) struct Controller<'a> {
@@ -128,7 +128,7 @@ impl<'a> Controller<'a> {
         self.parts += parts;
         let mut is_move = false;
         if period.observations.iter().any(|observations| !observations.is_empty()) {
-            let eligible = self.gather(period)?;
+            let eligible = self.update_evidence(period)?;
             if let Some(choice) = self.choose(&eligible)? {
                 let candidates = &self.evidence.candidates;
                 is_move = self.present != candidates.values(choice);
@@ -157,7 +157,7 @@ impl<'a> Controller<'a> {
     }
 
     /// Updates the evidence with a period. Returns the candidates that may be chosen.
-    fn gather(&mut self, period: Period) -> Result<Vec<u32>> {
+    fn update_evidence(&mut self, period: Period) -> Result<Vec<u32>> {
         if std::mem::take(&mut self.lacks_clock) {
             let Study { scenario, model, candidates, .. } = &self.study;
             let spec = InputSpec { scenario, model, candidates, is_whole: true };
@@ -193,7 +193,7 @@ impl<'a> Controller<'a> {
         self.replay(&period, &eligible)?;
         if self.settings.method == Method::Adaptive && self.space.is_some() {
             past.push_back(period);
-            past.drain(..past.len().saturating_sub(RECALLED));
+            past.drain(..past.len().saturating_sub(REPLAYED_PERIODS));
         }
         self.past = past;
         Ok(eligible)
@@ -246,7 +246,7 @@ impl<'a> Controller<'a> {
             tally.anomaly = tally.anomaly.max(new.anomaly);
             if method == Method::Adaptive {
                 for sums in &mut tally.batches {
-                    *sums = Sums::from_array(sums.to_array().map(|sum| FADING * sum));
+                    *sums = Sums::from_array(sums.to_array().map(|sum| FORGETTING_FACTOR * sum));
                 }
             }
             for (at, &sums) in (*batch..).zip(&new.batches) {

@@ -13,9 +13,9 @@ use crate::model::stream::Stream;
 /// The part of a score, in standard errors, that does not add to the cumulative sum.
 const SLACK: f64 = 1.0;
 /// The cumulative sum, in standard errors, above which a change is signalled.
-const ALARM: f64 = 4.0;
+const THRESHOLD: f64 = 4.0;
 /// The fewest observations that are tested. Fewer are carried over to the next period.
-const LEAST: f64 = 20.0;
+const MIN_OBSERVATIONS: f64 = 20.0;
 
 /// The state of the CUSUM tests on all the streams.
 #[derive(Default)]
@@ -65,7 +65,7 @@ impl ChangeDetector {
                 let values = features.iter_mut().zip(measures(stream, observation, tick));
                 values.for_each(|(feature, value)| feature.recent.add(Moments::of(value)));
             }
-            features.iter_mut().for_each(|feature| has_changed |= feature.judge());
+            features.iter_mut().for_each(|feature| has_changed |= feature.test());
         }
         has_changed
     }
@@ -81,9 +81,9 @@ fn measures(stream: &Stream, observation: &Observation, tick: f64) -> impl Itera
 
 impl Feature {
     /// Tests the recent observations, if there are enough. Returns whether they signal a change.
-    fn judge(&mut self) -> bool {
+    fn test(&mut self) -> bool {
         let Self { steady, recent, sums } = self;
-        if recent.count < LEAST {
+        if recent.count < MIN_OBSERVATIONS {
             return false;
         }
         // Use the greater variance, so that neither a rare long repair nor the lack of one counts
@@ -95,7 +95,7 @@ impl Feature {
             *sums = [sums[0] + score, sums[1] - score].map(|sum| (sum - SLACK).max(0.0));
         }
         steady.add(std::mem::take(recent));
-        sums[0].max(sums[1]) > ALARM
+        sums[0].max(sums[1]) > THRESHOLD
     }
 }
 

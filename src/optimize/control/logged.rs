@@ -57,7 +57,7 @@ pub(super) fn run(
         last_start: f64::NEG_INFINITY,
         is_catching_up: false,
         is_seen: vec![false; model.network.stations.len()],
-        strangers: (0, None),
+        unknown_stations: (0, None),
         clock_warnings: Vec::new(),
         last: None,
         matcher: StartFinishMatcher::default(),
@@ -106,7 +106,7 @@ struct Feed<'a, 'c> {
     /// Whether each station has had a row.
     is_seen: Vec<bool>,
     /// The number of rows from stations that the scenario lacks, and the first such station's name.
-    strangers: (u64, Option<String>),
+    unknown_stations: (u64, Option<String>),
     clock_warnings: Vec<String>,
     /// The last visit taken from `waiting`.
     last: Option<Visit>,
@@ -183,8 +183,8 @@ impl Feed<'_, '_> {
             (false, _) => start.and(finish).and(leave.or(finish)),
         };
         let Some(position) = network.logged_as(row.station) else {
-            self.strangers.0 += 1;
-            let first = self.strangers.1.get_or_insert_with(|| quoted(row.station));
+            self.unknown_stations.0 += 1;
+            let first = self.unknown_stations.1.get_or_insert_with(|| quoted(row.station));
             reader.rejected.add(&RejectedRows::stranger(first), [line; 2]);
             return Ok(None);
         };
@@ -252,7 +252,7 @@ impl Feed<'_, '_> {
     fn check_names(&self, reader: &Reader) -> Result<()> {
         let mut stations = self.model.network.stations.iter().zip(&self.is_seen);
         match (
-            &self.strangers,
+            &self.unknown_stations,
             stations.find(|(station, seen)| station.role == Role::Machine && !**seen),
         ) {
             ((rows, Some(name)), Some((lacking, _))) if 50 * rows > reader.rows => {

@@ -114,12 +114,12 @@ impl<'a> Bounds<'a> {
         let lead = |[ours, theirs]: &[MetricValues; 2]| {
             self.sample.merit(of.candidate, ours) - self.sample.merit(over.candidate, theirs)
         };
-        let is_straight =
+        let is_linear =
             matches!(self.sample.scenario.objective.formula.expression, Expression::Metric(_));
         let bound = if of.candidate == over.candidate {
             0.0
         } else {
-            self.greatest([of, over], is_straight, lead)
+            self.greatest([of, over], is_linear, lead)
         };
         Lead { estimate: lead(&[of.centre, over.centre]), bound }
     }
@@ -137,7 +137,9 @@ impl<'a> Bounds<'a> {
     /// Returns the risk at which the bound of this lead over `leader` would equal `tolerance`.
     pub fn risk(&self, lead: Lead, leader: &Uncertainty, tolerance: f64) -> f64 {
         let t = self.t[leader.batches] * (tolerance - lead.estimate) / (lead.bound - lead.estimate);
-        students_t(leader.batches).filter(|_| t.is_finite()).map_or(1.0, |law| law.sf(t))
+        students_t(leader.batches)
+            .filter(|_| t.is_finite())
+            .map_or(1.0, |distribution| distribution.sf(t))
     }
 
     pub fn feasibility(&self, uncertainty: &Uncertainty) -> Feasibility {
@@ -168,7 +170,7 @@ impl<'a> Bounds<'a> {
     fn greatest<const N: usize>(
         &self,
         uncertainties: [&Uncertainty; N],
-        is_straight: bool,
+        is_linear: bool,
         function: impl Fn(&[MetricValues; N]) -> f64,
     ) -> f64 {
         let t =
@@ -190,7 +192,7 @@ impl<'a> Bounds<'a> {
         let length =
             |direction: &[f64]| direction.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
         let mut greatest = middle + t * length(&slope);
-        let metrics: &[Metric] = if is_straight { &[] } else { &self.judged };
+        let metrics: &[Metric] = if is_linear { &[] } else { &self.judged };
         for metric in metrics.iter().map(|&metric| metric as usize) {
             let own = uncertainties.map(|uncertainty| {
                 uncertainty
@@ -202,7 +204,7 @@ impl<'a> Bounds<'a> {
             let paired = batches.clone().map(|batch| own[0][batch] - own[N - 1][batch]).collect();
             for direction in own.iter().chain([&paired]).filter(|direction| length(direction) > 0.0)
             {
-                for reach in [t, -t].map(|t| t / length(direction)) {
+                for scale in [t, -t].map(|t| t / length(direction)) {
                     let step = |uncertainty: &Uncertainty, at: usize| {
                         uncertainty
                             .deviations
@@ -213,7 +215,7 @@ impl<'a> Bounds<'a> {
                     };
                     greatest = greatest.max(function(&uncertainties.map(|uncertainty| {
                         std::array::from_fn(|at| {
-                            uncertainty.centre[at] + reach * step(uncertainty, at)
+                            uncertainty.centre[at] + scale * step(uncertainty, at)
                         })
                     })));
                 }

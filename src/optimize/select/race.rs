@@ -28,7 +28,7 @@ pub(super) struct Race {
     /// The indifference zone: how much better than the leader another candidate may be.
     pub tolerance: f64,
     /// The leaders and anchors of the stages in which some candidate was beaten.
-    victors: Vec<u32>,
+    eliminators: Vec<u32>,
     /// The candidates that had no figures in some stage, in increasing order.
     failed: Vec<u32>,
     /// The last leader tested, and the risk of choosing it in addition to the risk that the stages
@@ -77,7 +77,7 @@ impl Race {
             members,
             anchor: None,
             tolerance: 0.0,
-            victors: Vec::new(),
+            eliminators: Vec::new(),
             failed: Vec::new(),
             tested: None,
             front: Vec::new(),
@@ -94,14 +94,14 @@ impl Race {
 
     /// Picks the first leader from the members that the pilot run tried.
     pub fn open(&mut self, pilot: &Stage<'_>, tolerance: &Tolerance) {
-        self.look_ahead(self.results(pilot), pilot, tolerance);
+        self.prepare_next_stage(self.results(pilot), pilot, tolerance);
     }
 
     /// Tests the leader on a stage's input, and drops the candidates that lose. Returns true if the
     /// race had to start again.
     pub fn judge(&mut self, stage: &Stage<'_>, tolerance: &Tolerance) -> bool {
         let results = self.results(stage);
-        let rank_key = |candidate| results.iter().find(|result| result.candidate == candidate);
+        let result_of = |candidate| results.iter().find(|result| result.candidate == candidate);
         self.failed.extend(
             results
                 .iter()
@@ -110,20 +110,20 @@ impl Race {
         );
         self.failed.sort_unstable();
         if results.iter().any(|result| result.is_beaten) {
-            self.victors.extend([self.leader].into_iter().chain(self.anchor));
+            self.eliminators.extend([self.leader].into_iter().chain(self.anchor));
         }
         let alive = || results.iter().filter(|result| result.survives());
         self.survivors = alive().map(|result| result.candidate).collect();
 
         // Losing to a candidate that turns out to deadlock proves nothing.
         let has_failed = |candidate: &u32| self.failed.binary_search(candidate).is_ok();
-        let restarts = self.victors.iter().any(has_failed);
+        let restarts = self.eliminators.iter().any(has_failed);
         if restarts {
             self.survivors =
                 self.members.iter().copied().filter(|member| !has_failed(member)).collect();
-            self.victors.clear();
+            self.eliminators.clear();
         }
-        let leader = rank_key(self.leader).filter(|leader| leader.survives() && !restarts);
+        let leader = result_of(self.leader).filter(|leader| leader.survives() && !restarts);
         self.feasibility =
             leader.and_then(|leader| leader.feasibility).unwrap_or(Feasibility::RuledOut);
         let uncertainty =
@@ -148,7 +148,7 @@ impl Race {
             });
         self.is_over = self.survivors.is_empty() || matches!(self.tested, Some((_, 0.0)));
         let settled = (self.leader, self.tolerance);
-        self.look_ahead(results, stage, tolerance);
+        self.prepare_next_stage(results, stage, tolerance);
         if self.is_over && !self.survivors.is_empty() {
             (self.leader, self.tolerance) = settled;
         }
@@ -189,7 +189,7 @@ impl Race {
     }
 
     /// Fixes the leader, the anchor and the tolerance for the next stage.
-    fn look_ahead(
+    fn prepare_next_stage(
         &mut self,
         mut results: Vec<StageResult>,
         stage: &Stage<'_>,

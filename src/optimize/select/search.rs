@@ -24,7 +24,7 @@ const LEAST_NEIGHBOURS: usize = 256;
 const FINALISTS: usize = 32;
 /// The [effort](crate::engine::Job::effort) after which the search ends, unless its shortest runs
 /// still find clear gains. The budget is not a time, so that the seed alone decides the choice.
-const EFFORT: f64 = 6e10;
+const EFFORT_BUDGET: f64 = 6e10;
 const MAX_ROUNDS: usize = 200;
 /// The probability that a neighbour's bound fails. It guides the search, and is no part of any
 /// guarantee.
@@ -91,7 +91,8 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
         selector.close_stage(entrants, far.candidates.len(), selector.length.parts_in_all());
 
         let is_sharp = most_rivals <= FINALISTS;
-        let affords = |rounds: f64| selector.effort + rounds * (selector.effort - before) <= EFFORT;
+        let affords =
+            |rounds: f64| selector.effort + rounds * (selector.effort - before) <= EFFORT_BUDGET;
         let is_far_off =
             frontier_points.len() == 1 && replications == selector.least_replications();
         if frontier_points.iter().any(|frontier_point| frontier_point.has_gained)

@@ -190,14 +190,14 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
 }
 
 /// An observer that collects the services for a Gantt chart.
-struct Stretch {
+struct RecentServices {
     /// For each station, the start of each service under way.
     starts: Vec<Vec<u64>>,
     /// For each station, the start, finish and departure of its last few services.
     done: Vec<VecDeque<[u64; 3]>>,
 }
 
-impl Observer for Stretch {
+impl Observer for RecentServices {
     fn start(&mut self, state: &State, station: usize, _: &Start, _: u32) {
         self.starts[station].push(state.now);
     }
@@ -222,10 +222,10 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     let Some((name, study)) = studies.last() else { return Ok(()) };
     let (network, clock) = (&study.model.network, study.input.clock);
     let count = network.stations.len();
-    let mut stretch =
-        Stretch { starts: vec![Vec::new(); count], done: vec![VecDeque::new(); count] };
+    let mut recent =
+        RecentServices { starts: vec![Vec::new(); count], done: vec![VecDeque::new(); count] };
     let end = Job { length: Length::new(0, GANTT_PARTS, 1, 1), ..study.job() }
-        .follow(0, 0, &mut stretch)?
+        .follow(0, 0, &mut recent)?
         .state;
     let rows: Vec<usize> = rows(network)
         .into_iter()
@@ -233,7 +233,7 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
         .collect();
     // The chart begins at the first tick from which no station's services have been discarded.
     let full =
-        rows.iter().map(|&row| &stretch.done[row]).filter(|done| done.len() == GANTT_SERVICES);
+        rows.iter().map(|&row| &recent.done[row]).filter(|done| done.len() == GANTT_SERVICES);
     let begin = full.map(|done| done[0][0]).max().unwrap_or(0);
     if begin >= end.now {
         return Ok(());
@@ -251,11 +251,11 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     for row in rows {
         svg.allow_break();
         let (top, servers) = (svg.bottom + 5.0, network.stations[row].servers.min(GANTT_SERVICES));
-        let open = stretch.starts[row]
+        let open = recent.starts[row]
             .iter()
             .zip(&end.services[row])
             .map(|(&start, service)| [start, service.finish, end.now]);
-        let mut services: Vec<[u64; 3]> = stretch.done[row].iter().copied().chain(open).collect();
+        let mut services: Vec<[u64; 3]> = recent.done[row].iter().copied().chain(open).collect();
         services.sort_unstable();
         svg.text([LABELS - 6.0, top + 10.0], "end", LABELS - 6.0, &network.stations[row].name);
         let (mut free, height) = (vec![0; servers], 13.0 / servers as f64);

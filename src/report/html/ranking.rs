@@ -24,7 +24,7 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
     let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
     let (headline, name) = headline(ranking, options, today.as_deref());
     let mut page = Page::new(scenario, options, command, &headline);
-    let mut notes = headline::doubts(ranking);
+    let mut notes = headline::qualifications(ranking);
     if title(ranking) == OBJECTIVE {
         let Objective { maximize, text, .. } = &scenario.objective;
         let verb = if *maximize { "maximize" } else { "minimize" };
@@ -159,7 +159,7 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
     let ([(best, _), _, ..], false) = (&leaders[..], ranking.frontier.is_given()) else { return };
     let today = ranking.baseline().filter(|today| today.status == Status::Ok);
     let base = today.as_ref().and_then(|today| today.objective);
-    let (scale, unit) = base.map_or((1.0, ""), |base| headline::share_of(ranking, base));
+    let (scale, unit) = base.map_or((1.0, ""), |base| headline::gain_scale(ranking, base));
 
     let differs = |&at: &usize| leaders.iter().any(|(it, _)| it.values[at] != best.values[at]);
     let varied: Vec<usize> = (0..best.values.len()).filter(differs).collect();
