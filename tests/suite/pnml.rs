@@ -93,6 +93,9 @@ fn what_cannot_be_imported_is_refused_by_name() {
         ("</net>", "", &["not valid XML"]),
         ("?>", "?><!DOCTYPE pnml [<!ENTITY more \"&#49;\">]>", &["entities"]),
         ("<place id=\"b\"/>", &"<page>".repeat(100_000), &["nested"]),
+        ("<place id=\"b\"/>", &"<page><!-- </page> -->".repeat(100_000), &["nested"]),
+        ("<place id=\"b\"/>", &"<page><![CDATA[</page>]]>".repeat(100_000), &["nested"]),
+        ("<place id=\"b\"/>", &"<page id='/>'>".repeat(100_000), &["nested"]),
     ] {
         import(STANDARD.replace(from, to)).refused(pieces);
     }

@@ -39,23 +39,12 @@ impl File {
                 .error("this file declares entities, which are not expanded");
             return Err(error.help("write their text out in place, and remove the declarations"));
         }
-        // The XML parser recurses, so check the depth first. The count is approximate, because
-        // tags inside comments are counted too.
-        let mut depth = 0_usize;
-        for (at, _) in text.match_indices('<') {
-            let tag = text[at + 1..].split(['>', '<']).next().unwrap_or_default();
-            depth = match tag.chars().next() {
-                Some('/') => depth.saturating_sub(1),
-                Some('?' | '!') => depth,
-                _ => depth + usize::from(!tag.ends_with('/')),
-            };
-            if depth > MAX_DEPTH {
-                let message = format!("elements are nested past the limit of {MAX_DEPTH}");
-                return Err(source
-                    .place(at..at + 1)
-                    .error(message)
-                    .help("check that it is the right file"));
-            }
+        if let Some(at) = too_deep(text) {
+            let message = format!("elements are nested past the limit of {MAX_DEPTH}");
+            return Err(source
+                .place(at..at + 1)
+                .error(message)
+                .help("check that it is the right file"));
         }
         let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
         Document::parse_with_options(text, options).map_err(|cause| {
@@ -113,4 +102,43 @@ pub(super) fn label<'a>(node: Node<'a, '_>, tag: &str) -> Option<&'a str> {
 
 pub(super) fn number(text: Option<&str>) -> Option<f64> {
     text?.trim().parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Finds the first tag that is nested past the limit. The XML parser recurses, so this runs first.
+fn too_deep(text: &str) -> Option<usize> {
+    // What looks like a tag inside one of these is only text.
+    const OPAQUE: [(&str, &str); 3] = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")];
+    let (mut depth, mut at) = (0_usize, 0);
+    loop {
+        at += text[at..].find('<')?;
+        let rest = &text[at..];
+        if let Some((open, close)) = OPAQUE.iter().find(|(open, _)| rest.starts_with(open)) {
+            at += open.len() + rest[open.len()..].find(close)?;
+            continue;
+        }
+        let tag = &rest[..tag_end(rest)?];
+        if tag.starts_with("</") {
+            depth = depth.saturating_sub(1);
+        } else if !tag.starts_with("<!") && !tag.ends_with('/') {
+            depth += 1;
+        }
+        if depth > MAX_DEPTH {
+            return Some(at);
+        }
+        at += tag.len();
+    }
+}
+
+/// Where the tag at the start of `text` ends: at the next `>` or `<` outside quotes.
+fn tag_end(text: &str) -> Option<usize> {
+    let mut quote = None;
+    for (at, c) in text.char_indices().skip(1) {
+        match (quote, c) {
+            (None, '>' | '<') => return Some(at),
+            (None, '"' | '\'') => quote = Some(c),
+            (Some(open), _) if open == c => quote = None,
+            _ => {}
+        }
+    }
+    None
 }
