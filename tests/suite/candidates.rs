@@ -134,3 +134,13 @@ fn like_candidates_are_too_close_to_call_and_unlike_ones_are_not() {
     };
     assert!((0..40).map(close).sum::<usize>() >= 34);
 }
+
+#[test]
+fn a_search_can_start_among_very_many_listed_values() {
+    let values = Vec::from_iter(0..260_000);
+    let scenario = format!(
+        r#"variables = {{ a.values = {values:?}, b.values = {values:?} }}
+    station = [{{ name = "s", service = 1 }}, {{ name = "t", service = 1, buffer = "a + b" }}]"#
+    );
+    assert!(Folder::with(&scenario).run("check plant.toml").ok().out.contains("too many to list"));
+}

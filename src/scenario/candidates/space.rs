@@ -63,8 +63,12 @@ impl<'a> Space<'a> {
         let mut targets: Vec<Point> =
             scenario.baseline().into_iter().chain(shares.map(level)).collect();
         targets.dedup();
+        // Looking once at every listed value is free, so only a constraint can make the search fail.
+        let listed =
+            |domain: &Domain| if let Domain::Values(values) = domain { values.len() } else { 0 };
+        let effort = FIRST_EFFORT + space.domains.iter().map(listed).sum::<usize>() as u64;
         let mut starts: Vec<Point> =
-            targets.iter().filter_map(|target| space.nearest(target, FIRST_EFFORT)).collect();
+            targets.iter().filter_map(|target| space.nearest(target, effort)).collect();
         if starts.is_empty() {
             return Err(
                 no_candidate(scenario, &space.domains, &pins).when("as far as a search can tell")
