@@ -28,7 +28,7 @@ struct Dispatch {
 const LANES = {{ LANES }};
 const CLOCK_LIMIT = {{ CLOCK_LIMIT }};
 
-// Where a lane's first word is, in a buffer with so many words to a lane.
+// The index of a lane's first word, in a buffer that has `words` words for each lane.
 fn column(lane: u32, words: i32) -> i32 {
     return i32(lane) / LANES * words * LANES + i32(lane) % LANES;
 }

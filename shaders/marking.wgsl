@@ -45,7 +45,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     # endif
         now = then;
 
-        // Make it.
+        // Make that move.
         let was_left = left;
     # for effect in effects
         yes = {{ taken(effect.tags) }};

@@ -14,7 +14,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let lane = id.x;
 {{ load() }}
     if paused >= 0 {
-        // Each part at a station takes one from its room, which with none is `empty`.
+        // Each part at a station takes one from its room. `empty` is the room when it holds no part.
     # for station in plain.stations
         # set s = loop.index0
         var room_{{ s }} = {{ station.space or 0 }};

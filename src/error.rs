@@ -202,7 +202,7 @@ impl From<io::Error> for Error {
 
 /// Returns the I/O error inside a CSV writer's error. The `csv` crate's own conversion would hide a
 /// closed pipe.
-pub(crate) fn unwritten(cause: csv::Error) -> io::Error {
+pub(crate) fn csv_io_error(cause: csv::Error) -> io::Error {
     match cause.into_kind() {
         csv::ErrorKind::Io(cause) => cause,
         other => io::Error::other(format!("{other:?}")),

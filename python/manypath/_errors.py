@@ -8,7 +8,7 @@ class Error(Exception):
 
 
 class InputError(Error, ValueError):
-    """The mend lies in the scenario, a table or a keyword: the command's exit status 2."""
+    """The scenario, a table or a keyword must be corrected: the command's exit status 2."""
 
     __module__ = "manypath"
 

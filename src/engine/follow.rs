@@ -28,7 +28,7 @@ pub(crate) struct PathResult {
 
 impl Job<'_> {
     /// Simulates one replication of one candidate on the scalar back end, and reports each event to
-    /// `observer`.
+    /// `observer`. The job's hooks may report progress, but must not stop it.
     pub fn follow(
         &self,
         candidate: usize,
@@ -45,8 +45,10 @@ impl Job<'_> {
                 Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
             })
         });
-        if let Err(Abort::Error(error)) = outcome {
-            return Err(error);
+        match outcome {
+            Ok(()) => {}
+            Err(Abort::Error(error)) => return Err(error),
+            Err(_) => unreachable!("a path is followed with no deadline, in 64-bit time"),
         }
         let [mut lane] = lanes;
         let Some(SavedState::SamplePath(SamplePath { state, .. })) =

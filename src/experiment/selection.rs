@@ -19,7 +19,7 @@ impl Procedure {
     }
 }
 
-/// The settings of [`Procedure::Ordinal`](crate::Procedure::Ordinal), each with its letter in Xie
+/// The settings of [`Procedure::Ordinal`], each with its letter in Xie
 /// (1994) and its default. Xie's K is [`Options::parts`](crate::Options::parts), which here
 /// defaults to 20,000.
 #[derive(Clone, Copy, Debug, PartialEq)]

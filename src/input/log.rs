@@ -94,7 +94,7 @@ impl<'a> Log<'a> {
                 some_of(&absent, 10)
             )),
             (Some((_, name)), None) => {
-                let reason = RejectedRows::stranger(&name);
+                let reason = RejectedRows::unknown_station(&name);
                 self.visits.set_aside(unmatched.into_iter().map(|index| (index, &*reason)));
             }
             (None, None) => {}
@@ -109,7 +109,7 @@ impl<'a> Log<'a> {
         for (station, services) in self.model.network.stations.iter().zip(self.services()) {
             let servers =
                 if servers_known { self.counters[station.free] as usize } else { station.servers };
-            let reason = RejectedRows::crowded(&station.name, servers);
+            let reason = RejectedRows::too_many_at_once(&station.name, servers);
             excess.push((overlap::excess(&self.visits.list, services, servers), reason));
         }
         let each =

@@ -30,12 +30,12 @@ impl RejectedRows {
     pub const NO_FINISH: &str = "a start has no finish";
 
     /// Returns the reason for rows whose station is unknown. `first` is the first such name.
-    pub fn stranger(first: &str) -> String {
+    pub fn unknown_station(first: &str) -> String {
         format!("the station is not in the scenario (the first is {first})")
     }
 
     /// Returns the reason for services that need more servers than their station has.
-    pub fn crowded(station: &str, servers: usize) -> String {
+    pub fn too_many_at_once(station: &str, servers: usize) -> String {
         let station = crate::error::quoted(station);
         format!("station {station} has more services at once than servers ({servers})")
     }

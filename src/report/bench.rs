@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::{Format, format};
 use crate::engine::Phase;
-use crate::error::{Error, Result, grouped, unwritten};
+use crate::error::{Error, Result, csv_io_error, grouped};
 use crate::experiment::bench::BackendTiming;
 
 pub(crate) fn write(out: &mut impl Write, timings: &[BackendTiming], format: Format) -> Result<()> {
@@ -38,10 +38,10 @@ pub(crate) fn write(out: &mut impl Write, timings: &[BackendTiming], format: For
             let mut out = csv::Writer::from_writer(&mut *out);
             let cell =
                 |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
-            out.write_record(rows[0].keys()).map_err(unwritten)?;
+            out.write_record(rows[0].keys()).map_err(csv_io_error)?;
             rows.iter()
                 .try_for_each(|row| out.write_record(row.values().map(cell)))
-                .map_err(unwritten)?;
+                .map_err(csv_io_error)?;
         }
         Format::Table => {
             let titles = ["back end", "candidates", "M steps/s", "times scalar", "seconds"]

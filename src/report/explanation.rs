@@ -8,7 +8,7 @@ use super::format::{self, four_digits};
 use super::{Format, advice};
 use crate::analysis::explain::time::ACTIVITIES;
 use crate::analysis::explain::{BufferUse, Explanation, StationTime};
-use crate::error::{Result, count, unwritten};
+use crate::error::{Result, count, csv_io_error};
 use crate::experiment::status::Status;
 use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::outcome::Values;
@@ -22,7 +22,7 @@ pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) ->
             let mut out = csv::Writer::from_writer(out);
             rows(explanation, &|share| share.to_string(), &|level| level.to_string())
                 .try_for_each(|row| out.write_record(row.iter().map(|cell| guard_formula(cell))))
-                .map_err(unwritten)?;
+                .map_err(csv_io_error)?;
             Ok(out.flush()?)
         }
         Format::Json => Ok(writeln!(out, "{:#}", json(explanation))?),

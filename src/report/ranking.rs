@@ -7,7 +7,7 @@ use serde_json::json;
 use super::Format;
 use super::format::{self, decimals, half_width};
 use super::headline::{self, sole_metric};
-use crate::error::{Result, count, unwritten};
+use crate::error::{Result, count, csv_io_error};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::{Outcome, Ranking};
@@ -108,7 +108,7 @@ fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let figures = ["status", "parts", "objective", "interval_low", "interval_high"];
     let metrics = ranking.summary.metrics.iter().map(|metric| metric.name());
     out.write_record(leading_titles(ranking).chain(variables).chain(figures).chain(metrics))
-        .map_err(unwritten)?;
+        .map_err(csv_io_error)?;
     for outcome in ranking.results().take(top) {
         let mut cells = Vec::from_iter(outcome.frontier.map(|value| value.to_string()));
         cells.extend([cell(outcome.rank), cell(outcome.id)]);
@@ -120,7 +120,7 @@ fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         ]);
         cells.extend([0, 1].map(|side| cell(outcome.interval.map(|interval| interval[side]))));
         cells.extend(outcome.metrics.iter().map(|(_, value)| cell(*value)));
-        out.write_record(cells).map_err(unwritten)?;
+        out.write_record(cells).map_err(csv_io_error)?;
     }
     Ok(out.flush()?)
 }

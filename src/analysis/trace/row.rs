@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::error::unwritten;
+use crate::error::csv_io_error;
 use crate::file::sheet::guard_formula;
 
 const HEADER: [&str; 8] =
@@ -66,7 +66,7 @@ impl<W: Write> TraceWriter<W> {
             time(visit.leave),
             name(&visit.next),
         ];
-        self.out.write_record(cells).map_err(unwritten)
+        self.out.write_record(cells).map_err(csv_io_error)
     }
 
     pub fn finish(mut self) -> io::Result<()> {
@@ -77,7 +77,7 @@ impl<W: Write> TraceWriter<W> {
     fn write_header(&mut self) -> io::Result<()> {
         if !self.has_header {
             self.has_header = true;
-            self.out.write_record(HEADER).map_err(unwritten)?;
+            self.out.write_record(HEADER).map_err(csv_io_error)?;
         }
         Ok(())
     }

@@ -97,7 +97,7 @@ impl Log<'_> {
                     "where this part went next"
                 };
                 warnings.push(format!(
-                    "{}: line {}: the log does not show {lacks}, so the record ends there, and {} later services at {} are not used; mend or remove that part's rows",
+                    "{}: line {}: the log does not show {lacks}, so the record ends there, and {} later services at {} are not used; correct or remove that part's rows",
                     self.visits.source.name, entries[at].visit.lines[0], grouped(later as u64), quoted(&stream.name)
                 ));
             }

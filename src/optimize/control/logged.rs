@@ -185,7 +185,7 @@ impl Feed<'_, '_> {
         let Some(position) = network.logged_as(row.station) else {
             self.unknown_stations.0 += 1;
             let first = self.unknown_stations.1.get_or_insert_with(|| quoted(row.station));
-            reader.rejected.add(&RejectedRows::stranger(first), [line; 2]);
+            reader.rejected.add(&RejectedRows::unknown_station(first), [line; 2]);
             return Ok(None);
         };
         self.is_seen[position] = true;

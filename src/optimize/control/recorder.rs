@@ -157,7 +157,7 @@ impl<'a> Recorder<'a> {
         let is_joined = station.starts[0].parts == Parts::Joined && class > 0;
         if !is_joined && !self.occupy(visit.station, start, finish) {
             return rejected
-                .add(&RejectedRows::crowded(&station.name, station.servers), visit.lines);
+                .add(&RejectedRows::too_many_at_once(&station.name, station.servers), visit.lines);
         }
         let last_visit = visit.part.and_then(|part| self.parts.remove(&part));
         let ready = visit
