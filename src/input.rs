@@ -5,7 +5,7 @@
 //! a duration in ticks and a route code. All candidates get the same random numbers at the same
 //! position (common random numbers), which makes comparisons between them more precise.
 //!
-//! A feature of a plant reaches the kernels in one of three ways, and only the last is made here:
+//! Three ways bring a feature of a plant to the kernels unchanged. Only the last is made here:
 //!
 //! - **As counters and gates**, such as buffers and cards. These belong to `model`, and need no
 //!   input.

@@ -5,7 +5,8 @@
 //! scenario's variables. Every count is checked in every candidate.
 //!
 //! A kernel (the inner loop of the simulation) knows nothing of buffers, kanbans or breakdowns. A
-//! feature of a plant reaches the kernels in one of three ways:
+//! feature of a plant reaches it in one of three ways. Only what none of them can express needs a
+//! new rule of motion, as each schedule has:
 //!
 //! - **As counters and gates.** A counter is a whole number that starts and moves take from and
 //!   give to. A gate is a test on counters that a finished part must pass before it moves. Buffers

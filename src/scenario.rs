@@ -23,7 +23,7 @@
 //! - `scenario/station.rs`, the reader. Add a field to `Station`, add the key to `KEYS` in
 //!   `Station::read`, and read it there. If a class can have its own value, put the field in
 //!   `Class`, read it in `Class::read`, and add the key to `KEYS` in `classes` as well. If a
-//!   `[[change]]` can set it, extend `Change` in the same way.
+//!   `[[change]]` can set it, extend `Change` in the same way, and apply it in `model/flow.rs`.
 //! - `scenario/schema.json`. Describe the key under `station`, and under `class` or `change` if it
 //!   applies there. The schema is not generated from the reader, and the reader does not use it.
 

@@ -8,8 +8,8 @@
 //! In one *cycle* the recursion fires every transition once. An arc's *lag* is its initial number
 //! of tokens, and so the number of cycles that the arc looks back. Each candidate joins the first
 //! group whose order suits it, or else starts a new group. It is left to the Marking or Clocks
-//! kernel if it has a circuit with no token, needs too much history, or would start one group too
-//! many.
+//! kernel if it has a circuit with no token, needs too much history, or would need a
+//! seventeenth group.
 
 use super::Job;
 use super::lane::{Lane, Reading};

@@ -5,7 +5,7 @@
 //! least one lane makes progress. The choice affects only the speed, never the results.
 //!
 //! The planner also guesses the window after that, so that the CPU can draw it while a GPU runs.
-//! And it refuses a run that uses too many draws, in all or without counting a part.
+//! It refuses a run that uses too many draws overall, or too many between two counted parts.
 
 use std::ops::Range;
 
