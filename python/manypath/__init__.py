@@ -1,7 +1,7 @@
 """Tells a factory where to put its buffers and kanbans.
 
 Each function does what the command of its name does. A scenario is a path, a dict with the keys of
-a scenario file, or what `init` returned:
+a scenario file, or such a file's text, as `init` returns:
 
     manypath.run("cell.toml", top="all", seed=3, set={"b2": 1}, metrics=["wip"])
 

@@ -13,6 +13,7 @@ from ._keywords import refuses_unknown
 from ._results import Ranking, Row, Rows
 from ._types import (
     Backend,
+    Count,
     Dates,
     Method,
     Metric,
@@ -40,8 +41,8 @@ def run(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -57,7 +58,7 @@ def run(
     """Replays one shared input through every candidate, and ranks them.
 
     Args:
-        scenario: A file's path, a dict with its keys, or what `init` returned.
+        scenario: A file's path, its text, or a dict with its keys.
         set: Pins variables, as in `{"b2": 1}`.
         candidates: Lists the candidates, with a column for each variable.
         log: A plant's log, from which to take every duration and route.
@@ -91,8 +92,8 @@ def select(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -142,8 +143,8 @@ def control(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -169,8 +170,8 @@ def control(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -196,8 +197,8 @@ def control(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -238,8 +239,8 @@ def trace(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -265,8 +266,8 @@ def explain(
     column: Mapping[str, str] | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
-    parts: int | None = None,
-    warmup: int | None = None,
+    parts: Count | None = None,
+    warmup: Count | None = None,
     replications: int | None = None,
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
@@ -302,7 +303,8 @@ def init(
         log: A plant's log, in which to find one. `column`, `dates` and `timezone` are as in `run`.
         pnml: A file that holds a Petri net.
     """
-    job = Job("init", locals())
-    if sum(source is not None for source in (name, log, pnml)) != 1:
-        raise InputError('init takes one of a name such as "cell", a log and a pnml file')
+    arguments = dict(locals())
+    if not isinstance(name, str | None) or sum(it is not None for it in (name, log, pnml)) != 1:
+        raise InputError('init takes a name such as "cell", or else log=..., or else pnml=...')
+    job = Job("init", arguments)
     return ScenarioText(job.text(), job.notes)

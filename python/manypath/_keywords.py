@@ -28,7 +28,11 @@ def refuses_unknown(function: Callable[Parameters, Returned]) -> Callable[Parame
     @functools.wraps(function)
     def checked(*values: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
         for keyword in [each for each in keywords if each not in known]:
-            if _is_given(keyword, keywords.pop(keyword)):
+            value = keywords.pop(keyword)
+            # A dict of settings may spell them as the flags do.
+            if keyword.replace("-", "_") in known:
+                keywords[keyword.replace("-", "_")] = value
+            elif _is_given(keyword, value):
                 raise KeywordError(_unknown(function.__name__, keyword, known))
         return function(*values, **keywords)
 
@@ -59,7 +63,7 @@ def native_form(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if "log" not in native and "log_csv" not in native:
         for keyword in native.keys() & {"column", "dates", "timezone"}:
             raise InputError(f"{keyword} says how to read a log, but no log was given")
-    if "follow" in native and "report" in native:
+    if native.get("follow") and "report" in native:
         raise InputError("a log that is followed never ends: leave out report, or follow")
     return native
 
@@ -89,13 +93,18 @@ def _is_given(keyword: str, value: object) -> bool:
 
 
 def _is_path(value: object) -> bool:
-    return isinstance(value, str | os.PathLike) and not isinstance(value, ScenarioText)
+    return isinstance(value, str | os.PathLike) and not _is_scenario_text(value)
+
+
+def _is_scenario_text(value: object) -> bool:
+    """Editing what `init` returned gives a plain string, which its lines tell from a path."""
+    return isinstance(value, ScenarioText) or isinstance(value, str) and "\n" in value.strip()
 
 
 def _scenario(scenario: Any) -> dict[str, str]:
     if _is_path(scenario):
         return {"scenario": os.fsdecode(scenario)}
-    if isinstance(scenario, ScenarioText):
+    if _is_scenario_text(scenario):
         return {"scenario_text": scenario}
     if isinstance(scenario, Mapping):
         return {"scenario_text": _native.scenario(json.dumps(_plain(scenario, "scenario")))}
@@ -103,11 +112,22 @@ def _scenario(scenario: Any) -> dict[str, str]:
 
 
 def _refuse(keyword: str, value: object, wanted: str) -> InputError:
-    return InputError(f"{keyword} cannot be {value!r:.60}: give {wanted}")
+    is_short = len(repr(value)) <= 60 and "\n" not in repr(value)
+    shown = repr(value) if is_short else f"this {type(value).__name__}"
+    return InputError(f"{keyword} cannot be {shown}: give {wanted}")
+
+
+def _single(keyword: str, value: Any, wanted: str) -> Any:
+    """A Python number or string, from NumPy's too, or from a list of one."""
+    try:
+        plain = _plain(value, keyword)
+    except InputError:
+        raise _refuse(keyword, value, wanted) from None
+    return plain[0] if isinstance(plain, list) and len(plain) == 1 else plain
 
 
 def _number(keyword: str, value: Any, wanted: str = "a number") -> float:
-    plain = _plain(value, keyword)
+    plain = _single(keyword, value, wanted)
     try:
         if not isinstance(plain, bool):
             return float(plain)
@@ -122,7 +142,7 @@ def _whole(keyword: str, value: Any, bits: int = 64) -> int:
     if not (number.is_integer() and number >= 0):
         raise _refuse(keyword, value, wanted)
     # A float does not hold every digit of a large seed.
-    digits = str(value).strip().replace("_", "")
+    digits = str(_single(keyword, value, wanted)).strip().removeprefix("+").replace("_", "")
     whole = int(digits) if digits.isdecimal() else int(number)
     if whole >= 2**bits:
         raise _refuse(keyword, value, f"a number below {2**bits:,}")
@@ -159,29 +179,30 @@ def _period(keyword: str, value: Any) -> str:
 
 
 def _text(keyword: str, value: Any) -> str:
-    plain = os.fsdecode(value) if _is_path(value) else _plain(value, keyword)
+    plain = os.fsdecode(value) if _is_path(value) else _single(keyword, value, "a string")
     if isinstance(plain, bool | list | dict):
         raise _refuse(keyword, value, "a string")
     return str(plain)
 
 
 def _path(keyword: str, value: Any) -> str:
-    if not _is_path(value):
+    if not _is_path(value) or not os.fspath(value):
         raise _refuse(keyword, value, "a path")
     return os.fsdecode(value)
 
 
 def _switch(keyword: str, value: Any) -> bool:
-    plain = _plain(value, keyword)
+    plain = _single(keyword, value, "True or False")
     if not isinstance(plain, bool):
         raise _refuse(keyword, value, "True or False")
     return plain
 
 
 def _dates(keyword: str, value: Any) -> str:
-    if _text(keyword, value) not in ("dmy", "mdy"):
+    order = _text(keyword, value)
+    if order not in ("dmy", "mdy"):
         raise _refuse(keyword, value, '"dmy" if the day comes first, or "mdy" if the month does')
-    return str(value)
+    return order
 
 
 def _list(keyword: str, value: Any) -> list[str]:
@@ -193,6 +214,8 @@ def _list(keyword: str, value: Any) -> list[str]:
 
 def _pairs(keyword: str, value: Any) -> list[tuple[str, Any]]:
     """From a dict, or from items such as "b2=1"."""
+    if isinstance(value, Mapping):
+        return [(str(name), it) for name, it in value.items()]
     plain = _plain(value, keyword)
     if isinstance(plain, dict):
         return list(plain.items())

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 if TYPE_CHECKING:
     import pandas
 
+# A float that is whole, such as 1e6, will do.
+Count: TypeAlias = int | float
 Path: TypeAlias = str | os.PathLike[str]
 Scenario: TypeAlias = Path | Mapping[str, Any]
 Table: TypeAlias = "Path | pandas.DataFrame | Sequence[Mapping[str, Any]]"
@@ -24,15 +26,12 @@ Start = Literal["empty", "common", "nearest", "a", "b"]
 
 
 class ScenarioText(str):
-    """The text of a scenario file. Unlike a plain string, which is a path, it can be given as a
-    scenario. Its `notes` say how well a scenario from a log fits that log."""
+    """The text of a scenario file. If it was found in a log, its `notes` say how well it fits."""
 
     __module__ = "manypath"
-    __slots__ = ("notes",)
+    notes: list[str]
 
     def __new__(cls, text: str, notes: Iterable[str] = ()) -> ScenarioText:  # noqa: PYI034
         self = super().__new__(cls, text)
         self.notes = list(notes)
         return self
-
-    notes: list[str]

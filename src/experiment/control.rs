@@ -22,7 +22,8 @@ pub struct Control {
     /// Whether to leave out candidates that have no room for the parts now in the plant.
     pub must_fit: bool,
     /// Whether to wait for the log's file to grow, until the job is cancelled. Only
-    /// [`control_with`](crate::control_with) can do so.
+    /// [`control_with`](crate::control_with) can do so. A table in memory cannot grow, so it is
+    /// read to its end.
     pub follow: bool,
 }
 

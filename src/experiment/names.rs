@@ -13,10 +13,10 @@ pub trait Named: Copy + Send + Sync + 'static {
     /// Returns the value that `word` stands for. `setting` names the option in any error.
     fn from_name(setting: &str, word: &str) -> Result<Self> {
         let found = Self::NAMES.iter().find(|(name, _)| *name == word);
-        let names = Self::NAMES.iter().map(|(name, _)| name);
-        found
-            .map(|(_, value)| *value)
-            .ok_or_else(|| Error::setting(setting, quoted(word)).suggest(word, names))
+        found.map(|(_, value)| *value).ok_or_else(|| {
+            let names = Vec::from_iter(Self::NAMES.iter().map(|(name, _)| quoted(name)));
+            Error::setting(setting, quoted(word)).help(format!("use one of: {}", names.join(", ")))
+        })
     }
 }
 

@@ -72,9 +72,8 @@ pub fn control_with(
 ) -> Result<ControlRun> {
     let settings = options.control;
     settings.period.checked()?;
-    if settings.follow && !matches!(options.log_source()?, Some(TableSource::File(_))) {
-        return Err(Error::input("«--follow» needs a log's file, which can grow")
-            .help("pass its path as «--log FILE»"));
+    if settings.follow && options.log_source()?.is_none() {
+        return Err(Error::input("«--follow» needs a log").help("pass its path as «--log FILE»"));
     }
     let mut warnings = Vec::new();
     let (space, starts) = Space::new(scenario, &options.set, 0)?;

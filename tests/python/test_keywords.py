@@ -36,7 +36,9 @@ def test_every_flag_is_a_named_keyword_with_the_same_choices(command, name):
     flags = {flag.replace("-", "_") for flag in re.findall(r"^ +--([a-z-]+)", text, re.MULTILINE)}
     parameters = inspect.signature(getattr(manypath, name)).parameters
     assert set(parameters) - {"scenario", "name", "client"} == flags - {"format"}
-    for flag, words in re.findall(r"--(\w+) <\w+>(?:(?!\n +--).)*?values: (.*?)\]", text, re.DOTALL):
+    for flag, words in re.findall(
+        r"--(\w+) <\w+>(?:(?!\n +--).)*?values: (.*?)\]", text, re.DOTALL
+    ):
         if flag != "format":
             choices = getattr(_types, "Metric" if flag == "metrics" else flag.title())
             assert typing.get_args(choices) == tuple(words.split(", "))
@@ -44,7 +46,7 @@ def test_every_flag_is_a_named_keyword_with_the_same_choices(command, name):
 
 def test_mypy_takes_right_calls_and_refuses_wrong_ones(tmp_path):
     right = [
-        "manypath.run('a.toml', parts=5, set={'b': 1}, metrics=['wip'], top='all').results[0]",
+        "manypath.run('a.toml', parts=1e6, set={'b': 1}, metrics=['wip'], top='all').results[0]",
         "manypath.select({'station': []}, tolerance=1, time_limit=2.5, procedure='search')",
         "next(manypath.control('a.toml', log='a.csv', follow=True))",
         "manypath.control('a.toml', period='8h').notes",
@@ -80,6 +82,9 @@ def test_mypy_takes_right_calls_and_refuses_wrong_ones(tmp_path):
         ("run", {"metrics": ["WIP"]}, '(?s)^metrics cannot be "WIP".*"wip"'),
         ("run", {"set": {"c": 1}}, '^set: no variable is named "c"'),
         ("run", {"set": {"b": "x"}}, r"^set\['b'\] cannot be 'x'"),
+        ("run", {"set": {"b": None}}, r"^set\['b'\] cannot be None"),
+        ("run", {"report": ""}, "^report cannot be ''"),
+        ("run", {"seed": LOG}, "^seed cannot be this list"),
         ("run", {"frontier": "b +"}, r"\[frontier:1"),
         ("run", {"dates": "dmy"}, "^dates says how to read a log"),
         ("run", {"log": LOG}, 'column={"station": "TITLE", "start"'),
@@ -117,6 +122,8 @@ def test_no_message_of_the_library_has_a_flag_that_python_would_see():
 def test_init_gives_what_the_other_functions_take(command, bundled, monkeypatch):
     monkeypatch.setattr(tempfile, "mkdtemp", None)
     assert manypath.init("cell") == bundled("cell").read_text()
+    edited = manypath.init("cell").replace("30000", "100")
+    assert manypath.run(edited).results[0]["parts"] == 100
     column = {"station": "Anlage, Name"}
     found = pickle.loads(pickle.dumps(manypath.init(log=LOG, column=column)))
     assert 'name = "mill"' in found and "exact" in found.notes[0]
@@ -126,7 +133,7 @@ def test_init_gives_what_the_other_functions_take(command, bundled, monkeypatch)
 
     net = ROOT / "tests/releases/4cd4109/files/loop.pnml"
     assert manypath.init(pnml=net) == command("init", "--pnml", net).stdout
-    for arguments in [{}, {"name": "cell", "log": LOG}, {"name": "sell"}]:
+    for arguments in [{}, {"name": LOG}, {"name": "cell", "log": LOG}, {"name": "sell"}]:
         with pytest.raises(manypath.InputError, match='"cell"'):
             manypath.init(**arguments)
 

@@ -141,7 +141,7 @@ fn options_that_cannot_be_met_are_refused() {
     assert!(
         manypath::control(&scenario, &following).unwrap_err().to_string().contains("control_with")
     );
-    refused(following, "needs a log's file");
+    refused(options(|options| options.control.follow = true), "needs a log");
     assert!(manypath::discover(&Options::default()).unwrap_err().is_bad_input());
 }
 

@@ -78,10 +78,12 @@ def the_flags_own_spellings():
         {"parts": "3e2", "set": "b2=1,b3=0", "metrics": "wip,lead_time", "top": "all"},
         {"parts": "3_00", "set": ["b2=1", "b3=0"], "metrics": ("wip", "lead_time"), "top": "45"},
         {**typed, "parts": 300.0, "threads": "1", "seed": False, "column": {}, "tolerance": None},
+        {**typed, "parts": [300], "backend": ["scalar"], "seed": "+1"},
     ]:
         assert run("cell.toml", **spelling).results == expected
     for limit in [60, 60.5, "60", "60s", timedelta(minutes=1)]:
         assert select("every-key.toml", tolerance="9", time_limit=limit).tolerance == 9
+    assert select("every-key.toml", tolerance=9, **{"time-limit": 60}).tolerance == 9
 
 
 def logs():
@@ -120,9 +122,10 @@ def controls(folder):
     assert spans[0] == spans[1] and spans[0][0]["end_time"] == 360
     control("cell.toml", candidates="candidates.csv", report=folder / "control.html", **length)
     assert "<h1>" in (folder / "control.html").read_text(encoding="utf-8")
-    following = control("cell.toml", log="cell-trace.csv", period=20, follow=True)
-    assert holds(next(following), printed("control cell.toml --log")[0])
-    following.close()
+    for log in ["cell-trace.csv", pandas.read_csv("cell-trace.csv")]:
+        following = control("cell.toml", log=log, period=20, follow=True)
+        assert holds(next(following), printed("control cell.toml --log")[0])
+        following.close()
 
 
 def explanations(folder):
