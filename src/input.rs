@@ -19,6 +19,7 @@
 //!
 //! - `clock` converts times to ticks, `draw` defines the word, and `compact` halves its size.
 //! - `random`, `shape`, `distribution`, `failures` and `sampler` turn a seed into draws.
+//!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
 //! - `log` turns a plant's log into records, and `record` stores and resamples them.
 //! - `window` lays out the draws that are in memory for the kernels.
 //! - `work` recovers a service's working time without its repairs, for `explain`.
@@ -29,10 +30,12 @@ mod distribution;
 pub(crate) mod draw;
 mod failures;
 mod log;
+mod quantile_table;
 mod random;
 mod record;
 mod sampler;
 mod shape;
+mod variates;
 pub(crate) mod window;
 mod work;
 
@@ -42,6 +45,7 @@ use std::sync::{Arc, Mutex};
 use self::clock::Clock;
 use self::draw::{DrawFormat, StreamContext};
 use self::log::Log;
+use self::quantile_table::QuantileTables;
 pub(crate) use self::record::{Record, RecordEnd};
 use self::sampler::{Means, RandomNumbers, Sampler};
 pub(crate) use self::work::WorkTimes;
@@ -77,6 +81,8 @@ pub(crate) struct Input {
     /// tile of candidates often needs the same numbers.
     #[serde(skip)]
     kept: Arc<Mutex<HashMap<usize, RandomNumbers>>>,
+    #[serde(skip)]
+    tables: Arc<QuantileTables>,
 }
 
 /// What a log shows besides its draws.
@@ -236,6 +242,7 @@ impl Input {
             record_end: RecordEnd::Final,
             is_compact: false,
             kept: Arc::default(),
+            tables: Arc::default(),
             unknown_codes: stations.iter().map(Station::unknown_code).collect(),
         }
     }
@@ -252,7 +259,7 @@ impl Input {
         Ok(Means([mean * self.clock.tick(), 0.0, 0.0]))
     }
 
-    fn context<'a>(&self, stream: &'a Stream) -> StreamContext<'a> {
+    fn context<'a>(&'a self, stream: &'a Stream) -> StreamContext<'a> {
         let Self { seed, clock, format, .. } = *self;
         StreamContext {
             stream,
@@ -260,6 +267,7 @@ impl Input {
             clock,
             format,
             unknown_code: self.unknown_codes[stream.station],
+            tables: &self.tables,
         }
     }
 

@@ -81,6 +81,38 @@ fn network(stations: usize) -> String {
     )
 }
 
+/// A line of twenty stations with these keys, and one candidate.
+fn twenty(keys: &str) -> String {
+    let station = |index| {
+        let buffer = if index == 0 { "" } else { "buffer = 3" };
+        format!("[[station]]\nname = \"s{index}\"\n{buffer}\n{keys}\n")
+    };
+    (0..20).map(station).collect()
+}
+
+/// With one candidate, nearly all the time goes on drawing.
+fn drawing() -> Result<(), Box<dyn Error>> {
+    let on = |keys: &str| {
+        rate(&twenty(keys), |options| {
+            (options.parts, options.replications) = (Some(20_000), Some(16))
+        })
+    };
+    let exponential = || on("service = 'exponential(mean = 50)'");
+    println!("One candidate of twenty stations, against exponential services:");
+    for service in [
+        "lognormal(mean = 50, sd = 20)",
+        "normal(mean = 50, sd = 20)",
+        "gamma(mean = 50, sd = 20)",
+        "weibull(shape = 1.5, scale = 50)",
+    ] {
+        compare(service, 3, &|| on(&format!("service = '{service}'")), &exponential)?;
+    }
+    let failing = "service = 50
+        breakdown.uptime = 'exponential(mean = 3000)'
+        breakdown.repair = 'lognormal(mean = 200, sd = 100)'";
+    compare("a constant, with breakdowns", 3, &|| on(failing), &exponential)
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
     let (cell, line) = (bundled("cell")?, bundled("flow-line-50")?);
     let long = |options: &mut Options| options.parts = Some(100_000);
@@ -116,6 +148,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         };
         compare(&format!("flow-line-20, {}", backend.name()), 3, &|| on(true), &|| on(false))?;
     }
+
+    drawing()?;
 
     println!("simd against scalar, on one path:");
     let mut models = Vec::new();

@@ -5,6 +5,7 @@
 //! draw.
 
 use super::clock::{Clock, power_of_ten};
+use super::quantile_table::QuantileTables;
 use crate::error::{Error, Place, grouped};
 use crate::model::stream::Stream;
 
@@ -96,4 +97,5 @@ pub(super) struct StreamContext<'a> {
     pub format: DrawFormat,
     /// The route code that ends the record at the stream's station, if that has one.
     pub unknown_code: Option<u32>,
+    pub tables: &'a QuantileTables,
 }

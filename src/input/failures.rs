@@ -75,23 +75,41 @@ impl FailureState {
         self.left = None;
     }
 
-    /// Returns the draw `word`, lengthened by the repairs that interrupt its service.
-    pub fn prolong(
+    /// Lengthens each of one replication's draws by the repairs that interrupt its service.
+    pub fn prolong_all<'a>(
         &mut self,
-        word: i32,
+        words: impl Iterator<Item = &'a mut i32>,
         failures: &FailureProcess,
         context: StreamContext<'_>,
-    ) -> Result<i32> {
-        let StreamContext { clock, format, unknown_code, .. } = context;
-        let Some(work) = format.unpack(word).ticks else { return Ok(word) };
+    ) -> Result<()> {
         let breakdown = failures.place.span.start;
         if self.breakdown != Some(breakdown) {
             self.reset_for(breakdown);
         }
+        for word in words {
+            let Some(work) = context.format.unpack(*word).ticks.map(f64::from) else { continue };
+            match &mut self.left {
+                // Most services end before the next failure.
+                Some(left) if work <= *left => *left -= work,
+                _ => *word = self.prolong(*word, work, failures, context)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the draw `word`, whose ticks are `work`, with its repairs added.
+    fn prolong(
+        &mut self,
+        word: i32,
+        mut work: f64,
+        failures: &FailureProcess,
+        context: StreamContext<'_>,
+    ) -> Result<i32> {
+        let StreamContext { clock, format, unknown_code, .. } = context;
         let ticks = |distribution: &Distribution, index, bits| {
             distribution.draw(index, bits).map(|time| (time * clock.rate).round())
         };
-        let (mut work, mut elapsed) = (f64::from(work), 0.0);
+        let mut elapsed = 0.0;
         for _ in 0..MAX_FAILURES_PER_SERVICE {
             if work > 0.0 && self.left.is_none() {
                 self.left = ticks(&failures.uptime, self.failures, self.uptimes.next_u64());

@@ -17,7 +17,8 @@ use super::distribution::Distribution;
 use super::draw::StreamContext;
 use super::failures::{FailureProcess, FailureState};
 use super::random::{Usage, generator_at};
-use super::shape::{Shape, uniform};
+use super::shape::uniform;
+use super::variates::{Variates, nearest};
 use crate::error::{Place, Result};
 use crate::model::events::CONTEST_BITS;
 use crate::model::stream::{Purpose, Stream};
@@ -133,10 +134,8 @@ pub(super) struct RandomNumbers {
     pub replications: Range<u32>,
     bits: Vec<u64>,
     codes: Vec<i32>,
-    /// The variates last computed. `cached` holds their shape, their range within `bits`, and the
-    /// greatest of them.
-    variates: Vec<f64>,
-    cached: Option<(Shape, Range<usize>, f64)>,
+    /// The variates last computed, and their range within `bits`.
+    cached: Option<(Range<usize>, Variates)>,
 }
 
 impl RandomNumbers {
@@ -166,7 +165,7 @@ impl RandomNumbers {
             }
         }
         let bits = bits(Usage::Duration);
-        Self { positions, replications, bits, codes, variates: Vec::new(), cached: None }
+        Self { positions, replications, bits, codes, cached: None }
     }
 
     /// Writes the draws of `sampler` to `out`. `failure_states` holds each replication's state at
@@ -178,7 +177,7 @@ impl RandomNumbers {
         failure_states: &mut [FailureState],
         out: &mut [i32],
     ) -> Result<()> {
-        let StreamContext { stream, clock, format, .. } = context;
+        let StreamContext { stream, clock, format, tables, .. } = context;
         if stream.purpose == Purpose::Contest {
             let words = out.iter_mut().zip(&self.bits);
             words.for_each(|(word, bits)| *word = (bits >> (64 - CONTEST_BITS)) as i32);
@@ -190,16 +189,20 @@ impl RandomNumbers {
         for segment in &sampler.0 {
             let index = |position: u32| (position.clamp(first, end) - first) as usize * width;
             let part = index(segment.positions.start)..index(segment.positions.end);
+            if part.is_empty() {
+                continue;
+            }
             let out = &mut out[part.clone()];
             let mut longest = 0.0;
             if let Distribution::Scaled { shape, scale, offset } = segment.distribution {
                 let (scale, offset) = (scale * clock.rate, offset * clock.rate);
-                longest = offset + scale * self.compute_variates(shape, part.clone());
-                for ((word, variate), code) in
-                    out.iter_mut().zip(&self.variates).zip(&self.codes[part])
-                {
-                    *word = nearest(offset + scale * variate) | code;
-                }
+                let bits = &self.bits[part.clone()];
+                self.cached.take_if(|(of, variates)| *of != part || variates.shape != shape);
+                let compute = || (part.clone(), Variates::new(shape, bits, tables));
+                let (_, variates) = self.cached.get_or_insert_with(compute);
+                longest = offset + scale * variates.greatest;
+                variates.round(bits, scale, offset, out);
+                out.iter_mut().zip(&self.codes[part]).for_each(|(word, code)| *word |= code);
             } else {
                 for (word, at) in out.iter_mut().zip(part) {
                     let index = first as usize + at / width - segment.since as usize;
@@ -211,31 +214,16 @@ impl RandomNumbers {
                     *word = ticks.map_or(format.mark(), |ticks| nearest(ticks) | self.codes[at]);
                 }
             }
-            if !out.is_empty() && (longest.is_nan() || longest > format.longest().into()) {
+            if longest.is_nan() || longest > format.longest().into() {
                 return Err(format.too_long(longest, clock, &segment.place));
             }
             if let Some(failures) = &segment.failures {
-                for (word, lane) in out.iter_mut().zip((0..width).cycle()) {
-                    *word = failure_states[lane].prolong(*word, failures, context)?;
+                for (lane, state) in failure_states[..width].iter_mut().enumerate() {
+                    state.prolong_all(out[lane..].iter_mut().step_by(width), failures, context)?;
                 }
             }
         }
         Ok(())
-    }
-
-    /// Fills `self.variates` from `bits[part]`, unless they are cached, and returns the greatest.
-    fn compute_variates(&mut self, shape: Shape, part: Range<usize>) -> f64 {
-        match &self.cached {
-            _ if part.is_empty() => 0.0,
-            Some((known, of, greatest)) if *known == shape && *of == part => *greatest,
-            _ => {
-                self.variates.clear();
-                shape.variates(&self.bits[part.clone()], &mut self.variates);
-                let greatest = self.variates.iter().fold(0.0, |a, &b| if b > a { b } else { a });
-                self.cached = Some((shape, part, greatest));
-                greatest
-            }
-        }
     }
 }
 
@@ -251,9 +239,4 @@ fn choose(choice: &[(u32, f64)], bits: u64) -> u32 {
         rest -= p;
     }
     chosen
-}
-
-/// Rounds in a way that vectorises: adding 2^52 leaves the nearest integer in the low bits.
-fn nearest(ticks: f64) -> i32 {
-    (ticks + (1u64 << 52) as f64).to_bits() as i32
 }

@@ -82,11 +82,12 @@ impl Shape {
         }
     }
 
-    pub fn variates(self, bits: &[u64], out: &mut Vec<f64>) {
+    pub fn variates(self, bits: &[u64]) -> Vec<f64> {
         match self {
+            Self::Zero => vec![0.0; bits.len()],
             // On its own, this loop vectorises.
-            Self::Erlang { stages: 1 } => out.extend(bits.iter().map(|&bits| exponential(bits))),
-            _ => out.extend(bits.iter().map(|&bits| self.variate(bits))),
+            Self::Erlang { stages: 1 } => bits.iter().map(|&bits| exponential(bits)).collect(),
+            _ => bits.iter().map(|&bits| self.variate(bits)).collect(),
         }
     }
 

@@ -28,6 +28,9 @@ pub(crate) const CACHE_LINE: usize = 16;
 /// The most draws, over all streams, whose random numbers are kept for the next candidates.
 const MAX_CACHED_DRAWS: usize = 1 << 20;
 
+/// How many draws of a lone variant are made at a time.
+const PIECE_DRAWS: usize = 1 << 12;
+
 /// The unit in which a window's words are allocated, so that they are aligned for vector loads.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
@@ -296,8 +299,28 @@ impl Block<'_> {
         Ok(ceiling)
     }
 
-    /// Draws every variant from its distributions, using the cached random numbers if they match.
+    /// Draws every variant from its distributions. A lone variant has no one to share its random
+    /// numbers with, so it is drawn in pieces that stay in the processor's cache.
     fn fill(
+        &self,
+        positions: Range<u32>,
+        failure_states: &mut [FailureState],
+        out: &mut [i32],
+    ) -> Result<()> {
+        if self.variants.samplers[self.stream].len() > 1 {
+            return self.fill_at_once(positions, failure_states, out);
+        }
+        let width = self.replications.len();
+        let step = PIECE_DRAWS / width;
+        for (start, out) in positions.clone().step_by(step).zip(out.chunks_mut(step * width)) {
+            let end = positions.end.min(start.saturating_add(step as u32));
+            self.fill_at_once(start..end, failure_states, out)?;
+        }
+        Ok(())
+    }
+
+    /// Draws all these positions from one set of random numbers: the cached ones, if they match.
+    fn fill_at_once(
         &self,
         positions: Range<u32>,
         failure_states: &mut [FailureState],
