@@ -24,13 +24,13 @@
 //! - `stations` compiles a plant of stations, with `flow` (which classes go where) and `room`.
 //! - `net` compiles a Petri net or an automaton, with `places`.
 //! - `builder` collects the counters and streams for both compilers.
-//! - `event_graph`, `population` and `supply` answer questions about a compiled model.
+//! - `flow_graph`, `population` and `supply` answer questions about a compiled model.
 
 mod builder;
 pub(crate) mod counter;
-pub(crate) mod event_graph;
 pub(crate) mod events;
 mod flow;
+pub(crate) mod flow_graph;
 mod net;
 pub(crate) mod network;
 mod places;

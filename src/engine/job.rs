@@ -10,7 +10,7 @@ use super::termination::Abort;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::model::Model;
-use crate::model::event_graph::EventGraph;
+use crate::model::flow_graph::FlowGraph;
 use crate::model::population::Population;
 use crate::scenario::candidates::Candidates;
 use std::sync::atomic::AtomicBool;
@@ -45,11 +45,11 @@ impl Job<'_> {
     /// Returns the network as an event graph, if the max-plus recursion can do this job. The
     /// recursion cannot stop at the end of a record, and cannot measure occupancy, because it
     /// computes only departure times.
-    pub(super) fn graph(&self) -> Option<EventGraph> {
+    pub(super) fn graph(&self) -> Option<FlowGraph> {
         let is_allowed = self.forced_kernel.is_none_or(|kernel| kernel == Kernel::MaxPlus);
         let is_endless = self.input.record_length.is_none();
         if is_allowed && is_endless && !self.measures_occupancy {
-            EventGraph::connected(&self.model.network)
+            FlowGraph::connected(&self.model.network)
         } else {
             None
         }

@@ -15,7 +15,7 @@ use super::Job;
 use super::lane::{Lane, Reading};
 use super::termination::Termination;
 use crate::input::window::Window;
-use crate::model::event_graph::EventGraph;
+use crate::model::flow_graph::FlowGraph;
 
 /// The most past departures that a lane of the recursion may have to remember.
 const MAX_HISTORY: usize = 8_192;
@@ -32,7 +32,7 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     /// `graph` is the network as an event graph, if the recursion may be used at all.
-    pub fn new(job: &Job<'_>, graph: Option<&'a EventGraph>) -> Self {
+    pub fn new(job: &Job<'_>, graph: Option<&'a FlowGraph>) -> Self {
         let Some(graph) = graph else {
             return Self { recursions: Vec::new(), marking: (0..job.candidates.len()).collect() };
         };
@@ -58,7 +58,7 @@ impl<'a> Plan<'a> {
 
 /// The max-plus recursion for candidates that share a firing order.
 pub(crate) struct Recursion<'a> {
-    pub graph: &'a EventGraph,
+    pub graph: &'a FlowGraph,
     pub order: Vec<usize>,
     /// For each arc, whether it comes from a transition that has already fired in the cycle.
     forward: Vec<bool>,
@@ -67,7 +67,7 @@ pub(crate) struct Recursion<'a> {
 }
 
 impl<'a> Recursion<'a> {
-    fn new(graph: &'a EventGraph, counters: &[i32]) -> Option<Self> {
+    fn new(graph: &'a FlowGraph, counters: &[i32]) -> Option<Self> {
         let order = graph.firing_order(counters)?;
         let place = |transition| order.iter().position(|&index| index == transition);
         let forward = graph.arcs.iter().map(|arc| place(arc.from) < place(arc.to)).collect();

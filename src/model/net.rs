@@ -71,7 +71,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<(Vec<Stati
         list.push(Event { rules, is_immediate, is_counted, has_codes });
 
         // The station lists the places that the event always takes from, and those that it may give
-        // to. `supply` and `event_graph` work from these lists.
+        // to. `supply` and `flow_graph` work from these lists.
         let effects = || transition.rules.iter().flat_map(|rule| &rule.effects);
         let all_take = |place: &&Name| {
             effects().all(|each| each.takes.iter().any(|arc| arc.0.text == place.text))

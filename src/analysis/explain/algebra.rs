@@ -8,7 +8,7 @@
 
 use crate::error::{Error, Result};
 use crate::experiment::study::Study;
-use crate::model::event_graph::EventGraph;
+use crate::model::flow_graph::FlowGraph;
 use crate::model::network::{Role, Station};
 
 const MAX_STATES: usize = 500;
@@ -52,7 +52,7 @@ impl MaxPlus {
     pub(super) fn of(study: &Study<'_>, with_matrix: bool) -> Result<Option<Self>> {
         let (model, values) = (&study.model, study.candidates.values(0));
         let counters: Vec<i32> = model.counters(values).collect();
-        let graph = EventGraph::of(&model.network, true);
+        let graph = FlowGraph::of(&model.network, true);
         let Some((order, graph)) =
             graph.and_then(|graph| Some((graph.firing_order(&counters)?, graph)))
         else {

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::study::Study;
-use crate::model::event_graph::EventGraph;
+use crate::model::flow_graph::FlowGraph;
 use crate::model::network::{Route, Start};
 use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
@@ -89,7 +89,7 @@ impl Derivatives {
         }
         // Breakdowns rule out perturbation analysis: a longer service meets more failures, and a
         // single path does not show that.
-        let is_smooth = EventGraph::of(&model.network, true).is_some()
+        let is_smooth = FlowGraph::of(&model.network, true).is_some()
             && list.iter().all(|(_, each)| each.scale == 0);
         let paired_parts = match is_smooth {
             true => perturbation_analysis(study, &mut list).map(|()| None)?,

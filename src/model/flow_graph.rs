@@ -14,7 +14,7 @@ use super::network::{Gate, Network, Role};
 
 /// A network in which each station has one server, one start and one route, and each counter that
 /// is waited for has one giver and one taker. Transitions have the indices of their stations.
-pub(crate) struct EventGraph {
+pub(crate) struct FlowGraph {
     pub transitions: Vec<Transition>,
     pub arcs: Vec<Arc>,
     /// The transition whose firings are the output.
@@ -40,7 +40,7 @@ pub(crate) struct Arc {
     pub lag: Counter,
 }
 
-impl EventGraph {
+impl FlowGraph {
     /// Returns the graph if the network is a strongly connected event graph. Without strong
     /// connection, sections of the graph could drift apart in time, and one could deadlock
     /// unnoticed.
