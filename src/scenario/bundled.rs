@@ -24,6 +24,8 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "kanban-4",
     "kanban-cells",
     "kanban-graph",
+    "long-line",
+    "long-plant",
     "observed-line",
     "pallet-loop",
 ];
