@@ -21,9 +21,12 @@
 //! - `random`, `shape`, `distribution`, `failures` and `sampler` turn a seed into draws.
 //!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
 //! - `log` turns a plant's log into records, and `record` stores and resamples them.
-//! - `window` lays out the draws that are in memory for the kernels.
+//! - `variants` finds the candidates that share a stream, and `block` draws it for them.
+//! - `window` lays out the draws that are in memory for the kernels, and `reader` gives them to the
+//!   host one by one.
 //! - `work` recovers a service's working time without its repairs, for `explain`.
 
+mod block;
 pub(crate) mod clock;
 pub(crate) mod compact;
 mod distribution;
@@ -32,9 +35,11 @@ mod failures;
 mod log;
 mod quantile_table;
 mod random;
+pub(crate) mod reader;
 mod record;
 mod sampler;
 mod shape;
+pub(crate) mod variants;
 mod variates;
 pub(crate) mod window;
 mod work;

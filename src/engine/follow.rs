@@ -13,7 +13,8 @@ use super::tally::Sums;
 use super::termination::{Abort, Anomaly, Termination};
 use super::{scalar, tile};
 use crate::error::Result;
-use crate::input::window::{Variants, Window};
+use crate::input::variants::Variants;
+use crate::input::window::Window;
 
 /// How one observed path ended, and what was measured on it.
 pub(crate) struct PathResult {

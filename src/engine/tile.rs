@@ -21,7 +21,8 @@ use super::termination::{Abort, Termination};
 use super::window_planner::WindowPlanner;
 use super::{Job, Phase, Tally};
 use crate::error::Result;
-use crate::input::window::{CACHE_LINE, Variants, Window};
+use crate::input::variants::Variants;
+use crate::input::window::{CACHE_LINE, Window};
 
 /// The memory budget for the lanes of one tile.
 const TILE_BYTES: usize = 48 << 20;

@@ -19,7 +19,8 @@ use crate::engine::packed::{LANES, PackedKernel, Row};
 use crate::engine::termination::Abort;
 use crate::engine::window_planner::{LEAST_AHEAD, MARGIN, WINDOW_WORDS};
 use crate::engine::{Job, Phase, Sums, Tally};
-use crate::input::window::{CACHE_LINE, Variants, Window};
+use crate::input::variants::Variants;
+use crate::input::window::{CACHE_LINE, Window};
 
 /// The longest run, including the warm-up, that takes this path.
 const MAX_CYCLES: u64 = 8_192;

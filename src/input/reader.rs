@@ -1,0 +1,87 @@
+//! Defines `StreamReader`, which gives one stream's draws one after another, in one replication.
+//!
+//! A window holds a range of positions that is chosen beforehand. A reader is for the host's own
+//! use, where it is not known how many draws will be wanted. It keeps what it has drawn and not yet
+//! given, so nothing is drawn twice.
+
+use super::Input;
+use super::block::Block;
+use super::failures::FailureState;
+use super::variants::Variants;
+use crate::error::Result;
+
+/// How many positions are drawn when a reader runs out unexpectedly.
+const LEAST_REFILL: usize = 64;
+
+/// The next draws of one stream, in every variant.
+pub(crate) struct StreamReader<'a> {
+    block: Block<'a>,
+    failure_states: Vec<FailureState>,
+    variants: usize,
+    /// The draws in memory, by position and then by variant.
+    words: Vec<i32>,
+    /// The index in `words` of the next draw.
+    at: usize,
+    /// The position after those in memory.
+    end: u32,
+}
+
+impl<'a> StreamReader<'a> {
+    pub fn new(
+        input: &'a Input,
+        variants: &'a Variants<'a>,
+        stream: usize,
+        replication: u32,
+    ) -> Self {
+        let block = Block { input, variants, stream, replications: replication..replication + 1 };
+        Self {
+            failure_states: block.first_failure_states(),
+            block,
+            variants: variants.of(stream),
+            words: Vec::new(),
+            at: 0,
+            end: 0,
+        }
+    }
+
+    /// Returns the position of the next draw.
+    pub fn position(&self) -> u32 {
+        self.end - ((self.words.len() - self.at) / self.variants) as u32
+    }
+
+    /// Makes sure that the next `draws` are in memory.
+    pub fn reserve(&mut self, draws: usize) -> Result<()> {
+        let lacking = draws.saturating_sub((self.end - self.position()) as usize);
+        if lacking == 0 {
+            return Ok(());
+        }
+        self.words.drain(..std::mem::take(&mut self.at));
+        let (positions, held) = (self.end..self.end + lacking as u32, self.words.len());
+        self.end = positions.end;
+        self.words.resize(held + lacking * self.variants, 0);
+        let out = &mut self.words[held..];
+        self.block.draw(positions, &mut self.failure_states, out)?;
+        if self.variants > 1 {
+            for (index, word) in out.to_vec().into_iter().enumerate() {
+                out[index % lacking * self.variants + index / lacking] = word;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the next draw of the first variant, without using it up.
+    #[inline(always)]
+    pub fn peek(&mut self) -> Result<i32> {
+        if self.at >= self.words.len() {
+            self.reserve(LEAST_REFILL)?;
+        }
+        Ok(self.words[self.at])
+    }
+
+    /// Uses up the draw that `peek` saw, and returns it in each variant.
+    #[inline(always)]
+    pub fn take(&mut self) -> &[i32] {
+        self.at += self.variants;
+        &self.words[self.at - self.variants..self.at]
+    }
+}
