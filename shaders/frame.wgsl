@@ -35,7 +35,7 @@ fn column(lane: u32, words: i32) -> i32 {
 
 # macro load()
     if lane >= dispatch.lanes { return; }
-    let mine = column(lane, {{ words | length }});
+    let mine = column(lane, {{ STATE }});
     let past = column(lane, {{ HISTORY }});
     # for word in words
     var {{ word }} = state[mine + {{ loop.index0 }} * LANES];

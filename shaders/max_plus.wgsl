@@ -1,16 +1,33 @@
-## The max-plus kernel, for event graphs. It follows frame.wgsl. Its twin,
-## src/engine/simd/max_plus.rs, takes the same steps on the CPU.
+## The max-plus kernel. It follows frame.wgsl. Its twin, src/engine/simd/max_plus.rs, takes the same
+## steps on the CPU.
 ##
-## Each pass is one cycle: it computes the next departure time of every transition. `history` holds
-## past departures in ring buffers. src/engine/packed/max_plus.rs defines the words and the tables.
-# macro wait(time, arcs)
+## Each pass is one cycle: it computes the next departure time of every transition that fires.
+## `history` holds past departures in ring buffers, and the journal follows the words in `state`.
+## src/engine/packed/transitions.rs defines the words and the tables, and src/engine/timetable.rs
+## the words of a timetable.
+# macro wait(arcs)
     # for from in arcs.direct
-        {{ time }} = max({{ time }}, {{ from }});
+            time = max(time, {{ from }});
     # endfor
     # for arc in arcs.lagged
-        {{ time }} = max({{ time }}, history[past + ({{ arc.ring.base }} + ((cycle - {{ arc.lag }}) & {{ arc.ring.mask }})) * LANES]);
+            time = max(time, history[past + ({{ arc.ring.base }} + ({{ arc.next }} & {{ arc.ring.mask }})) * LANES]);
+            {{ arc.next }}++;
     # endfor
 # endmacro
+# macro record(ring)
+    # if ring
+            state[mine + ({{ (words | length) + ring.base }} + {{ ring.count }}) * LANES] = time;
+            {{ ring.count }}++;
+    # endif
+# endmacro
+# macro depart(transition, way)
+{{ wait(way.after) }}            {{ transition.time }} = time;
+    # for ring in way.rings
+            history[past + ({{ ring.base }} + ({{ ring.count }} & {{ ring.mask }})) * LANES] = time;
+            {{ ring.count }}++;
+    # endfor
+{{ record(way.departures) }}
+{%- endmacro %}
 # if is_compact
 // A word holds two durations in half precision, which is unpacked without any float.
 fn ticks_of(word: i32, cycle: i32) -> i32 {
@@ -18,8 +35,14 @@ fn ticks_of(word: i32, cycle: i32) -> i32 {
     return (((bits & 0x3ff) | 0x400) << 19) >> u32(30 - (bits >> 10));
 }
 
+# elif has_timetable
+// The low bits of a word are the duration, or all ones if the transition does not fire. Above them
+// is the way out. The word is negative if the record ends as the service finishes.
+const TICK_BITS = {{ tick_bits }};
+const TICKS = (1 << TICK_BITS) - 1;
+
 # endif
-// The max-plus recursion (Xie, 1994). Each pass fires every transition once.
+// The max-plus recursion (Xie, 1994). Each pass is one cycle through the transitions.
 @compute @workgroup_size({{ WORKGROUP }})
 fn main(@builtin(global_invocation_id) id: vec3u) {
     let lane = id.x;
@@ -34,14 +57,33 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     # endif
 
     for (; passes < min(left, dispatch.passes) && u32(seen) < CLOCK_LIMIT; passes++) {
+        var word: i32;
     # for transition in transitions
-        # set time = transition.time
-{{ wait(time, transition.before) }}
-        {%- if transition.draws %}        {{ time }} += {% if is_compact %}ticks_of(draws[{{ transition.draws[1] }} + (passes + odd) / 2 * dispatch.stride], cycle){% else %}draws[{{ transition.draws[1] }} + passes * dispatch.stride]{% endif %};
-{% endif %}        seen |= {{ time }};
-{{ wait(time, transition.after) }}
-        {%- if transition.ring %}        history[past + ({{ transition.ring.base }} + (cycle & {{ transition.ring.mask }})) * LANES] = {{ time }};
+        # if transition.draws and is_compact
+        word = ticks_of(draws[{{ transition.draws[1] }} + (passes + odd) / 2 * dispatch.stride], cycle);
+        # elif transition.draws
+        word = draws[{{ transition.draws[1] }} + passes * dispatch.stride];
+        # endif
+        {% if has_timetable %}if (word & TICKS) != TICKS {% endif %}{
+            var time = {{ transition.time }};
+{{ wait(transition.before) }}{{ record(transition.starts) }}
+        {%- if transition.draws %}            time += word{% if has_timetable %} & TICKS{% endif %};
 {% endif %}
+        {%- if is_finite %}            end = select(end, min(end, time), word < 0);
+            time += i32(word < 0);
+{% endif %}            seen |= {% if transition.arrears %}max(time, 0){% else %}time{% endif %};
+        # for pending in transition.pending
+            { let later = max(time, {{ pending }}); time = min(time, {{ pending }}); {{ pending }} = later; }
+        # endfor
+        # if transition.pending or transition.ways | length > 1
+            # for way in transition.ways
+            if (word & 0x7fffffff) >> TICK_BITS == {{ loop.index0 }} {
+{{ depart(transition, way) }}            }
+            # endfor
+        }
+        # else
+{{ depart(transition, transition.ways[0]) }}        }
+        # endif
     # endfor
         cycle++;
     }

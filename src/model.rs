@@ -24,7 +24,7 @@
 //! - `stations` compiles a plant of stations, with `flow` (which classes go where) and `room`.
 //! - `net` compiles a Petri net or an automaton, with `places`.
 //! - `builder` collects the counters and streams for both compilers.
-//! - `flow_graph`, `population` and `supply` answer questions about a compiled model.
+//! - `flow_graph` (with `obstacle`), `population` and `supply` answer questions about a compiled model.
 
 mod builder;
 pub(crate) mod counter;
@@ -33,6 +33,7 @@ mod flow;
 pub(crate) mod flow_graph;
 mod net;
 pub(crate) mod network;
+pub(crate) mod obstacle;
 mod places;
 pub(crate) mod population;
 mod room;

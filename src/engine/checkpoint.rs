@@ -17,7 +17,7 @@ pub(crate) struct Checkpoint {
     /// Each candidate's single lane as it paused, if the job resumes. If any lane of a tile is
     /// missing, the whole tile is run again from time 0, with the same results.
     pub(super) paused: HashMap<usize, Lane>,
-    /// The candidates that overflowed the recursion's clock, and take the Marking or Clocks kernel.
+    /// The candidates that the recursion gave up on. They take the Marking or Clocks kernel.
     pub(super) handed_over: HashSet<usize>,
     /// For each station, the capacity of the ring buffer for its FIFO queue: a power of two.
     pub(super) rings: Vec<usize>,

@@ -23,6 +23,7 @@ use self::device::Device;
 use self::shader::{GpuKernel, WORKGROUP};
 use super::lane::Lane;
 use super::packed::{LANES, Row};
+use super::recursion::MAX_HISTORY;
 use super::termination::Abort;
 use super::{Hooks, Job, Phase};
 use crate::error::Result;
@@ -34,7 +35,7 @@ const DISPATCH_TIME: Duration = Duration::from_millis(75);
 const FIRST_PASSES: i32 = 128;
 /// The most passes in a dispatch. Lavapipe silently ends all loops after 65,535 iterations in
 /// total, and the remainder is reserved for the loop over the history.
-const MAX_PASSES: i32 = 50_000;
+const MAX_PASSES: i32 = 65_000 - MAX_HISTORY as i32;
 
 /// The pipeline and buffers that hold one tile's lanes on the device.
 pub(super) struct Replay<'a, K> {
@@ -116,7 +117,7 @@ impl<'a, K: GpuKernel> Replay<'a, K> {
             .each_group(lanes, |lanes, rows| Ok(kernel.prepare(lanes, rows, window)))?
             .contains(&true)
         {
-            gpu.guard(|| self.dispatch(job.hooks, lanes.len(), window.width))?;
+            gpu.guard(|| self.dispatch(job.hooks, lanes.len(), window.stride))?;
             self.each_group(lanes, |lanes, rows| {
                 job.with_progress(lanes, |lanes| kernel.collect(lanes, rows, window))
             })?;

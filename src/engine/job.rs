@@ -26,6 +26,8 @@ pub(crate) struct Job<'a> {
     pub length: Length,
     /// Whether to measure what `wip`, `lead_time` and `loss` need.
     pub measures_occupancy: bool,
+    /// Whether the numbers of exits and arrivals are used, as `lead_time` and `loss` use them.
+    pub measures_flows: bool,
     /// The only kernel that may run, if a test has chosen one.
     pub forced_kernel: Option<Kernel>,
     /// Names a candidate in a message.
@@ -42,21 +44,17 @@ pub(crate) struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// Returns the network as an event graph, if the max-plus recursion can do this job. The
-    /// recursion cannot stop at the end of a record, and cannot measure occupancy, because it
-    /// computes only departure times.
-    pub(super) fn graph(&self) -> Option<FlowGraph> {
-        let is_allowed = self.forced_kernel.is_none_or(|kernel| kernel == Kernel::MaxPlus);
-        let is_endless = self.input.record_length.is_none();
-        if is_allowed && is_endless && !self.measures_occupancy {
-            FlowGraph::connected(&self.model.network)
-        } else {
-            None
-        }
-    }
-
-    pub fn could_take_max_plus(&self) -> bool {
-        self.graph().is_some()
+    /// Whether the job only times the output of a strongly connected event graph, on endless input.
+    /// These are the cheapest jobs. The answer decides how `select` and `explain` spend their
+    /// effort, so to change it would change their results.
+    pub fn is_event_graph(&self) -> bool {
+        let network = &self.model.network;
+        self.forced_kernel.is_none_or(|kernel| kernel == Kernel::MaxPlus)
+            && self.input.record_length.is_none()
+            && !self.measures_occupancy
+            && network.stations.iter().all(|station| station.starts[0].under_way == 0)
+            && FlowGraph::event_graph(network).is_some()
+            && FlowGraph::of(network).is_ok_and(|graph| graph.is_strongly_connected())
     }
 
     /// Returns the number of parts that the job is expected to count, over all its lanes.
@@ -66,12 +64,10 @@ impl Job<'_> {
     }
 
     /// Estimates the job's cost, in steps of the recursion. The estimate is the same for every back
-    /// end. A step of the Marking kernel costs more, because it looks at every station.
+    /// end. Beyond event graphs it is that of a kernel which looks at every station in each step.
     pub fn effort(&self) -> f64 {
         let stations = self.model.network.stations.len() as f64;
-        self.work() as f64
-            * stations
-            * if self.could_take_max_plus() { 1.0 } else { 5.0 * stations }
+        self.work() as f64 * stations * if self.is_event_graph() { 1.0 } else { 5.0 * stations }
     }
 
     /// Shortens the runs so that the job costs about `effort`, but not to fewer than `least` parts.

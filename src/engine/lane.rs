@@ -8,6 +8,7 @@
 //!
 //! A batch is the difference between two readings, each taken at a counted departure.
 
+use super::journal::Journal;
 use super::state::SavedState;
 use super::tally::Sums;
 use super::termination::{Abort, Termination};
@@ -62,9 +63,15 @@ pub(crate) struct Lane {
     pub termination: Option<Termination>,
     /// The number of services or timed firings completed. Valid once the lane has terminated.
     pub steps: u64,
-    /// The position of the next draw in each stream. Empty if every position equals the number of
-    /// parts counted, as in the recursion.
+    /// The position of the next draw in each stream. Empty in the recursion, where every
+    /// position equals `cycles`.
     pub cursors: Vec<u32>,
+    /// The number of cycles that the recursion has run.
+    pub cycles: u32,
+    /// Whether the recursion gave up on the lane, so that its candidate needs another kernel.
+    pub is_handed_over: bool,
+    /// In the first lane of a group, the recursion's events for the whole group.
+    pub(super) journal: Option<Box<Journal>>,
     /// The reading at the last counted departure.
     pub latest: Reading,
     /// The reading at the start of the current batch.
@@ -94,6 +101,9 @@ impl Lane {
             termination: None,
             steps: 0,
             cursors: Vec::new(),
+            cycles: 0,
+            is_handed_over: false,
+            journal: None,
             latest: Reading::default(),
             batch_start: Reading::default(),
             occupancy: job.measures_occupancy.then(Box::default),
@@ -119,6 +129,11 @@ impl Lane {
         }
         self.batches.clear();
         self.begin_batch(1, &job.length);
+    }
+
+    pub fn hand_over(&mut self) {
+        self.is_handed_over = true;
+        self.termination = Some(Termination::Finished);
     }
 
     fn begin_batch(&mut self, batch: u32, length: &Length) {
@@ -174,7 +189,7 @@ impl Lane {
 
     /// Returns the position of the lane's next draw in a stream.
     pub fn cursor(&self, stream: usize) -> u32 {
-        self.cursors.get(stream).copied().unwrap_or(self.latest.parts as u32)
+        self.cursors.get(stream).copied().unwrap_or(self.cycles)
     }
 
     /// Whether the lane has more to do, and the window holds its next draw of every stream.
@@ -187,7 +202,7 @@ impl Lane {
     /// Returns the index, in the window's words, of this lane's draw at `position` in `stream`.
     pub fn address(&self, window: &Window<'_>, stream: usize, position: u32) -> usize {
         let ahead = (position - window.positions[stream].start) as usize;
-        window.address(stream, self.member, self.replication) + ahead * window.width
+        window.address(stream, self.member, self.replication) + ahead * window.stride
     }
 }
 

@@ -15,7 +15,8 @@
 //! A lane's ring buffers are called its *history*, and are stored apart from its words.
 //!
 //! `max_plus`, `marking` and `clocks` implement `PackedKernel`. `steps` and `plain` describe a step
-//! of the Marking kernel as tables, and `column` gives access to one lane's words.
+//! of the Marking kernel as tables, and `transitions` a cycle of the recursion. `column` gives
+//! access to one lane's words.
 
 pub(super) mod clocks;
 mod column;
@@ -23,12 +24,14 @@ pub(super) mod marking;
 pub(super) mod max_plus;
 pub(super) mod plain;
 pub(super) mod steps;
+pub(super) mod transitions;
 
 use std::ops::{Index, IndexMut};
 
 use serde::{Serialize, Serializer};
 
 use super::lane::Lane;
+use super::recursion::Recursion;
 use super::termination::Abort;
 use crate::input::window::Window;
 
@@ -112,9 +115,10 @@ impl Words {
 /// A back end calls `begin` once for each group. Then, in each window, it repeats `prepare`, the
 /// kernel and `collect` until `prepare` returns false. It calls `save` last, if the job resumes.
 pub(super) trait PackedKernel: Serialize + Sync {
-    /// Whether the kernel is faster when a window interleaves the draws of several replications.
-    /// Only such a kernel's shader can read two durations from a word.
-    const SIDE_BY_SIDE: bool = false;
+    /// Returns the recursion, if this is the max-plus kernel.
+    fn recursion(&self) -> Option<&Recursion<'_>> {
+        None
+    }
 
     /// Returns the number of words in a lane's state.
     fn words(&self) -> usize;

@@ -4,8 +4,8 @@
 //! replays the others with the Marking or Clocks kernel. Nothing of a tile is kept until the whole
 //! tile is done, so a tile can be run again after these failures:
 //!
-//! - The recursion's times do not fit in 32 bits: the candidates go to the Marking or Clocks
-//!   kernel.
+//! - The recursion gives up, as when its times do not fit in 32 bits: the candidates go to the
+//!   Marking or Clocks kernel.
 //! - A FIFO queue outgrows its ring buffer: the ring is enlarged, up to a limit.
 //! - The GPU fails: the SIMD back end takes over, if that is allowed.
 
@@ -68,7 +68,7 @@ impl Engine {
             Err(Abort::Interrupted) => Ok(false),
             Err(Abort::QueueOverflow(station)) => Err(queue_overflow(job, station)),
             Err(Abort::Error(error)) => Err(error),
-            Err(Abort::ClockOverflow) => unreachable!("the Marking kernel has one clock"),
+            Err(Abort::HandOver) => unreachable!("only the recursion hands over"),
         }
     }
 
@@ -79,7 +79,7 @@ impl Engine {
         keep: &mut impl FnMut(usize, &Tally, Kernel),
     ) -> Result<(), Abort> {
         let graph = job.graph();
-        let Plan { recursions, mut marking } = Plan::new(job, graph.as_ref());
+        let Plan { recursions, mut marking, .. } = Plan::new(job, &graph);
         checkpoint.paused.retain(|candidate, _| !checkpoint.dropped.contains(candidate));
         for (recursion, mut members) in recursions {
             members.retain(|candidate| {
@@ -97,16 +97,18 @@ impl Engine {
                 rest = &rest[simd::sprint::replay(job, *level, &kernel, rest, &mut keep)..];
             }
             while !rest.is_empty() {
-                let (tile, tallies) = self.run(job, &kernel, rest, checkpoint, reference)?;
-                rest = &rest[tile.members.len()..];
+                let (members, tallies) = self.run(job, &kernel, rest, checkpoint, reference)?;
+                rest = &rest[members.len()..];
                 match tallies {
-                    Err(Abort::ClockOverflow) => {
-                        checkpoint.paused.retain(|candidate, _| !tile.members.contains(candidate));
-                        checkpoint.handed_over.extend(tile.members);
+                    Err(Abort::HandOver) => {
+                        checkpoint.paused.retain(|candidate, _| !members.contains(candidate));
+                        checkpoint.handed_over.extend(members);
                     }
                     tallies => {
-                        for (&member, tally) in tile.members.iter().zip(&tallies?) {
-                            keep(member, tally);
+                        for (&member, tally) in members.iter().zip(&tallies?) {
+                            if !checkpoint.handed_over.contains(&member) {
+                                keep(member, tally);
+                            }
                         }
                     }
                 }
@@ -122,7 +124,7 @@ impl Engine {
         };
         let mut rest = &marking[..];
         while !rest.is_empty() {
-            let (kernel, (tile, tallies)) = match &job.model.network.events {
+            let (kernel, (members, tallies)) = match &job.model.network.events {
                 Some(events) => {
                     let clocks = Clocks::new(job, events);
                     (Kernel::Clocks, self.run(job, &clocks, rest, checkpoint, reference)?)
@@ -137,23 +139,29 @@ impl Engine {
                     checkpoint.rings[station] *= RING_GROWTH;
                 }
                 tallies => {
-                    for (&member, tally) in tile.members.iter().zip(&tallies?) {
+                    for (&member, tally) in members.iter().zip(&tallies?) {
                         keep(member, tally, kernel);
                     }
-                    rest = &rest[tile.members.len()..];
+                    rest = &rest[members.len()..];
                 }
             }
         }
         Ok(())
     }
 
-    fn requirements<K: GpuKernel>(&self, job: &Job<'_>, kernel: &K) -> TileRequirements {
-        let side_by_side = K::SIDE_BY_SIDE;
+    fn requirements<'a>(&self, job: &Job<'_>, kernel: &'a impl GpuKernel) -> TileRequirements<'a> {
+        let timetabled = kernel.recursion().filter(|recursion| recursion.has_timetable);
+        let side_by_side = kernel.recursion().is_some() && timetabled.is_none();
         let words_per_lane = kernel.words() + kernel.history();
         let is_remote = matches!(self, Self::Gpu(..));
-        let is_packed = side_by_side && is_remote && job.input.is_compact;
-        let requirements =
-            TileRequirements { words_per_lane, side_by_side, group: LANES, is_packed, is_remote };
+        let requirements = TileRequirements {
+            words_per_lane,
+            side_by_side,
+            group: LANES,
+            is_packed: side_by_side && is_remote && job.input.is_compact,
+            is_remote,
+            timetabled,
+        };
         match self {
             Self::Scalar => TileRequirements {
                 words_per_lane: 4 * words_per_lane,
@@ -165,16 +173,16 @@ impl Engine {
         }
     }
 
-    /// Replays as many of the first `candidates` as fit in a tile. The scalar back end runs
-    /// `reference`, and the others run the vector or shader form of `kernel`.
-    fn run<'a>(
+    /// Replays as many of the first `candidates` as fit in a tile, and returns them. The scalar
+    /// back end runs `reference`, and the others run the vector or shader form of `kernel`.
+    fn run<'a, 'c: 'a>(
         &self,
         job: &'a Job<'a>,
-        kernel: &(impl GpuKernel + SimdKernel),
-        candidates: &'a [usize],
+        kernel: &'a (impl GpuKernel + SimdKernel),
+        candidates: &'c [usize],
         checkpoint: &mut Checkpoint,
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
-    ) -> Result<(Tile<'a>, Result<Vec<Tally>, Abort>)> {
+    ) -> Result<(&'c [usize], Result<Vec<Tally>, Abort>)> {
         let mut tile = Tile::new(job, self.requirements(job, kernel), candidates)?;
         let on_vectors = |level: Level, tile: &Tile<'_>, checkpoint: &mut Checkpoint| {
             let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
@@ -214,25 +222,16 @@ impl Engine {
                 }
             }
         };
-        Ok((tile, tallies))
+        Ok((&candidates[..tile.members.len()], tallies))
     }
 }
 
 impl Job<'_> {
-    /// Returns the number of candidates that the plan gives to the max-plus kernel.
-    pub fn max_plus_candidates(&self) -> usize {
-        self.candidates.len() - Plan::new(self, self.graph().as_ref()).marking.len()
-    }
-
     /// Returns the WGSL of the recursion that has the most candidates. If no candidate takes a
     /// recursion, returns the WGSL of the Marking or Clocks kernel.
     pub fn shader(&self) -> Result<String> {
         let graph = self.graph();
-        match Plan::new(self, graph.as_ref())
-            .recursions
-            .iter()
-            .max_by_key(|(_, members)| members.len())
-        {
+        match Plan::new(self, &graph).recursions.iter().max_by_key(|(_, members)| members.len()) {
             Some((recursion, _)) => MaxPlus::new(self, recursion).wgsl(),
             None => match &self.model.network.events {
                 Some(events) => Clocks::new(self, events).wgsl(),

@@ -4,6 +4,7 @@
 //! - `Service` is one part on a server, or one running event clock: its finish time and route code.
 //! - `SamplePath` is a `State` plus all else that is needed to continue, such as the order of
 //!   queues. Its methods are in `scalar`.
+//! - `Tokens` is the state of the scalar max-plus recursion.
 //! - `SavedState` is what a lane keeps between windows or replays, in its kernel's own form.
 
 use std::collections::VecDeque;
@@ -49,13 +50,24 @@ pub(super) struct SamplePath {
     pub at_window_end: bool,
 }
 
+/// The times from which the scalar recursion continues.
+#[derive(Clone)]
+pub(super) struct Tokens {
+    /// For each arc, the times at which its tokens were given, the oldest first.
+    pub arcs: Vec<VecDeque<u64>>,
+    /// For each transition, its latest departure.
+    pub latest: Vec<u64>,
+    /// For each transition, the finishes of its parallel servers that have not yet departed.
+    pub pending: Vec<Vec<u64>>,
+}
+
 /// What a kernel needs, beyond the lane's own fields, to continue the lane.
 #[derive(Clone)]
 pub(super) enum SavedState {
     /// The state of the Marking or Clocks kernel, on any back end.
     SamplePath(SamplePath),
-    /// The state of the scalar recursion: each transition's recent departure times.
-    Rings(Vec<Vec<u64>>),
+    /// The state of the scalar recursion.
+    Tokens(Tokens),
     /// The state of the packed recursion: the lane's words, followed by its history.
     Column(Vec<i32>),
 }

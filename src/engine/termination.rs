@@ -13,8 +13,8 @@ use crate::error::Error;
 
 /// Why a tile was given up.
 pub(super) enum Abort {
-    /// The recursion's times are too far apart for 32 bits.
-    ClockOverflow,
+    /// The recursion cannot go on: its times are too far apart for 32 bits, or it counts no part.
+    HandOver,
     /// This station has more parts waiting than the kernel can keep in order.
     QueueOverflow(usize),
     /// The hooks asked the replay to stop, at a deadline or an interrupt.

@@ -15,9 +15,11 @@ use rayon::prelude::*;
 use super::checkpoint::Checkpoint;
 use super::lane::Lane;
 use super::packed::LANES;
+use super::recursion::Recursion;
 use super::state::SavedState;
 use super::tally::Sums;
 use super::termination::{Abort, Termination};
+use super::timetable::Timetables;
 use super::window_planner::WindowPlanner;
 use super::{Job, Phase, Tally};
 use crate::error::Result;
@@ -34,7 +36,7 @@ const MAX_ROWS: usize = 4_096;
 
 /// The memory and layout that a kernel, on a given back end, needs of its tiles.
 #[derive(Clone, Copy)]
-pub(super) struct TileRequirements {
+pub(super) struct TileRequirements<'a> {
     pub words_per_lane: usize,
     /// Whether the kernel is faster when a window interleaves the draws of several replications.
     pub side_by_side: bool,
@@ -44,14 +46,18 @@ pub(super) struct TileRequirements {
     pub is_packed: bool,
     /// Whether the kernel runs on a GPU, which leaves the CPU free to draw the next window.
     pub is_remote: bool,
+    /// The recursion, if it follows a timetable. A group of lanes then has only one replication.
+    pub timetabled: Option<&'a Recursion<'a>>,
 }
 
 /// Candidates that are replayed together. All their replications run before the next tile begins.
 pub(super) struct Tile<'a> {
     job: &'a Job<'a>,
-    pub requirements: TileRequirements,
+    pub requirements: TileRequirements<'a>,
     /// The tile's candidates, as indices among all the job's candidates.
     pub members: &'a [usize],
+    /// The number of lanes in each replication. Those past the members are padding.
+    padded: usize,
     variants: Variants<'a>,
     /// How many replications run at once.
     at_once: u32,
@@ -61,16 +67,21 @@ impl<'a> Tile<'a> {
     /// Takes as many of the first `candidates` as fit.
     pub fn new(
         job: &'a Job<'a>,
-        requirements: TileRequirements,
+        requirements: TileRequirements<'a>,
         candidates: &'a [usize],
     ) -> Result<Self> {
         let bytes = 4 * requirements.words_per_lane
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
         let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
-        let least = CACHE_LINE.min(job.length.replications as usize);
+        let mut least = CACHE_LINE.min(job.length.replications as usize);
         let mut variants = Variants::new(job.input, &job.model.streams);
-        let mut count = 0;
+        if requirements.timetabled.is_some() {
+            // The more candidates a tile has, the more of them share each timetable.
+            least = 1;
+            variants.share_by_station();
+        }
+        let mut count = 0_usize;
         for &candidate in candidates.iter().take(lanes / least) {
             variants.add(job.input, job.candidates.values(candidate))?;
             count += 1;
@@ -78,8 +89,10 @@ impl<'a> Tile<'a> {
                 break;
             }
         }
-        let at_once = (lanes / count).min(MAX_ROWS / variants.count()).max(least) as u32;
-        Ok(Self { job, requirements, members: &candidates[..count], variants, at_once })
+        let padded =
+            count.next_multiple_of(requirements.timetabled.map_or(1, |_| requirements.group));
+        let at_once = (lanes / padded).min(MAX_ROWS / variants.count()).max(least) as u32;
+        Ok(Self { job, requirements, members: &candidates[..count], padded, variants, at_once })
     }
 
     /// Replays every replication, and returns one tally for each member. `begin` takes a number of
@@ -117,16 +130,18 @@ impl<'a> Tile<'a> {
             let earlier: Vec<u64> =
                 lanes.iter().take(self.members.len()).map(|lane| lane.steps).collect();
             let mut advance = begin(lanes.len())?;
-            run(
-                self.job,
-                &mut lanes,
-                &mut window(),
-                self.requirements.is_remote.then(window),
-                &mut advance,
-            )?;
+            if let Some(recursion) = self.requirements.timetabled {
+                let timetables =
+                    Timetables::new(self.job, recursion, &self.variants, replications.clone());
+                run_by_timetable(self.job, &mut lanes, &mut window(), timetables, &mut advance)?;
+            } else {
+                let spare = self.requirements.is_remote.then(window);
+                run(self.job, &mut lanes, &mut window(), spare, &mut advance)?;
+            }
+            let given_up = lanes.iter().filter(|lane| lane.is_handed_over && !lane.is_padding);
+            checkpoint.handed_over.extend(given_up.map(|lane| lane.candidate));
 
-            let blocks =
-                lanes[..self.members.len() * replications.len()].chunks(self.members.len() * width);
+            let blocks = lanes[..self.padded * replications.len()].chunks(self.padded * width);
             tallies.par_iter_mut().enumerate().with_min_len(64).for_each(|(member, tally)| {
                 for lane in blocks.clone().flat_map(|block| &block[member * width..][..width]) {
                     tally.anomaly =
@@ -167,9 +182,9 @@ impl<'a> Tile<'a> {
     }
 
     /// Creates the lanes, ordered by block of `width` replications, then candidate, then
-    /// replication. The last group is padded with copies of the first lanes.
+    /// replication. Groups are filled up with copies of other lanes.
     fn lanes(&self, replications: Range<u32>, width: usize) -> Vec<Lane> {
-        let (members, real) = (self.members.len(), self.members.len() * replications.len());
+        let (members, real) = (self.padded, self.padded * replications.len());
         let lane = |index: usize| {
             let (line, offset) = if width == CACHE_LINE {
                 (index % real / CACHE_LINE, index % CACHE_LINE)
@@ -177,9 +192,11 @@ impl<'a> Tile<'a> {
                 (index % real, 0)
             };
             let (member, replication) = (line % members, (line / members * width + offset) as u32);
+            let is_padding = index >= real || member >= self.members.len();
+            let member = member.min(self.members.len() - 1);
             let mut lane =
                 Lane::new(self.members[member], member, replications.start + replication, self.job);
-            lane.is_padding = index >= real;
+            lane.is_padding = is_padding;
             lane
         };
         (0..real.next_multiple_of(self.requirements.group))
@@ -222,6 +239,25 @@ pub(super) fn run<'w>(
             }
             advance(lanes, window)
         })?;
+    }
+    Ok(())
+}
+
+/// Fills window after window from the timetables, and advances the lanes through each, until every
+/// lane has terminated.
+fn run_by_timetable(
+    job: &Job<'_>,
+    lanes: &mut [Lane],
+    window: &mut Window<'_>,
+    mut timetables: Timetables<'_>,
+    mut advance: impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Abort>,
+) -> Result<(), Abort> {
+    while lanes.iter().any(|lane| lane.termination.is_none()) {
+        job.hooks.time(Phase::Drawing, || timetables.fill(window))?;
+        advance(lanes, window)?;
+    }
+    for lane in lanes {
+        lane.steps = timetables.steps(lane.replication, lane.latest.parts);
     }
     Ok(())
 }

@@ -25,9 +25,9 @@ const MOST_AHEAD: usize = 1 << 16;
 pub(super) const MARGIN: u32 = 64;
 
 /// The most draws that a lane may take from one stream. Positions must fit in a `u32`.
-const MAX_DRAWS: u32 = 4_000_000_000;
+pub(super) const MAX_DRAWS: u32 = 4_000_000_000;
 /// The most draws that a lane of a network of stations may use without counting a part.
-const MAX_DRAWS_PER_PART: u64 = 5_000_000;
+pub(super) const MAX_DRAWS_PER_PART: u64 = 5_000_000;
 
 /// Chooses the windows for one set of lanes, from their positions and their recent speed.
 pub(super) struct WindowPlanner {

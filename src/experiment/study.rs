@@ -197,6 +197,7 @@ impl<'a> Study<'a> {
             candidates: &self.candidates,
             length: self.length,
             measures_occupancy: self.metrics.iter().any(|metric| metric.needs_occupancy()),
+            measures_flows: self.metrics.iter().any(|metric| metric.needs_flows()),
             describe: Box::new(|values| self.scenario.describe(values)),
             hooks: Hooks::default(),
             cancelled: self.monitor.cancel_flag(),

@@ -171,11 +171,15 @@ fn kernel(study: &Study<'_>) -> String {
         Some(_) => "general Marking Algorithm, on event clocks",
         None => "Marking Algorithm",
     };
-    match study.job().max_plus_candidates() {
-        0 => marking.into(),
+    let (recursive, obstacle) = study.job().max_plus_candidates();
+    let cause = obstacle.map_or(String::new(), |obstacle| {
+        format!(", which is slower, because {}", obstacle.describe(&study.model.network))
+    });
+    match recursive {
+        0 => format!("{marking}{cause}"),
         all if all == study.candidates.len() => "max-plus recursion".into(),
         some => format!(
-            "max-plus recursion for {}; for the others, {marking}",
+            "max-plus recursion for {}; for the others, {marking}{cause}",
             count(some as u64, "candidate")
         ),
     }

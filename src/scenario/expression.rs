@@ -36,6 +36,11 @@ impl Metric {
         !matches!(self, Self::Throughput | Self::CycleTime)
     }
 
+    /// Whether it depends on the number of parts that exit or arrive.
+    pub(crate) fn needs_flows(self) -> bool {
+        matches!(self, Self::LeadTime | Self::Loss)
+    }
+
     pub(crate) fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|metric| metric.name() == name)
     }

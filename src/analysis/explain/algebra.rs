@@ -52,7 +52,7 @@ impl MaxPlus {
     pub(super) fn of(study: &Study<'_>, with_matrix: bool) -> Result<Option<Self>> {
         let (model, values) = (&study.model, study.candidates.values(0));
         let counters: Vec<i32> = model.counters(values).collect();
-        let graph = FlowGraph::of(&model.network, true);
+        let graph = FlowGraph::event_graph(&model.network);
         let Some((order, graph)) =
             graph.and_then(|graph| Some((graph.firing_order(&counters)?, graph)))
         else {
@@ -61,21 +61,21 @@ impl MaxPlus {
         let mut edges = Vec::new();
         for (to, transition) in graph.transitions.iter().enumerate() {
             let mean = transition
-                .stream
+                .stream()
                 .map(|stream| study.input.means(model, stream, values))
                 .transpose()?;
             let time = mean.map_or(0.0, |means| means.with_repairs());
             let all = &graph.arcs;
-            let edge = |time| move |&arc: &usize| (all[arc], time);
+            let edge = |time| move |&arc: &usize| (&all[arc], time);
             let arcs = transition
                 .before
                 .iter()
                 .map(edge(time))
-                .chain(transition.after.iter().map(edge(0.0)));
+                .chain(transition.ways[0].after.iter().map(edge(0.0)));
             edges.extend(arcs.map(|(arc, time)| Edge {
                 from: arc.from,
                 to,
-                lag: counters[arc.lag] as usize,
+                lag: arc.lag(&counters) as usize,
                 time,
             }));
             if mean.is_some() {
@@ -84,9 +84,9 @@ impl MaxPlus {
         }
         let name = |index: usize| name(&model.network.stations[index]);
         let matrix =
-            with_matrix.then(|| Matrix::of(&edges, &order, graph.counted, name)).transpose()?;
+            with_matrix.then(|| Matrix::of(&edges, &order, graph.counted(), name)).transpose()?;
         let mut matters = vec![false; order.len()];
-        matters[graph.counted] = true;
+        matters[graph.counted()] = true;
         while let Some(edge) = edges.iter().find(|edge| matters[edge.to] && !matters[edge.from]) {
             matters[edge.from] = true;
         }

@@ -89,7 +89,7 @@ impl Derivatives {
         }
         // Breakdowns rule out perturbation analysis: a longer service meets more failures, and a
         // single path does not show that.
-        let is_smooth = FlowGraph::of(&model.network, true).is_some()
+        let is_smooth = FlowGraph::event_graph(&model.network).is_some()
             && list.iter().all(|(_, each)| each.scale == 0);
         let paired_parts = match is_smooth {
             true => perturbation_analysis(study, &mut list).map(|()| None)?,
@@ -196,6 +196,7 @@ fn paired_differences(
         candidates: &candidates,
         describe,
         measures_occupancy: false,
+        measures_flows: false,
         ..study.job()
     };
     job.shorten(EFFORT, 100);

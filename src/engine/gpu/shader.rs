@@ -48,6 +48,7 @@ pub(in crate::engine) trait GpuKernel: PackedKernel + Sized {
                 ("STATION_BITS", STATION_BITS as i32),
                 ("MAX_UNCOUNTED_FIRINGS", MAX_UNCOUNTED_FIRINGS),
                 ("MAX_TOKENS", MAX_TOKENS),
+                ("STATE", self.words() as i32),
                 ("HISTORY", self.history() as i32),
                 ("SLOT_MASK", (1 << SLOT_BITS) - 1),
             ] {

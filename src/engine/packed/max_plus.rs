@@ -1,89 +1,57 @@
 //! The host's side of the max-plus kernel, for the SIMD and GPU back ends.
 //!
-//! - `MaxPlus` lays out a lane's words for one `Recursion`, and rebases its 32-bit times.
-//! - `Transition` lists the words and arcs of one transition.
-//! - `Arcs` is a set of arcs that a transition waits for.
-//! - `Lagged` is an arc that looks back some cycles, and so reads the history.
-//! - `Ring` is the ring buffer that holds one transition's past departures.
+//! - `MaxPlus` sets up a lane's words for one `Recursion`, takes the kernel's events into the
+//!   journal, and rebases the 32-bit times.
 //! - `Machine` is a simpler form of `Transition`, for a tandem line.
 //!
-//! All of a lane's latest departures must fit in 32 bits relative to one origin. If they drift too
-//! far apart, the tile ends with `Abort::ClockOverflow`, and another kernel takes its candidates.
+//! All of a lane's machines must have their latest departures within 32 bits of one origin. If they
+//! drift too far apart, the tile ends with `Abort::HandOver`, and another kernel takes its
+//! candidates.
 
 use std::ops::Range;
 
 use serde::Serialize;
 
-use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word, Words};
+use super::transitions::{CYCLE, CycleTables, END, LEFT, SEEN, SHIFT, Transition};
+use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
 use crate::engine::Job;
-use crate::engine::lane::{Lane, Reading};
-use crate::engine::plan::Recursion;
+use crate::engine::journal::{JOURNAL_CYCLES, Journal};
+use crate::engine::lane::Lane;
+use crate::engine::recursion::Recursion;
 use crate::engine::state::SavedState;
 use crate::engine::termination::Abort;
 use crate::input::window::Window;
 
-/// How many more cycles to run before pausing.
-pub const LEFT: Word = Word::new(0, "left");
-/// The number of cycles that the lane has run in all.
-pub const CYCLE: Word = Word::new(1, "cycle");
-/// How far the origin has moved since the kernel last ran. The kernel subtracts this from the
-/// history.
-pub const SHIFT: Word = Word::new(2, "shift");
-/// The bitwise OR of the times computed in this call. The kernel pauses once it reaches
-/// `CLOCK_LIMIT`. It is negative if a time overflowed.
-pub const SEEN: Word = Word::new(3, "seen");
+/// The unit of `Transition::arrears`, in ticks.
+const ARREARS: i64 = 1 << 28;
+/// The time of arrivals is kept above this. Any more that they are behind becomes arrears. They
+/// then stay before the origin for a whole call, as they truly are, and so hold up no service.
+const EARLIEST_ARRIVAL: i64 = -7 * ARREARS;
 
 /// The tables of the max-plus kernel for one recursion, and the host's code for running it.
 #[derive(Serialize)]
-pub struct MaxPlus<'a> {
+pub(in crate::engine) struct MaxPlus<'a> {
     #[serde(skip)]
     job: &'a Job<'a>,
     #[serde(skip)]
     pub recursion: &'a Recursion<'a>,
-    pub words: Words,
-    /// The transitions, in firing order.
-    pub transitions: Vec<Transition>,
+    #[serde(flatten)]
+    pub cycle: CycleTables,
     /// The transitions as a tandem line: machines in a row, with a buffer between neighbours. Empty
     /// if the network is not such a line.
     #[serde(skip)]
     pub tandem: Vec<Machine>,
+    has_timetable: bool,
+    /// Whether the record can end.
+    is_finite: bool,
     /// Whether two durations share a word in the shader's input.
     is_compact: bool,
-    /// The latest departure time of the counted transition.
+    pub tick_bits: u32,
+    /// The latest departure time of the first counted transition.
     pub counted: Word,
-    history: usize,
-}
-
-/// The words and arcs of one transition of the event graph.
-#[derive(Serialize)]
-pub struct Transition {
-    /// The time of the transition's latest departure.
-    pub time: Word,
-    /// The transition's stream, and the address of its next duration. Absent if it takes no time.
-    pub draws: Option<(usize, Word)>,
-    /// The arcs that a service waits for.
-    pub before: Arcs,
-    /// The arcs that a finished part waits for.
-    pub after: Arcs,
-    /// Where the transition's earlier departures are kept, if any arc needs them.
-    pub ring: Option<Ring>,
-}
-
-/// The arcs that a transition waits for, split by whether they need the history.
-#[derive(Default, Serialize)]
-pub struct Arcs {
-    /// For each arc that reads a transition's latest departure, the word that holds that time.
-    pub direct: Vec<Word>,
-    pub lagged: Vec<Lagged>,
-}
-
-/// An arc that reads the departure of `lag` cycles ago from `ring`.
-#[derive(Serialize)]
-pub struct Lagged {
-    pub lag: Word,
-    pub ring: Ring,
-    /// The counter whose initial value is the lag.
-    counter: usize,
+    /// Each transition's `arrears`, by the transition's index in the graph.
+    #[serde(skip)]
+    arrears: Vec<Option<Word>>,
 }
 
 /// One machine of a tandem line.
@@ -91,79 +59,45 @@ pub struct Lagged {
 pub struct Machine {
     pub time: Word,
     pub cursor: Word,
-    /// The lag on the next machine's departures, and the base of their ring. Absent for the last
-    /// machine.
+    /// Minus the lag on the next machine's departures, and the base of their ring. Absent for the
+    /// last machine.
     pub room: Option<(Word, usize)>,
-}
-
-/// A ring buffer in the history. The departure of a cycle is at `base + (cycle & mask)`.
-#[derive(Clone, Copy, Serialize)]
-pub struct Ring {
-    pub base: usize,
-    pub mask: usize,
 }
 
 impl<'a> MaxPlus<'a> {
     pub fn new(job: &'a Job<'a>, recursion: &'a Recursion<'a>) -> Self {
-        let graph = recursion.graph;
-        let mut words = Words::new(&[LEFT, CYCLE, SHIFT, SEEN]);
-        let times: Vec<Word> = graph.transitions.iter().map(|_| words.add("time")).collect();
-        let mut history = 0;
-        let mut rings = vec![None; times.len()];
-        for (_, arc) in graph.arcs.iter().enumerate().filter(|(arc, _)| !recursion.is_direct(*arc))
-        {
-            rings[arc.from].get_or_insert_with(|| {
-                let len = recursion.ring(arc.from);
-                history += len;
-                Ring { base: history - len, mask: len - 1 }
-            });
+        let cycle = CycleTables::new(recursion);
+        let mut arrears = vec![None; cycle.times.len()];
+        for (&index, transition) in recursion.order.iter().zip(&cycle.transitions) {
+            arrears[index] = transition.arrears;
         }
-        let transition = |&index: &usize| {
-            let transition = &graph.transitions[index];
-            let [before, after] = [&transition.before, &transition.after].map(|arcs| {
-                let mut sorted = Arcs::default();
-                for &number in arcs {
-                    let arc = graph.arcs[number];
-                    match rings[arc.from].filter(|_| !recursion.is_direct(number)) {
-                        Some(ring) => sorted.lagged.push(Lagged {
-                            lag: words.add("lag"),
-                            ring,
-                            counter: arc.lag,
-                        }),
-                        None => sorted.direct.push(times[arc.from]),
-                    }
-                }
-                sorted
-            });
-            let draws = transition.stream.map(|stream| (stream, words.add("cursor")));
-            Transition { time: times[index], draws, before, after, ring: rings[index] }
-        };
-        let transitions: Vec<Transition> = recursion.order.iter().map(transition).collect();
-        let tandem = tandem(&transitions).unwrap_or_default();
+        let tandem = tandem(&cycle.transitions).filter(|_| recursion.probes.is_empty());
         Self {
             job,
             recursion,
-            words,
-            transitions,
-            tandem,
-            is_compact: job.input.is_compact,
-            counted: times[graph.counted],
-            history,
+            tandem: tandem.unwrap_or_default(),
+            has_timetable: recursion.has_timetable,
+            is_finite: job.input.record_length.is_some(),
+            is_compact: job.input.is_compact && !recursion.has_timetable,
+            tick_bits: job.input.format.tick_bits,
+            counted: cycle.times[recursion.graph.counted()],
+            arrears,
+            cycle,
         }
     }
 
     /// Writes a candidate's lags into a range of lanes.
     pub fn set_lags(&self, rows: &mut [Row], lanes: Range<usize>, candidate: usize) {
         let values = self.job.candidates.values(candidate);
-        for arc in
-            self.transitions.iter().flat_map(|t| t.before.lagged.iter().chain(&t.after.lagged))
-        {
-            rows[arc.lag].0[lanes.clone()].fill(self.job.model.counter(arc.counter, values));
+        for arc in self.cycle.lagged() {
+            let counters = self.recursion.graph.arcs[arc.arc].counters.iter();
+            let lag: i32 = counters.map(|&counter| self.job.model.counter(counter, values)).sum();
+            rows[arc.next].0[lanes.clone()].fill(-lag);
         }
     }
 
-    /// Sets each cursor to the address of the lane's next duration. `place` gives a lane's member
-    /// and replication.
+    /// Sets each cursor to the address of the lane's next word. `place` gives a lane's member and
+    /// replication.
     pub fn point(
         &self,
         rows: &mut [Row],
@@ -171,17 +105,24 @@ impl<'a> MaxPlus<'a> {
         place: impl Fn(usize) -> (usize, u32),
     ) {
         let (Row(cycles), halve) = (rows[CYCLE], u32::from(window.packed.is_some()));
-        for (stream, cursor) in self.transitions.iter().filter_map(|transition| transition.draws) {
+        for (stream, cursor) in self.cycle.transitions.iter().filter_map(|each| each.draws) {
             let (first, Row(cursors)) = (window.positions[stream].start as i32, &mut rows[cursor]);
-            // Interleaved replications have consecutive addresses within a cache line.
-            for start in (0..LANES).step_by(window.width) {
-                let (member, replication) = place(start);
-                let address = window.address(stream, member, replication) >> halve;
-                for offset in 0..window.width {
-                    let ahead = ((cycles[start + offset] - first) >> halve)
-                        .wrapping_mul(window.width as i32);
-                    cursors[start + offset] = ahead.wrapping_add((address + offset) as i32);
+            let address = |lane| {
+                let (member, replication) = place(lane);
+                (window.address(stream, member, replication) >> halve) as i32
+            };
+            if self.has_timetable && window.has_one_variant(stream) {
+                cursors.fill(address(0));
+            } else {
+                // Interleaved replications have consecutive addresses within a cache line.
+                for (block, cursors) in cursors.chunks_mut(window.width).enumerate() {
+                    let addresses = address(block * window.width)..;
+                    cursors.iter_mut().zip(addresses).for_each(|(cursor, at)| *cursor = at);
                 }
+            }
+            for (cursor, cycle) in cursors.iter_mut().zip(cycles) {
+                let ahead = cycle.wrapping_sub(first) >> halve;
+                *cursor = cursor.wrapping_add(ahead.wrapping_mul(window.stride as i32));
             }
         }
     }
@@ -192,51 +133,109 @@ impl<'a> MaxPlus<'a> {
         !(0..CLOCK_LIMIT).contains(&rows[SEEN].0.iter().fold(0, |all, seen| all | seen))
     }
 
-    /// Moves a lane's origin forwards to the earliest of its transitions' latest departures. No
-    /// later departure can depend on an earlier time, so the kernel may clamp older history to 0.
+    /// Moves a lane's origin forwards to the earliest of its anchors' latest departures. No later
+    /// departure can depend on an earlier time, so older times may be raised to 0.
     pub fn rebase(&self, rows: &mut [Row], lane: usize, origin: &mut u64) -> Result<(), Abort> {
-        let times = self.transitions.iter().map(|transition| rows[transition.time].0[lane]);
-        let (earliest, latest) = times
-            .fold((i32::MAX, 0), |(earliest, latest), time| (time.min(earliest), time.max(latest)));
+        let time = |&time: &Word| rows[time].0[lane];
+        let anchors = self.recursion.anchors.iter().map(|&anchor| &self.cycle.times[anchor]);
+        let earliest = anchors.map(time).min().unwrap_or(0);
+        let pending = self.cycle.transitions.iter().flat_map(|transition| &transition.pending);
+        let latest = self.cycle.times.iter().chain(pending).map(time).max().unwrap_or(0);
         if rows[SEEN].0[lane] < 0 || latest - earliest > CLOCK_LIMIT / 4 * 3 {
-            return Err(Abort::ClockOverflow);
+            return Err(Abort::HandOver);
         }
-        self.transitions.iter().for_each(|transition| rows[transition.time].0[lane] -= earliest);
+        for Transition { time, pending, arrears, .. } in &self.cycle.transitions {
+            if let Some(arrears) = *arrears {
+                let owed = i64::from(rows[arrears].0[lane]) * ARREARS;
+                let true_time = i64::from(rows[*time].0[lane]) - owed - i64::from(earliest);
+                let units = (EARLIEST_ARRIVAL - true_time + ARREARS - 1).max(0) / ARREARS;
+                rows[arrears].0[lane] = units.try_into().map_err(|_| Abort::HandOver)?;
+                rows[*time].0[lane] = (true_time + units * ARREARS) as i32;
+                continue;
+            }
+            for &word in pending.iter().chain([time]) {
+                rows[word].0[lane] = (rows[word].0[lane] - earliest).max(0);
+            }
+        }
         rows[SHIFT].0[lane] = earliest;
         *origin += earliest as u64;
         Ok(())
+    }
+
+    /// Returns the tick at which a transition's times read 0, in a lane that has this origin.
+    fn origin(&self, rows: &[Row], transition: usize, lane: usize, origin: u64) -> u64 {
+        let arrears = self.arrears[transition].map_or(0, |word| rows[word].0[lane]);
+        origin.wrapping_add_signed(-i64::from(arrears) * ARREARS)
+    }
+
+    /// Fails if a time overflowed in the last call, or if arrears made the call wrong.
+    fn check_clocks(&self, rows: &[Row]) -> Result<(), Abort> {
+        let mut is_sound = rows[SEEN].0.iter().all(|&seen| seen >= 0);
+        for transition in &self.cycle.transitions {
+            let Some(arrears) = transition.arrears else { continue };
+            for lane in (0..LANES).filter(|&lane| rows[arrears].0[lane] > 0) {
+                is_sound &= rows[transition.time].0[lane] <= 0 && rows[END].0[lane] == i32::MAX;
+            }
+        }
+        if is_sound { Ok(()) } else { Err(Abort::HandOver) }
+    }
+
+    /// Takes the events of the last call into the group's journal, and closes what batches it can.
+    fn measure(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) {
+        let new = || Box::new(Journal::new(self.cycle.journal.len(), LANES));
+        let mut journal = lanes[0].journal.take().unwrap_or_else(new);
+        let origins: [u64; LANES] = std::array::from_fn(|lane| lanes[lane].origin);
+        let probes = self.recursion.probes.iter().zip(&self.cycle.journal);
+        for ((probe, ring), times) in probes.zip(&mut journal.times) {
+            let Row(counts) = std::mem::replace(&mut rows[ring.count], Row::ZERO);
+            let origin = |lane| self.origin(rows, probe.transition, lane, origins[lane]);
+            let events = bytemuck::cast_slice(&rows[self.cycle.words.len() + ring.base..]);
+            times.extend(events, counts, std::array::from_fn(origin));
+        }
+        for (lane, &end) in rows[END].0.iter().enumerate().filter(|(_, end)| **end < i32::MAX) {
+            let end = origins[lane].wrapping_add_signed(end.into());
+            journal.ends[lane] = journal.ends[lane].min(end);
+        }
+        self.recursion.measure(self.job, lanes, &mut journal, window, |lane, transition| {
+            let time = rows[self.cycle.times[transition]].0[lane];
+            self.origin(rows, transition, lane, origins[lane]).wrapping_add_signed(time.into())
+        });
+        lanes[0].journal = lanes.iter().any(|lane| lane.termination.is_none()).then_some(journal);
     }
 }
 
 /// Returns the transitions as machines, if they form a tandem line.
 fn tandem(transitions: &[Transition]) -> Option<Vec<Machine>> {
     let machine = |(index, transition): (usize, &Transition)| {
-        let Transition { time, draws, before, after, .. } = transition;
-        let feeder = index.checked_sub(1).map(|feeder| transitions[feeder].time);
+        let Transition { time, draws, before, ways, arrears, .. } = transition;
+        let (feeder, after) = (index.checked_sub(1).map(|at| transitions[at].time), &ways[0].after);
         let room = match (&after.lagged[..], transitions.get(index + 1)) {
             ([], None) => None,
-            ([arc], Some(next)) if next.ring?.base == arc.ring.base => {
-                Some((arc.lag, arc.ring.base))
+            ([arc], Some(next)) if next.ways[0].rings.first()?.base == arc.ring.base => {
+                Some((arc.next, arc.ring.base))
             }
             _ => return None,
         };
         let is_plain = before.direct == feeder.as_slice()
             && before.lagged.is_empty()
-            && after.direct.is_empty();
+            && after.direct.is_empty()
+            && arrears.is_none();
         is_plain.then_some(Machine { time: *time, cursor: (*draws)?.1, room })
     };
     transitions.iter().enumerate().map(machine).collect()
 }
 
 impl PackedKernel for MaxPlus<'_> {
-    const SIDE_BY_SIDE: bool = true;
+    fn recursion(&self) -> Option<&Recursion<'_>> {
+        Some(self.recursion)
+    }
 
     fn words(&self) -> usize {
-        self.words.len()
+        self.cycle.words.len() + self.cycle.journal.len() * JOURNAL_CYCLES
     }
 
     fn history(&self) -> usize {
-        self.history
+        self.cycle.history
     }
 
     fn begin(
@@ -246,7 +245,7 @@ impl PackedKernel for MaxPlus<'_> {
         _: &Window<'_>,
     ) -> Result<Vec<Row>, Abort> {
         if lanes[0].saved.is_some() {
-            let mut history = vec![Row::ZERO; self.history];
+            let mut history = vec![Row::ZERO; self.cycle.history];
             for (index, lane) in lanes.iter().enumerate() {
                 let Some(SavedState::Column(words)) = lane.saved.as_deref() else { continue };
                 let rows = rows.iter_mut().chain(&mut history);
@@ -269,10 +268,15 @@ impl PackedKernel for MaxPlus<'_> {
         }
     }
 
+    /// Every lane of the group runs to the same cycle, even one that has terminated.
     fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
-        rows[SEEN] = Row::ZERO;
+        let pause = self.recursion.next_pause(lanes, window);
+        (rows[SEEN], rows[END]) = (Row::ZERO, Row([i32::MAX; LANES]));
         for (left, lane) in rows[LEFT].0.iter_mut().zip(lanes.iter()) {
-            *left = self.recursion.cycles(lane, window) as i32;
+            let is_held = window.shared.contains(&lane.cycles);
+            let cycles = if is_held { pause.saturating_sub(lane.cycles) } else { 0 };
+            let most = if self.cycle.journal.is_empty() { u32::MAX } else { JOURNAL_CYCLES as u32 };
+            *left = cycles.min(most) as i32;
         }
         if rows[LEFT].0 == [0; LANES] {
             return false;
@@ -281,18 +285,30 @@ impl PackedKernel for MaxPlus<'_> {
         true
     }
 
-    fn collect(&self, lanes: &mut [Lane], rows: &mut [Row], _: &Window<'_>) -> Result<(), Abort> {
-        let rebases = self.must_rebase(rows);
+    fn collect(
+        &self,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        window: &Window<'_>,
+    ) -> Result<(), Abort> {
+        if rows[LEFT].0 == [0; LANES] {
+            return Ok(());
+        }
+        self.check_clocks(rows)?;
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let parts = rows[CYCLE].0[index] as u64;
-            if parts == lane.latest.parts {
-                continue;
+            let before = std::mem::replace(&mut lane.cycles, rows[CYCLE].0[index] as u32);
+            if self.cycle.journal.is_empty() && lane.cycles > before {
+                let ticks = lane.origin + rows[self.counted].0[index] as u64;
+                self.recursion.note(self.job, lane, ticks);
             }
-            if rebases {
+        }
+        if !self.cycle.journal.is_empty() {
+            self.measure(lanes, rows, window);
+        }
+        if self.must_rebase(rows) {
+            for (index, lane) in lanes.iter_mut().enumerate() {
                 self.rebase(rows, index, &mut lane.origin)?;
             }
-            let ticks = lane.origin + rows[self.counted].0[index] as u64;
-            self.recursion.note(self.job, lane, Reading { parts, ticks });
         }
         Ok(())
     }

@@ -1,58 +1,102 @@
-//! The scalar max-plus kernel: Algorithm A1 of Xie (1994).
+//! The scalar max-plus kernel: Algorithm A1 of Xie (1994), with splits and parallel servers.
 //!
-//! Each cycle computes the next departure time of every transition, in firing order. A service
-//! starts at the latest of the transition's previous departure and the departures that its `before`
-//! arcs wait for. The part leaves once the duration has passed and its `after` arcs allow. Each
-//! transition keeps its recent departures in a ring buffer. The network must be an event graph, and
-//! the input must be endless. This file defines no types.
+//! Each arc is a queue of tokens, and a token is the time at which it was given. A service starts
+//! at the latest of the transition's previous departure and the tokens of its `before` arcs. The
+//! part leaves once the duration has passed and the tokens of its way's `after` arcs are there.
+//! This file adds methods to `Tokens`, and defines no types.
+
+use std::collections::VecDeque;
 
 use crate::engine::Job;
-use crate::engine::lane::{Lane, Reading};
-use crate::engine::plan::Recursion;
-use crate::engine::state::SavedState;
+use crate::engine::journal::Journal;
+use crate::engine::lane::Lane;
+use crate::engine::recursion::Recursion;
+use crate::engine::state::{SavedState, Tokens};
+use crate::input::draw::Draw;
 use crate::input::window::Window;
 
-/// Runs the lane until it has counted all its parts or reaches the end of the window.
+/// Runs the lane until it terminates or reaches the end of the window.
 pub(in crate::engine) fn advance(
     job: &Job<'_>,
     recursion: &Recursion<'_>,
     lane: &mut Lane,
     window: &Window<'_>,
 ) {
-    let graph = recursion.graph;
-    let mut rings = match lane.saved.take().map(|saved| *saved) {
-        Some(SavedState::Rings(rings)) => rings,
-        _ => (0..graph.transitions.len()).map(|index| vec![0; recursion.ring(index)]).collect(),
+    let (graph, lanes) = (recursion.graph, std::slice::from_mut(lane));
+    let mut tokens = match lanes[0].saved.take().map(|saved| *saved) {
+        Some(SavedState::Tokens(tokens)) => tokens,
+        _ => Tokens::new(job, recursion, lanes[0].candidate),
     };
-    let lags: Vec<i32> = job.model.counters(job.candidates.values(lane.candidate)).collect();
-    while let cycles @ 1.. = recursion.cycles(lane, window) {
-        let first = lane.latest.parts as usize;
-        let durations = |stream| &window.words()[lane.address(window, stream, first as u32)..];
-        let durations: Vec<_> =
-            graph.transitions.iter().map(|transition| transition.stream.map(durations)).collect();
-        // The rings start as zeros, so every departure before the first cycle is at time 0.
-        let slot =
-            |ring: &[u64], cycle: usize, lag: usize| cycle.wrapping_sub(lag) & (ring.len() - 1);
-        let mut ticks = 0;
-        for cycle in first..first + cycles as usize {
-            for &index in &recursion.order {
-                let earlier = |from: usize, lag| rings[from][slot(&rings[from], cycle, lag)];
-                let wait = |time: u64, &arc: &usize| {
-                    time.max(earlier(graph.arcs[arc].from, lags[graph.arcs[arc].lag] as usize))
-                };
-                let transition = &graph.transitions[index];
-                let start = transition.before.iter().fold(earlier(index, 1), wait);
-                let duration =
-                    durations[index].map_or(0, |draws| draws[(cycle - first) * window.width]);
-                let leave = transition.after.iter().fold(start + duration as u64, wait);
-                let at = slot(&rings[index], cycle, 0);
-                rings[index][at] = leave;
-                if index == graph.counted {
-                    ticks = leave;
-                }
+    let new_journal = || Box::new(Journal::new(recursion.probes.len(), 1));
+    let mut journal = lanes[0].journal.take().unwrap_or_else(new_journal);
+    loop {
+        let (pause, lane) = (recursion.next_pause(lanes, window), &mut lanes[0]);
+        if pause <= lane.cycles {
+            break;
+        }
+        let words = |&index: &usize| {
+            let stream = graph.transitions[index].streams[0];
+            &window.words()[lane.address(window, stream, lane.cycles)..]
+        };
+        let words: Vec<&[i32]> = recursion.order.iter().map(words).collect();
+        for cycle in 0..(pause - lane.cycles) as usize {
+            for (&index, words) in recursion.order.iter().zip(&words) {
+                let draw = job.input.format.unpack(words[cycle * window.stride]);
+                tokens.fire(recursion, index, draw, &mut journal);
             }
         }
-        recursion.note(job, lane, Reading { parts: lane.latest.parts + cycles, ticks });
+        lane.cycles = pause;
+        if recursion.probes.is_empty() {
+            recursion.note(job, lane, tokens.latest[graph.counted()]);
+        } else {
+            recursion.measure(job, lanes, &mut journal, window, |_, index| tokens.latest[index]);
+        }
     }
-    lane.saved = Some(Box::new(SavedState::Rings(rings)));
+    lanes[0].saved = Some(Box::new(SavedState::Tokens(tokens)));
+    lanes[0].journal = lanes[0].termination.is_none().then_some(journal);
+}
+
+impl Tokens {
+    /// Returns a candidate's state at time 0.
+    fn new(job: &Job<'_>, recursion: &Recursion<'_>, candidate: usize) -> Self {
+        let counters: Vec<i32> = job.model.counters(job.candidates.values(candidate)).collect();
+        let lags = recursion.graph.arcs.iter().map(|arc| arc.lag(&counters) as usize);
+        Self {
+            arcs: lags.map(|lag| VecDeque::from(vec![0; lag])).collect(),
+            latest: vec![0; recursion.servers.len()],
+            pending: recursion.servers.iter().map(|servers| vec![0; servers - 1]).collect(),
+        }
+    }
+
+    /// Fires a transition with its draw, which is a word of a timetable or a plain duration.
+    fn fire(&mut self, recursion: &Recursion<'_>, index: usize, draw: Draw, journal: &mut Journal) {
+        let Some(duration) = draw.ticks else { return };
+        let transition = &recursion.graph.transitions[index];
+        let mut record = |probe: Option<usize>, time| {
+            probe.inspect(|&probe| journal.times[probe].push(0, time));
+        };
+        let start = self.wait(self.latest[index], &transition.before);
+        record(recursion.probe(index, None), start);
+
+        let mut finish = start + u64::from(duration);
+        if draw.is_last {
+            journal.ends[0] = journal.ends[0].min(finish);
+            finish += 1;
+        }
+        for pending in &mut self.pending[index] {
+            (finish, *pending) = (finish.min(*pending), finish.max(*pending));
+        }
+        let code = draw.code as usize;
+        let Some(way) = transition.ways.get(code) else { return };
+        let departure = self.wait(finish, &way.after);
+        record(recursion.probe(index, Some(code)), departure);
+        way.gives.iter().for_each(|&arc| self.arcs[arc].push_back(departure));
+        self.latest[index] = departure;
+    }
+
+    /// Takes a token from each of the arcs, and returns the latest of them and `time`.
+    fn wait(&mut self, time: u64, arcs: &[usize]) -> u64 {
+        let take = |&arc: &usize| self.arcs[arc].pop_front().expect("the firing order has a token");
+        arcs.iter().map(take).fold(time, u64::max)
+    }
 }

@@ -1,18 +1,32 @@
 //! The max-plus kernel on vector lanes: the twin of `shaders/max_plus.wgsl`.
 //!
-//! The lanes of a group run in step, so they are all in the same cycle. If each half of the group
-//! is sixteen replications of one candidate, the lanes of a half also share their lags, and plain
-//! loads replace gathers.
+//! The lanes of a group run in step. They are in the same cycle and, if there is a timetable, in
+//! the same replication. So they all take the same branches, and differ only in their lags and
+//! perhaps their durations.
 //!
-//! `Lanes` holds a group's words, history and draws for the length of one call.
+//! Each call first looks at how the lanes differ, and chooses the cheapest way to load for them. A
+//! ring is loaded once for each distinct lag, and the loads are blended. Neighbouring candidates
+//! have few distinct lags, and that is far quicker than a gather.
+//!
+//! - `Firing` and `Exit` are a `Transition` and a `Way`, resolved to the rows of this group.
+//! - `Durations` says how a transition's durations are loaded.
+//! - `Read` loads one lag of an arc, and `Write` stores to a ring.
+
+use std::cell::Cell;
 
 use fearless_simd::Simd;
 
 use super::tandem;
 use super::vector::{HALVES, Vector, halves};
-use crate::engine::packed::max_plus::{Arcs, CYCLE, LEFT, MaxPlus, Ring, SEEN, SHIFT};
+use crate::engine::packed::max_plus::MaxPlus;
+use crate::engine::packed::transitions::{
+    CYCLE, END, LEFT, Lagged, Ring, SEEN, SHIFT, Transition, Way,
+};
 use crate::engine::packed::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
 use crate::input::window::{CACHE_LINE, Window};
+
+/// With more distinct lags than this, a gather is quicker than blending.
+const MAX_BLENDS: usize = 8;
 
 /// Runs the cycles that `LEFT` asks for, or fewer if a time reaches the clock's limit.
 #[inline(always)]
@@ -30,105 +44,365 @@ pub(super) fn run<S: Simd>(
             *row = (Vector::load(simd, row) - shift).max(Vector::splat(simd, 0)).row();
         }
     }
-    let (cycle, draws) = (rows[CYCLE].0[0] as usize, window.words());
-    if window.width != CACHE_LINE {
-        Lanes::<S, false> { simd, rows, history, draws, cycle, done: 0 }.run(kernel);
-    } else if !tandem::run(simd, &kernel.tandem, rows, history, window) {
-        Lanes::<S, true> { simd, rows, history, draws, cycle, done: 0 }.run(kernel);
+    if window.width == CACHE_LINE && tandem::run(simd, &kernel.tandem, rows, history, window) {
+        return;
     }
+    let (rows, journal) = cells(rows).split_at(kernel.cycle.words.len());
+    let (spare, mark) = (&Cell::new(Row::ZERO), (1 << kernel.tick_bits) - 1);
+    let group = Group { rows, journal, history: cells(history), spare, width: window.width, mark };
+    let transitions = kernel.cycle.transitions.iter();
+    let firings: Vec<Firing<'_>> = transitions.map(|each| group.firing(each)).collect();
+    let done = cycles(simd, &firings, group, window, kernel.tick_bits);
+    firings.iter().for_each(Firing::store_counts);
+    add(group.word(CYCLE), done);
 }
 
-/// A group during one call. `REPLICATIONS` says that each half is one candidate in sixteen
-/// replications.
-struct Lanes<'a, S: Simd, const REPLICATIONS: bool> {
+/// Runs the cycles, and returns how many it ran.
+#[inline(always)]
+fn cycles<S: Simd>(
     simd: S,
-    rows: &'a mut [Row],
-    history: &'a mut [Row],
-    draws: &'a [i32],
-    cycle: usize,
-    /// The cycles run in this call.
-    done: usize,
+    firings: &[Firing<'_>],
+    group: Group<'_>,
+    window: &Window<'_>,
+    tick_bits: u32,
+) -> usize {
+    let (cycles, mark) = (group.word(LEFT).get().0[0] as usize, group.mark);
+    let (mut done, mut seen) = (0, Vector::splat(simd, 0));
+    while done < cycles && seen.has_none_of(-CLOCK_LIMIT) {
+        let draws = &window.words()[done * window.stride..];
+        for firing in firings {
+            let word = draws[firing.cursor];
+            let time = load(simd, firing.time).max(load(simd, firing.feeder));
+            if (word as u32) < firing.usual_words {
+                let finish = time + Vector::splat(simd, word);
+                seen |= finish;
+                firing.first_exit.depart(simd, finish, firing.time);
+                continue;
+            }
+            let word = if firing.has_words { word } else { 0 };
+            if word & mark == mark {
+                continue;
+            }
+            let mut time = firing.serve(simd, time, draws, word, mark, group.word(END));
+            // The time of outside arrivals may be negative without having overflowed.
+            seen |= if firing.is_arrival { time.max(Vector::splat(simd, 0)) } else { time };
+            for pending in &firing.pending {
+                let other = load(simd, pending);
+                pending.set(time.max(other).row());
+                time = time.min(other);
+            }
+            if let Some(exit) = firing.exit((word & i32::MAX) as usize >> tick_bits) {
+                exit.depart(simd, time, firing.time);
+            }
+        }
+        done += 1;
+    }
+    group.word(SEEN).set(seen.row());
+    done
 }
 
-impl<S: Simd, const REPLICATIONS: bool> Lanes<'_, S, REPLICATIONS> {
+/// One transition, as this group fires it.
+struct Firing<'a> {
+    /// The address of the first lane's word in the call's first cycle, if it `has_words`.
+    cursor: usize,
+    has_words: bool,
+    /// The words below this are plain durations that lead to the first exit. It is 0 unless this is
+    /// a single server that waits only for `feeder`, has one duration for all lanes, and is not
+    /// measured as it starts.
+    usual_words: u32,
+    is_arrival: bool,
+    time: &'a Cell<Row>,
+    /// The first of the latest departures that a service waits for, or else `time` again.
+    feeder: &'a Cell<Row>,
+    first_exit: Exit<'a>,
+    other_exits: Vec<Exit<'a>>,
+    /// What else a service waits for.
+    before: Waits<'a>,
+    durations: Durations<'a>,
+    starts: Option<Write<'a>>,
+    pending: Vec<&'a Cell<Row>>,
+}
+
+/// One way out of a transition. Most have one ring to read and one to write, so those two are kept
+/// out of the lists.
+struct Exit<'a> {
+    read: Read<'a>,
+    write: Write<'a>,
+    after: Waits<'a>,
+    writes: Vec<Write<'a>>,
+}
+
+impl Exit<'_> {
+    /// Lets a part that finished at `finish` leave, and makes that the `latest` departure.
     #[inline(always)]
-    fn run(mut self, kernel: &MaxPlus<'_>) {
-        let (cycles, mut seen) = (self.rows[LEFT].0[0] as usize, self.splat(0));
-        while self.done < cycles && seen.has_none_of(-CLOCK_LIMIT) {
-            for transition in &kernel.transitions {
-                let mut time = self.wait(self.get(transition.time), &transition.before);
-                if let Some((_, cursor)) = transition.draws {
-                    time += self.duration(cursor);
-                }
-                seen |= time;
-                let time = self.wait(time, &transition.after).row();
-                self.rows[transition.time] = time;
-                if let Some(Ring { base, mask }) = transition.ring {
-                    self.history[base + (self.cycle & mask)] = time;
-                }
+    fn depart<S: Simd>(&self, simd: S, finish: Vector<S>, latest: &Cell<Row>) {
+        let time = finish.max(load(simd, self.read.entry(self.after.taken.get())));
+        let time = self.after.wait(simd, time).row();
+        latest.set(time);
+        self.write.push(time);
+        for write in &self.writes {
+            write.push(time);
+        }
+    }
+}
+
+/// Where the lanes find their durations.
+enum Durations<'a> {
+    /// All in the first lane's word.
+    Same,
+    /// Each half in sixteen consecutive words, from these addresses.
+    SideBySide([usize; HALVES]),
+    /// Each lane at its own address.
+    Apart(&'a Cell<Row>),
+}
+
+impl<'a> Firing<'a> {
+    /// Returns the exit for a word's code, or `None` if the firing yields no departure.
+    #[inline(always)]
+    fn exit(&self, code: usize) -> Option<&Exit<'a>> {
+        code.checked_sub(1).map_or(Some(&self.first_exit), |other| self.other_exits.get(other))
+    }
+
+    /// Brings every lane's counts of tokens and of entries up to date, at the end of a call.
+    fn store_counts(&self) {
+        self.before.store_counts();
+        self.starts.iter().for_each(Write::store_count);
+        for exit in self.other_exits.iter().chain([&self.first_exit]) {
+            exit.after.store_counts();
+            exit.writes.iter().chain([&exit.write]).for_each(Write::store_count);
+        }
+    }
+
+    /// Returns the finish of a service that can start no earlier than `time`.
+    #[inline(always)]
+    fn serve<S: Simd>(
+        &self,
+        simd: S,
+        time: Vector<S>,
+        draws: &[i32],
+        word: i32,
+        mark: i32,
+        end: &Cell<Row>,
+    ) -> Vector<S> {
+        let start = self.before.wait(simd, time);
+        if let Some(starts) = &self.starts {
+            starts.push(start.row());
+        }
+        let words = match self.durations {
+            Durations::Same => Vector::splat(simd, word),
+            Durations::SideBySide(at) => {
+                Vector::from_halves(simd, halves!(half => &draws[at[half]..]))
             }
-            self.cycle += 1;
-            self.done += 1;
+            Durations::Apart(cursors) => load(simd, cursors).gather(simd, draws),
+        };
+        let finish = start + (words & Vector::splat(simd, mark));
+        if word >= 0 {
+            return finish;
         }
-        (self.rows[CYCLE], self.rows[SEEN]) = (self.splat(self.cycle).row(), seen.row());
+        end.set(load(simd, end).min(finish).row());
+        finish + Vector::splat(simd, 1)
+    }
+}
+
+/// The tokens that a service or a departure waits for.
+struct Waits<'a> {
+    reads: Vec<Read<'a>>,
+    /// How many tokens each arc has given in this call.
+    taken: Cell<usize>,
+    /// The words that count the tokens of the lagged arcs.
+    counts: Vec<&'a Cell<Row>>,
+}
+
+/// A load from a ring. A latest departure is read as a ring of one.
+struct Read<'a> {
+    ring: &'a [Cell<Row>],
+    /// The number of the entry that the call reads first.
+    first: usize,
+    lanes: Readers<'a>,
+}
+
+impl<'a> Read<'a> {
+    fn latest(time: &'a Cell<Row>) -> Self {
+        Self { ring: std::slice::from_ref(time), first: 0, lanes: Readers::All }
     }
 
-    /// Returns, for each half of the group, the departures that the ring recorded `lags[half]`
-    /// cycles ago.
     #[inline(always)]
-    fn earlier(&self, ring: &[Row], lags: [usize; HALVES]) -> Vector<S> {
-        let rows = halves!(half => &ring[self.cycle.wrapping_sub(lags[half]) & (ring.len() - 1)]);
-        Vector::from_halves(self.simd, halves!(half => &rows[half].0[half * CACHE_LINE..]))
+    fn entry(&self, taken: usize) -> &'a Cell<Row> {
+        &self.ring[self.first.wrapping_add(taken) & (self.ring.len() - 1)]
     }
+}
 
-    #[inline(always)]
-    fn splat(&self, value: usize) -> Vector<S> {
-        Vector::splat(self.simd, value as i32)
-    }
+/// The lanes that a `Read` serves.
+enum Readers<'a> {
+    All,
+    /// Those whose word is all ones.
+    Some(Box<Row>),
+    /// All, but each lane reads first the entry whose number is in this row.
+    Each(&'a Cell<Row>),
+}
 
+impl Waits<'_> {
+    /// Takes a token from each arc, and returns the latest of them and `time`.
     #[inline(always)]
-    fn get(&self, word: Word) -> Vector<S> {
-        Vector::load(self.simd, &self.rows[word])
-    }
-
-    /// Whether the word has the same value in every lane.
-    #[inline(always)]
-    fn is_uniform(&self, word: Word) -> bool {
-        !(!self.get(word).equals(self.splat(self.rows[word].leading()[0]))).any()
-    }
-
-    #[inline(always)]
-    fn duration(&self, cursor: Word) -> Vector<S> {
-        let (at, ahead) = (self.rows[cursor].leading(), self.done);
-        if REPLICATIONS {
-            Vector::from_halves(
-                self.simd,
-                halves!(half => &self.draws[at[half] + ahead * CACHE_LINE..]),
-            )
-        } else if self.is_uniform(cursor) {
-            Vector::splat(self.simd, self.draws[at[0] + ahead])
-        } else {
-            (self.get(cursor) + self.splat(ahead)).gather(self.simd, self.draws)
-        }
-    }
-
-    /// Returns the latest of `time` and the departures that the arcs wait for.
-    #[inline(always)]
-    fn wait(&self, mut time: Vector<S>, arcs: &Arcs) -> Vector<S> {
-        for &from in &arcs.direct {
-            time = time.max(self.get(from));
-        }
-        for arc in &arcs.lagged {
-            let (Ring { base, mask }, lags) = (arc.ring, self.rows[arc.lag].leading());
-            time = time.max(if REPLICATIONS || self.is_uniform(arc.lag) {
-                self.earlier(&self.history[base..=base + mask], lags)
-            } else {
-                let row = self.splat(base)
-                    + ((self.splat(self.cycle) - self.get(arc.lag)) & self.splat(mask));
-                (row * self.splat(LANES) + Vector::lanes(self.simd))
-                    .gather(self.simd, bytemuck::cast_slice(self.history))
+    fn wait<S: Simd>(&self, simd: S, mut time: Vector<S>) -> Vector<S> {
+        let taken = self.taken.replace(self.taken.get() + 1);
+        for read in &self.reads {
+            time = time.max(match &read.lanes {
+                Readers::All => load(simd, read.entry(taken)),
+                Readers::Some(lanes) => load(simd, read.entry(taken)) & Vector::load(simd, lanes),
+                Readers::Each(firsts) => {
+                    let mut tokens = Row::ZERO;
+                    for (lane, first) in firsts.get().0.into_iter().enumerate() {
+                        let entry = read.entry((first as usize).wrapping_add(taken));
+                        tokens.0[lane] = entry.get().0[lane];
+                    }
+                    Vector::load(simd, &tokens)
+                }
             });
         }
         time
     }
+
+    fn store_counts(&self) {
+        self.counts.iter().for_each(|count| add(count, self.taken.get()));
+    }
+}
+
+/// A ring that a transition stores to. Several ways may share it, so its count stays in its word.
+struct Write<'a> {
+    ring: &'a [Cell<Row>],
+    /// The number of entries, in the first lane only while the call lasts.
+    count: &'a Cell<Row>,
+}
+
+impl Write<'_> {
+    #[inline(always)]
+    fn push(&self, times: Row) {
+        // SAFETY: a `Row` is an array of `i32`, so its cell holds the cell of its first word.
+        let count = unsafe { &*std::ptr::from_ref(self.count).cast::<Cell<i32>>() };
+        let entry = count.replace(count.get().wrapping_add(1)) as usize;
+        self.ring[entry & (self.ring.len() - 1)].set(times);
+    }
+
+    fn store_count(&self) {
+        self.count.set(Row([self.count.get().0[0]; LANES]));
+    }
+}
+
+/// A group's memory for the length of one call.
+#[derive(Clone, Copy)]
+struct Group<'a> {
+    rows: &'a [Cell<Row>],
+    journal: &'a [Cell<Row>],
+    history: &'a [Cell<Row>],
+    /// Where an exit writes if no ring keeps its departures.
+    spare: &'a Cell<Row>,
+    /// The number of replications that lie side by side in the window.
+    width: usize,
+    /// The mask of a word's ticks.
+    mark: i32,
+}
+
+impl<'a> Group<'a> {
+    fn word(self, word: Word) -> &'a Cell<Row> {
+        &self.rows[word.index]
+    }
+
+    fn firing(self, transition: &Transition) -> Firing<'a> {
+        let Transition { time, draws, before, starts, pending, ways, arrears } = transition;
+        let cursors = draws.map(|(_, cursor)| self.word(cursor));
+        let durations = match cursors.map(|cursors| (cursors, cursors.get())) {
+            Some((_, row)) if self.width == CACHE_LINE => Durations::SideBySide(row.leading()),
+            Some((cursors, Row(row))) if row != [row[0]; LANES] => Durations::Apart(cursors),
+            _ => Durations::Same,
+        };
+        let (feeder, others) = before.direct.split_first().unwrap_or((time, &[]));
+        let before = self.waits(others, &before.lagged);
+        let is_usual = cursors.is_some()
+            && before.reads.is_empty()
+            && matches!(durations, Durations::Same)
+            && pending.is_empty()
+            && starts.is_none()
+            && arrears.is_none();
+        Firing {
+            cursor: cursors.map_or(0, |cursors| cursors.get().leading()[0]),
+            has_words: cursors.is_some(),
+            usual_words: if is_usual { self.mark as u32 } else { 0 },
+            is_arrival: arrears.is_some(),
+            time: self.word(*time),
+            feeder: self.word(*feeder),
+            first_exit: self.exit(&ways[0], *time),
+            other_exits: ways[1..].iter().map(|way| self.exit(way, *time)).collect(),
+            before,
+            durations,
+            starts: starts.map(|ring| self.write(self.journal, ring)),
+            pending: pending.iter().map(|&word| self.word(word)).collect(),
+        }
+    }
+
+    /// `latest` is the transition's own latest departure, which holds up no later one.
+    fn exit(self, way: &Way, latest: Word) -> Exit<'a> {
+        let mut after = self.waits(&way.after.direct, &way.after.lagged);
+        let for_all = after.reads.iter().position(|read| matches!(read.lanes, Readers::All));
+        let rings = way.rings.iter().map(|&ring| self.write(self.history, ring));
+        let mut writes = rings.chain(way.departures.map(|ring| self.write(self.journal, ring)));
+        let nowhere = Write { ring: std::slice::from_ref(self.spare), count: self.spare };
+        Exit {
+            read: for_all.map_or(Read::latest(self.word(latest)), |at| after.reads.swap_remove(at)),
+            write: writes.next().unwrap_or(nowhere),
+            after,
+            writes: writes.collect(),
+        }
+    }
+
+    fn write(self, memory: &'a [Cell<Row>], Ring { base, mask, count }: Ring) -> Write<'a> {
+        Write { ring: &memory[base..=base + mask], count: self.word(count) }
+    }
+
+    fn waits(self, direct: &[Word], lagged: &[Lagged]) -> Waits<'a> {
+        let mut reads: Vec<_> = direct.iter().map(|&time| Read::latest(self.word(time))).collect();
+        lagged.iter().for_each(|arc| self.add_reads(arc, &mut reads));
+        let counts = lagged.iter().map(|arc| self.word(arc.next)).collect();
+        Waits { reads, taken: Cell::new(0), counts }
+    }
+
+    fn add_reads(self, Lagged { next, ring, .. }: &Lagged, reads: &mut Vec<Read<'a>>) {
+        let (ring, Row(firsts)) =
+            (&self.history[ring.base..=ring.base + ring.mask], self.word(*next).get());
+        if firsts == [firsts[0]; LANES] {
+            return reads.push(Read { ring, first: firsts[0] as usize, lanes: Readers::All });
+        }
+        // How far each lane is ahead of the first, which is small even if the counts have wrapped.
+        let ahead = firsts.map(|first| first.wrapping_sub(firsts[0]));
+        let mut distinct = Vec::new();
+        for ahead in ahead {
+            if !distinct.contains(&ahead) {
+                distinct.push(ahead);
+            }
+        }
+        if distinct.len() > MAX_BLENDS {
+            return reads.push(Read { ring, first: 0, lanes: Readers::Each(self.word(*next)) });
+        }
+        // Departures are in order of time, so the oldest holds up no lane that reads a later one.
+        distinct.sort_unstable();
+        for (rank, &each) in distinct.iter().enumerate() {
+            let lanes = || Box::new(Row(ahead.map(|ahead| -i32::from(ahead == each))));
+            let lanes = if rank == 0 { Readers::All } else { Readers::Some(lanes()) };
+            reads.push(Read { ring, first: firsts[0].wrapping_add(each) as usize, lanes });
+        }
+    }
+}
+
+fn cells(rows: &mut [Row]) -> &[Cell<Row>] {
+    Cell::from_mut(rows).as_slice_of_cells()
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, row: &Cell<Row>) -> Vector<S> {
+    Vector::load(simd, &row.get())
+}
+
+/// Adds to a count in every lane.
+fn add(count: &Cell<Row>, amount: usize) {
+    count.set(Row(count.get().0.map(|count| count.wrapping_add(amount as i32))));
 }

@@ -14,7 +14,8 @@ use rayon::prelude::*;
 
 use super::vector::HALVES;
 use super::{Group, SimdKernel};
-use crate::engine::packed::max_plus::{CYCLE, LEFT, MaxPlus};
+use crate::engine::packed::max_plus::MaxPlus;
+use crate::engine::packed::transitions::{CYCLE, LEFT};
 use crate::engine::packed::{LANES, PackedKernel, Row};
 use crate::engine::termination::Abort;
 use crate::engine::window_planner::{LEAST_AHEAD, MARGIN, WINDOW_WORDS};
@@ -45,7 +46,8 @@ pub(in crate::engine) fn replay(
 ) -> usize {
     let (length, mut done) = (job.length, 0);
     let cycles = length.warmup + length.parts;
-    if !job.resumes && cycles <= MAX_CYCLES && length.replications >= LEAST_REPLICATIONS {
+    let is_short = cycles <= MAX_CYCLES && length.replications >= LEAST_REPLICATIONS;
+    if is_short && !job.resumes && !kernel.tandem.is_empty() {
         let sprint = Sprint { job, level, kernel, cycles: cycles as u32 };
         let mut keep = |candidate, tally: &Tally| {
             keep(candidate, tally);

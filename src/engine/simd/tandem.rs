@@ -12,7 +12,8 @@ use std::hint::select_unpredictable;
 use fearless_simd::Simd;
 
 use super::vector::{HALVES, Vector, halves};
-use crate::engine::packed::max_plus::{CYCLE, LEFT, Machine, SEEN};
+use crate::engine::packed::max_plus::Machine;
+use crate::engine::packed::transitions::{CYCLE, LEFT, SEEN};
 use crate::engine::packed::{CLOCK_LIMIT, Row};
 use crate::input::window::{CACHE_LINE, Window};
 
@@ -88,8 +89,9 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
         let at = rows[machine.cursor].leading();
         durations[index] = halves!(half => &window.words()[at[half]..].as_chunks().0[..cycles]);
         times[index] = Vector::load(simd, &rows[machine.time]);
-        if let Some((lag, base)) = machine.room {
-            let lags = rows[lag].leading();
+        if let Some((next, base)) = machine.room {
+            // This path never advances `next`, so it stays at minus the lag.
+            let lags = halves!(half => -rows[next].0[half * CACHE_LINE] as usize);
             rings[index] = halves!(half => Ring {
                 lines: &history[HALVES * base + half..][..HALVES * (lags[half] - 1) + 1],
                 at: size_of::<Row>() * (lags[half] - 1 - first % lags[half]),

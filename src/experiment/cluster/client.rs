@@ -110,7 +110,8 @@ impl Cluster {
             let numbers = first + replications.start as u32..first + replications.end as u32;
             let length = job.length.numbered(numbers);
             let values = members.clone().map(|member| job.candidates.values(member));
-            let shard = Shard::new(values, length, job.measures_occupancy, effort);
+            let measures = [job.measures_occupancy, job.measures_flows];
+            let shard = Shard::new(values, length, measures, effort);
             self.sent += 1;
             self.transport.send(Request::Shard(self.sent, shard::encode(&shard)));
             awaited

@@ -47,6 +47,7 @@ impl Worker {
             candidates: &candidates,
             length: shard.length,
             measures_occupancy: shard.measures_occupancy,
+            measures_flows: shard.measures_flows,
             describe: Box::new(|values| scenario.describe(values)),
             hooks: Hooks { interrupted: Some(interrupted), ..Hooks::default() },
             cancelled: &AtomicBool::new(false),

@@ -48,7 +48,7 @@ impl Selector<'_> {
     /// Returns twice `replications`. This is rounded up to whole vectors if the max-plus kernel can
     /// run replications side by side, since a full vector then costs little more.
     pub fn more_replications(&self, replications: u32) -> u32 {
-        let gains_side_by_side = replications > 1 && self.study.job().could_take_max_plus();
+        let gains_side_by_side = replications > 1 && self.study.job().is_event_graph();
         (2 * replications).next_multiple_of(if gains_side_by_side { CACHE_LINE as u32 } else { 1 })
     }
 

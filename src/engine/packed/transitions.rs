@@ -1,0 +1,176 @@
+//! Describes one cycle of the max-plus kernel as tables of words. The vector kernel loops over
+//! these tables, and the shader is unrolled from them.
+//!
+//! | Type | What it describes |
+//! |---|---|
+//! | `CycleTables` | All the tables for one `Recursion` |
+//! | `Transition` | One transition: its words, its arcs and its ways out |
+//! | `Way` | One way out: what a departure waits for, and where its time is kept |
+//! | `Arcs` | A set of arcs that a transition waits for |
+//! | `Lagged` | An arc that looks back some departures, and so reads the history |
+//! | `Ring` | A ring buffer of times, in the history or the journal |
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::{Word, Words};
+use crate::engine::journal::JOURNAL_CYCLES;
+use crate::engine::recursion::Recursion;
+use crate::model::network::Role;
+
+/// How many more cycles to run before pausing.
+pub const LEFT: Word = Word::new(0, "left");
+/// The number of cycles that the lane has run in all.
+pub const CYCLE: Word = Word::new(1, "cycle");
+/// How far the origin has moved since the kernel last ran. The kernel subtracts this from the
+/// history.
+pub const SHIFT: Word = Word::new(2, "shift");
+/// The bitwise OR of the times computed in this call. The kernel pauses once it reaches
+/// `CLOCK_LIMIT`. It is negative if a time overflowed.
+pub const SEEN: Word = Word::new(3, "seen");
+/// The earliest time in this call at which the record ended, or `i32::MAX`.
+pub const END: Word = Word::new(4, "end");
+
+/// The layout of a lane's words and history, and the tables that define a cycle.
+#[derive(Serialize)]
+pub struct CycleTables {
+    pub words: Words,
+    /// The transitions, in firing order.
+    pub transitions: Vec<Transition>,
+    /// Each transition's `time`, by the transition's index in the graph.
+    pub times: Vec<Word>,
+    /// For each probe, where the kernel writes its events. These rings follow the words in a lane's
+    /// state, so that the host gets them after each call. It then empties them.
+    pub journal: Vec<Ring>,
+    /// The total length of the other rings.
+    pub history: usize,
+}
+
+/// The words and arcs of one transition.
+#[derive(Serialize)]
+pub struct Transition {
+    /// The time of the transition's latest departure.
+    pub time: Word,
+    /// The transition's stream, and the address of its next word. Absent if it needs none.
+    pub draws: Option<(usize, Word)>,
+    /// The arcs that a service waits for.
+    pub before: Arcs,
+    /// Where its starts go in the journal.
+    pub starts: Option<Ring>,
+    /// The finishes of its parallel servers that have not yet departed.
+    pub pending: Vec<Word>,
+    pub ways: Vec<Way>,
+    /// For outside arrivals, which may fall far behind an overloaded plant: by how many times
+    /// `ARREARS` the true time is earlier than `time`. Only the host uses it.
+    pub arrears: Option<Word>,
+}
+
+/// One way out of a transition.
+#[derive(Serialize)]
+pub struct Way {
+    /// The arcs that a finished part waits for.
+    pub after: Arcs,
+    /// The rings of the history that keep the departure.
+    pub rings: Vec<Ring>,
+    /// Where the departure goes in the journal.
+    pub departures: Option<Ring>,
+}
+
+/// The arcs that a transition waits for, split by whether they need the history.
+#[derive(Default, Serialize)]
+pub struct Arcs {
+    /// For each arc that reads a transition's latest departure, the word that holds that time.
+    pub direct: Vec<Word>,
+    pub lagged: Vec<Lagged>,
+}
+
+/// An arc that reads its tokens from a ring.
+#[derive(Serialize)]
+pub struct Lagged {
+    /// The number of the next departure to read. It begins at minus the lag, where the ring is 0.
+    pub next: Word,
+    pub ring: Ring,
+    /// The arc's index in the graph.
+    pub arc: usize,
+}
+
+/// A ring buffer. Its next entry goes at `base + (count & mask)`.
+#[derive(Clone, Copy, Serialize)]
+pub struct Ring {
+    pub base: usize,
+    pub mask: usize,
+    /// The number of entries so far.
+    pub count: Word,
+}
+
+impl CycleTables {
+    pub(super) fn new(recursion: &Recursion<'_>) -> Self {
+        let graph = recursion.graph;
+        let mut words = Words::new(&[LEFT, CYCLE, SHIFT, SEEN, END]);
+        let times: Vec<Word> = graph.transitions.iter().map(|_| words.add("time")).collect();
+        let page = |probe| Ring {
+            base: probe * JOURNAL_CYCLES,
+            mask: JOURNAL_CYCLES - 1,
+            count: words.add("events"),
+        };
+        let journal: Vec<Ring> = (0..recursion.probes.len()).map(page).collect();
+
+        // Arcs that get their tokens from the same departures share a ring.
+        let giver = |arc: usize| (graph.arcs[arc].from, graph.arcs[arc].way);
+        let lagged = || (0..graph.arcs.len()).filter(|&arc| !recursion.is_direct(arc));
+        let (mut history, mut rings) = (0, BTreeMap::new());
+        for arc in lagged() {
+            rings.entry(giver(arc)).or_insert_with(|| {
+                let sharing = lagged().filter(|&other| giver(other) == giver(arc));
+                let len = sharing.map(|arc| recursion.ring(arc)).max().unwrap_or(1);
+                history += len;
+                Ring { base: history - len, mask: len - 1, count: words.add("given") }
+            });
+        }
+        let sort = |arcs: &[usize], words: &mut Words| {
+            let mut sorted = Arcs::default();
+            for &arc in arcs {
+                if recursion.is_direct(arc) {
+                    sorted.direct.push(times[graph.arcs[arc].from]);
+                } else {
+                    let (next, ring) = (words.add("next"), rings[&giver(arc)]);
+                    sorted.lagged.push(Lagged { next, ring, arc });
+                }
+            }
+            sorted
+        };
+        let transition = |&index: &usize| {
+            let transition = &graph.transitions[index];
+            let page = |way| recursion.probe(index, way).map(|probe| journal[probe]);
+            let ways = transition.ways.iter().enumerate().map(|(number, way)| Way {
+                after: sort(&way.after, &mut words),
+                rings: [None, Some(number)]
+                    .iter()
+                    .filter_map(|&way| rings.get(&(index, way)).copied())
+                    .collect(),
+                departures: page(Some(number)),
+            });
+            let ways = ways.collect();
+            let has_words = recursion.has_timetable || transition.stream().is_some();
+            Transition {
+                time: times[index],
+                draws: has_words.then(|| (transition.streams[0], words.add("cursor"))),
+                before: sort(&transition.before, &mut words),
+                starts: page(None),
+                pending: (1..recursion.servers[index]).map(|_| words.add("pending")).collect(),
+                ways,
+                arrears: (transition.role == Role::Arrivals).then(|| words.add("arrears")),
+            }
+        };
+        let transitions = recursion.order.iter().map(transition).collect();
+        Self { words, transitions, times, journal, history }
+    }
+
+    pub fn lagged(&self) -> impl Iterator<Item = &Lagged> {
+        let arcs = self.transitions.iter().flat_map(|transition| {
+            transition.ways.iter().map(|way| &way.after).chain([&transition.before])
+        });
+        arcs.flat_map(|arcs| &arcs.lagged)
+    }
+}
