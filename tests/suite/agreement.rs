@@ -9,7 +9,7 @@ use crate::harness::{
 use crate::random_models::{Dice, for_random};
 
 /// Short runs of any shape: some longer than a window, some with replications side by side.
-fn any_length(dice: &mut Dice) -> impl Fn(&mut Options) + use<> {
+pub fn any_length(dice: &mut Dice) -> impl Fn(&mut Options) + use<> {
     let (parts, warmup) = (dice.pick(&[7, 120, 600]), dice.pick(&[0, 30]));
     let (replications, seed) = (dice.pick(&[1, 1, 3, 16, 21]), dice.within(0, 99) as u64);
     move |options| {
@@ -72,7 +72,7 @@ fn a_line_gives_the_same_through_either_kernel() {
         let kernel =
             |flags| Folder::with(&scenario).run(&format!("check plant.toml {flags}")).ok().out;
         assert!(kernel("").contains("max-plus"), "{scenario}");
-        assert!(!kernel("--metrics wip").contains("max-plus"));
+        assert!(kernel("--metrics wip").contains("max-plus"));
         through_both_kernels(Kernel::Marking, &scenario, any_length(dice));
     });
 }

@@ -24,6 +24,7 @@ mod published;
 mod random_models;
 mod reachable;
 mod record;
+mod recursion;
 #[path = "../releases/4cd4109/program.rs"]
 mod release_4cd4109;
 mod report;

@@ -267,6 +267,61 @@ impl Dice {
         if text.contains("mix") { text.replace("initial = 1", "initial = { a = 1 }") } else { text }
     }
 
+    /// A plant in which parts keep their order: a line with any of products, parallel servers,
+    /// scrap, a side branch, an assembly, outside arrivals and initial parts, or else a loop.
+    pub fn orderly(&mut self) -> String {
+        let (stations, is_loop) = (self.within(2, 7), self.chance(0.12));
+        let classes = &["a".into(), "b".into(), "c".into()][..self.pick(&[0, 0, 2, 3])];
+        let join = (!is_loop && classes.is_empty() && self.chance(0.3))
+            .then(|| self.within(1, stations - 1));
+        let (mut text, mut others) = (String::new(), String::new());
+        if !is_loop && self.chance(0.4) {
+            text += &format!("count = \"s{}\"\n", stations - 1);
+        }
+        text += VARIABLES;
+        for index in 0..stations {
+            let last = if is_loop { "s0" } else { "exit" };
+            let mut next =
+                vec![if index + 1 < stations { format!("s{}", index + 1) } else { last.into() }];
+            text += &self.machine(&format!("s{index}"));
+            if classes.is_empty() && self.chance(0.3) {
+                text += &format!("servers = {}\n", self.pick(&["2", "3", "\"z\""]));
+            } else if !is_loop && index + 1 < stations && self.chance(0.4) {
+                next.push(if self.chance(0.7) { "exit".into() } else { format!("side{index}") });
+                if next[1] != "exit" {
+                    others += &self.machine(&next[1]);
+                    others += &format!("buffer = {}\nnext = \"exit\"\n", self.buffer());
+                }
+            }
+            text += &format!("next = {}\n", self.choice(&next));
+            let holds = if classes.is_empty() { "\"y\"" } else { "{ a = 1, b = 1 }" };
+            if index == 0 && !is_loop {
+                text += &self.maybe(0.3, |dice| format!("arrival = {}", dice.duration()));
+                text += &match join {
+                    Some(_) => "mix = \"body\"\n".into(),
+                    None if classes.is_empty() => String::new(),
+                    None => format!("mix = {}\n", self.choice(classes)),
+                };
+            } else if join == Some(index) {
+                text += "assemble = [\"body\", \"lid\"]\n";
+                text += &format!("class.body.buffer = {}\n", self.buffer());
+                text += &format!("class.lid.buffer = {}\n", self.buffer());
+                others +=
+                    &(self.machine("lids") + &format!("mix = \"lid\"\nnext = \"s{index}\"\n"));
+            } else if index == 0 || join.is_none() && self.chance(0.1) {
+                text += &format!("buffer = \"x + 2\"\ninitial = {holds}\n");
+            } else {
+                let buffer = if self.chance(0.05) { "\"unlimited\"" } else { self.buffer() };
+                text += &format!("buffer = {buffer}\n");
+            }
+            for class in &classes[..classes.len().min(2)] {
+                text +=
+                    &self.maybe(0.4, |dice| format!("class.{class}.service = {}", dice.duration()));
+            }
+        }
+        text + &others
+    }
+
     /// A ring of transitions with some chords, and tokens that vary from candidate to candidate.
     pub fn event_graph(&mut self) -> String {
         let size = self.within(1, 6);
