@@ -14,7 +14,10 @@ use crate::scenario::expression::{Expression, Metric, MetricValues};
 
 /// What one replay measured for each candidate: its totals, and its batches for the jackknife.
 pub(crate) struct Estimates {
-    totals: Vec<Result<Sums, Anomaly>>,
+    anomalies: Vec<Option<Anomaly>>,
+    /// Each field of the sums, in total for each candidate. A field is empty while it is all zeros,
+    /// as most are in most jobs.
+    totals: [Vec<f64>; Sums::LEN],
     /// Each field of the sums, batch by batch. A field is `None` if the intervals of the objective
     /// and the constraints do not need it.
     fields: [Option<Field>; Sums::LEN],
@@ -73,7 +76,8 @@ impl Estimates {
             StudentsT::new(0.0, 1.0, freedom as f64).map_or(f64::NAN, |t| t.inverse_cdf(0.975))
         };
         Self {
-            totals: vec![Ok(Sums::default()); candidates],
+            anomalies: vec![None; candidates],
+            totals: Default::default(),
             fields: needed.map(|needed| {
                 needed.then(|| Field { rows: Vec::new(), row_of: vec![0; candidates] })
             }),
@@ -86,8 +90,14 @@ impl Estimates {
 
     /// Stores a candidate's tally.
     pub fn keep(&mut self, candidate: usize, tally: &Tally) {
-        let total = tally.batches.iter().copied().sum();
-        self.totals[candidate] = tally.anomaly.map_or(Ok(total), Err);
+        self.anomalies[candidate] = tally.anomaly;
+        let total: Sums = tally.batches.iter().copied().sum();
+        for (totals, total) in self.totals.iter_mut().zip(total.to_array()) {
+            if total != 0.0 || !totals.is_empty() {
+                totals.resize(self.anomalies.len(), 0.0);
+                totals[candidate] = total;
+            }
+        }
         for (index, field) in self.fields.iter_mut().enumerate() {
             let Some(Field { rows, row_of }) = field else { continue };
             let row = tally.batches.iter().map(|batch| batch.to_array()[index] as f32);
@@ -103,12 +113,15 @@ impl Estimates {
     }
 
     pub(crate) fn anomaly(&self, candidate: usize) -> Option<Anomaly> {
-        self.totals[candidate].err()
+        self.anomalies[candidate]
     }
 
     /// Returns a candidate's totals, unless it had an anomaly or measured no parts or no time.
     fn total(&self, candidate: usize) -> Option<Sums> {
-        self.totals[candidate].ok().filter(|total| total.parts > 0.0 && total.ticks > 0.0)
+        let field = |totals: &Vec<f64>| totals.get(candidate).copied().unwrap_or(0.0);
+        let total = Sums::from_array(self.totals.each_ref().map(field));
+        let has_figures = total.parts > 0.0 && total.ticks > 0.0;
+        (has_figures && self.anomalies[candidate].is_none()).then_some(total)
     }
 
     pub(crate) fn parts(&self, candidate: usize) -> u64 {
