@@ -150,8 +150,7 @@ fn a_plant_that_would_run_for_ever() {
     run("station = [{ name = \"m\", service = 0 }]").refused(&["time would stand still"]);
     let flood = r#"station = [{ name = "a", service = 0 }, { name = "b", service = 1, buffer = "unlimited" }]"#;
     run(flood).refused(&["no part was counted", "zero time"]);
-    let overloaded =
-        r#"station = [{ name = "q", arrival = 1, service = 9000, mix = { a = 0.5, b = 0.5 } }]"#;
+    let overloaded = r#"station = [{ name = "q", arrival = 1, service = 9000, servers = 2, mix = { a = 0.5, b = 0.5 } }]"#;
     for backend in ["scalar", "simd"] {
         Folder::with(overloaded)
             .run(&format!("run plant.toml --backend {backend}"))

@@ -102,13 +102,17 @@ fn check_names_the_key_that_keeps_a_plant_from_it() {
     };
     let mix = "mix = { x = 0.5, y = 0.5 }";
     for (first, second, cause) in [
-        ("", "buffer = 1\nnext = { b = 0.1, exit = 0.9 }", r#""next" or "arrival" feeds "b""#),
+        (
+            "next = 'b'",
+            "buffer = 1\nnext = { b = 0.1, exit = 0.9 }",
+            r#""next" or "arrival" feeds "b""#,
+        ),
         (mix, "buffer = 1\nschedule = 'priority'", r#""schedule" of "b""#),
         (mix, "buffer = 1\nservers = 2", r#""servers" of "b""#),
         (mix, "class.x.buffer = 1\nclass.y.buffer = 1", r#""b" has a "buffer" for each class"#),
         (
             "servers = 2\nnext = { b = 0.9, exit = 0.1 }",
-            "buffer = 1",
+            "buffer = 1\nnext = 'exit'",
             r#""a" has several "servers""#,
         ),
         ("arrival = 2\nbuffer = 3", "buffer = 1", r#""arrival" is lost when "a""#),
@@ -119,7 +123,7 @@ fn check_names_the_key_that_keeps_a_plant_from_it() {
     }
     for (first, second) in [
         (mix, "buffer = 1"),
-        ("next = { b = 0.9, exit = 0.1 }", "buffer = 1\nservers = 2"),
+        ("next = { b = 0.9, exit = 0.1 }", "buffer = 1\nservers = 2\nnext = 'exit'"),
         ("arrival = 2", "buffer = 'unlimited'"),
     ] {
         let line = kernel(first, second);
