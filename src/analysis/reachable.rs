@@ -283,7 +283,7 @@ impl<'a> UntimedModel<'a> {
             }
             for code in (0..station.codes()).filter(|&code| state[servers + code as usize] > 0) {
                 let mut routes = station.routes.iter().filter(|route| route.code == code);
-                let route = routes.find(|route| route.gates.iter().all(|gate| gate.is_open(state)));
+                let route = routes.find(|route| route.is_open(state));
                 let route = route.filter(|route| !matches!(route.to, Destination::Lost { .. }));
                 moves.extend(route.map(|route| {
                     (

@@ -6,7 +6,7 @@
 use super::deadlock::{Deadlock, DeadlockAnalysis};
 use super::job::Job;
 use super::lane::Lane;
-use super::scalar::marking::takers;
+use super::scalar::effects::Effects;
 use super::scalar::observer::Observer;
 use super::state::{SamplePath, SavedState, State};
 use super::tally::Sums;
@@ -40,10 +40,10 @@ impl Job<'_> {
         variants.add(self.input, self.candidates.values(candidate))?;
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
         let mut lanes = [Lane::new(candidate, 0, replication, self)];
-        let takers = takers(&self.model.network);
+        let effects = Effects::all(&self.model.network);
         let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
             self.with_progress(lanes, |lanes| {
-                Ok(scalar::marking::advance(self, &takers, &mut lanes[0], window, observer)?)
+                Ok(scalar::marking::advance(self, &effects, &mut lanes[0], window, observer)?)
             })
         });
         match outcome {

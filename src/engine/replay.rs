@@ -20,7 +20,7 @@ use super::packed::clocks::Clocks;
 use super::packed::marking::Marking;
 use super::packed::max_plus::MaxPlus;
 use super::plan::Plan;
-use super::scalar::marking::takers;
+use super::scalar::effects::Effects;
 use super::simd::{self, SimdKernel};
 use super::stopping::{MAX_QUEUE, queue_overflow};
 use super::termination::Abort;
@@ -118,9 +118,9 @@ impl Engine {
         marking.retain(|candidate| !checkpoint.dropped.contains(candidate));
         marking.sort_unstable();
 
-        let takers = takers(&job.model.network);
+        let effects = Effects::all(&job.model.network);
         let reference = |lane: &mut Lane, window: &Window<'_>| {
-            scalar::marking::advance(job, &takers, lane, window, &mut ())
+            scalar::marking::advance(job, &effects, lane, window, &mut ())
         };
         let mut rest = &marking[..];
         while !rest.is_empty() {

@@ -1,11 +1,15 @@
 //! The scalar back end, or *reference*: one lane at a time, in 64-bit time, written to be read. The
 //! other back ends must give exactly the same results.
 //!
-//! `max_plus`, `marking` and `clocks` hold the three kernels. `path` holds the operations on a
-//! `SamplePath` that the last two share. `observer` defines `Observer`, which watches one path, and
+//! `max_plus`, `marking` and `clocks` hold the three kernels. The Marking kernel's event list is in
+//! `agenda`, and `effects` says what each of its moves changes. `path` and `draws` hold what it
+//! shares with the Clocks kernel. `observer` defines `Observer`, which watches one path, and
 //! `Reallocation`, with which an observer changes the candidate on the way.
 
+mod agenda;
 pub(crate) mod clocks;
+mod draws;
+pub(super) mod effects;
 pub(crate) mod marking;
 pub(super) mod max_plus;
 pub(super) mod observer;

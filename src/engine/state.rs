@@ -44,8 +44,8 @@ pub(super) struct SamplePath {
     pub turns: Vec<usize>,
     /// In a net, the number of further firings that are allowed without counting a part.
     pub firings_left: i32,
-    /// The stations that may be able to start a service.
-    pub may_start: Vec<usize>,
+    /// Whether any station may be able to start a service before the next move.
+    pub may_start: bool,
     /// Whether the path has used the window's last draw of some stream.
     pub at_window_end: bool,
 }

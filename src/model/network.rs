@@ -49,6 +49,7 @@ pub(crate) struct Station {
     pub scheduled: usize,
     pub schedule: Schedule,
     /// A finished part takes the first route that has its draw's code and whose gates are open.
+    /// They are in order of code, and every code has one.
     pub routes: Vec<Route>,
     /// One buffer that the classes share, or one for each class. Only reports use them.
     pub buffers: Vec<Buffer>,
@@ -192,6 +193,16 @@ pub(crate) enum Destination {
 }
 
 impl Network {
+    /// Returns, for each counter, the station whose starts take from it. There is never a second.
+    pub fn takers(&self) -> Vec<Option<usize>> {
+        let mut takers = vec![None; self.counters.len()];
+        for (index, station) in self.stations.iter().enumerate() {
+            let takes = station.starts.iter().flat_map(|start| &start.takes);
+            takes.chain([&station.free]).for_each(|&counter| takers[counter] = Some(index));
+        }
+        takers
+    }
+
     /// Returns the index of the station that has this name in a log.
     pub fn logged_as(&self, name: &str) -> Option<usize> {
         spellings(name).find_map(|name| {
@@ -203,6 +214,7 @@ impl Network {
 }
 
 impl Gate {
+    #[inline(always)]
     pub fn is_open(&self, counters: &[i32]) -> bool {
         match self {
             Self::Has(counter) => counters[*counter] > 0,
@@ -241,6 +253,14 @@ impl Route {
     pub fn new(code: u32, to: Destination, free: Counter) -> Self {
         let (gates, takes) = (Vec::new(), Vec::new());
         Self { code, gates, takes, gives: vec![free], to, counted: false, inside: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_open(&self, counters: &[i32]) -> bool {
+        match self.gates[..] {
+            [Gate::Has(counter)] => counters[counter] > 0,
+            _ => self.gates.iter().all(|gate| gate.is_open(counters)),
+        }
     }
 }
 

@@ -7,6 +7,7 @@
 //! only `Service` of the station with the same index. This file adds methods to `SamplePath`, and
 //! defines no types.
 
+use super::draws::Draws;
 use super::observer::Observer;
 use crate::engine::Job;
 use crate::engine::lane::Lane;
@@ -14,7 +15,6 @@ use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
 use crate::engine::state::{NEVER, SamplePath, Service, State};
 use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
-use crate::input::window::Window;
 use crate::model::events::Events;
 
 impl SamplePath {
@@ -24,11 +24,11 @@ impl SamplePath {
         job: &Job<'_>,
         events: &Events,
         lane: &mut Lane,
-        window: &Window<'_>,
+        draws: &Draws<'_>,
         observer: &mut O,
     ) -> Result<()> {
         let exit = loop {
-            self.set_clocks(job, events, lane, window, observer);
+            self.set_clocks(job, events, lane, draws, observer);
             let next = if lane.wanted() > 0 { next_event(events, &self.state) } else { None };
             let due = next.map_or(self.state.now, |event| self.state.services[event][0].finish);
             if events.has_overflowed(&self.state.counters) || self.firings_left == 0 {
@@ -54,7 +54,7 @@ impl SamplePath {
                 }
                 self.hold_until(due, events, lane, observer);
             }
-            let event = self.hold_contest(events, first, lane, window).unwrap_or(first);
+            let event = self.hold_contest(events, first, lane, draws).unwrap_or(first);
             self.fire(job, events, event, lane, observer)?;
         };
         self.state.decide_termination(job, lane, exit)
@@ -66,7 +66,7 @@ impl SamplePath {
         job: &Job<'_>,
         events: &Events,
         lane: &mut Lane,
-        window: &Window<'_>,
+        draws: &Draws<'_>,
         observer: &mut impl Observer,
     ) {
         for (index, event) in events.list.iter().enumerate() {
@@ -77,7 +77,7 @@ impl SamplePath {
                 }
                 (Some(_), true) => {
                     let (position, now) = (lane.cursors[index], self.state.now);
-                    let draw = event.draws().then(|| self.draw(job, lane, window, index));
+                    let draw = event.draws().then(|| self.draw(lane, draws, index));
                     let (ticks, code) = draw.map_or((Some(0), 0), |draw| (draw.ticks, draw.code));
                     let finish = ticks.map_or(NEVER, |ticks| now + u64::from(ticks));
                     self.state.services[index].push(Service { finish, code });
@@ -117,13 +117,12 @@ impl SamplePath {
         events: &Events,
         first: usize,
         lane: &mut Lane,
-        window: &Window<'_>,
+        draws: &Draws<'_>,
     ) -> Option<usize> {
         let contest = events.contest_of(first)?;
         let is_enabled = |event: usize| !self.state.services[event].is_empty();
         contest.members.iter().filter(|(event, _)| is_enabled(*event)).nth(1)?;
-        let draw =
-            window.words()[lane.address(window, contest.stream, lane.cursors[contest.stream])];
+        let draw = draws.word(lane, contest.stream);
         lane.cursors[contest.stream] += 1;
         self.at_window_end |= draw < 0;
         contest.winner(draw, &self.state.counters, is_enabled)

@@ -1,12 +1,20 @@
 //! The scalar Marking kernel: the Marking Algorithm (Martinelli, Nicosia and Valigi, 2000) as an
 //! ordinary event loop.
 //!
-//! There is no event list. Each step starts every service that can start, and then moves the part
-//! that finished first among those whose route is open. A blocked part keeps its finish time, so
-//! the first part to be blocked is the first to be released. When a draw is missing from the
-//! record, the moves of that tick still happen and then the path ends. `docs/motion.md` gives the
-//! full rules. This file adds methods to `SamplePath`, and defines no types.
+//! Each step starts every service that can start, and then moves the part that finished first among
+//! those whose route is open. A blocked part keeps its finish time, so the first part to be blocked
+//! is the first to be released. When a draw is missing from the record, the moves of that tick
+//! still happen and then the path ends. `docs/motion.md` gives the full rules.
+//!
+//! The agenda holds, for each station, a time before which none of its parts can move. A part that
+//! turns out to be blocked is left out of that time until a counter in its way rises.
+//!
+//! `EventLoop` runs one path through one window. The methods that this file adds to `SamplePath`
+//! start a service and make a move.
 
+use super::agenda::Agenda;
+use super::draws::Draws;
+use super::effects::{Effects, Move};
 use super::observer::Observer;
 use crate::engine::Job;
 use crate::engine::lane::Lane;
@@ -15,25 +23,13 @@ use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
-use crate::model::network::{Destination, Network, Parts, Role, Route, Schedule, Start, Station};
-
-/// Returns, for each counter, the station whose starts take from it.
-pub(in crate::engine) fn takers(network: &Network) -> Vec<Option<usize>> {
-    let mut takers = vec![None; network.counters.len()];
-    for (index, station) in network.stations.iter().enumerate() {
-        for &counter in station.starts.iter().flat_map(|start| &start.takes).chain([&station.free])
-        {
-            takers[counter] = Some(index);
-        }
-    }
-    takers
-}
+use crate::model::network::{Destination, Parts, Schedule, Start, Station};
 
 /// Runs a lane as far as the window allows, and first creates its path if it has none. A net or an
 /// automaton is passed on to the Clocks kernel.
 pub(in crate::engine) fn advance(
     job: &Job<'_>,
-    takers: &[Option<usize>],
+    effects: &[Effects<'_>],
     lane: &mut Lane,
     window: &Window<'_>,
     observer: &mut impl Observer,
@@ -46,88 +42,160 @@ pub(in crate::engine) fn advance(
         && lane.can_run(window)
     {
         path.at_window_end = false;
+        let draws = &Draws::new(job, lane, window);
         match &job.model.network.events {
-            Some(events) => path.fire_events(job, events, lane, window, observer)?,
-            None => path.advance(job, takers, lane, window, observer)?,
+            Some(events) => path.fire_events(job, events, lane, draws, observer)?,
+            None => EventLoop::run(job, effects, path, lane, draws, observer)?,
         }
     }
     lane.saved = Some(saved);
     Ok(())
 }
 
-impl SamplePath {
-    /// Runs until the lane terminates or reaches the end of the window.
-    fn advance<O: Observer>(
-        &mut self,
-        job: &Job<'_>,
-        takers: &[Option<usize>],
-        lane: &mut Lane,
-        window: &Window<'_>,
-        observer: &mut O,
-    ) -> Result<()> {
-        let exit = loop {
-            if self.at_window_end {
-                break KernelExit::WindowEnd;
-            }
-            // Free servers start after each single move.
-            if let Some(&station) = self.may_start.last() {
-                if !self.try_start(job, lane, window, station, observer) {
-                    self.may_start.pop();
-                }
-                continue;
-            }
-            let next = if lane.wanted() > 0 { self.next_move(&job.model.network) } else { None };
-            let finish =
-                next.map_or(0, |(station, slot, _)| self.state.services[station][slot].finish);
-            if let Some(change) = observer.steer(&self.state, finish.max(self.state.now))? {
-                self.wait_until(change.tick, lane, observer);
-                self.reallocate(job, &change)?;
-                continue;
-            }
-            let Some((station, slot, route)) = next else {
-                break if lane.wanted() == 0 {
-                    KernelExit::AllCounted
-                } else {
-                    KernelExit::Stalled
-                };
-            };
-            if finish > self.state.now {
-                if O::STOPS_AT_DEADLOCK && self.deadlocks_before(job, lane, finish) {
-                    lane.termination = Some(Termination::Anomaly(Anomaly::Deadlock));
-                    return Ok(());
-                }
-                self.wait_until(finish, lane, observer);
-            }
-            observer.depart(&self.state, station, slot, route)?;
-            self.depart(job, takers, lane, station, slot, route)?;
-            if route.counted {
-                self.count(job, lane);
-            }
-        };
-        self.state.decide_termination(job, lane, exit)
-    }
+/// One path, and all that it needs to run through one window.
+struct EventLoop<'a, O> {
+    job: &'a Job<'a>,
+    effects: &'a [Effects<'a>],
+    path: &'a mut SamplePath,
+    lane: &'a mut Lane,
+    draws: &'a Draws<'a>,
+    observer: &'a mut O,
+    agenda: Agenda,
+}
 
-    /// Returns the station, server slot and route of the part that finished first, among those that
-    /// can move. Ties go to the station listed first, then to the service started first.
-    fn next_move<'a>(&self, network: &'a Network) -> Option<(usize, usize, &'a Route)> {
-        let State { now, counters, services, ended } = &self.state;
-        let (mut before, mut chosen) = (if *ended { now + 1 } else { NEVER }, None);
-        for (index, (station, services)) in network.stations.iter().zip(services).enumerate() {
-            for (slot, service) in services.iter().enumerate() {
-                let fits = |route: &&Route| {
-                    route.code == service.code
-                        && route.gates.iter().all(|gate| gate.is_open(counters))
-                };
-                if service.finish < before
-                    && let Some(route) = station.routes.iter().find(fits)
-                {
-                    (before, chosen) = (service.finish, Some((index, slot, route)));
-                }
+impl<'a, O: Observer> EventLoop<'a, O> {
+    /// Runs until the lane terminates or reaches the end of the window.
+    #[inline(never)]
+    fn run(
+        job: &'a Job<'a>,
+        effects: &'a [Effects<'a>],
+        path: &'a mut SamplePath,
+        lane: &'a mut Lane,
+        draws: &'a Draws<'a>,
+        observer: &'a mut O,
+    ) -> Result<()> {
+        let agenda = Agenda::new(effects.len());
+        let mut this = Self { job, effects, path, lane, draws, observer, agenda };
+        (0..effects.len()).for_each(|station| this.enter(station));
+        while this.lane.termination.is_none() {
+            if let Some(exit) = this.step()? {
+                return this.path.state.decide_termination(job, this.lane, exit);
             }
         }
-        chosen
+        Ok(())
     }
 
+    /// Makes the next move and the starts that it allows, or says why there is none.
+    #[inline(always)]
+    fn step(&mut self) -> Result<Option<KernelExit>> {
+        if self.path.may_start {
+            self.start_all();
+        }
+        if self.path.at_window_end {
+            return Ok(Some(KernelExit::WindowEnd));
+        }
+        let is_done = self.lane.wanted() == 0;
+        let next = if is_done { None } else { self.next_move() };
+        let Self { job, path, lane, observer, .. } = self;
+        let due = next.map_or(0, |(finish, ..)| finish).max(path.state.now);
+        if let Some(change) = observer.steer(&path.state, due)? {
+            path.wait_until(change.tick, lane, *observer);
+            path.reallocate(job, &change)?;
+            return Ok(None);
+        }
+        let Some((_, station, slot, next)) = next else {
+            return Ok(Some(if is_done { KernelExit::AllCounted } else { KernelExit::Stalled }));
+        };
+        if due > path.state.now {
+            if O::STOPS_AT_DEADLOCK && path.deadlocks_before(job, lane, due) {
+                lane.termination = Some(Termination::Anomaly(Anomaly::Deadlock));
+                return Ok(None);
+            }
+            path.wait_until(due, lane, *observer);
+        }
+        observer.depart(&path.state, station, slot, next.route)?;
+        path.depart(job, lane, station, slot, next)?;
+        self.unblock(&next.unblocks);
+        // A move adds at most one to each counter, so no station can start twice.
+        for &woken in &next.wakes {
+            if self.try_start(woken) || woken == station {
+                self.enter(woken);
+            }
+        }
+        Ok(None)
+    }
+
+    /// Starts every service that can start, unless the window ends first.
+    #[inline(always)]
+    fn start_all(&mut self) {
+        for station in 0..self.effects.len() {
+            while !self.path.at_window_end && self.try_start(station) {}
+            self.enter(station);
+        }
+        self.path.may_start = self.path.at_window_end;
+    }
+
+    /// Starts one service at a station, if one can start. Returns whether it did.
+    #[inline(always)]
+    fn try_start(&mut self, index: usize) -> bool {
+        let Effects { station, unblocks, .. } = &self.effects[index];
+        let Some(start) = self.path.choose_start(station, index, self.lane, self.draws) else {
+            return false;
+        };
+        self.path.begin(station, index, start, self.lane, self.draws, self.observer);
+        self.unblock(unblocks);
+        true
+    }
+
+    /// Enters a station in the agenda at its earliest finish.
+    #[inline(always)]
+    fn enter(&mut self, station: usize) {
+        let earliest = match &self.path.state.services[station][..] {
+            [only] => only.finish,
+            services => services.iter().map(|service| service.finish).fold(NEVER, u64::min),
+        };
+        self.agenda.set(station, earliest);
+        self.agenda.has_blocked[station] = false;
+    }
+
+    /// Gives the blocked parts of these stations another try.
+    #[inline(always)]
+    fn unblock(&mut self, stations: &[usize]) {
+        for &station in stations {
+            if self.agenda.has_blocked[station] {
+                self.enter(station);
+            }
+        }
+    }
+
+    /// Returns the finish, station, server slot and move of the part that finished first, among
+    /// those that can move. Ties go to the station listed first, then to the service started first.
+    #[inline(always)]
+    fn next_move(&mut self) -> Option<(u64, usize, usize, &'a Move<'a>)> {
+        let State { now, counters, services, ended } = &self.path.state;
+        let horizon = if *ended { now + 1 } else { NEVER };
+        loop {
+            let (time, station) = self.agenda.earliest();
+            if time >= horizon {
+                return None;
+            }
+            let mut next_time = NEVER;
+            for (slot, &Service { finish, code }) in services[station].iter().enumerate() {
+                if finish == time {
+                    if let Some(open) = self.effects[station].open_move(code, counters) {
+                        return Some((time, station, slot, open));
+                    }
+                } else if finish > time {
+                    next_time = next_time.min(finish);
+                }
+            }
+            self.agenda.set(station, next_time);
+            self.agenda.has_blocked[station] = true;
+        }
+    }
+}
+
+impl SamplePath {
     /// Whether the path is deadlocked just before `tick`. If so, the clock is left at `tick - 1`.
     fn deadlocks_before(&mut self, job: &Job<'_>, lane: &Lane, tick: u64) -> bool {
         let now = std::mem::replace(&mut self.state.now, tick - 1);
@@ -138,104 +206,107 @@ impl SamplePath {
         deadlocked
     }
 
+    #[inline(always)]
     fn depart(
         &mut self,
         job: &Job<'_>,
-        takers: &[Option<usize>],
         lane: &mut Lane,
         station: usize,
         slot: usize,
-        route: &Route,
+        Move { route, changes, tally, joins, .. }: &Move<'_>,
     ) -> Result<()> {
-        let stations = &job.model.network.stations;
-        self.state.services[station].remove(slot);
-        for &counter in &route.takes {
-            self.state.counters[counter] -= 1;
+        let services = &mut self.state.services[station];
+        if slot + 1 < services.len() {
+            services[slot..].rotate_left(1);
         }
-        for &counter in route.gives.iter().rev() {
-            self.state.counters[counter] += 1;
-            self.may_start.extend(takers[counter]);
+        services.pop();
+        for &(counter, change) in changes {
+            self.state.counters[counter] += change;
         }
         if let Some(occupancy) = &mut lane.occupancy {
             self.inside += route.inside;
-            occupancy.total.exits += u64::from(route.to == Destination::Exit);
-            occupancy.total.arrivals += u64::from(stations[station].role == Role::Arrivals);
-            occupancy.total.lost += u64::from(matches!(route.to, Destination::Lost { .. }));
-        }
-        match route.to {
-            Destination::Unknown { .. } => self.state.ended = true,
-            Destination::Queue { station, class }
-                if stations[station].schedule == Schedule::Fifo =>
-            {
-                self.enqueue(job, station, class, 1)?;
+            if let Some(tally) = tally {
+                occupancy.total.exits += tally.exits;
+                occupancy.total.arrivals += tally.arrivals;
+                occupancy.total.lost += tally.lost;
             }
-            _ => {}
+        }
+        if let &Some((station, class)) = joins {
+            self.enqueue(job, station, class as usize, 1)?;
+        }
+        if let Destination::Unknown { .. } = route.to {
+            self.state.ended = true;
+        }
+        if route.counted {
+            self.count(job, lane);
         }
         Ok(())
     }
 
-    /// Starts one service at the station, if one can start. Returns whether it did.
-    fn try_start(
+    /// Chooses the station's next start by its schedule, if a server is free and a start is possible.
+    #[inline(always)]
+    fn choose_start<'a>(
         &mut self,
-        job: &Job<'_>,
-        lane: &mut Lane,
-        window: &Window<'_>,
+        station: &'a Station,
         index: usize,
-        observer: &mut impl Observer,
-    ) -> bool {
-        let station: &Station = &job.model.network.stations[index];
+        lane: &mut Lane,
+        draws: &Draws<'_>,
+    ) -> Option<&'a Start> {
         let counters = &self.state.counters;
+        if counters[station.free] <= 0 {
+            return None;
+        }
         let can_start = |start: &&Start| start.takes.iter().all(|&counter| counters[counter] > 0);
         let (scheduled, repeats) = station.starts.split_at(station.scheduled);
-        if counters[station.free] <= 0 {
-            return false;
-        }
-        let (first, is_known) = match station.schedule {
-            Schedule::Priority => (0, true),
-            Schedule::Cyclic => (self.turns[index], true),
-            Schedule::Fifo => (self.queues[index].front().map_or(0, |&class| class as usize), true),
-            Schedule::Random { stream } => {
-                let draw = peek(job, lane, window, stream);
-                (draw.code as usize, draw.ticks.is_some())
-            }
-        };
-        let mut waiting = scheduled[first..].iter().chain(&scheduled[..first]).filter(can_start);
-        let Some(start) = repeats.iter().find(can_start).or_else(|| waiting.next()) else {
-            return false;
-        };
-        let is_scheduled = start.parts != Parts::Again;
-        // A missing scheduling draw ends the record only if there is a choice to make.
-        if is_scheduled && !is_known && waiting.next().is_some() {
-            self.state.ended = true;
-            self.state.counters[station.free] = 0;
-            return false;
-        }
+        let from =
+            |first: usize| scheduled[first..].iter().chain(&scheduled[..first]).filter(can_start);
+        let again = repeats.iter().find(can_start);
         match station.schedule {
-            Schedule::Cyclic if is_scheduled => {
-                self.turns[index] = (start.class + 1) % scheduled.len()
+            Schedule::Random { stream } => {
+                let draw = draws.peek(lane, stream);
+                let mut waiting = from(draw.code as usize);
+                let start = again.or_else(|| waiting.next())?;
+                // A missing scheduling draw ends the record only if there is a choice to make.
+                if again.is_none() && draw.ticks.is_none() && waiting.next().is_some() {
+                    self.state.ended = true;
+                    self.state.counters[station.free] = 0;
+                    return None;
+                }
+                self.draw(lane, draws, stream);
+                Some(start)
             }
-            Schedule::Fifo if is_scheduled => drop(self.queues[index].pop_front()),
-            Schedule::Random { stream } => drop(self.draw(job, lane, window, stream)),
-            _ => {}
+            _ if again.is_some() => again,
+            Schedule::Priority => scheduled.iter().find(can_start),
+            Schedule::Cyclic => {
+                let start = from(self.turns[index]).next()?;
+                self.turns[index] = (start.class + 1) % scheduled.len();
+                Some(start)
+            }
+            Schedule::Fifo => {
+                let first = *self.queues[index].front()? as usize;
+                let start =
+                    Some(&scheduled[first]).filter(can_start).or_else(|| from(first).next())?;
+                self.queues[index].pop_front();
+                Some(start)
+            }
         }
-        self.begin(job, lane, window, index, start, observer);
-        true
     }
 
     /// Starts a service: takes its draw, updates the counters and puts the part on a server.
+    #[inline(always)]
     pub(super) fn begin(
         &mut self,
-        job: &Job<'_>,
-        lane: &mut Lane,
-        window: &Window<'_>,
+        station: &Station,
         index: usize,
         start: &Start,
+        lane: &mut Lane,
+        draws: &Draws<'_>,
         observer: &mut impl Observer,
     ) {
         let position = lane.cursors[start.stream];
-        let Draw { ticks, code, .. } = self.draw(job, lane, window, start.stream);
+        let Draw { ticks, code, .. } = self.draw(lane, draws, start.stream);
         let state = &mut self.state;
-        state.counters[job.model.network.stations[index].free] -= 1;
+        state.counters[station.free] -= 1;
         start.takes.iter().for_each(|&counter| state.counters[counter] -= 1);
         start.gives.iter().for_each(|&counter| state.counters[counter] += 1);
         state.services[index].push(Service {
@@ -243,25 +314,15 @@ impl SamplePath {
             code,
         });
         state.ended |= ticks.is_none();
-        self.inside += i32::from(job.measures_occupancy && start.parts == Parts::New);
+        self.inside += i32::from(start.parts == Parts::New && lane.occupancy.is_some());
         observer.start(state, index, start, position);
     }
 
-    pub(super) fn draw(
-        &mut self,
-        job: &Job<'_>,
-        lane: &mut Lane,
-        window: &Window<'_>,
-        stream: usize,
-    ) -> Draw {
-        let draw = peek(job, lane, window, stream);
+    #[inline(always)]
+    pub(super) fn draw(&mut self, lane: &mut Lane, draws: &Draws<'_>, stream: usize) -> Draw {
+        let draw = draws.peek(lane, stream);
         lane.cursors[stream] += 1;
         self.at_window_end |= draw.is_last;
         draw
     }
-}
-
-/// Returns the lane's next draw of a stream, without using it up.
-fn peek(job: &Job<'_>, lane: &Lane, window: &Window<'_>, stream: usize) -> Draw {
-    job.input.format.unpack(window.words()[lane.address(window, stream, lane.cursors[stream])])
 }

@@ -4,6 +4,7 @@
 
 use std::collections::VecDeque;
 
+use super::draws::Draws;
 use super::observer::{Observer, Reallocation};
 use crate::engine::Job;
 use crate::engine::lane::{Lane, Reading};
@@ -25,7 +26,7 @@ impl SamplePath {
             inside,
             turns: vec![0; stations],
             firings_left: MAX_UNCOUNTED_FIRINGS,
-            may_start: (0..stations).rev().collect(),
+            may_start: true,
             at_window_end: false,
         }
     }
@@ -55,11 +56,12 @@ impl SamplePath {
         let services = vec![Vec::new(); stations.len()];
         let mut path = Self::at(State { now: 0, counters, services, ended: false }, inside);
         lane.cursors = vec![0; job.model.streams.len()];
+        let draws = &Draws::new(job, lane, window);
         for (index, station) in stations.iter().enumerate() {
             for start in &station.starts[..station.scheduled] {
                 if job.opening.is_none() {
                     for _ in 0..start.under_way {
-                        path.begin(job, lane, window, index, start, observer);
+                        path.begin(station, index, start, lane, draws, observer);
                     }
                 }
                 if station.schedule == Schedule::Fifo {
@@ -72,6 +74,7 @@ impl SamplePath {
     }
 
     /// Advances the clock to `tick`, and integrates the work in process over the interval.
+    #[inline(always)]
     pub(super) fn wait_until(&mut self, tick: u64, lane: &mut Lane, observer: &mut impl Observer) {
         observer.elapse(&self.state, tick);
         if let Some(occupancy) = &mut lane.occupancy {
@@ -89,6 +92,7 @@ impl SamplePath {
     }
 
     /// Appends `parts` parts of one class to a station's FIFO queue. Fails if it becomes too long.
+    #[inline(always)]
     pub(super) fn enqueue(
         &mut self,
         job: &Job<'_>,
@@ -100,7 +104,7 @@ impl SamplePath {
         if queue.len() + parts >= MAX_QUEUE {
             return Err(queue_overflow(job, station));
         }
-        queue.extend(std::iter::repeat_n(class as u32, parts));
+        (0..parts).for_each(|_| queue.push_back(class as u32));
         Ok(())
     }
 
@@ -120,7 +124,7 @@ impl SamplePath {
                 self.enqueue(job, index, class, added[waiting_place.waiting].max(0) as usize)?;
             }
         }
-        self.may_start = (0..self.queues.len()).rev().collect();
+        self.may_start = true;
         Ok(())
     }
 
@@ -153,6 +157,6 @@ impl SamplePath {
                 }
             }
         }
-        self.may_start = (0..self.queues.len()).rev().collect();
+        self.may_start = true;
     }
 }
