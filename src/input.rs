@@ -21,7 +21,8 @@
 //! - `random`, `shape`, `distribution`, `failures` and `sampler` turn a seed into draws.
 //!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
 //! - `log` turns a plant's log into records, and `record` stores and resamples them.
-//! - `variants` finds the candidates that share a stream, and `block` draws it for them.
+//! - `variants` finds the candidates that share a stream, and `block` draws it for them. `kept`
+//!   holds the draws that will be needed again.
 //! - `window` lays out the draws that are in memory for the kernels, and `reader` gives them to the
 //!   host one by one.
 //! - `work` recovers a service's working time without its repairs, for `explain`.
@@ -32,6 +33,7 @@ pub(crate) mod compact;
 mod distribution;
 pub(crate) mod draw;
 mod failures;
+mod kept;
 mod log;
 mod quantile_table;
 mod random;
@@ -44,15 +46,15 @@ mod variates;
 pub(crate) mod window;
 mod work;
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use self::clock::Clock;
 use self::draw::{DrawFormat, StreamContext};
+use self::kept::KeptDraws;
 use self::log::Log;
 use self::quantile_table::QuantileTables;
 pub(crate) use self::record::{Record, RecordEnd};
-use self::sampler::{Means, RandomNumbers, Sampler};
+use self::sampler::{Means, Sampler};
 pub(crate) use self::work::WorkTimes;
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
@@ -82,10 +84,8 @@ pub(crate) struct Input {
     pub is_compact: bool,
     /// For each station, the route code that marks the end of the record, if it has one.
     unknown_codes: Vec<Option<u32>>,
-    /// A cache of the random numbers last drawn for each stream that has several variants. The next
-    /// tile of candidates often needs the same numbers.
     #[serde(skip)]
-    kept: Arc<Mutex<HashMap<usize, RandomNumbers>>>,
+    pub kept: Arc<KeptDraws>,
     #[serde(skip)]
     tables: Arc<QuantileTables>,
 }

@@ -184,6 +184,9 @@ impl Engine {
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
     ) -> Result<(&'c [usize], Result<Vec<Tally>, Abort>)> {
         let mut tile = Tile::new(job, self.requirements(job, kernel), candidates)?;
+        if tile.members.len() < job.candidates.len() - checkpoint.dropped.len() {
+            job.input.kept.expect_again(job.length.numbers());
+        }
         let on_vectors = |level: Level, tile: &Tile<'_>, checkpoint: &mut Checkpoint| {
             let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
                 simd::advance(job, level, kernel, group, lanes, window)

@@ -2,9 +2,9 @@
 //! has one, and otherwise from its distributions.
 
 use std::ops::Range;
-use std::sync::PoisonError;
 
 use super::failures::FailureState;
+use super::kept::Stretch;
 use super::sampler::RandomNumbers;
 use super::variants::Variants;
 use super::{Input, compact};
@@ -56,11 +56,35 @@ impl Block<'_> {
                     row.iter_mut().for_each(|word| *word = input.format.scale(*word, factor));
                 }
             }
+        } else if variants.of(self.stream) == 1 && stream.variables().is_empty() {
+            self.fill_or_copy(positions, failure_states, out)?;
         } else {
             self.fill(positions, failure_states, out)?;
         }
         if input.is_compact && stream.is_observable() {
             compact::round(out, input.format);
+        }
+        Ok(())
+    }
+
+    fn stretch(&self, positions: Range<u32>) -> Stretch {
+        Stretch { stream: self.stream, replications: self.replications.clone(), positions }
+    }
+
+    /// Draws a stream that is the same in every candidate, unless these draws have been kept.
+    fn fill_or_copy(
+        &self,
+        positions: Range<u32>,
+        failure_states: &mut [FailureState],
+        out: &mut [i32],
+    ) -> Result<()> {
+        let stretch = self.stretch(positions.clone());
+        if let Some(drawn) = self.input.kept.find(&stretch) {
+            out.copy_from_slice(&drawn.words);
+            failure_states.clone_from_slice(&drawn.failure_states);
+        } else {
+            self.fill(positions, failure_states, out)?;
+            self.input.kept.offer(stretch, out, failure_states);
         }
         Ok(())
     }
@@ -97,11 +121,7 @@ impl Block<'_> {
         let rows = out.chunks_mut(stream_words);
         let stream = &self.variants.streams[self.stream];
         let samplers = &self.variants.samplers[self.stream];
-        let kept = || self.input.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        let suits = |kept: &RandomNumbers| {
-            kept.positions == positions && kept.replications == self.replications
-        };
-        let found = kept().remove(&self.stream).filter(suits);
+        let found = self.input.kept.take_numbers(&self.stretch(positions.clone()));
         let mut numbers = found.unwrap_or_else(|| {
             RandomNumbers::new(self.input.context(stream), positions, self.replications.clone())
         });
@@ -114,7 +134,7 @@ impl Block<'_> {
             )?;
         }
         if samplers.len() > 1 && stream_words <= MAX_CACHED_DRAWS / self.variants.streams.len() {
-            kept().insert(self.stream, numbers);
+            self.input.kept.keep_numbers(self.stream, numbers);
         }
         Ok(())
     }

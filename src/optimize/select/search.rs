@@ -65,7 +65,9 @@ pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Resu
         let neighbours = centres.iter().flat_map(|centre| space.neighbours(centre, share));
         let batch = Candidates::of(study.scenario, centres.iter().cloned().chain(neighbours));
         let (before, entrants) = (selector.effort, batch.len());
-        let Some(near) = selector.sample(&study.model_for(&batch)?, batch, replications)? else {
+        let Some(near) =
+            selector.sample_to_repeat(&study.model_for(&batch)?, batch, replications)?
+        else {
             break;
         };
 

@@ -63,6 +63,17 @@ impl Selector<'_> {
         self.sample_again(model, candidates)
     }
 
+    /// Does as `sample` does, and keeps the draws for `sample_again`.
+    pub fn sample_to_repeat(
+        &mut self,
+        model: &Model,
+        candidates: Candidates,
+        replications: u32,
+    ) -> Result<Option<Sample>> {
+        self.study.input.kept.expect_again(self.fresh(replications).numbers());
+        self.sample(model, candidates, replications)
+    }
+
     /// Replays candidates on the input of the last sample. Returns `None` if the selection was
     /// stopped early.
     pub fn sample_again(
