@@ -14,14 +14,16 @@
 //! Rebasing moves the origin of a lane's 32-bit clock forwards, so that the clock never overflows.
 //! A lane's ring buffers are called its *history*, and are stored apart from its words.
 //!
-//! `max_plus`, `marking` and `clocks` implement `PackedKernel`. `steps` and `plain` describe a step
-//! of the Marking kernel as tables, and `transitions` a cycle of the recursion. `column` gives
-//! access to one lane's words.
+//! `max_plus`, `marking` and `clocks` implement `PackedKernel`. `steps`, `moves` and `plain`
+//! describe a step of the Marking kernel as tables, and `transitions` a cycle of the recursion.
+//! `ledgers` is a compact form of most stations. `column` gives access to one lane's words.
 
 pub(super) mod clocks;
-mod column;
+pub(super) mod column;
+pub(super) mod ledgers;
 pub(super) mod marking;
 pub(super) mod max_plus;
+pub(super) mod moves;
 pub(super) mod plain;
 pub(super) mod steps;
 pub(super) mod transitions;

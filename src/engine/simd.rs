@@ -6,15 +6,18 @@
 //!
 //! Each vector element is one lane. Lanes may take different steps, so the kernels use masks in
 //! place of branches. `max_plus`, `marking`, `plain` and `clocks` each have a *twin*: a shader of
-//! the same name that takes the same steps. `tandem` and `sprint` are fast paths of the max-plus
-//! kernel. `vector` and `lanes` hold the basic operations.
+//! the same name that takes the same steps. `marking` leaves the part of a step that goes lane by
+//! lane to `stepper` and `passes`. `tandem` and `sprint` are fast paths of the max-plus kernel.
+//! `vector` and `lanes` hold the basic operations.
 
 mod clocks;
 mod lanes;
 mod marking;
 mod max_plus;
+mod passes;
 mod plain;
 pub(super) mod sprint;
+mod stepper;
 mod tandem;
 mod vector;
 
@@ -33,6 +36,9 @@ use crate::input::window::Window;
 /// The environment variable that selects a narrower instruction set than the CPU's best, so that
 /// the sets can be compared.
 const LEVEL_VARIABLE: &str = "MANYPATH_SIMD";
+
+/// A `plain` step looks at every move, so with more than these the general step is as quick.
+const MAX_PLAIN_MOVES: usize = 14;
 
 /// Returns the instruction set to use, and its name.
 pub(crate) fn level() -> Result<(Level, &'static str)> {
@@ -68,7 +74,7 @@ pub(super) trait SimdKernel: PackedKernel {
 
 impl SimdKernel for Marking<'_> {
     fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
-        match &self.plain {
+        match self.plain.as_ref().filter(|plain| plain.moves.len() <= MAX_PLAIN_MOVES) {
             Some(plain) => {
                 dispatch!(level, simd => plain::run(simd, plain, self.tick_bits, rows, window.words()))
             }

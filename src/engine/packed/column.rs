@@ -10,7 +10,7 @@ use crate::engine::lane::{Lane, Occupancy, Reading};
 use crate::input::window::Window;
 
 /// A view of one lane's words, indexed by `Word`.
-pub(super) struct Column<'a> {
+pub(in crate::engine) struct Column<'a> {
     pub rows: &'a mut [Row],
     pub lane: usize,
 }

@@ -7,13 +7,14 @@
 use serde::Serialize;
 
 use super::column::Column;
+use super::moves::MoveTables;
 use super::plain::Plain;
 use super::steps::{ENDED, IDLE, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, StepTables};
 use super::{CLOCK_LIMIT, PackedKernel, Row};
 use crate::engine::Job;
 use crate::engine::lane::Lane;
 use crate::engine::state::{self, SamplePath, SavedState, Service, State};
-use crate::engine::termination::{Abort, KernelExit};
+use crate::engine::termination::{Abort, KernelExit, Termination};
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 
@@ -27,6 +28,8 @@ pub(in crate::engine) struct Marking<'a> {
     pub job: &'a Job<'a>,
     #[serde(flatten)]
     pub steps: StepTables,
+    #[serde(skip)]
+    pub moves: MoveTables,
     /// The tables of the shorter step, if the network is simple enough for it.
     pub plain: Option<Plain>,
     /// Whether a draw can be missing from the record.
@@ -41,6 +44,7 @@ impl<'a> Marking<'a> {
             job,
             has_marks: job.input.record_length.is_some(),
             plain: Plain::of(&job.model.network, &steps),
+            moves: MoveTables::new(&job.model.network, &steps),
             steps,
             tick_bits: job.input.format.tick_bits,
         }
@@ -107,6 +111,9 @@ impl PackedKernel for Marking<'_> {
         for (index, lane) in lanes.iter_mut().enumerate() {
             let SamplePath { state, queues, inside, turns, .. } =
                 SamplePath::take(self.job, lane, window)?;
+            if lane.is_padding {
+                lane.termination = Some(Termination::Finished);
+            }
             let mut words = Column { rows, lane: index };
             words[PENDING] = 1;
             words[ENDED] = state.ended.into();

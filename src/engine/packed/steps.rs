@@ -51,6 +51,9 @@ pub const NEVER: i32 = i32::MAX - 1;
 /// number among all the network's routes.
 pub const SLOT_BITS: u32 = 8;
 
+/// The longest ring that is made to fit its station's room. Longer queues seldom fill.
+const MAX_FITTED_RING: usize = 1_024;
+
 /// The layout of a lane's words, and the tables that define a step, for one network.
 #[derive(Serialize)]
 pub struct StepTables {
@@ -110,6 +113,9 @@ pub struct Ring {
     pub tail: Word,
     pub base: i32,
     pub mask: i32,
+    /// Whether the station's room is so small that the ring can never fill.
+    #[serde(skip)]
+    pub always_fits: bool,
 }
 
 /// One station's servers, and the ways in which they start a service.
@@ -157,7 +163,8 @@ pub struct Meters {
 }
 
 impl StepTables {
-    /// Builds the tables. `rings` gives the capacity of each station's FIFO ring: a power of two.
+    /// Builds the tables. `rings` gives the capacity of each station's FIFO ring, a power of two,
+    /// for where the station's room does not limit its queue to a short one.
     pub fn new(job: &Job<'_>, rings: &[usize]) -> Self {
         let network = &job.model.network;
         let mut words = Words::new(&[LEFT, NOW, LAST_NOW, ENDED, PAUSED, PENDING, STALLED]);
@@ -181,7 +188,7 @@ impl StepTables {
             history: 0,
         };
         for (station, &ring) in network.stations.iter().zip(rings) {
-            steps.add_station(station, ring);
+            steps.add_station(job, station, ring);
         }
         let routes = network
             .stations
@@ -191,7 +198,7 @@ impl StepTables {
         steps
     }
 
-    fn add_station(&mut self, station: &Station, ring: usize) {
+    fn add_station(&mut self, job: &Job<'_>, station: &Station, ring: usize) {
         let first = self.stations.last().map_or(0, |last| last.tags.first + last.tags.len);
         let mut each_server = |name, needed: bool| {
             let servers = if needed { station.servers } else { 0 };
@@ -229,8 +236,14 @@ impl StepTables {
             network::Schedule::Fifo => {
                 let (head, tail, base) =
                     (self.words.add("head"), self.words.add("tail"), self.history as i32);
-                self.history += ring;
-                Schedule::Fifo { ring: Ring { head, tail, base, mask: ring as i32 - 1 } }
+                let fitted = longest_queue(job, self.stations.len())
+                    .map(|parts| (parts + 2).next_power_of_two())
+                    .filter(|&len| len <= MAX_FITTED_RING);
+                let (len, always_fits) = (fitted.unwrap_or(ring), fitted.is_some());
+                self.history += len;
+                Schedule::Fifo {
+                    ring: Ring { head, tail, base, mask: len as i32 - 1, always_fits },
+                }
             }
         };
         let words = |counters: &[usize]| {
@@ -298,6 +311,18 @@ impl StepTables {
         }
         changes
     }
+}
+
+/// Returns the most parts that a station can hold in any candidate, if its classes share one limit.
+fn longest_queue(job: &Job<'_>, index: usize) -> Option<usize> {
+    let stations = &job.model.network.stations;
+    // A store shares the cards of the machine before it.
+    let machine = &stations[index - usize::from(stations[index].role == Role::Store)];
+    let [buffer] = &machine.buffers[..] else { return None };
+    let &Gate::Has(room) = buffer.gates.first()? else { return None };
+    let counters = || buffer.queues.iter().map(|&(_, waiting)| waiting).chain([room]);
+    let parts = |values| counters().map(|at| job.model.counter(at, values) as usize).sum();
+    job.candidates.iter().map(parts).max()
 }
 
 fn name(kind: CounterKind) -> &'static str {

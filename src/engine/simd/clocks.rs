@@ -29,7 +29,7 @@ struct Group<'a, S: Simd> {
 /// Fires events until every lane has paused.
 #[inline(always)]
 pub(super) fn run<S: Simd>(simd: S, kernel: &Clocks<'_>, rows: &mut [Row], draws: &[i32]) {
-    let lanes = Lanes { simd, rows, history: &mut [], draws, tick_bits: kernel.tick_bits };
+    let lanes = Lanes::new(simd, rows, &mut [], draws, kernel.tick_bits);
     let (zero, one) = (lanes.splat(0), lanes.splat(1));
     let awake = !lanes.get(PAUSED).below(zero);
     let mut group = Group { lanes, kernel };

@@ -6,8 +6,8 @@
 
 use fearless_simd::Simd;
 
-use super::vector::{Mask, Vector};
-use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED};
+use super::vector::{Mask, Vector, has_mask_registers};
+use crate::engine::packed::steps::{ENDED, NOW, PAUSED};
 use crate::engine::packed::{CLOCK_LIMIT, LANES, Row, Word};
 
 /// A group's words, history and draws. Methods that take a mask change only the lanes in it.
@@ -17,9 +17,24 @@ pub(super) struct Lanes<'a, S: Simd> {
     pub history: &'a mut [Row],
     pub draws: &'a [i32],
     pub tick_bits: u32,
+    /// Zero. A selection is ORed with this before it is stored. If the compiler knew its value, it
+    /// would use masked stores on AVX2, which are very slow on some CPUs.
+    pub whole: Vector<S>,
 }
 
-impl<S: Simd> Lanes<'_, S> {
+impl<'a, S: Simd> Lanes<'a, S> {
+    #[inline(always)]
+    pub fn new(
+        simd: S,
+        rows: &'a mut [Row],
+        history: &'a mut [Row],
+        draws: &'a [i32],
+        tick_bits: u32,
+    ) -> Self {
+        let zero = if has_mask_registers(simd) { 0 } else { std::hint::black_box(0) };
+        Self { simd, rows, history, draws, tick_bits, whole: Vector::splat(simd, zero) }
+    }
+
     #[inline(always)]
     pub fn splat(&self, value: i32) -> Vector<S> {
         Vector::splat(self.simd, value)
@@ -38,7 +53,7 @@ impl<S: Simd> Lanes<'_, S> {
 
     #[inline(always)]
     pub fn set(&mut self, word: Word, lanes: Mask<S>, value: Vector<S>) {
-        self.rows[word] = lanes.select(value, self.get(word)).row();
+        self.rows[word] = (lanes.select(value, self.get(word)) | self.whole).row();
     }
 
     #[inline(always)]
@@ -60,20 +75,6 @@ impl<S: Simd> Lanes<'_, S> {
     #[inline(always)]
     pub fn is_mark(&self, draw: Vector<S>) -> Mask<S> {
         self.ticks(draw).equals(self.splat((1 << self.tick_bits) - 1))
-    }
-
-    /// Returns the finish time and route code of a service that starts at `now` with the draw at
-    /// `address`. In `lanes`, a last draw sets `PAUSED` and a missing draw sets `ENDED`.
-    #[inline(always)]
-    pub fn draw(&mut self, address: Vector<S>, lanes: Mask<S>, now: Vector<S>) -> [Vector<S>; 2] {
-        let draw = address.gather(self.simd, self.draws);
-        let missing = self.is_mark(draw);
-        // Missing and last draws are rare. A branch keeps them off the critical path between steps.
-        if (lanes & (missing | draw.below(self.splat(0)))).any() {
-            self.set(PAUSED, lanes & draw.below(self.splat(0)), draw);
-            self.set(ENDED, lanes & missing, self.splat(1));
-        }
-        [missing.select(self.splat(NEVER), now + self.ticks(draw)), self.code(draw)]
     }
 
     /// In `lanes`, takes the draw at a cursor, and pauses the lane if that is the window's last.

@@ -1,25 +1,29 @@
-//! The Marking kernel on vector lanes: the twin of `shaders/marking.wgsl`.
+//! The Marking kernel on the CPU. It takes the same steps as `shaders/marking.wgsl`, but a step
+//! changes only the stations that its move involves.
 //!
-//! In each step, every lane finds its earliest possible move in the `StepTables`, makes the move,
-//! and starts up to two services. If more services could start, the lane sets `PENDING` and starts
-//! them in further steps before its next move.
-//!
-//! `Starts` records which lanes have started one or two services in the step, and where their draws
-//! are.
+//! A *round* is one step of every running lane. Vectors find each lane's earliest possible move,
+//! which takes five instructions for each server. Then `stepper` makes the lanes' moves and starts
+//! their services, one lane after another. This file adds methods to `Lanes`, and defines no types.
 
 use fearless_simd::Simd;
 
 use super::lanes::Lanes;
+use super::passes::Round;
+use super::stepper::Stepper;
 use super::vector::{Mask, Vector};
+use crate::engine::packed::column::Column;
 use crate::engine::packed::marking::Marking;
-use crate::engine::packed::steps::{
-    ENDED, IDLE, LAST_NOW, LEFT, NOW, Offer, PAUSED, PENDING, Push, Ring, SLOT_BITS, STALLED,
-    Schedule, Servers, Start, Tags,
+use crate::engine::packed::moves::{
+    ENDS_RECORD, FLAG_BITS, Fork, HAS_OTHERS, IS_ARRIVAL, IS_COUNTED, IS_EXIT, IS_LOST, MoveTables,
+    Offer, Offset, Opening,
 };
-use crate::engine::packed::{LANES, Row};
+use crate::engine::packed::steps::{
+    ENDED, IDLE, LAST_NOW, LEFT, Meters, NOW, PAUSED, PENDING, STALLED,
+};
+use crate::engine::packed::{LANES, Row, Word};
 use crate::model::network::Gate;
 
-/// Takes steps until every lane has paused. A step is at most one move and then two starts.
+/// Runs rounds until every lane has paused.
 #[inline(always)]
 pub(super) fn run<S: Simd>(
     simd: S,
@@ -28,287 +32,186 @@ pub(super) fn run<S: Simd>(
     history: &mut [Row],
     draws: &[i32],
 ) {
-    let steps = &kernel.steps;
-    let mut lanes = Lanes { simd, rows, history, draws, tick_bits: kernel.tick_bits };
-    let (zero, one, nothing) = (lanes.splat(0), lanes.splat(1), lanes.splat(-1));
-    // For each station: the lanes that start there, and those in which that is the second start.
-    let mut starting = vec![(Mask::none(simd), Mask::none(simd)); steps.stations.len()];
+    let Marking { steps, moves: tables, tick_bits, .. } = kernel;
+    let mut wide = tables.widen(steps, rows);
+    let mut lanes = Lanes::new(simd, &mut wide, history, draws, *tick_bits);
+    let mut ledgers = vec![Row::ZERO; tables.ledgers.len];
+    let ledgers: &mut [i32] = bytemuck::cast_slice_mut(&mut ledgers);
+    for lane in (lanes.awake() & lanes.has(PENDING)).lanes() {
+        lanes.stepper(kernel, ledgers).start_all(lane);
+    }
+    let (running, own) = (lanes.awake(), |lane| lane * tables.ledgers.len..);
+    for lane in running.lanes() {
+        let last_seat = |station| tables.seat(station, tables.servers[station].end - 1, lane);
+        let words = Column { rows: lanes.rows, lane };
+        tables.ledgers.open(&mut ledgers[own(lane)], &words, lanes.history, last_seat);
+    }
+    let mut round = Round::new();
     loop {
-        let awake = !lanes.get(PAUSED).below(zero);
-        let pending = awake & lanes.has(PENDING);
-        let (left, now) = (lanes.get(LEFT), lanes.get(NOW));
-
-        // Choose the earliest move whose route is open.
-        let may_move = awake & !pending & zero.below(left);
-        let mut best = lanes.horizon(may_move);
-        let mut chosen = nothing;
-        for offer in &steps.offers {
-            let key = lanes.get(offer.key);
-            let better = lanes.fits(offer, key.below(best));
-            (best, chosen) =
-                (better.select(key, best), better.select(lanes.splat(offer.tag), chosen));
+        let may_move = lanes.awake() & lanes.has(LEFT);
+        for opening in &tables.openings {
+            lanes.find_room(opening);
         }
-        let moves = nothing.below(chosen);
-        if !(moves | pending).any() {
-            lanes.set(STALLED, may_move, one);
-            return;
+        for fork in &tables.forks {
+            lanes.pick_room(fork);
         }
-        let then = moves.select(best.max(now), now);
-        lanes.rows[NOW] = then.row();
-        if let Some(meters) = &steps.meters {
-            lanes.add_product(
-                [meters.sums[0], meters.sums[1]],
-                lanes.get(meters.inside),
-                then - now,
-            );
+        let (finish, chosen, moves) = lanes.choose(tables, may_move);
+        if !moves.any() {
+            lanes.set(STALLED, may_move, lanes.splat(1));
+            break;
         }
-
-        // Make the chosen move.
-        for effect in &steps.effects {
-            let taken = lanes.among(chosen, effect.tags);
-            for &(word, amount) in &effect.changes {
-                lanes.add(word, taken, amount);
-            }
+        lanes.wait_until(finish, moves, steps.meters.as_ref());
+        round.chosen = chosen.row();
+        // The lanes that only fill up a group are its last.
+        let in_use = LANES - moves.bits().leading_zeros() as usize;
+        lanes.stepper(kernel, ledgers).make_moves(&mut round, in_use);
+        for servers in &tables.parallel {
+            lanes.close_up(&tables.offers[servers.clone()]);
         }
-        for push in &steps.pushes {
-            lanes.push(push, lanes.among(chosen, push.tags));
-        }
-        let counted = lanes.get(LEFT).below(left);
-        lanes.set(LAST_NOW, counted, then);
-        if let Some(meters) = &steps.meters {
-            for (last, sum) in meters.last.into_iter().zip(meters.sums) {
-                lanes.set(last, counted, lanes.get(sum));
-            }
-        }
-
-        // Find the first two stations that can start. Any more wait for a step of their own.
-        let mut starts = Starts {
-            once: Mask::none(simd),
-            twice: Mask::none(simd),
-            more: Mask::none(simd),
-            addresses: [zero; 2],
-        };
-        for (station, starting) in steps.stations.iter().zip(&mut starting) {
-            let earlier = starts.once;
-            *starting =
-                (lanes.start(station, awake & lanes.has(station.free), &mut starts), earlier);
-        }
-        lanes.set(PENDING, awake, (starts.more | pending & starts.once).select(one, zero));
-
-        let first = lanes.draw(starts.addresses[0], starts.once, then);
-        let second = lanes.draw(starts.addresses[1], starts.twice, then);
-        for (station, &(starts, is_second)) in steps.stations.iter().zip(&starting) {
-            let service =
-                [is_second.select(second[0], first[0]), is_second.select(second[1], first[1])];
-            lanes.hand_over(station, chosen, starts, service);
+        let flags = Vector::load(simd, &round.flags);
+        let with_others = lanes.flagged(flags, HAS_OTHERS).lanes();
+        lanes.stepper(kernel, ledgers).start_services(&mut round, with_others);
+        lanes.count(flags, moves, steps.meters.as_ref());
+    }
+    for servers in &tables.parallel {
+        for _ in servers.clone() {
+            lanes.close_up(&tables.offers[servers.clone()]);
         }
     }
-}
-
-/// The services started so far in one step.
-struct Starts<S: Simd> {
-    /// The lanes that have started at least one service.
-    once: Mask<S>,
-    /// The lanes that have started two services.
-    twice: Mask<S>,
-    /// The lanes that could start a third service, which must wait for the next step.
-    more: Mask<S>,
-    /// The addresses of the draws of the first and second services.
-    addresses: [Vector<S>; 2],
-}
-
-impl<S: Simd> Starts<S> {
-    /// Returns the `ready` lanes that may still start a service in this step, and adds the other
-    /// ready lanes to `more`.
-    #[inline(always)]
-    fn admit(&mut self, ready: Mask<S>) -> Mask<S> {
-        self.more |= ready & self.twice;
-        ready & !self.twice
+    for lane in running.lanes() {
+        let mut words = Column { rows: lanes.rows, lane };
+        tables.ledgers.close(&ledgers[own(lane)], &mut words, lanes.history);
     }
-
-    #[inline(always)]
-    fn add(&mut self, starts: Mask<S>, address: Vector<S>) {
-        let [first, second] = self.addresses;
-        self.addresses =
-            [(starts & !self.once).select(address, first), starts.select(address, second)];
-        self.twice |= starts & self.once;
-        self.once |= starts;
-    }
+    tables.narrow(steps, &wide, rows);
 }
 
 impl<S: Simd> Lanes<'_, S> {
-    /// Returns the lanes whose chosen move is in `tags`.
     #[inline(always)]
-    fn among(&self, chosen: Vector<S>, tags: Tags) -> Mask<S> {
-        (chosen - self.splat(tags.first)).below_unsigned(self.splat(tags.len))
+    fn stepper<'a>(&'a mut self, kernel: &'a Marking<'a>, ledgers: &'a mut [i32]) -> Stepper<'a> {
+        Stepper::new(kernel, self.rows, ledgers, self.history, self.draws)
     }
 
-    /// Returns those of `lanes` whose part is bound for this route and finds its gates open.
     #[inline(always)]
-    fn fits(&self, offer: &Offer, mut lanes: Mask<S>) -> Mask<S> {
-        if let Some((word, code)) = offer.code {
-            lanes &= self.get(word).equals(self.splat(code));
+    fn awake(&self) -> Mask<S> {
+        !self.get(PAUSED).below(self.splat(0))
+    }
+
+    #[inline(always)]
+    fn at(&self, word: Offset) -> Vector<S> {
+        Vector::load(self.simd, &self.rows[word.row()])
+    }
+
+    /// Finds the earliest offer that has room. Returns its key, its index, and the lanes that have
+    /// one. The other lanes get the offer that changes nothing.
+    #[inline(always)]
+    fn choose(&self, tables: &MoveTables, may_move: Mask<S>) -> (Vector<S>, Vector<S>, Mask<S>) {
+        assert!(self.rows.len() == tables.words);
+        let at = |word: Offset| {
+            // SAFETY: an offer's words are among those that the tables allotted.
+            unsafe { &*self.rows.as_ptr().cast::<i32>().add(word.index(0)).cast::<Row>() }
+        };
+        let offers = &tables.offers[..tables.offers.len() - 1];
+        let (one, none) = (self.splat(1), self.splat(offers.len() as i32));
+        let (mut best, mut chosen) = (self.horizon(may_move) - one, none);
+        // The last to be seen wins a tie.
+        for (index, &Offer { key, room, .. }) in offers.iter().enumerate().rev() {
+            // All ones, as a key, is later than any other.
+            let is_full = Vector::load(self.simd, at(room)).below(one);
+            let key = Vector::load(self.simd, at(key)) | is_full.ones();
+            best = best.min_unsigned(key);
+            chosen = best.equals(key).select(self.splat(index as i32), chosen);
         }
-        if let Some(room) = offer.room {
-            lanes &= self.has(room);
+        let chosen = may_move.select(chosen, none);
+        (best, chosen, chosen.below(none))
+    }
+
+    #[inline(always)]
+    fn find_room(&mut self, opening: &Opening) {
+        let mut most = self.splat(0);
+        for gates in &opening.routes {
+            most = most.max(self.room(gates));
         }
-        for gate in &offer.gates {
-            lanes &= match gate {
-                Gate::Has(counter) => self.has(*counter),
-                Gate::Either(room, free) => self.has(*room) | self.has(*free),
+        self.rows[opening.room.row()] = most.row();
+    }
+
+    #[inline(always)]
+    fn pick_room(&mut self, fork: &Fork) {
+        let (tag, mut room) = (self.at(fork.offer.tag), self.at(fork.branches[0].1));
+        for &(first, other) in &fork.branches[1..] {
+            room = tag.below(self.splat(first)).select(room, self.at(other));
+        }
+        self.rows[fork.offer.room.row()] = room.row();
+    }
+
+    /// Returns a number that is positive in the lanes where all the gates are open.
+    #[inline(always)]
+    fn room(&self, gates: &[Gate<Word>]) -> Vector<S> {
+        let mut least = self.splat(1);
+        for gate in gates {
+            least = least.min(match gate {
+                Gate::Has(counter) => self.get(*counter),
+                Gate::Either(room, free) => self.get(*room).max(self.get(*free)),
                 Gate::Seat { seat, seats, buffer } => {
                     let mut spare = self.get(*buffer);
                     for &seat in seats {
                         spare += self.get(seat).min(self.splat(0));
                     }
-                    self.has(*seat) | self.splat(0).below(spare)
+                    self.get(*seat).max(spare)
                 }
-            };
+            });
         }
-        lanes
+        least
     }
 
-    /// Appends a class to a FIFO queue in the `taken` lanes, and pauses any lane whose ring is
-    /// full.
+    /// Advances the clock of each lane that `moves` to `finish`, unless that is past.
     #[inline(always)]
-    fn push(&mut self, push: &Push, taken: Mask<S>) {
-        let Ring { head, tail, base, mask } = push.ring;
-        for lane in taken.lanes() {
-            self.history[(base + (self.rows[tail].0[lane] & mask)) as usize].0[lane] = push.class;
+    fn wait_until(&mut self, finish: Vector<S>, moves: Mask<S>, meters: Option<&Meters>) {
+        let now = self.get(NOW);
+        let then = moves.select(finish.max(now), now);
+        self.rows[NOW] = then.row();
+        if let Some(&Meters { inside, sums: [low, high, ..], .. }) = meters {
+            self.add_product([low, high], self.get(inside), then - now);
         }
-        self.add(tail, taken, 1);
-        let full = self.splat(mask).below(self.get(tail) - self.get(head));
-        self.set(PAUSED, full, self.splat(-1));
+    }
+
+    /// Moves down by one slot the services that come after a station's first idle server. So they
+    /// stay in order of start, and a new one can go in the last slot.
+    #[inline(always)]
+    fn close_up(&mut self, servers: &[Offer]) {
+        let (idle, mut latest) = (self.splat(IDLE), self.splat(0));
+        for (here, next) in servers.iter().zip(&servers[1..]) {
+            latest = latest.max(self.at(here.key));
+            self.put(here.key, latest.equals(idle), self.at(next.key));
+            self.put(here.tag, latest.equals(idle), self.at(next.tag));
+        }
+        self.put(servers[servers.len() - 1].key, latest.equals(idle), idle);
     }
 
     #[inline(always)]
-    fn can_take(&self, start: &Start, mut lanes: Mask<S>) -> Mask<S> {
-        for &counter in &start.takes {
-            lanes &= self.has(counter);
-        }
-        lanes
+    fn put(&mut self, word: Offset, lanes: Mask<S>, value: Vector<S>) {
+        self.rows[word.row()] = (lanes.select(value, self.at(word)) | self.whole).row();
     }
 
-    /// Updates the counters and the cursor for a start, and returns the address of its draw.
+    /// Adds the round's moves to the counts. `flags` holds the `Move::flags` of each lane.
     #[inline(always)]
-    fn take(&mut self, start: &Start, lanes: Mask<S>) -> Vector<S> {
-        for &counter in &start.takes {
-            self.add(counter, lanes, -1);
+    fn count(&mut self, flags: Vector<S>, moves: Mask<S>, meters: Option<&Meters>) {
+        let counted = self.flagged(flags, IS_COUNTED);
+        self.add(LEFT, counted, -1);
+        self.add(ENDED, self.flagged(flags, ENDS_RECORD), 1);
+        self.set(LAST_NOW, counted, self.get(NOW));
+        let Some(&Meters { inside, sums, last }) = meters else { return };
+        self.set(inside, moves, self.get(inside) + self.splat(2) - (flags >> FLAG_BITS));
+        let [_, _, exits, arrivals, lost] = sums;
+        self.add(exits, self.flagged(flags, IS_EXIT), 1);
+        self.add(arrivals, self.flagged(flags, IS_ARRIVAL), 1);
+        self.add(lost, self.flagged(flags, IS_LOST), 1);
+        for (last, sum) in last.into_iter().zip(sums) {
+            self.set(last, counted, self.get(sum));
         }
-        for &counter in &start.gives {
-            self.add(counter, lanes, 1);
-        }
-        let address = self.get(start.cursor);
-        self.add(start.cursor, lanes, 1);
-        address
     }
 
-    /// Starts a service in each of the `idle` lanes that can start one, and returns those lanes.
     #[inline(always)]
-    fn start(&mut self, station: &Servers, idle: Mask<S>, starts: &mut Starts<S>) -> Mask<S> {
-        let (lanes, address) = match &station.starts[..] {
-            [only] => {
-                let lanes = starts.admit(self.can_take(only, idle));
-                (lanes, self.take(only, lanes))
-            }
-            _ => self.start_a_class(station, idle, starts),
-        };
-        self.add(station.free, lanes, -1);
-        starts.add(lanes, address);
-        lanes
-    }
-
-    /// Chooses by the schedule among a station's several starts, and takes the chosen one. Returns
-    /// the lanes that start, and the addresses of their draws.
-    #[inline(always)]
-    fn start_a_class(
-        &mut self,
-        station: &Servers,
-        idle: Mask<S>,
-        starts: &mut Starts<S>,
-    ) -> (Mask<S>, Vector<S>) {
-        let (zero, nobody, classes) =
-            (self.splat(0), self.splat(i32::MAX), self.splat(station.scheduled as i32));
-        let mut draw = zero;
-        let first = match station.schedule {
-            Schedule::Priority => zero,
-            Schedule::Cyclic { turn } => self.get(turn),
-            Schedule::Fifo { ring } => {
-                let row = self.splat(ring.base) + (self.get(ring.head) & self.splat(ring.mask));
-                let address = row * self.splat(LANES as i32) + Vector::lanes(self.simd);
-                address.gather(self.simd, bytemuck::cast_slice(self.history))
-            }
-            Schedule::Random { cursor } => {
-                draw = self.get(cursor).gather(self.simd, self.draws);
-                self.code(draw)
-            }
-        };
-        // The search is circular: the classes before `first` rank after the last class.
-        let (mut rank, mut contested) = (nobody, Mask::none(self.simd));
-        for (class, start) in station.starts[..station.scheduled].iter().enumerate() {
-            let (class, waits) = (self.splat(class as i32), self.can_take(start, idle));
-            contested |= waits & rank.below(nobody);
-            rank = waits.select(rank.min(class.below(first).select(class + classes, class)), rank);
-        }
-        let mut pick = rank.below(classes).select(rank, rank - classes);
-        let mut repeats = Mask::none(self.simd);
-        for (number, start) in station.starts.iter().enumerate().skip(station.scheduled) {
-            let again = self.can_take(start, idle) & !repeats;
-            (pick, repeats) = (again.select(self.splat(number as i32), pick), repeats | again);
-        }
-        // A missing scheduling draw ends the record only if there is a choice to make.
-        let halts = contested & !repeats & self.is_mark(draw);
-        self.set(station.free, halts, zero);
-        self.set(ENDED, halts, self.splat(1));
-
-        let lanes = starts.admit((rank.below(nobody) | repeats) & !halts);
-        match station.schedule {
-            Schedule::Priority => {}
-            Schedule::Cyclic { turn } => self.set(turn, lanes & !repeats, pick + self.splat(1)),
-            Schedule::Fifo { ring } => self.add(ring.head, lanes & !repeats, 1),
-            Schedule::Random { cursor } => {
-                self.add(cursor, lanes, 1);
-                self.set(PAUSED, lanes & draw.below(zero), draw);
-            }
-        }
-        let mut address = zero;
-        for (number, start) in station.starts.iter().enumerate() {
-            let picked = lanes & pick.equals(self.splat(number as i32));
-            address = picked.select(self.take(start, picked), address);
-        }
-        (lanes, address)
-    }
-
-    /// Takes the part that moved off its server, and puts the new service on the first idle one.
-    #[inline(always)]
-    fn hand_over(
-        &mut self,
-        station: &Servers,
-        chosen: Vector<S>,
-        mut starts: Mask<S>,
-        [finish, code]: [Vector<S>; 2],
-    ) {
-        let (idle, departs) = (self.splat(IDLE), self.among(chosen, station.tags));
-        if let [key] = station.keys[..] {
-            self.rows[key] = starts.select(finish, departs.select(idle, self.get(key))).row();
-            if let [word] = station.codes[..] {
-                self.set(word, starts, code);
-            }
-            return;
-        }
-        let vacated = chosen & self.splat((1 << SLOT_BITS) - 1);
-        for (slot, &key) in station.keys.iter().enumerate() {
-            let closes_up = departs & !self.splat(slot as i32).below(vacated);
-            let next =
-                if slot + 1 < station.keys.len() { self.get(station.keys[slot + 1]) } else { idle };
-            let held = closes_up.select(next, self.get(key));
-            let begins = starts & held.equals(idle);
-            self.rows[key] = begins.select(finish, held).row();
-            if let Some(&word) = station.codes.get(slot) {
-                self.set(word, closes_up, self.get(*station.codes.get(slot + 1).unwrap_or(&word)));
-                self.set(word, begins, code);
-            }
-            starts &= !begins;
-        }
+    fn flagged(&self, flags: Vector<S>, flag: i32) -> Mask<S> {
+        (flags & self.splat(flag)).equals(self.splat(flag))
     }
 }

@@ -8,7 +8,7 @@
 use fearless_simd::Simd;
 
 use super::lanes::Lanes;
-use super::vector::{Mask, Vector, has_mask_registers};
+use super::vector::{Mask, Vector};
 use crate::engine::packed::plain::{COUNTED, NOWHERE, Plain, STATION_BITS, Station};
 use crate::engine::packed::steps::{
     ENDED, IDLE, LAST_NOW, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED,
@@ -41,14 +41,12 @@ pub(super) fn run<S: Simd>(
     rows: &mut [Row],
     draws: &[i32],
 ) {
-    let mut lanes = Lanes { simd, rows, history: &mut [], draws, tick_bits };
+    let mut lanes = Lanes::new(simd, rows, &mut [], draws, tick_bits);
     let (zero, one, nothing) = (lanes.splat(0), lanes.splat(1), lanes.splat(-1));
     let (idle, nowhere) = (lanes.splat(IDLE), lanes.splat(NOWHERE));
     // If the compiler knew that this is 1, it would use two instructions to add it under a mask.
     let part = lanes.splat(std::hint::black_box(1));
-    // If the compiler knew that this is 0, it would use masked stores on AVX2, which are very slow
-    // on some CPUs.
-    let whole = lanes.splat(if has_mask_registers(simd) { 0 } else { std::hint::black_box(0) });
+    let whole = lanes.whole;
     let awake = !lanes.get(PAUSED).below(zero);
     let mut servers = Vec::with_capacity(plain.stations.len());
     for station in &plain.stations {

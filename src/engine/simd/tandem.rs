@@ -118,8 +118,7 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
                     times[index] = times[index].max_unsigned(room);
                 }
                 if index > 0 {
-                    let lines: [_; HALVES] = bytemuck::cast(times[index].row());
-                    halves!(half => rings[index - 1][half].replace(lines[half]));
+                    halves!(half => rings[index - 1][half].replace(times[index].half(half)));
                 }
             }
         }

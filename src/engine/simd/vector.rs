@@ -99,12 +99,6 @@ impl<S: Simd> Vector<S> {
         Self([i32x16::splat(simd, value); HALVES])
     }
 
-    /// Returns each lane's index in the group.
-    #[inline(always)]
-    pub fn lanes(simd: S) -> Self {
-        Self::load(simd, &Row(std::array::from_fn(|lane| lane as i32)))
-    }
-
     #[inline(always)]
     pub fn load(simd: S, row: &Row) -> Self {
         Self::from_halves(simd, halves!(half => &row.0[half * CACHE_LINE..]))
@@ -118,7 +112,14 @@ impl<S: Simd> Vector<S> {
 
     #[inline(always)]
     pub fn row(self) -> Row {
-        bytemuck::cast(halves!(half => self.0[half].to_array()))
+        let mut row = Row::ZERO;
+        halves!(half => self.0[half].store_slice(&mut row.0[half * CACHE_LINE..][..CACHE_LINE]));
+        row
+    }
+
+    #[inline(always)]
+    pub fn half(self, half: usize) -> [i32; CACHE_LINE] {
+        self.0[half].to_array()
     }
 
     #[inline(always)]
@@ -135,6 +136,13 @@ impl<S: Simd> Vector<S> {
     pub fn max_unsigned(self, other: Self) -> Self {
         let unsigned =
             halves!(half => self.0[half].cast_unsigned().max(other.0[half].cast_unsigned()));
+        Self(halves!(half => unsigned[half].cast_signed()))
+    }
+
+    #[inline(always)]
+    pub fn min_unsigned(self, other: Self) -> Self {
+        let unsigned =
+            halves!(half => self.0[half].cast_unsigned().min(other.0[half].cast_unsigned()));
         Self(halves!(half => unsigned[half].cast_signed()))
     }
 
@@ -221,6 +229,12 @@ impl<S: Simd> Mask<S> {
         self.keep(yes) | (!self).keep(no)
     }
 
+    /// Returns all ones in the lanes that are set, and 0 in the others.
+    #[inline(always)]
+    pub fn ones(self) -> Vector<S> {
+        Vector(self.0)
+    }
+
     /// Returns `value` in the lanes that are set, and 0 in the others.
     #[inline(always)]
     pub fn keep(self, value: Vector<S>) -> Vector<S> {
@@ -232,11 +246,17 @@ impl<S: Simd> Mask<S> {
         (self.0[0] | self.0[1]).simd_lt(0).any_true()
     }
 
+    /// Returns a bit for each lane, the first lane's lowest.
+    #[inline(always)]
+    pub fn bits(self) -> u32 {
+        let [low, high] = halves!(half => self.0[half].simd_lt(0).to_bitmask());
+        (low | high << CACHE_LINE) as u32
+    }
+
     /// Returns the indices of the lanes that are set.
     #[inline(always)]
-    pub fn lanes(self) -> impl Iterator<Item = usize> {
-        let [low, high] = halves!(half => self.0[half].simd_lt(0).to_bitmask());
-        let mut bits = low | high << CACHE_LINE;
+    pub fn lanes(self) -> impl Iterator<Item = usize> + use<S> {
+        let mut bits = self.bits();
         std::iter::from_fn(move || {
             let lane = bits.trailing_zeros() as usize;
             bits &= bits.checked_sub(1)?;

@@ -1,0 +1,194 @@
+//! A compact form of the commonest kind of station, for the Marking kernel on the CPU.
+//!
+//! Such a station serves its parts in order of arrival, and a service needs only a part and a
+//! server. One number, its *load*, then says when to start: the waiting parts less the idle
+//! servers. While the kernel runs, each lane keeps a *ledger* for the station in place of its
+//! counters, cursors and ring. A ledger is a few consecutive words, so a step touches little
+//! memory however long the plant is.
+//!
+//! - `Ledgers` lays out all of a lane's ledgers.
+//! - `Ledger` lays out one, and converts it from and to the lane's words.
+//! - `Seat` says where a ledger puts the services that it starts.
+
+use super::column::Column;
+use super::steps::{Ring, Schedule, Servers, StepTables};
+use super::{Row, Word};
+use crate::input::window::CACHE_LINE;
+use crate::model::counter::CounterKind;
+use crate::model::network::{Gate, Network};
+
+/// The words of a ledger, from its place on. `TAIL` counts the parts that have come. Each class's
+/// cursor is before the place, the first class's nearest.
+pub const LOAD: usize = 0;
+pub const TAIL: usize = 1;
+pub const MASK: usize = 2;
+pub const KEY: usize = 3;
+pub const TAG: usize = 4;
+pub const FIRST_CODE: usize = 5;
+/// A ring with a byte for each part: its class. The last parts to come are the ones that wait.
+pub const QUEUE: usize = 6;
+
+/// A load that no call of the kernel can use up.
+const ENDLESS: i32 = 1 << 30;
+/// The length of a spare ledger.
+const SPARE: usize = CACHE_LINE / 2;
+
+/// The layout of one lane's ledgers. The two spare ones come first.
+pub struct Ledgers {
+    /// Each station's ledger, if it has one.
+    stations: Vec<Option<Ledger>>,
+    /// The number of words in all.
+    pub len: usize,
+}
+
+/// The layout of one station's ledger.
+pub struct Ledger {
+    /// The index of its `LOAD` among the lane's ledgers.
+    pub place: usize,
+    /// Whether it is a source, whose every start adds a part to the work in process.
+    pub adds_part: bool,
+    station: usize,
+    free: Word,
+    /// Each class's counter of waiting parts, unless there is an endless supply, and its cursor.
+    classes: Vec<(Option<Word>, Word)>,
+    ring: Option<Ring>,
+}
+
+/// The words of a station's last server in one lane, as indices among all the `i32`s of a group.
+pub struct Seat {
+    pub key: usize,
+    pub tag: usize,
+    /// The index of the station's first entry in `MoveTables::tags`.
+    pub first_code: usize,
+}
+
+impl Ledgers {
+    /// The places of the spare ledgers for a move to leave and to enter. Neither starts a service.
+    pub const NEVER_LEFT: u32 = 0;
+    pub const NEVER_ENTERED: u32 = SPARE as u32;
+
+    pub fn new(network: &Network, steps: &StepTables) -> Self {
+        let routes = network.stations.iter().flat_map(|station| &station.routes);
+        let mut is_gate = vec![false; network.counters.len()];
+        for counter in routes.flat_map(|route| &route.gates).flat_map(Gate::counters) {
+            is_gate[counter] = true;
+        }
+        let mut ledgers = Self { stations: Vec::new(), len: 2 * SPARE };
+        for (index, (station, servers)) in network.stations.iter().zip(&steps.stations).enumerate()
+        {
+            let mut takes = station.starts.iter().flat_map(|start| &start.takes);
+            let is_part = |&at: &usize| {
+                matches!(network.counters[at], CounterKind::Waiting | CounterKind::Supply)
+            };
+            let suits = takes.all(is_part) && !is_gate[station.free];
+            let mut ledger = Ledger::new(index, servers).filter(|_| suits);
+            ledger.iter_mut().for_each(|ledger| ledgers.allot(ledger));
+            ledgers.stations.push(ledger);
+        }
+        // With an odd number of cache lines, the lanes do not compete for the same part of the cache.
+        ledgers.len = (ledgers.len.div_ceil(CACHE_LINE) | 1) * CACHE_LINE;
+        ledgers
+    }
+
+    /// Gives a ledger its place, in as few cache lines as it can have.
+    fn allot(&mut self, ledger: &mut Ledger) {
+        let len = ledger.classes.len() + QUEUE + ledger.mask() as usize / 4 + 1;
+        let first = self.len.next_multiple_of(len.next_power_of_two().min(CACHE_LINE));
+        (ledger.place, self.len) = (first + ledger.classes.len(), first + len);
+    }
+
+    pub fn of(&self, station: usize) -> Option<&Ledger> {
+        self.stations[station].as_ref()
+    }
+
+    /// Fills a lane's ledgers from its words. No service may be waiting to start.
+    pub fn open(
+        &self,
+        ledgers: &mut [i32],
+        words: &Column<'_>,
+        history: &[Row],
+        seat: impl Fn(usize) -> Seat,
+    ) {
+        (ledgers[LOAD], ledgers[SPARE + LOAD]) = (-ENDLESS, ENDLESS);
+        for ledger in self.stations.iter().flatten() {
+            ledger.open(ledgers, words, history, seat(ledger.station));
+        }
+    }
+
+    /// Brings a lane's words up to date from its ledgers.
+    pub fn close(&self, ledgers: &[i32], words: &mut Column<'_>, history: &mut [Row]) {
+        for ledger in self.stations.iter().flatten() {
+            ledger.close(ledgers, words, history);
+        }
+    }
+}
+
+impl Ledger {
+    /// Returns `None` if the station's starts or its schedule need more than a ledger holds.
+    fn new(station: usize, servers: &Servers) -> Option<Self> {
+        let Servers { free, starts, scheduled, schedule, .. } = servers;
+        let ring = match *schedule {
+            Schedule::Fifo { ring } if ring.always_fits && *scheduled == starts.len() => Some(ring),
+            _ if starts.len() == 1 => None,
+            _ => return None,
+        };
+        let is_source = starts.iter().all(|start| start.takes.is_empty());
+        let is_plain = starts.iter().all(|start| start.takes.len() == 1 && start.gives.is_empty());
+        (is_source || is_plain).then(|| Self {
+            place: 0,
+            adds_part: !starts[0].gives.is_empty(),
+            station,
+            free: *free,
+            classes: starts.iter().map(|each| (each.takes.first().copied(), each.cursor)).collect(),
+            ring,
+        })
+    }
+
+    fn mask(&self) -> i32 {
+        self.ring.map_or(0, |ring| ring.mask)
+    }
+
+    /// Returns the class of the part that would raise the word `waiting`.
+    pub fn class(&self, waiting: Word) -> u8 {
+        let class = self.classes.iter().position(|class| class.0 == Some(waiting));
+        class.expect("a station takes from its own queues") as u8
+    }
+
+    fn open(&self, ledgers: &mut [i32], words: &Column<'_>, history: &[Row], seat: Seat) {
+        let (cursors, ledger) = ledgers.split_at_mut(self.place);
+        ledger[LOAD] = -words[self.free];
+        for (&(waiting, word), cursor) in self.classes.iter().zip(cursors.iter_mut().rev()) {
+            ledger[LOAD] += waiting.map_or(ENDLESS, |waiting| words[waiting]);
+            *cursor = words[word];
+        }
+        (ledger[KEY], ledger[TAG]) = (seat.key as i32, seat.tag as i32);
+        (ledger[MASK], ledger[FIRST_CODE]) = (self.mask(), seat.first_code as i32);
+        let Some(Ring { tail, base, mask, .. }) = self.ring else { return };
+        ledger[TAIL] = words[tail];
+        let queue: &mut [u8] = bytemuck::cast_slice_mut(&mut ledger[QUEUE..]);
+        for (class, row) in queue.iter_mut().zip(&history[base as usize..][..=mask as usize]) {
+            *class = row.0[words.lane] as u8;
+        }
+    }
+
+    fn close(&self, ledgers: &[i32], words: &mut Column<'_>, history: &mut [Row]) {
+        let (cursors, ledger) = ledgers.split_at(self.place);
+        let parts = ledger[LOAD].max(0);
+        words[self.free] = parts - ledger[LOAD];
+        for (&(waiting, word), &cursor) in self.classes.iter().zip(cursors.iter().rev()) {
+            words[word] = cursor;
+            if let Some(waiting) = waiting {
+                words[waiting] = if self.ring.is_some() { 0 } else { parts };
+            }
+        }
+        let Some(Ring { head, tail, base, mask, .. }) = self.ring else { return };
+        (words[head], words[tail]) = (ledger[TAIL].wrapping_sub(parts), ledger[TAIL]);
+        let queue: &[u8] = bytemuck::cast_slice(&ledger[QUEUE..]);
+        for behind in 0..parts {
+            let at = words[head].wrapping_add(behind) & mask;
+            let class = queue[at as usize];
+            history[(base + at) as usize].0[words.lane] = class.into();
+            self.classes[usize::from(class)].0.inspect(|&waiting| words[waiting] += 1);
+        }
+    }
+}

@@ -1,0 +1,333 @@
+//! Describes each move of the Marking kernel as one entry of a table. On the CPU, a lane looks up
+//! the entry for its own move, and so touches only the stations that the move involves.
+//!
+//! | Type | What it describes |
+//! |---|---|
+//! | `MoveTables` | All the tables for one network |
+//! | `Offer` | The words that say when the part on one server can move, and which move it makes |
+//! | `Opening` | How to work out whether there is room, if that is more than one counter |
+//! | `Fork` | Which room a part needs, if that depends on its route |
+//! | `Move` | What taking one route changes |
+//! | `Others` | The changes that few routes have |
+//! | `Offset` | Where a word is |
+//!
+//! A `Move` has one fixed shape, so that following it takes no branch. What it does not need points
+//! to a *spare* word or ledger, whose value means nothing.
+//!
+//! Each server has a *tag*: the index of the first move that its part may make. Moves that wait for
+//! the same gates have neighbouring tags, so one comparison serves all their classes.
+
+use std::ops::Range;
+
+use super::ledgers::{Ledgers, Seat};
+use super::steps::{Ring, Schedule, StepTables};
+use super::{LANES, Row, Word};
+use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
+
+/// The low bits of `Move::flags`.
+pub const IS_COUNTED: i32 = 1;
+pub const ENDS_RECORD: i32 = 2;
+pub const IS_EXIT: i32 = 4;
+pub const IS_ARRIVAL: i32 = 8;
+pub const IS_LOST: i32 = 16;
+pub const HAS_OTHERS: i32 = 32;
+/// Above these bits, `Move::flags` holds 2 less what the move adds to the work in process.
+pub const FLAG_BITS: u32 = 6;
+
+/// The place of a word's first lane, among all the `i32`s of a group.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Offset(u32);
+
+impl Offset {
+    fn of_row(row: usize) -> Self {
+        Self((row * LANES) as u32)
+    }
+
+    #[inline(always)]
+    pub fn row(self) -> usize {
+        self.0 as usize / LANES
+    }
+
+    /// Returns the index of a lane's word.
+    #[inline(always)]
+    pub fn index(self, lane: usize) -> usize {
+        self.0 as usize + lane
+    }
+}
+
+impl From<Word> for Offset {
+    #[inline(always)]
+    fn from(word: Word) -> Self {
+        Self::of_row(word.index)
+    }
+}
+
+/// The tables for one network, and the words that they need beyond those of `StepTables`.
+pub struct MoveTables {
+    /// One offer for each server, in the order that breaks ties. Then one that changes nothing, for
+    /// the lanes that cannot move.
+    pub offers: Vec<Offer>,
+    /// The offers of each station.
+    pub servers: Vec<Range<usize>>,
+    /// The same, for only the stations that have several servers.
+    pub parallel: Vec<Range<usize>>,
+    pub openings: Vec<Opening>,
+    pub forks: Vec<Fork>,
+    /// The first of these changes nothing.
+    pub moves: Vec<Move>,
+    /// Whether any part has a choice of moves.
+    pub has_choices: bool,
+    /// One entry for each move.
+    pub others: Vec<Others>,
+    /// For each station and route code, the tag of such a part.
+    pub tags: Vec<i32>,
+    /// For each station, the index of its first entry in `tags`.
+    first_codes: Vec<usize>,
+    pub ledgers: Ledgers,
+    /// The number of words in all.
+    pub words: usize,
+    spare: Offset,
+    one: Offset,
+}
+
+/// The words that say when the part on one server can move, and which move it makes.
+#[derive(Clone, Copy)]
+pub struct Offer {
+    pub key: Offset,
+    pub tag: Offset,
+    /// A word that must be positive.
+    pub room: Offset,
+}
+
+/// Makes `room` positive if all the gates of any of the `routes` are open.
+pub struct Opening {
+    pub room: Offset,
+    pub routes: Vec<Vec<Gate<Word>>>,
+}
+
+/// Copies into an offer's `room` the word that its part needs.
+pub struct Fork {
+    pub offer: Offer,
+    /// In rising order, each a least tag and the word for the parts from there on.
+    pub branches: Vec<(i32, Offset)>,
+}
+
+/// What taking one route does.
+pub struct Move {
+    /// Unless this word is positive, the part makes the next move in the table instead.
+    pub room: Offset,
+    pub takes: Offset,
+    pub gives: Offset,
+    /// The ledgers of the stations that the part leaves and enters.
+    pub leaves: u32,
+    pub enters: u32,
+    /// The part's class in the ledger that it enters.
+    pub class: u8,
+    pub flags: i32,
+    code: i32,
+}
+
+/// What a move does to stations that have no ledger, and to any further counters.
+#[derive(Default)]
+pub struct Others {
+    pub changes: Vec<(Word, i32)>,
+    /// The FIFO queue that the part joins, and its class.
+    pub push: Option<(Ring, i32)>,
+    /// The stations that may now be able to start.
+    pub wakes: Vec<usize>,
+}
+
+impl MoveTables {
+    pub fn new(network: &Network, steps: &StepTables) -> Self {
+        let [spare, zero, one] = [0, 1, 2].map(|row| Offset::of_row(steps.words.len() + row));
+        let mut tables = Self {
+            offers: Vec::new(),
+            servers: Vec::new(),
+            parallel: Vec::new(),
+            openings: Vec::new(),
+            forks: Vec::new(),
+            moves: Vec::new(),
+            has_choices: false,
+            others: vec![Others::default()],
+            tags: Vec::new(),
+            first_codes: Vec::new(),
+            ledgers: Ledgers::new(network, steps),
+            words: one.row() + 1,
+            spare,
+            one,
+        };
+        tables.moves.push(tables.no_move());
+        let takers = network.takers();
+        for (index, station) in network.stations.iter().enumerate() {
+            let first_code = tables.tags.len();
+            tables.first_codes.push(first_code);
+            tables.tags.resize(first_code + station.codes() as usize, 0);
+            let mut branches = Vec::new();
+            for codes in by_gates(station) {
+                branches.push((tables.moves.len() as i32, tables.room(steps, codes[0])));
+                for routes in codes {
+                    tables.tags[first_code + routes[0].code as usize] = tables.moves.len() as i32;
+                    for tried in 0..routes.len() {
+                        tables.add_move(network, steps, &takers, index, &routes[tried..]);
+                    }
+                }
+            }
+            tables.add_offers(&steps.stations[index].keys, &branches);
+        }
+        tables.offers.push(Offer { key: spare, tag: zero, room: zero });
+        tables
+    }
+
+    fn no_move(&self) -> Move {
+        let (enters, leaves) = (Ledgers::NEVER_ENTERED, Ledgers::NEVER_LEFT);
+        let (room, takes, gives) = (self.one, self.spare, self.spare);
+        Move { room, takes, gives, leaves, enters, class: 0, flags: 2 << FLAG_BITS, code: 0 }
+    }
+
+    fn add_word(&mut self) -> Offset {
+        self.words += 1;
+        Offset::of_row(self.words - 1)
+    }
+
+    /// Returns a word that is positive while any of these routes is open.
+    fn room(&mut self, steps: &StepTables, routes: &[Route]) -> Offset {
+        let gates = |route: &Route| {
+            route.gates.iter().map(|gate| gate.map(|at| steps.counters[at])).collect()
+        };
+        let routes: Vec<Vec<Gate<Word>>> = routes.iter().map(gates).collect();
+        if routes.iter().any(Vec::is_empty) {
+            return self.one;
+        }
+        if let [&Gate::Has(counter)] = Vec::from_iter(routes.iter().flatten())[..] {
+            return counter.into();
+        }
+        if let Some(known) = self.openings.iter().find(|opening| opening.routes == routes) {
+            return known.room;
+        }
+        let room = self.add_word();
+        self.openings.push(Opening { room, routes });
+        room
+    }
+
+    /// Adds the offers of a station's servers.
+    fn add_offers(&mut self, keys: &[Word], branches: &[(i32, Offset)]) {
+        let servers = self.offers.len()..self.offers.len() + keys.len();
+        self.parallel.extend((keys.len() > 1).then(|| servers.clone()));
+        self.servers.push(servers);
+        for &key in keys {
+            let mut offer = Offer { key: key.into(), tag: self.add_word(), room: branches[0].1 };
+            if branches.iter().any(|&(_, room)| room != offer.room) {
+                offer.room = self.add_word();
+                self.forks.push(Fork { offer, branches: branches.to_vec() });
+            }
+            self.offers.push(offer);
+        }
+    }
+
+    /// Adds the move along the first of `routes`, out of station `from`. A part takes the rest, in
+    /// turn, if that one is shut.
+    fn add_move(
+        &mut self,
+        network: &Network,
+        steps: &StepTables,
+        takers: &[Option<usize>],
+        from: usize,
+        routes: &[Route],
+    ) {
+        let (route, mut entry) = (&routes[0], self.no_move());
+        if routes.len() > 1 {
+            (entry.room, self.has_choices) = (self.room(steps, &routes[..1]), true);
+        }
+        let (mut others, mut inside, mut gives) = (Others::default(), route.inside, Vec::new());
+        for &counter in &route.gives {
+            let word = steps.counters[counter];
+            match takers[counter].and_then(|taker| self.ledgers.of(taker)) {
+                Some(ledger) if word == steps.stations[from].free => {
+                    entry.leaves = ledger.place as u32;
+                    inside += i32::from(ledger.adds_part);
+                }
+                Some(ledger) => {
+                    (entry.enters, entry.class) = (ledger.place as u32, ledger.class(word))
+                }
+                None => {
+                    gives.push(word);
+                    others.wakes.extend(takers[counter].filter(|at| !others.wakes.contains(at)));
+                }
+            }
+        }
+        if let Destination::Queue { station, class } = route.to
+            && let (Schedule::Fifo { ring }, None) =
+                (steps.stations[station].schedule, self.ledgers.of(station))
+        {
+            others.push = Some((ring, class as i32));
+        }
+        let mut takes = route.takes.iter().map(|&counter| steps.counters[counter]);
+        entry.takes = takes.next().map_or(self.spare, Offset::from);
+        entry.gives = gives.pop().map_or(self.spare, Offset::from);
+        others.changes.extend(takes.map(|word| (word, -1)));
+        others.changes.extend(gives.into_iter().map(|word| (word, 1)));
+        let has_others = !others.changes.is_empty() || !others.wakes.is_empty();
+        entry.flags = flags(&network.stations[from], route, has_others) | (2 - inside) << FLAG_BITS;
+        entry.code = route.code as i32;
+        self.moves.push(entry);
+        self.others.push(others);
+    }
+
+    /// Returns the words of one of a station's servers in a lane.
+    #[inline(always)]
+    pub fn seat(&self, station: usize, server: usize, lane: usize) -> Seat {
+        let Offer { key, tag, .. } = self.offers[server];
+        Seat { key: key.index(lane), tag: tag.index(lane), first_code: self.first_codes[station] }
+    }
+
+    /// Returns a group's words, followed by those that these tables add.
+    pub fn widen(&self, steps: &StepTables, rows: &[Row]) -> Vec<Row> {
+        let mut wide = rows.to_vec();
+        wide.resize(self.words, Row::ZERO);
+        wide[self.one.row()] = Row([1; LANES]);
+        for (index, station) in steps.stations.iter().enumerate() {
+            let tags = &self.tags[self.first_codes[index]..];
+            for (slot, offer) in self.offers[self.servers[index].clone()].iter().enumerate() {
+                let Row(codes) = station.codes.get(slot).map_or(Row::ZERO, |&code| rows[code]);
+                wide[offer.tag.row()] = Row(codes.map(|code| tags[code as usize]));
+            }
+        }
+        wide
+    }
+
+    /// Copies the words back, and turns the tags into route codes again.
+    pub fn narrow(&self, steps: &StepTables, wide: &[Row], rows: &mut [Row]) {
+        rows.copy_from_slice(&wide[..rows.len()]);
+        for (station, servers) in steps.stations.iter().zip(&self.servers) {
+            for (&code, offer) in station.codes.iter().zip(&self.offers[servers.clone()]) {
+                rows[code] = Row(wide[offer.tag.row()].0.map(|tag| self.moves[tag as usize].code));
+            }
+        }
+    }
+}
+
+fn flags(station: &Station, route: &Route, has_others: bool) -> i32 {
+    let flags = [
+        (IS_COUNTED, route.counted),
+        (ENDS_RECORD, matches!(route.to, Destination::Unknown { .. })),
+        (IS_EXIT, route.to == Destination::Exit),
+        (IS_ARRIVAL, station.role == Role::Arrivals),
+        (IS_LOST, matches!(route.to, Destination::Lost { .. })),
+        (HAS_OTHERS, has_others),
+    ];
+    flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum()
+}
+
+/// Returns a station's routes for each code, with the codes grouped by the gates that they try.
+fn by_gates(station: &Station) -> Vec<Vec<&[Route]>> {
+    let mut groups: Vec<Vec<&[Route]>> = Vec::new();
+    for routes in station.routes.chunk_by(|a, b| a.code == b.code) {
+        let gates = routes.iter().map(|route| &route.gates);
+        let is_alike = |other: &[Route]| other.iter().map(|route| &route.gates).eq(gates.clone());
+        match groups.iter_mut().find(|group| is_alike(group[0])) {
+            Some(group) => group.push(routes),
+            None => groups.push(vec![routes]),
+        }
+    }
+    groups
+}
