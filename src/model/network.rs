@@ -255,12 +255,8 @@ impl Route {
         Self { code, gates, takes, gives: vec![free], to, counted: false, inside: 0 }
     }
 
-    #[inline(always)]
     pub fn is_open(&self, counters: &[i32]) -> bool {
-        match self.gates[..] {
-            [Gate::Has(counter)] => counters[counter] > 0,
-            _ => self.gates.iter().all(|gate| gate.is_open(counters)),
-        }
+        self.gates.iter().all(|gate| gate.is_open(counters))
     }
 }
 

@@ -6,65 +6,86 @@
 
 use std::collections::BTreeSet;
 
-use crate::engine::lane::Occupancy;
+use smallvec::SmallVec;
+
 use crate::model::counter::Counter;
-use crate::model::network::{Destination, Gate, Network, Role, Route, Schedule, Station};
+use crate::model::network::{
+    Destination, Gate, Network, Parts, Role, Route, Schedule, Start, Station,
+};
 
 /// What one station's moves and starts do to the rest of the network.
 pub(in crate::engine) struct Effects<'a> {
     pub(super) station: &'a Station,
-    /// For each route code, the moves that a part tries in turn.
-    pub(super) moves: Vec<Vec<Move<'a>>>,
+    /// For each route code, the move that a part tries first.
+    moves: Vec<Move<'a>>,
+    /// If it serves in order of arrival and a service needs only a part, each class's counter of
+    /// waiting parts and its stream. Otherwise empty.
+    pub(super) first_come: Vec<(u32, u32)>,
     /// The stations whose parts its starts can unblock.
-    pub(super) unblocks: Vec<usize>,
+    pub(super) unblocks: Vec<u32>,
 }
 
-/// What taking one route does.
+/// What taking one route does. It holds its short lists itself, and repeats what every step needs
+/// of the route, so that a step follows few pointers.
 pub(super) struct Move<'a> {
     pub route: &'a Route,
+    /// The counter that must be positive, if that is the route's only gate.
+    room: Option<u32>,
+    /// The move to try next, if this one is shut.
+    otherwise: Option<Box<Self>>,
     /// What it adds to each counter.
-    pub changes: Vec<(Counter, i32)>,
-    /// What it adds to the counts of exits, arrivals and lost parts, if anything.
-    pub tally: Option<Occupancy>,
+    pub changes: SmallVec<[(u32, i32); 4]>,
+    /// What it adds to the work in process.
+    pub inside: i32,
     /// The station and class of the FIFO queue that the part joins.
-    pub joins: Option<(usize, u32)>,
-    /// The stations that may now be able to start.
-    pub wakes: Vec<usize>,
+    pub joins: Option<(u32, u32)>,
+    /// Whether the part only goes on to a queue or a server, and so is in no tally.
+    pub is_internal: bool,
+    /// The stations that may now be able to start, each with its counter of idle servers.
+    pub wakes: SmallVec<[(u32, u32); 2]>,
     /// The stations whose blocked parts may now be able to move.
-    pub unblocks: Vec<usize>,
+    pub unblocks: SmallVec<[u32; 4]>,
 }
 
 impl<'a> Effects<'a> {
     /// Returns one entry for each station.
     pub fn all(network: &'a Network) -> Vec<Self> {
         let mut gated = vec![BTreeSet::new(); network.counters.len()];
-        for (index, station) in network.stations.iter().enumerate() {
+        for (index, station) in (0..).zip(&network.stations) {
             let gates = station.routes.iter().flat_map(|route| &route.gates);
             gates.flat_map(Gate::counters).for_each(|counter| _ = gated[counter].insert(index));
         }
         let gated_by = |risen: &[Counter]| {
-            let stations = risen.iter().flat_map(|&counter| gated[counter].iter().copied());
-            Vec::from_iter(BTreeSet::from_iter(stations))
+            BTreeSet::from_iter(risen.iter().flat_map(|&counter| gated[counter].iter().copied()))
         };
         let takers = network.takers();
-        let along = |station: &Station, route: &'a Route| {
-            let takes = route.takes.iter().map(|&counter| (counter, -1));
+        let along = |station: &Station, route: &'a Route, otherwise: Option<Move<'a>>| {
+            let takes = route.takes.iter().map(|&counter| (counter as u32, -1));
+            let gives = route.gives.iter().map(|&counter| (counter as u32, 1));
+            let wakes = route.gives.iter().filter_map(|&counter| takers[counter]);
+            let stays = matches!(route.to, Destination::Queue { .. } | Destination::Again { .. });
             Move {
                 route,
-                changes: takes.chain(route.gives.iter().map(|&counter| (counter, 1))).collect(),
-                tally: tally(station, route),
+                room: only_room(route),
+                otherwise: otherwise.map(Box::new),
+                changes: takes.chain(gives).collect(),
+                inside: route.inside,
                 joins: fifo_queue(network, route),
-                wakes: route.gives.iter().filter_map(|&counter| takers[counter]).collect(),
-                unblocks: gated_by(&route.gives),
+                is_internal: stays && !route.counted && station.role != Role::Arrivals,
+                wakes: wakes.map(|at| (at as u32, network.stations[at].free as u32)).collect(),
+                unblocks: gated_by(&route.gives).into_iter().collect(),
             }
         };
         let of = |station: &'a Station| {
-            let moves = |routes: &'a [Route]| routes.iter().map(|r| along(station, r)).collect();
+            let first = |routes: &'a [Route]| {
+                routes.iter().rfold(None, |otherwise, route| Some(along(station, route, otherwise)))
+            };
             let gives = Vec::from_iter(station.starts.iter().flat_map(|start| start.gives.clone()));
             Self {
                 station,
-                moves: station.routes.chunk_by(|a, b| a.code == b.code).map(moves).collect(),
-                unblocks: gated_by(&gives),
+                first_come: first_come(station).unwrap_or_default(),
+                moves: station.routes.chunk_by(|a, b| a.code == b.code).filter_map(first).collect(),
+                unblocks: gated_by(&gives).into_iter().collect(),
             }
         };
         network.stations.iter().map(of).collect()
@@ -73,19 +94,40 @@ impl<'a> Effects<'a> {
     /// Returns the move that a finished part makes, or `None` if it is blocked.
     #[inline(always)]
     pub(super) fn open_move(&self, code: u32, counters: &[i32]) -> Option<&Move<'a>> {
-        self.moves[code as usize].iter().find(|each| each.route.is_open(counters))
+        let mut next = &self.moves[code as usize];
+        loop {
+            let is_open = match next.room {
+                Some(room) => counters[room as usize] > 0,
+                None => next.route.is_open(counters),
+            };
+            if is_open {
+                return Some(next);
+            }
+            next = next.otherwise.as_ref()?;
+        }
     }
 }
 
-fn tally(station: &Station, route: &Route) -> Option<Occupancy> {
-    let exits = u64::from(route.to == Destination::Exit);
-    let arrivals = u64::from(station.role == Role::Arrivals);
-    let lost = u64::from(matches!(route.to, Destination::Lost { .. }));
-    let tally = Occupancy { exits, arrivals, lost, ..Occupancy::default() };
-    (exits + arrivals + lost > 0).then_some(tally)
+fn first_come(station: &Station) -> Option<Vec<(u32, u32)>> {
+    let has_no_choice = matches!(
+        (station.schedule, station.starts.len()),
+        (Schedule::Fifo, _) | (Schedule::Priority, 1)
+    );
+    let plain = |start: &Start| match (start.parts, &start.takes[..], &start.gives[..]) {
+        (Parts::Queued, &[waiting], []) if has_no_choice => {
+            Some((waiting as u32, start.stream as u32))
+        }
+        _ => None,
+    };
+    station.starts.iter().map(plain).collect()
 }
 
-fn fifo_queue(network: &Network, route: &Route) -> Option<(usize, u32)> {
+fn only_room(route: &Route) -> Option<u32> {
+    let [Gate::Has(room)] = route.gates[..] else { return None };
+    Some(room as u32)
+}
+
+fn fifo_queue(network: &Network, route: &Route) -> Option<(u32, u32)> {
     let Destination::Queue { station, class } = route.to else { return None };
-    (network.stations[station].schedule == Schedule::Fifo).then_some((station, class as u32))
+    (network.stations[station].schedule == Schedule::Fifo).then_some((station as u32, class as u32))
 }

@@ -23,7 +23,7 @@ use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
-use crate::model::network::{Destination, Parts, Schedule, Start, Station};
+use crate::model::network::{Destination, Parts, Role, Route, Schedule, Start, Station};
 
 /// Runs a lane as far as the window allows, and first creates its path if it has none. A net or an
 /// automaton is passed on to the Clocks kernel.
@@ -117,8 +117,9 @@ impl<'a, O: Observer> EventLoop<'a, O> {
         path.depart(job, lane, station, slot, next)?;
         self.unblock(&next.unblocks);
         // A move adds at most one to each counter, so no station can start twice.
-        for &woken in &next.wakes {
-            if self.try_start(woken) || woken == station {
+        for &(woken, free) in &next.wakes {
+            let (woken, is_free) = (woken as usize, self.path.state.counters[free as usize] > 0);
+            if is_free && self.try_start(woken) || woken == station {
                 self.enter(woken);
             }
         }
@@ -128,17 +129,33 @@ impl<'a, O: Observer> EventLoop<'a, O> {
     /// Starts every service that can start, unless the window ends first.
     #[inline(always)]
     fn start_all(&mut self) {
-        for station in 0..self.effects.len() {
-            while !self.path.at_window_end && self.try_start(station) {}
-            self.enter(station);
+        for (index, Effects { station, .. }) in self.effects.iter().enumerate() {
+            let is_free = |path: &SamplePath| path.state.counters[station.free] > 0;
+            while !self.path.at_window_end && is_free(self.path) && self.try_start(index) {}
+            self.enter(index);
         }
         self.path.may_start = self.path.at_window_end;
     }
 
-    /// Starts one service at a station, if one can start. Returns whether it did.
+    /// Starts one service at a station that has a free server, if one can start. Returns whether it did.
     #[inline(always)]
     fn try_start(&mut self, index: usize) -> bool {
-        let Effects { station, unblocks, .. } = &self.effects[index];
+        let Effects { station, first_come, unblocks, .. } = &self.effects[index];
+        let (queue, counters) = (&mut self.path.queues[index], &mut self.path.state.counters);
+        let class = queue.front().map_or(0, |&class| class as usize);
+        if let Some(&(waiting, stream)) = first_come.get(class) {
+            if counters[waiting as usize] > 0 {
+                queue.pop_front();
+                counters[waiting as usize] -= 1;
+                let position =
+                    self.path.serve(station, index, stream as usize, self.lane, self.draws);
+                self.observer.start(&self.path.state, index, &station.starts[class], position);
+                return true;
+            }
+            if queue.is_empty() {
+                return false;
+            }
+        }
         let Some(start) = self.path.choose_start(station, index, self.lane, self.draws) else {
             return false;
         };
@@ -160,10 +177,10 @@ impl<'a, O: Observer> EventLoop<'a, O> {
 
     /// Gives the blocked parts of these stations another try.
     #[inline(always)]
-    fn unblock(&mut self, stations: &[usize]) {
+    fn unblock(&mut self, stations: &[u32]) {
         for &station in stations {
-            if self.agenda.has_blocked[station] {
-                self.enter(station);
+            if self.agenda.has_blocked[station as usize] {
+                self.enter(station as usize);
             }
         }
     }
@@ -213,37 +230,40 @@ impl SamplePath {
         lane: &mut Lane,
         station: usize,
         slot: usize,
-        Move { route, changes, tally, joins, .. }: &Move<'_>,
+        Move { route, changes, inside, joins, is_internal, .. }: &Move<'_>,
     ) -> Result<()> {
         let services = &mut self.state.services[station];
-        if slot + 1 < services.len() {
-            services[slot..].rotate_left(1);
-        }
+        (slot + 1..services.len()).for_each(|later| services[later - 1] = services[later]);
         services.pop();
-        for &(counter, change) in changes {
-            self.state.counters[counter] += change;
-        }
-        if let Some(occupancy) = &mut lane.occupancy {
-            self.inside += route.inside;
-            if let Some(tally) = tally {
-                occupancy.total.exits += tally.exits;
-                occupancy.total.arrivals += tally.arrivals;
-                occupancy.total.lost += tally.lost;
-            }
+        let counters = &mut self.state.counters[..];
+        changes.iter().for_each(|&(counter, change)| counters[counter as usize] += change);
+        if lane.occupancy.is_some() {
+            self.inside += inside;
         }
         if let &Some((station, class)) = joins {
-            self.enqueue(job, station, class as usize, 1)?;
+            self.enqueue(job, station as usize, class)?;
         }
-        if let Destination::Unknown { .. } = route.to {
-            self.state.ended = true;
-        }
-        if route.counted {
-            self.count(job, lane);
+        if !is_internal {
+            self.tally(job, lane, station, route);
         }
         Ok(())
     }
 
-    /// Chooses the station's next start by its schedule, if a server is free and a start is possible.
+    /// Records a move that enters or leaves the plant, is counted, or ends the record.
+    fn tally(&mut self, job: &Job<'_>, lane: &mut Lane, station: usize, route: &Route) {
+        if let Some(meter) = &mut lane.occupancy {
+            let role = job.model.network.stations[station].role;
+            meter.total.exits += u64::from(route.to == Destination::Exit);
+            meter.total.arrivals += u64::from(role == Role::Arrivals);
+            meter.total.lost += u64::from(matches!(route.to, Destination::Lost { .. }));
+        }
+        self.state.ended |= matches!(route.to, Destination::Unknown { .. });
+        if route.counted {
+            self.count(job, lane);
+        }
+    }
+
+    /// Chooses the station's next start by its schedule, if one is possible.
     #[inline(always)]
     fn choose_start<'a>(
         &mut self,
@@ -253,9 +273,6 @@ impl SamplePath {
         draws: &Draws<'_>,
     ) -> Option<&'a Start> {
         let counters = &self.state.counters;
-        if counters[station.free] <= 0 {
-            return None;
-        }
         let can_start = |start: &&Start| start.takes.iter().all(|&counter| counters[counter] > 0);
         let (scheduled, repeats) = station.starts.split_at(station.scheduled);
         let from =
@@ -292,7 +309,7 @@ impl SamplePath {
         }
     }
 
-    /// Starts a service: takes its draw, updates the counters and puts the part on a server.
+    /// Starts a service: updates the counters and puts the part on a server.
     #[inline(always)]
     pub(super) fn begin(
         &mut self,
@@ -303,19 +320,30 @@ impl SamplePath {
         draws: &Draws<'_>,
         observer: &mut impl Observer,
     ) {
-        let position = lane.cursors[start.stream];
-        let Draw { ticks, code, .. } = self.draw(lane, draws, start.stream);
-        let state = &mut self.state;
-        state.counters[station.free] -= 1;
-        start.takes.iter().for_each(|&counter| state.counters[counter] -= 1);
-        start.gives.iter().for_each(|&counter| state.counters[counter] += 1);
-        state.services[index].push(Service {
-            finish: ticks.map_or(NEVER, |ticks| state.now + u64::from(ticks)),
-            code,
-        });
-        state.ended |= ticks.is_none();
+        start.takes.iter().for_each(|&counter| self.state.counters[counter] -= 1);
+        start.gives.iter().for_each(|&counter| self.state.counters[counter] += 1);
         self.inside += i32::from(start.parts == Parts::New && lane.occupancy.is_some());
-        observer.start(state, index, start, position);
+        let position = self.serve(station, index, start.stream, lane, draws);
+        observer.start(&self.state, index, start, position);
+    }
+
+    /// Occupies a server for the next draw of a stream, and returns that draw's position.
+    #[inline(always)]
+    fn serve(
+        &mut self,
+        station: &Station,
+        index: usize,
+        stream: usize,
+        lane: &mut Lane,
+        draws: &Draws<'_>,
+    ) -> u32 {
+        let position = lane.cursors[stream];
+        let Draw { ticks, code, .. } = self.draw(lane, draws, stream);
+        let finish = ticks.map_or(NEVER, |ticks| self.state.now + u64::from(ticks));
+        self.state.counters[station.free] -= 1;
+        self.state.services[index].push(Service { finish, code });
+        self.state.ended |= ticks.is_none();
+        position
     }
 
     #[inline(always)]

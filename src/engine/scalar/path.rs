@@ -66,7 +66,7 @@ impl SamplePath {
                 }
                 if station.schedule == Schedule::Fifo {
                     let waiting = path.state.counters[start.takes[0]];
-                    path.enqueue(job, index, start.class, waiting as usize)?;
+                    (0..waiting).try_for_each(|_| path.enqueue(job, index, start.class as u32))?;
                 }
             }
         }
@@ -91,21 +91,12 @@ impl SamplePath {
         lane.note(Reading { parts: lane.latest.parts + 1, ticks: self.state.now }, &job.length);
     }
 
-    /// Appends `parts` parts of one class to a station's FIFO queue. Fails if it becomes too long.
+    /// Appends a part to a station's FIFO queue. Fails if that becomes too long.
     #[inline(always)]
-    pub(super) fn enqueue(
-        &mut self,
-        job: &Job<'_>,
-        station: usize,
-        class: usize,
-        parts: usize,
-    ) -> Result<()> {
+    pub(super) fn enqueue(&mut self, job: &Job<'_>, station: usize, class: u32) -> Result<()> {
         let queue = &mut self.queues[station];
-        if queue.len() + parts >= MAX_QUEUE {
-            return Err(queue_overflow(job, station));
-        }
-        (0..parts).for_each(|_| queue.push_back(class as u32));
-        Ok(())
+        queue.push_back(class);
+        if queue.len() < MAX_QUEUE { Ok(()) } else { Err(queue_overflow(job, station)) }
     }
 
     /// Switches to another candidate, by adding to each counter the difference between its initial
@@ -121,7 +112,8 @@ impl SamplePath {
         let stations = model.network.stations.iter().enumerate();
         for (index, station) in stations.filter(|(_, station)| station.schedule == Schedule::Fifo) {
             for (class, waiting_place) in station.waiting_places.iter().enumerate() {
-                self.enqueue(job, index, class, added[waiting_place.waiting].max(0) as usize)?;
+                let parts = added[waiting_place.waiting];
+                (0..parts).try_for_each(|_| self.enqueue(job, index, class as u32))?;
             }
         }
         self.may_start = true;
