@@ -47,6 +47,8 @@ pub struct Ledger {
     pub place: usize,
     /// Whether it is a source, whose every start adds a part to the work in process.
     pub adds_part: bool,
+    /// The cursor of the draws that choose the class, at a source of several.
+    pub mix: Option<Word>,
     station: usize,
     free: Word,
     /// Each class's counter of waiting parts, unless there is an endless supply, and its cursor.
@@ -67,7 +69,8 @@ impl Ledgers {
     pub const NEVER_LEFT: u32 = 0;
     pub const NEVER_ENTERED: u32 = SPARE as u32;
 
-    pub fn new(network: &Network, steps: &StepTables) -> Self {
+    /// `is_endless` says that no draw can be missing.
+    pub fn new(network: &Network, steps: &StepTables, is_endless: bool) -> Self {
         let routes = network.stations.iter().flat_map(|station| &station.routes);
         let mut is_gate = vec![false; network.counters.len()];
         for counter in routes.flat_map(|route| &route.gates).flat_map(Gate::counters) {
@@ -81,7 +84,7 @@ impl Ledgers {
                 matches!(network.counters[at], CounterKind::Waiting | CounterKind::Supply)
             };
             let suits = takes.all(is_part) && !is_gate[station.free];
-            let mut ledger = Ledger::new(index, servers).filter(|_| suits);
+            let mut ledger = Ledger::new(index, servers, is_endless).filter(|_| suits);
             ledger.iter_mut().for_each(|ledger| ledgers.allot(ledger));
             ledgers.stations.push(ledger);
         }
@@ -125,18 +128,21 @@ impl Ledgers {
 
 impl Ledger {
     /// Returns `None` if the station's starts or its schedule need more than a ledger holds.
-    fn new(station: usize, servers: &Servers) -> Option<Self> {
+    fn new(station: usize, servers: &Servers, is_endless: bool) -> Option<Self> {
         let Servers { free, starts, scheduled, schedule, .. } = servers;
-        let ring = match *schedule {
-            Schedule::Fifo { ring } if ring.always_fits && *scheduled == starts.len() => Some(ring),
-            _ if starts.len() == 1 => None,
+        let is_source = starts.iter().all(|start| start.takes.is_empty());
+        let (ring, mix) = match *schedule {
+            _ if *scheduled < starts.len() => return None,
+            Schedule::Fifo { ring } if ring.always_fits => (Some(ring), None),
+            Schedule::Random { cursor } if is_source && is_endless => (None, Some(cursor)),
+            _ if starts.len() == 1 => (None, None),
             _ => return None,
         };
-        let is_source = starts.iter().all(|start| start.takes.is_empty());
         let is_plain = starts.iter().all(|start| start.takes.len() == 1 && start.gives.is_empty());
         (is_source || is_plain).then(|| Self {
             place: 0,
             adds_part: !starts[0].gives.is_empty(),
+            mix,
             station,
             free: *free,
             classes: starts.iter().map(|each| (each.takes.first().copied(), each.cursor)).collect(),
@@ -156,9 +162,9 @@ impl Ledger {
 
     fn open(&self, ledgers: &mut [i32], words: &Column<'_>, history: &[Row], seat: Seat) {
         let (cursors, ledger) = ledgers.split_at_mut(self.place);
-        ledger[LOAD] = -words[self.free];
-        for (&(waiting, word), cursor) in self.classes.iter().zip(cursors.iter_mut().rev()) {
-            ledger[LOAD] += waiting.map_or(ENDLESS, |waiting| words[waiting]);
+        let waiting = self.classes.iter().map(|class| Some(words[class.0?]));
+        ledger[LOAD] = waiting.sum::<Option<i32>>().unwrap_or(ENDLESS) - words[self.free];
+        for (&(_, word), cursor) in self.classes.iter().zip(cursors.iter_mut().rev()) {
             *cursor = words[word];
         }
         (ledger[KEY], ledger[TAG]) = (seat.key as i32, seat.tag as i32);

@@ -44,7 +44,7 @@ impl<'a> Marking<'a> {
             job,
             has_marks: job.input.record_length.is_some(),
             plain: Plain::of(&job.model.network, &steps),
-            moves: MoveTables::new(&job.model.network, &steps),
+            moves: MoveTables::new(job, &steps),
             steps,
             tick_bits: job.input.format.tick_bits,
         }

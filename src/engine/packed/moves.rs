@@ -22,6 +22,7 @@ use std::ops::Range;
 use super::ledgers::{Ledgers, Seat};
 use super::steps::{Ring, Schedule, StepTables};
 use super::{LANES, Row, Word};
+use crate::engine::Job;
 use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
 
 /// The low bits of `Move::flags`.
@@ -133,12 +134,15 @@ pub struct Others {
     pub changes: Vec<(Word, i32)>,
     /// The FIFO queue that the part joins, and its class.
     pub push: Option<(Ring, i32)>,
+    /// If the move leaves a source of several classes, its `Ledger::mix` and its place.
+    pub mix: Option<(Word, usize)>,
     /// The stations that may now be able to start.
     pub wakes: Vec<usize>,
 }
 
 impl MoveTables {
-    pub fn new(network: &Network, steps: &StepTables) -> Self {
+    pub fn new(job: &Job<'_>, steps: &StepTables) -> Self {
+        let network = &job.model.network;
         let [spare, zero, one] = [0, 1, 2].map(|row| Offset::of_row(steps.words.len() + row));
         let mut tables = Self {
             offers: Vec::new(),
@@ -151,7 +155,7 @@ impl MoveTables {
             others: vec![Others::default()],
             tags: Vec::new(),
             first_codes: Vec::new(),
-            ledgers: Ledgers::new(network, steps),
+            ledgers: Ledgers::new(network, steps, job.input.record_length.is_none()),
             words: one.row() + 1,
             spare,
             one,
@@ -243,7 +247,8 @@ impl MoveTables {
             let word = steps.counters[counter];
             match takers[counter].and_then(|taker| self.ledgers.of(taker)) {
                 Some(ledger) if word == steps.stations[from].free => {
-                    entry.leaves = ledger.place as u32;
+                    (entry.leaves, others.mix) =
+                        (ledger.place as u32, ledger.mix.map(|cursor| (cursor, ledger.place)));
                     inside += i32::from(ledger.adds_part);
                 }
                 Some(ledger) => {
@@ -266,7 +271,8 @@ impl MoveTables {
         entry.gives = gives.pop().map_or(self.spare, Offset::from);
         others.changes.extend(takes.map(|word| (word, -1)));
         others.changes.extend(gives.into_iter().map(|word| (word, 1)));
-        let has_others = !others.changes.is_empty() || !others.wakes.is_empty();
+        let has_others =
+            others.mix.is_some() || !others.changes.is_empty() || !others.wakes.is_empty();
         entry.flags = flags(&network.stations[from], route, has_others) | (2 - inside) << FLAG_BITS;
         entry.code = route.code as i32;
         self.moves.push(entry);

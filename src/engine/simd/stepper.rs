@@ -9,7 +9,7 @@
 use std::ops::Range;
 
 use super::passes::{self, Round, add};
-use crate::engine::packed::ledgers::{FIRST_CODE, KEY, Seat, TAG};
+use crate::engine::packed::ledgers::{FIRST_CODE, KEY, QUEUE, Seat, TAG};
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{MoveTables, Offset, Others};
 use crate::engine::packed::steps::{
@@ -71,6 +71,9 @@ impl<'a> Stepper<'a> {
     /// can start twice.
     #[inline(always)]
     pub fn start_services(&mut self, round: &mut Round, with_others: impl Iterator<Item = usize>) {
+        for lane in with_others {
+            self.do_others(&self.tables.others[round.chosen.0[lane] as usize], lane);
+        }
         // SAFETY: as above, and `make_moves` has marked only open ledgers.
         let count = unsafe { passes::take_parts(self.ledgers, round) };
         let mut starts = &round.starts[..count];
@@ -82,9 +85,6 @@ impl<'a> Stepper<'a> {
             let Some((&[ledger, cursor], rest)) = starts[done..].split_first() else { break };
             self.take_rare_draw(ledger as usize, cursor as usize);
             starts = rest;
-        }
-        for lane in with_others {
-            self.do_others(&self.tables.others[round.chosen.0[lane] as usize], lane);
         }
     }
 
@@ -119,7 +119,7 @@ impl<'a> Stepper<'a> {
         *self.word(PENDING, lane) = 0;
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn do_others(&mut self, others: &Others, lane: usize) {
         for &(word, amount) in &others.changes {
             add(self.word(word, lane), amount);
@@ -131,13 +131,19 @@ impl<'a> Stepper<'a> {
                 *self.word(PAUSED, lane) = LAST;
             }
         }
+        if let Some((cursor, place)) = others.mix {
+            let draw = self.draws[add(self.word(cursor, lane), 1) as usize];
+            *self.word(PAUSED, lane) |= draw & LAST;
+            let queue = &mut self.ledgers[lane * self.tables.ledgers.len + place + QUEUE];
+            *queue = i32::from_ne_bytes([self.format.unpack(draw).code as u8; 4]);
+        }
         for &station in &others.wakes {
             self.try_start(station, lane);
         }
     }
 
     /// Starts one service at the station, if one can start. Returns whether it did.
-    #[inline(always)]
+    #[inline(never)]
     fn try_start(&mut self, index: usize, lane: usize) -> bool {
         let station = &self.steps.stations[index];
         if *self.word(station.free, lane) <= 0 {
