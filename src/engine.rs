@@ -74,6 +74,7 @@
 mod backend;
 mod checkpoint;
 mod deadlock;
+mod firings;
 mod follow;
 pub(crate) mod gpu;
 mod hooks;

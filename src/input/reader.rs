@@ -24,6 +24,8 @@ pub(crate) struct StreamReader<'a> {
     at: usize,
     /// The position after those in memory.
     end: u32,
+    /// The position at the last call of `draw_ahead`.
+    mark: Option<u32>,
 }
 
 impl<'a> StreamReader<'a> {
@@ -41,16 +43,25 @@ impl<'a> StreamReader<'a> {
             words: Vec::new(),
             at: 0,
             end: 0,
+            mark: None,
         }
     }
 
     /// Returns the position of the next draw.
-    pub fn position(&self) -> u32 {
+    fn position(&self) -> u32 {
         self.end - ((self.words.len() - self.at) / self.variants) as u32
     }
 
+    /// Draws a little more than was used since the last call, up to `most`. The first call draws
+    /// `first`.
+    pub fn draw_ahead(&mut self, first: usize, most: usize) -> Result<()> {
+        let position = self.position();
+        let used = self.mark.replace(position).map(|mark| (position - mark) as usize);
+        self.reserve(used.map_or(first, |used| most.min(used + used / 8)))
+    }
+
     /// Makes sure that the next `draws` are in memory.
-    pub fn reserve(&mut self, draws: usize) -> Result<()> {
+    fn reserve(&mut self, draws: usize) -> Result<()> {
         let lacking = draws.saturating_sub((self.end - self.position()) as usize);
         if lacking == 0 {
             return Ok(());
@@ -78,10 +89,22 @@ impl<'a> StreamReader<'a> {
         Ok(self.words[self.at])
     }
 
-    /// Uses up the draw that `peek` saw, and returns it in each variant.
+    /// Does as `peek` does, unless that would have to draw.
+    #[inline(always)]
+    pub fn peek_in_memory(&self) -> Option<i32> {
+        self.words.get(self.at).copied()
+    }
+
+    /// Uses up the draw that `peek` saw.
+    #[inline(always)]
+    pub fn skip(&mut self) {
+        self.at += self.variants;
+    }
+
+    /// Does as `skip` does, and returns the draw in each variant.
     #[inline(always)]
     pub fn take(&mut self) -> &[i32] {
-        self.at += self.variants;
+        self.skip();
         &self.words[self.at - self.variants..self.at]
     }
 }
