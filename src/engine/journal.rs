@@ -6,6 +6,7 @@
 //!
 //! - `Probe` is one kind of event at one transition, such as scrap leaving a station.
 //! - `Times` holds one probe's events for a group of lanes. In each lane they are in order of time.
+//! - `Fresh` holds those that a packed kernel has just computed.
 //! - `Journal` holds the `Times` of every probe, and where the record ends in each lane.
 
 use crate::model::flow_graph::FlowGraph;
@@ -79,6 +80,26 @@ impl Journal {
     }
 }
 
+/// One probe's events from the last call of a kernel that runs `N` lanes.
+pub(super) struct Fresh<'a, const N: usize> {
+    /// The times, measured from each lane's origin.
+    pub rows: &'a [[i32; N]],
+    /// How many of the rows each lane has filled.
+    pub counts: [i32; N],
+    pub origins: [u64; N],
+}
+
+impl<const N: usize> Fresh<'_, N> {
+    fn time(&self, row: &[i32; N], lane: usize) -> u64 {
+        self.origins[lane].wrapping_add_signed(row[lane].into())
+    }
+
+    /// Returns a lane's times, in order.
+    pub fn times(&self, lane: usize) -> impl DoubleEndedIterator<Item = u64> {
+        self.rows[..self.counts[lane] as usize].iter().map(move |row| self.time(row, lane))
+    }
+}
+
 /// One probe's events, numbered from 0 in each lane. The oldest are discarded, and only their sum
 /// is kept.
 ///
@@ -123,28 +144,52 @@ impl Times {
         self.counts[lane] += 1;
     }
 
-    /// Adds as many events to each lane as `counts` says. `rows` holds their times, measured from
-    /// each lane's origin.
-    pub fn extend<const N: usize>(
-        &mut self,
-        rows: &[[i32; N]],
-        counts: [i32; N],
-        origins: [u64; N],
-    ) {
-        let time =
-            |row: &[i32; N], lane: usize| origins[lane].wrapping_add_signed(row[lane].into());
-        if counts != [counts[0]; N] || self.counts != [self.counts[0]; N] {
-            for (lane, count) in counts.into_iter().enumerate() {
-                rows[..count as usize].iter().for_each(|row| self.push(lane, time(row, lane)));
-            }
-            return;
+    /// Adds a kernel's events. It may discard at once those that are before `needed_from[lane]` in
+    /// every lane, which in a long batch is nearly all.
+    pub fn extend<const N: usize>(&mut self, fresh: &Fresh<'_, N>, needed_from: &[u64; N]) {
+        if fresh.counts != [fresh.counts[0]; N] || self.counts != [self.counts[0]; N] {
+            return (0..N)
+                .for_each(|lane| fresh.times(lane).for_each(|time| self.push(lane, time)));
+        }
+        let rows = &fresh.rows[..fresh.counts[0] as usize];
+        let mut stale = rows.len();
+        for (lane, &tick) in needed_from.iter().enumerate() {
+            stale = rows[..stale]
+                .iter()
+                .rposition(|row| fresh.time(row, lane) < tick)
+                .map_or(0, |at| at + 1);
+        }
+        if stale > 0 {
+            self.discard_through(&rows[..stale], &fresh.origins);
         }
         let mut sums: [u64; N] = *self.sums.last_chunk().expect("there is always a row");
-        for row in &rows[..counts[0] as usize] {
-            sums = std::array::from_fn(|lane| sums[lane].wrapping_add(time(row, lane)));
+        for row in &rows[stale..] {
+            sums = std::array::from_fn(|lane| sums[lane].wrapping_add(fresh.time(row, lane)));
             self.sums.extend_from_slice(&sums);
         }
-        self.counts.iter_mut().for_each(|count| *count += counts[0] as u64);
+        self.counts.iter_mut().for_each(|count| *count += (rows.len() - stale) as u64);
+    }
+
+    /// Discards all the events so far, and after them these rows of a `Fresh`.
+    fn discard_through<const N: usize>(&mut self, rows: &[[i32; N]], origins: &[u64; N]) {
+        // Summing the high and low halves apart needs only 32 bits, which vectorises well.
+        const { assert!(JOURNAL_CYCLES <= 1 << 15) };
+        let (mut high, mut whole) = ([0_i32; N], [0_i32; N]);
+        for row in rows {
+            // Otherwise the compiler vectorises over rows and not lanes, which is far slower.
+            let row = std::hint::black_box(row);
+            high = std::array::from_fn(|lane| high[lane] + (row[lane] >> 16));
+            whole = std::array::from_fn(|lane| whole[lane].wrapping_add(row[lane]));
+        }
+        for (lane, &origin) in origins.iter().enumerate() {
+            let low = whole[lane].wrapping_sub(high[lane] << 16);
+            let sum = (i64::from(high[lane]) << 16) + i64::from(low);
+            let sum = origin.wrapping_mul(rows.len() as u64).wrapping_add_signed(sum);
+            self.discarded_sums[lane] = self.sum(lane, self.counts[lane]) + u128::from(sum);
+        }
+        self.counts.iter_mut().for_each(|count| *count += rows.len() as u64);
+        (self.first_row, self.discarded) = (self.counts[0], self.counts[0]);
+        self.sums.truncate(N);
     }
 
     /// Returns the time of an event that is still kept.

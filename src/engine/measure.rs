@@ -15,7 +15,7 @@
 //! over to the Marking kernel.
 
 use super::Job;
-use super::journal::{JOURNAL_CYCLES, Journal, Probe, Times};
+use super::journal::{Fresh, JOURNAL_CYCLES, Journal, Probe, Times};
 use super::lane::{Lane, Occupancy, Reading};
 use super::recursion::Recursion;
 use super::termination::Termination;
@@ -48,6 +48,33 @@ impl Recursion<'_> {
         if lane.wanted() == 0 {
             lane.termination = Some(Termination::Finished);
             lane.steps = self.steps(lane.latest.parts);
+        }
+    }
+
+    /// Takes each probe's `fresh` events into the journal. `known` gives a lane's `known_until`.
+    pub(super) fn take_in<const N: usize>(
+        &self,
+        lanes: &[Lane],
+        journal: &mut Journal,
+        fresh: &[Fresh<'_, N>],
+        known: impl Fn(usize) -> u64,
+    ) {
+        let counted = || (0..fresh.len()).filter(|&probe| self.probes[probe].is_counted);
+        // If no batch can end yet, nothing is needed before a counted part that is sure to count.
+        let needed_from = |column: usize| {
+            let (lane, limit) = (&lanes[column], known(column).min(journal.ends[column]));
+            let parts =
+                |at: usize| journal.times[at].counts[column] + fresh[at].counts[column] as u64;
+            let last = |at: usize| fresh[at].times(column).rfind(|&time| time < limit);
+            match lane.termination {
+                Some(_) => u64::MAX,
+                None if counted().map(parts).sum::<u64>() >= lane.latest.parts + lane.wanted() => 0,
+                None => counted().filter_map(last).max().unwrap_or(0),
+            }
+        };
+        let needed_from = std::array::from_fn(needed_from);
+        for (times, fresh) in journal.times.iter_mut().zip(fresh) {
+            times.extend(fresh, &needed_from);
         }
     }
 

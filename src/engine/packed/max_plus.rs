@@ -15,7 +15,7 @@ use serde::Serialize;
 use super::transitions::{CYCLE, CycleTables, END, LEFT, SEEN, SHIFT, Transition};
 use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
 use crate::engine::Job;
-use crate::engine::journal::{JOURNAL_CYCLES, Journal};
+use crate::engine::journal::{Fresh, JOURNAL_CYCLES, Journal};
 use crate::engine::lane::Lane;
 use crate::engine::recursion::Recursion;
 use crate::engine::state::SavedState;
@@ -185,21 +185,24 @@ impl<'a> MaxPlus<'a> {
         let new = || Box::new(Journal::new(self.cycle.journal.len(), LANES));
         let mut journal = lanes[0].journal.take().unwrap_or_else(new);
         let origins: [u64; LANES] = std::array::from_fn(|lane| lanes[lane].origin);
-        let probes = self.recursion.probes.iter().zip(&self.cycle.journal);
-        for ((probe, ring), times) in probes.zip(&mut journal.times) {
-            let Row(counts) = std::mem::replace(&mut rows[ring.count], Row::ZERO);
-            let origin = |lane| self.origin(rows, probe.transition, lane, origins[lane]);
-            let events = bytemuck::cast_slice(&rows[self.cycle.words.len() + ring.base..]);
-            times.extend(events, counts, std::array::from_fn(origin));
-        }
         for (lane, &end) in rows[END].0.iter().enumerate().filter(|(_, end)| **end < i32::MAX) {
             let end = origins[lane].wrapping_add_signed(end.into());
             journal.ends[lane] = journal.ends[lane].min(end);
         }
-        self.recursion.measure(self.job, lanes, &mut journal, window, |lane, transition| {
+        let latest = |lane: usize, transition: usize| {
             let time = rows[self.cycle.times[transition]].0[lane];
             self.origin(rows, transition, lane, origins[lane]).wrapping_add_signed(time.into())
+        };
+        let probes = self.recursion.probes.iter().zip(&self.cycle.journal);
+        let fresh = probes.map(|(probe, ring)| Fresh {
+            rows: bytemuck::cast_slice(&rows[self.cycle.words.len() + ring.base..]),
+            counts: rows[ring.count].0,
+            origins: std::array::from_fn(|at| self.origin(rows, probe.transition, at, origins[at])),
         });
+        let known = |lane| self.recursion.known_until(self.is_finite, |at| latest(lane, at));
+        self.recursion.take_in(lanes, &mut journal, &Vec::from_iter(fresh), known);
+        self.recursion.measure(self.job, lanes, &mut journal, window, latest);
+        self.cycle.journal.iter().for_each(|ring| rows[ring.count] = Row::ZERO);
         lanes[0].journal = lanes.iter().any(|lane| lane.termination.is_none()).then_some(journal);
     }
 }
