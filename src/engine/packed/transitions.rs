@@ -27,7 +27,7 @@ pub const CYCLE: Word = Word::new(1, "cycle");
 /// history.
 pub const SHIFT: Word = Word::new(2, "shift");
 /// The bitwise OR of the times computed in this call. The kernel pauses once it reaches
-/// `CLOCK_LIMIT`. It is negative if a time overflowed.
+/// `CLOCK_LIMIT`. It is negative if a time overflowed. A lane's word may include other lanes' times.
 pub const SEEN: Word = Word::new(3, "seen");
 /// The earliest time in this call at which the record ended, or `i32::MAX`.
 pub const END: Word = Word::new(4, "end");

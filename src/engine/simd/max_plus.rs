@@ -10,7 +10,7 @@
 //!
 //! - `Firing` and `Exit` are a `Transition` and a `Way`, resolved to the rows of this group.
 //! - `Durations` says how a transition's durations are loaded.
-//! - `Read` loads one lag of an arc, and `Write` stores to a ring.
+//! - `Read` loads one lag of an arc, and `Write` stores to a ring. `Rows` are the ring's.
 
 use std::cell::Cell;
 
@@ -50,8 +50,9 @@ pub(super) fn run<S: Simd>(
     let (rows, journal) = cells(rows).split_at(kernel.cycle.words.len());
     let (spare, mark) = (&Cell::new(Row::ZERO), (1 << kernel.tick_bits) - 1);
     let group = Group { rows, journal, history: cells(history), spare, width: window.width, mark };
-    let transitions = kernel.cycle.transitions.iter();
-    let firings: Vec<Firing<'_>> = transitions.map(|each| group.firing(each)).collect();
+    let mut previous = None;
+    let firing = |each: &Transition| group.firing(each, previous.replace(each.time));
+    let firings: Vec<Firing<'_>> = kernel.cycle.transitions.iter().map(firing).collect();
     let done = cycles(simd, &firings, group, window, kernel.tick_bits);
     firings.iter().for_each(Firing::store_counts);
     add(group.word(CYCLE), done);
@@ -67,32 +68,40 @@ fn cycles<S: Simd>(
     tick_bits: u32,
 ) -> usize {
     let (cycles, mark) = (group.word(LEFT).get().0[0] as usize, group.mark);
+    // The host asks only whether any lane has a bit, so `seen` is folded into fewer registers.
     let (mut done, mut seen) = (0, Vector::splat(simd, 0));
     while done < cycles && seen.has_none_of(-CLOCK_LIMIT) {
         let draws = &window.words()[done * window.stride..];
-        for firing in firings {
-            let word = draws[firing.cursor];
-            let time = load(simd, firing.time).max(load(simd, firing.feeder));
-            if (word as u32) < firing.usual_words {
-                let finish = time + Vector::splat(simd, word);
-                seen |= finish;
-                firing.first_exit.depart(simd, finish, firing.time);
-                continue;
-            }
+        let (mut firings, mut time) = (firings.iter(), Vector::splat(simd, 0));
+        // `time` is the latest departure of the transition before, and stays in registers.
+        'cycle: loop {
+            let (firing, word) = loop {
+                let Some(firing) = firings.next() else { break 'cycle };
+                let word = draws[firing.cursor];
+                if word as u32 >= firing.usual_words {
+                    break (firing, word);
+                }
+                let finish = time.max(load(simd, firing.time)) + Vector::splat(simd, word);
+                seen = (seen | finish).folded();
+                time = firing.first_exit.depart(simd, finish, firing.time);
+            };
+            time = load(simd, firing.time);
             let word = if firing.has_words { word } else { 0 };
             if word & mark == mark {
                 continue;
             }
-            let mut time = firing.serve(simd, time, draws, word, mark, group.word(END));
+            let mut finish = firing.serve(simd, time, draws, word, mark, group.word(END));
             // The time of outside arrivals may be negative without having overflowed.
-            seen |= if firing.is_arrival { time.max(Vector::splat(simd, 0)) } else { time };
+            let checked =
+                if firing.is_arrival { finish.max(Vector::splat(simd, 0)) } else { finish };
+            seen = (seen | checked).folded();
             for pending in &firing.pending {
                 let other = load(simd, pending);
-                pending.set(time.max(other).row());
-                time = time.min(other);
+                pending.set(finish.max(other).row());
+                finish = finish.min(other);
             }
             if let Some(exit) = firing.exit((word & i32::MAX) as usize >> tick_bits) {
-                exit.depart(simd, time, firing.time);
+                time = exit.depart(simd, finish, firing.time);
             }
         }
         done += 1;
@@ -107,8 +116,8 @@ struct Firing<'a> {
     cursor: usize,
     has_words: bool,
     /// The words below this are plain durations that lead to the first exit. It is 0 unless this is
-    /// a single server that waits only for `feeder`, has one duration for all lanes, and is not
-    /// measured as it starts.
+    /// a single server that waits only for the transition before it, has one duration for all
+    /// lanes, and is not measured as it starts.
     usual_words: u32,
     is_arrival: bool,
     time: &'a Cell<Row>,
@@ -135,14 +144,15 @@ struct Exit<'a> {
 impl Exit<'_> {
     /// Lets a part that finished at `finish` leave, and makes that the `latest` departure.
     #[inline(always)]
-    fn depart<S: Simd>(&self, simd: S, finish: Vector<S>, latest: &Cell<Row>) {
+    fn depart<S: Simd>(&self, simd: S, finish: Vector<S>, latest: &Cell<Row>) -> Vector<S> {
         let time = finish.max(load(simd, self.read.entry(self.after.taken.get())));
-        let time = self.after.wait(simd, time).row();
-        latest.set(time);
-        self.write.push(time);
+        let time = self.after.wait(simd, time);
+        latest.set(time.row());
+        self.write.push(time.row());
         for write in &self.writes {
-            write.push(time);
+            write.push(time.row());
         }
+        time
     }
 }
 
@@ -184,7 +194,7 @@ impl<'a> Firing<'a> {
         mark: i32,
         end: &Cell<Row>,
     ) -> Vector<S> {
-        let start = self.before.wait(simd, time);
+        let start = self.before.wait(simd, time.max(load(simd, self.feeder)));
         if let Some(starts) = &self.starts {
             starts.push(start.row());
         }
@@ -213,9 +223,33 @@ struct Waits<'a> {
     counts: Vec<&'a Cell<Row>>,
 }
 
+/// The rows of a ring.
+#[derive(Clone, Copy)]
+struct Rows<'a> {
+    rows: &'a [Cell<Row>],
+    /// The index of the last row.
+    mask: usize,
+}
+
+impl<'a> Rows<'a> {
+    fn of(memory: &'a [Cell<Row>], Ring { base, mask, .. }: Ring) -> Self {
+        Self { rows: &memory[base..=base + mask], mask }
+    }
+
+    fn one(row: &'a Cell<Row>) -> Self {
+        Self { rows: std::slice::from_ref(row), mask: 0 }
+    }
+
+    #[inline(always)]
+    fn at(self, entry: usize) -> &'a Cell<Row> {
+        // SAFETY: masking gives no more than the mask, which is the index of the last row.
+        unsafe { self.rows.get_unchecked(entry & self.mask) }
+    }
+}
+
 /// A load from a ring. A latest departure is read as a ring of one.
 struct Read<'a> {
-    ring: &'a [Cell<Row>],
+    ring: Rows<'a>,
     /// The number of the entry that the call reads first.
     first: usize,
     lanes: Readers<'a>,
@@ -223,12 +257,12 @@ struct Read<'a> {
 
 impl<'a> Read<'a> {
     fn latest(time: &'a Cell<Row>) -> Self {
-        Self { ring: std::slice::from_ref(time), first: 0, lanes: Readers::All }
+        Self { ring: Rows::one(time), first: 0, lanes: Readers::All }
     }
 
     #[inline(always)]
     fn entry(&self, taken: usize) -> &'a Cell<Row> {
-        &self.ring[self.first.wrapping_add(taken) & (self.ring.len() - 1)]
+        self.ring.at(self.first.wrapping_add(taken))
     }
 }
 
@@ -270,7 +304,7 @@ impl Waits<'_> {
 
 /// A ring that a transition stores to. Several ways may share it, so its count stays in its word.
 struct Write<'a> {
-    ring: &'a [Cell<Row>],
+    ring: Rows<'a>,
     /// The number of entries, in the first lane only while the call lasts.
     count: &'a Cell<Row>,
 }
@@ -281,7 +315,7 @@ impl Write<'_> {
         // SAFETY: a `Row` is an array of `i32`, so its cell holds the cell of its first word.
         let count = unsafe { &*std::ptr::from_ref(self.count).cast::<Cell<i32>>() };
         let entry = count.replace(count.get().wrapping_add(1)) as usize;
-        self.ring[entry & (self.ring.len() - 1)].set(times);
+        self.ring.at(entry).set(times);
     }
 
     fn store_count(&self) {
@@ -308,7 +342,8 @@ impl<'a> Group<'a> {
         &self.rows[word.index]
     }
 
-    fn firing(self, transition: &Transition) -> Firing<'a> {
+    /// `previous` is the latest departure of the transition before it in the cycle.
+    fn firing(self, transition: &Transition, previous: Option<Word>) -> Firing<'a> {
         let Transition { time, draws, before, starts, pending, ways, arrears } = transition;
         let cursors = draws.map(|(_, cursor)| self.word(cursor));
         let durations = match cursors.map(|cursors| (cursors, cursors.get())) {
@@ -316,10 +351,11 @@ impl<'a> Group<'a> {
             Some((cursors, Row(row))) if row != [row[0]; LANES] => Durations::Apart(cursors),
             _ => Durations::Same,
         };
+        let follows = before.direct == previous.as_slice() && before.lagged.is_empty();
         let (feeder, others) = before.direct.split_first().unwrap_or((time, &[]));
         let before = self.waits(others, &before.lagged);
         let is_usual = cursors.is_some()
-            && before.reads.is_empty()
+            && follows
             && matches!(durations, Durations::Same)
             && pending.is_empty()
             && starts.is_none()
@@ -346,7 +382,7 @@ impl<'a> Group<'a> {
         let for_all = after.reads.iter().position(|read| matches!(read.lanes, Readers::All));
         let rings = way.rings.iter().map(|&ring| self.write(self.history, ring));
         let mut writes = rings.chain(way.departures.map(|ring| self.write(self.journal, ring)));
-        let nowhere = Write { ring: std::slice::from_ref(self.spare), count: self.spare };
+        let nowhere = Write { ring: Rows::one(self.spare), count: self.spare };
         Exit {
             read: for_all.map_or(Read::latest(self.word(latest)), |at| after.reads.swap_remove(at)),
             write: writes.next().unwrap_or(nowhere),
@@ -355,8 +391,8 @@ impl<'a> Group<'a> {
         }
     }
 
-    fn write(self, memory: &'a [Cell<Row>], Ring { base, mask, count }: Ring) -> Write<'a> {
-        Write { ring: &memory[base..=base + mask], count: self.word(count) }
+    fn write(self, memory: &'a [Cell<Row>], ring: Ring) -> Write<'a> {
+        Write { ring: Rows::of(memory, ring), count: self.word(ring.count) }
     }
 
     fn waits(self, direct: &[Word], lagged: &[Lagged]) -> Waits<'a> {
@@ -367,8 +403,7 @@ impl<'a> Group<'a> {
     }
 
     fn add_reads(self, Lagged { next, ring, .. }: &Lagged, reads: &mut Vec<Read<'a>>) {
-        let (ring, Row(firsts)) =
-            (&self.history[ring.base..=ring.base + ring.mask], self.word(*next).get());
+        let (ring, Row(firsts)) = (Rows::of(self.history, *ring), self.word(*next).get());
         if firsts == [firsts[0]; LANES] {
             return reads.push(Read { ring, first: firsts[0] as usize, lanes: Readers::All });
         }

@@ -163,6 +163,12 @@ impl<S: Simd> Vector<S> {
         )
     }
 
+    /// Returns, in each half, the OR of the two halves.
+    #[inline(always)]
+    pub fn folded(self) -> Self {
+        Self([self.0[0] | self.0[1]; HALVES])
+    }
+
     /// Whether all of `bits` are clear in every lane.
     #[inline(always)]
     pub fn has_none_of(self, bits: i32) -> bool {
