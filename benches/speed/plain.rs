@@ -13,7 +13,7 @@ fn exponential(rng: &mut Pcg64Mcg, mean: f64) -> u32 {
     (-mean * 1e4 * (1.0 - rng.random::<f64>()).ln()) as u32
 }
 
-fn rate(work: impl FnOnce() -> usize) -> f64 {
+pub fn rate(work: impl FnOnce() -> usize) -> f64 {
     let began = Instant::now();
     work() as f64 / began.elapsed().as_secs_f64()
 }
