@@ -29,6 +29,20 @@ struct Ring<'a> {
     last: usize,
 }
 
+/// A loop over up to six machines, written out. The compiler can unroll an ordinary loop too late to
+/// keep the arrays that it indexes in registers.
+macro_rules! for_each_machine {
+    ($index:ident < $len:ident => $body:expr) => {
+        for_each_machine!($index < $len => $body; 0 1 2 3 4 5)
+    };
+    ($index:ident < $len:ident => $body:expr; $($number:literal)*) => {$(
+        if $number < $len {
+            let $index: usize = $number;
+            $body;
+        }
+    )*};
+}
+
 /// Runs the group. Returns false, and does nothing, unless there are two to six `machines`.
 #[inline(always)]
 pub(super) fn run<S: Simd>(
@@ -85,7 +99,8 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
     let zero = Vector::splat(simd, 0);
     let (mut times, mut rings) = ([zero; N], [[Ring::default(); HALVES]; N]);
     let mut durations: [[&[[i32; CACHE_LINE]]; HALVES]; N] = [[&[]; HALVES]; N];
-    for (index, machine) in machines[..N].iter().enumerate() {
+    for_each_machine!(index < N => {
+        let machine = machines[index];
         let at = rows[machine.cursor].leading();
         durations[index] = halves!(half => &window.words()[at[half]..].as_chunks().0[..cycles]);
         times[index] = Vector::load(simd, &rows[machine.time]);
@@ -98,14 +113,14 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
                 last: size_of::<Row>() * (lags[half] - 1),
             });
         }
-    }
+    });
     // In `stride` cycles, a time that starts below the clock's limit cannot overflow.
     let stride = (CLOCK_LIMIT as usize / N / (window.ceiling as usize + 1)).max(1);
     let (mut done, mut seen) = (0, zero);
     while done < cycles && seen.has_none_of(-CLOCK_LIMIT) {
         let end = cycles.min(done + stride);
         for cycle in done..end {
-            for index in 0..N {
+            for_each_machine!(index < N => {
                 let lines = halves!(half => {
                     // SAFETY: each of the slices is `cycles` long.
                     unsafe { &durations[index][if SHARED { 0 } else { half }].get_unchecked(cycle)[..] }
@@ -118,20 +133,16 @@ fn cycle<S: Simd, const N: usize, const SHARED: bool>(
                     times[index] = times[index].max_unsigned(room);
                 }
                 if index > 0 {
-                    halves!(half => rings[index - 1][half].replace(times[index].half(half)));
+                    halves!(half => rings[index.saturating_sub(1)][half].replace(times[index].half(half)));
                 }
-            }
+            });
         }
         // If even one cycle can overflow, `stride` is 1. The first time to overflow is then
         // negative and is still in `times`, so `seen` shows it.
         (done, seen) = (end, zero);
-        for time in times {
-            seen |= time;
-        }
+        for_each_machine!(index < N => seen |= times[index]);
     }
-    for (machine, time) in machines.iter().zip(times) {
-        rows[machine.time] = time.row();
-    }
+    for_each_machine!(index < N => rows[machines[index].time] = times[index].row());
     (rows[CYCLE], rows[SEEN]) = (Vector::splat(simd, (first + done) as i32).row(), seen.row());
 }
 
