@@ -85,6 +85,8 @@ pub struct MoveTables {
     /// For each station, the index of its first entry in `tags`.
     first_codes: Vec<usize>,
     pub ledgers: Ledgers,
+    /// The stations that have no ledger.
+    pub unledgered: Vec<usize>,
     /// The number of words in all.
     pub words: usize,
     spare: Offset,
@@ -131,13 +133,11 @@ pub struct Move {
 /// What a move does to stations that have no ledger, and to any further counters.
 #[derive(Default)]
 pub struct Others {
-    pub changes: Vec<(Word, i32)>,
+    pub changes: Vec<(Offset, i32)>,
     /// The FIFO queue that the part joins, and its class.
     pub push: Option<(Ring, i32)>,
     /// If the move leaves a source of several classes, its `Ledger::mix` and its place.
     pub mix: Option<(Word, usize)>,
-    /// The stations that may now be able to start.
-    pub wakes: Vec<usize>,
 }
 
 impl MoveTables {
@@ -156,6 +156,7 @@ impl MoveTables {
             tags: Vec::new(),
             first_codes: Vec::new(),
             ledgers: Ledgers::new(network, steps, job.input.record_length.is_none()),
+            unledgered: Vec::new(),
             words: one.row() + 1,
             spare,
             one,
@@ -165,6 +166,7 @@ impl MoveTables {
         for (index, station) in network.stations.iter().enumerate() {
             let first_code = tables.tags.len();
             tables.first_codes.push(first_code);
+            tables.unledgered.extend(tables.ledgers.of(index).is_none().then_some(index));
             tables.tags.resize(first_code + station.codes() as usize, 0);
             let mut branches = Vec::new();
             for codes in by_gates(station) {
@@ -254,10 +256,7 @@ impl MoveTables {
                 Some(ledger) => {
                     (entry.enters, entry.class) = (ledger.place as u32, ledger.class(word))
                 }
-                None => {
-                    gives.push(word);
-                    others.wakes.extend(takers[counter].filter(|at| !others.wakes.contains(at)));
-                }
+                None => gives.push(word),
             }
         }
         if let Destination::Queue { station, class } = route.to
@@ -269,20 +268,22 @@ impl MoveTables {
         let mut takes = route.takes.iter().map(|&counter| steps.counters[counter]);
         entry.takes = takes.next().map_or(self.spare, Offset::from);
         entry.gives = gives.pop().map_or(self.spare, Offset::from);
-        others.changes.extend(takes.map(|word| (word, -1)));
-        others.changes.extend(gives.into_iter().map(|word| (word, 1)));
+        others.changes.extend(takes.map(|word| (word.into(), -1)));
+        others.changes.extend(gives.into_iter().map(|word| (word.into(), 1)));
         let has_others =
-            others.mix.is_some() || !others.changes.is_empty() || !others.wakes.is_empty();
+            others.mix.is_some() || others.push.is_some() || !others.changes.is_empty();
+        // Few moves change more than two, so the loop over these nearly always takes the same branches.
+        others.changes.resize(others.changes.len().max(2), (self.spare, 0));
         entry.flags = flags(&network.stations[from], route, has_others) | (2 - inside) << FLAG_BITS;
         entry.code = route.code as i32;
         self.moves.push(entry);
         self.others.push(others);
     }
 
-    /// Returns the words of one of a station's servers in a lane.
+    /// Returns the words of a station's last server in a lane.
     #[inline(always)]
-    pub fn seat(&self, station: usize, server: usize, lane: usize) -> Seat {
-        let Offer { key, tag, .. } = self.offers[server];
+    pub fn seat(&self, station: usize, lane: usize) -> Seat {
+        let Offer { key, tag, .. } = self.offers[self.servers[station].end - 1];
         Seat { key: key.index(lane), tag: tag.index(lane), first_code: self.first_codes[station] }
     }
 

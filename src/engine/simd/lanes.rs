@@ -77,15 +77,21 @@ impl<'a, S: Simd> Lanes<'a, S> {
         self.ticks(draw).equals(self.splat((1 << self.tick_bits) - 1))
     }
 
-    /// In `lanes`, takes the draw at a cursor, and pauses the lane if that is the window's last.
+    /// Returns the draw at a cursor in `lanes`, and 0 in the others.
     #[inline(always)]
-    pub fn fetch(&mut self, cursor: Word, lanes: Mask<S>) -> Vector<S> {
+    pub fn peek(&self, cursor: Word, lanes: Mask<S>) -> Vector<S> {
         // Few lanes need any one stream at once, and a gather costs as much for a few as for all.
         let mut found = Row::ZERO;
         for lane in lanes.lanes() {
             found.0[lane % LANES] = self.draws[self.rows[cursor].0[lane % LANES] as usize];
         }
-        let draw = Vector::load(self.simd, &found);
+        Vector::load(self.simd, &found)
+    }
+
+    /// In `lanes`, takes the draw at a cursor, and pauses the lane if that is the window's last.
+    #[inline(always)]
+    pub fn fetch(&mut self, cursor: Word, lanes: Mask<S>) -> Vector<S> {
+        let draw = self.peek(cursor, lanes);
         self.add(cursor, lanes, 1);
         self.rows[PAUSED] = (self.get(PAUSED) | draw).row();
         draw

@@ -37,12 +37,10 @@ pub(super) fn run<S: Simd>(
     let mut lanes = Lanes::new(simd, &mut wide, history, draws, *tick_bits);
     let mut ledgers = vec![Row::ZERO; tables.ledgers.len];
     let ledgers: &mut [i32] = bytemuck::cast_slice_mut(&mut ledgers);
-    for lane in (lanes.awake() & lanes.has(PENDING)).lanes() {
-        lanes.stepper(kernel, ledgers).start_all(lane);
-    }
+    lanes.start_all(kernel, ledgers);
     let (running, own) = (lanes.awake(), |lane| lane * tables.ledgers.len..);
     for lane in running.lanes() {
-        let last_seat = |station| tables.seat(station, tables.servers[station].end - 1, lane);
+        let last_seat = |station| tables.seat(station, lane);
         let words = Column { rows: lanes.rows, lane };
         tables.ledgers.open(&mut ledgers[own(lane)], &words, lanes.history, last_seat);
     }
@@ -71,6 +69,11 @@ pub(super) fn run<S: Simd>(
         let flags = Vector::load(simd, &round.flags);
         let with_others = lanes.flagged(flags, HAS_OTHERS).lanes();
         lanes.stepper(kernel, ledgers).start_services(&mut round, with_others);
+        // No service could start before a move, which adds at most one to each counter. So no
+        // station can start twice.
+        for &station in &tables.unledgered {
+            lanes.start(kernel, ledgers, station, moves);
+        }
         lanes.count(flags, moves, steps.meters.as_ref());
     }
     for servers in &tables.parallel {
@@ -89,6 +92,42 @@ impl<S: Simd> Lanes<'_, S> {
     #[inline(always)]
     fn stepper<'a>(&'a mut self, kernel: &'a Marking<'a>, ledgers: &'a mut [i32]) -> Stepper<'a> {
         Stepper::new(kernel, self.rows, ledgers, self.history, self.draws)
+    }
+
+    /// Starts every service that is pending, as at time 0, unless its lane pauses first. The ledgers
+    /// must not be open.
+    #[inline(always)]
+    fn start_all(&mut self, kernel: &Marking<'_>, ledgers: &mut [i32]) {
+        let pending = self.has(PENDING);
+        if !(pending & self.awake()).any() {
+            return;
+        }
+        for (station, servers) in kernel.moves.servers.iter().enumerate() {
+            while self.start(kernel, ledgers, station, pending & self.awake()) {
+                self.close_up(&kernel.moves.offers[servers.clone()]);
+            }
+        }
+        self.set(PENDING, self.awake(), self.splat(0));
+    }
+
+    /// Starts one service on a station's last server, in those of `lanes` that can. Returns whether
+    /// there are any.
+    #[inline(always)]
+    fn start(
+        &mut self,
+        kernel: &Marking<'_>,
+        ledgers: &mut [i32],
+        index: usize,
+        lanes: Mask<S>,
+    ) -> bool {
+        let station = &kernel.steps.stations[index];
+        let ready = self.ready(station, lanes);
+        if !ready.any() {
+            return false;
+        }
+        let (lanes, addresses) = self.take_next(station, ready);
+        self.stepper(kernel, ledgers).serve(index, lanes.lanes(), &addresses.row());
+        true
     }
 
     #[inline(always)]

@@ -2,25 +2,20 @@
 //! and starts the services which that allows.
 //!
 //! All the lanes move before any starts. Between stations that have ledgers, the `passes` do both.
-//! The other stations follow the `StepTables`, more slowly.
+//! At the other stations, `starts` chooses the services.
 //!
 //! `Stepper` holds a group's memory, and changes one lane of it at a time.
-
-use std::ops::Range;
 
 use super::passes::{self, Round, add};
 use crate::engine::packed::ledgers::{FIRST_CODE, KEY, QUEUE, Seat, TAG};
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{MoveTables, Offset, Others};
-use crate::engine::packed::steps::{
-    ENDED, IDLE, NEVER, NOW, PAUSED, PENDING, Ring, Schedule, Servers, Start, StepTables,
-};
+use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring};
 use crate::engine::packed::{LANES, Row};
 use crate::input::draw::{Draw, DrawFormat, LAST};
 
 /// A group's words, ledgers, history and draws, and the tables that it follows.
 pub(super) struct Stepper<'a> {
-    steps: &'a StepTables,
     tables: &'a MoveTables,
     words: &'a mut [i32],
     /// Each lane's ledgers in turn.
@@ -43,7 +38,6 @@ impl<'a> Stepper<'a> {
         let tables = &kernel.moves;
         assert!(rows.len() == tables.words && ledgers.len() == LANES * tables.ledgers.len);
         Self {
-            steps: &kernel.steps,
             tables,
             words: bytemuck::cast_slice_mut(rows),
             ledgers,
@@ -65,10 +59,7 @@ impl<'a> Stepper<'a> {
         unsafe { passes::make_moves(self.tables, self.words, self.ledgers, round, lanes) }
     }
 
-    /// Starts every service that the round's moves allow.
-    ///
-    /// No service could start before a move, which adds at most one to each counter. So no station
-    /// can start twice.
+    /// Completes the round's moves, and starts the services that they allow at the ledgers.
     #[inline(always)]
     pub fn start_services(&mut self, round: &mut Round, with_others: impl Iterator<Item = usize>) {
         for lane in with_others {
@@ -106,17 +97,13 @@ impl<'a> Stepper<'a> {
         self.words[tag] = self.tables.tags[first_code + code as usize];
     }
 
-    /// Starts every service that can start, as at time 0, unless the lane pauses first. The lane's
-    /// ledgers must not be open.
-    pub fn start_all(&mut self, lane: usize) {
-        for station in 0..self.steps.stations.len() {
-            while self.try_start(station, lane) {
-                if *self.word(PAUSED, lane) < 0 {
-                    return;
-                }
-            }
+    /// In each of `lanes`, starts a service at a station with the draw at the lane's address.
+    #[inline(always)]
+    pub fn serve(&mut self, station: usize, lanes: impl Iterator<Item = usize>, addresses: &Row) {
+        for lane in lanes {
+            let draw = self.draws[addresses.0[lane % LANES] as usize];
+            self.begin(self.tables.seat(station, lane), draw);
         }
-        *self.word(PENDING, lane) = 0;
     }
 
     #[inline(always)]
@@ -137,72 +124,5 @@ impl<'a> Stepper<'a> {
             let queue = &mut self.ledgers[lane * self.tables.ledgers.len + place + QUEUE];
             *queue = i32::from_ne_bytes([self.format.unpack(draw).code as u8; 4]);
         }
-        for &station in &others.wakes {
-            self.try_start(station, lane);
-        }
-    }
-
-    /// Starts one service at the station, if one can start. Returns whether it did.
-    #[inline(never)]
-    fn try_start(&mut self, index: usize, lane: usize) -> bool {
-        let station = &self.steps.stations[index];
-        if *self.word(station.free, lane) <= 0 {
-            return false;
-        }
-        let Some(Start { takes, gives, cursor }) = self.schedule(station, lane) else {
-            return false;
-        };
-        add(self.word(station.free, lane), -1);
-        takes.iter().for_each(|&word| _ = add(self.word(word, lane), -1));
-        gives.iter().for_each(|&word| _ = add(self.word(word, lane), 1));
-        let address = add(self.word(*cursor, lane), 1);
-        let Range { start: first, end } = self.tables.servers[index];
-        let is_busy =
-            |&server: &usize| self.words[self.tables.offers[server].key.index(lane)] != IDLE;
-        let server = (first..end - 1).rfind(is_busy).map_or(first, |busy| busy + 1);
-        self.begin(self.tables.seat(index, server, lane), self.draws[address as usize]);
-        true
-    }
-
-    /// Chooses one of a station's starts by its schedule.
-    #[inline(always)]
-    fn schedule(&mut self, station: &'a Servers, lane: usize) -> Option<&'a Start> {
-        let (mut draw, classes) = (0, station.scheduled);
-        let first = match station.schedule {
-            Schedule::Priority => 0,
-            Schedule::Cyclic { turn } => *self.word(turn, lane),
-            Schedule::Fifo { ring } => {
-                let row = ring.base + (*self.word(ring.head, lane) & ring.mask);
-                self.history[row as usize].0[lane]
-            }
-            Schedule::Random { cursor } => {
-                draw = self.draws[*self.word(cursor, lane) as usize];
-                self.format.unpack(draw).code as i32
-            }
-        } as usize;
-        let can_start = |&number: &usize| {
-            let takes = &station.starts[number].takes;
-            takes.iter().all(|&word| self.words[Offset::from(word).index(lane)] > 0)
-        };
-        let wrapped = |number| if number < classes { number } else { number - classes };
-        let mut waiting = (first..first + classes).map(wrapped).filter(can_start);
-        let number = (classes..station.starts.len()).find(can_start).or_else(|| waiting.next())?;
-        let is_scheduled = number < classes;
-        // A missing scheduling draw ends the record only if there is a choice to make.
-        if is_scheduled && self.format.unpack(draw).ticks.is_none() && waiting.next().is_some() {
-            *self.word(station.free, lane) = 0;
-            *self.word(ENDED, lane) = 1;
-            return None;
-        }
-        match station.schedule {
-            Schedule::Cyclic { turn } if is_scheduled => *self.word(turn, lane) = number as i32 + 1,
-            Schedule::Fifo { ring } if is_scheduled => _ = add(self.word(ring.head, lane), 1),
-            Schedule::Random { cursor } => {
-                add(self.word(cursor, lane), 1);
-                *self.word(PAUSED, lane) |= draw & LAST;
-            }
-            _ => {}
-        }
-        Some(&station.starts[number])
     }
 }
