@@ -9,10 +9,12 @@ fn main() -> Result<(), Error> {
     println!("Million steps a second: the median of {ROUNDS} runs, then the slowest and fastest.");
     for (kernel, name, parts) in [
         ("marking/plain", "cell", 10_000),
-        ("marking/general", "assembly-cell", 2_000),
+        ("marking/schedules", "assembly-cell", 2_000),
+        ("marking/ledgers", "long-plant", 500),
         ("clocks", "failing-queue", 20_000),
         ("max-plus/replications", "flow-line-20", 50),
         ("max-plus/one-path", "breakdown-line", 2_000),
+        ("max-plus/timetable", "long-line", 5_000),
     ] {
         let scenario = Scenario::read(format!("scenarios/{name}.toml"))?;
         for backend in [Backend::Scalar, Backend::Simd, Backend::Gpu] {

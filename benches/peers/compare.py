@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Generator
 
 import ciw
+import in_cimba
 import numba
 import numpy as np
 import numpy.typing as npt
@@ -111,6 +112,7 @@ def main() -> None:
     models: dict[str, dict[str, Callable[[], Timing]]] = {
         "cell": {
             "manypath": lambda: in_manypath("cell", [*SLOTS[1:]]),
+            "Cimba": lambda: in_cimba.cell(MEANS, SLOTS, 25 * HORIZON),
             "Ciw": cell_in_ciw,
             "SimPy": cell_in_simpy,
         },
