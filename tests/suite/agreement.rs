@@ -203,6 +203,25 @@ fn when_a_queue_of_classes_outgrows_its_first_memory() {
     assert!(outcome.metric(Metric::Wip).unwrap() > 2_000.0);
 }
 
+/// On the CPU, a station with a schedule or a very long queue takes another path than its neighbours.
+#[test]
+fn on_long_plants_with_stations_of_every_kind_over_several_windows() {
+    for_random(3, |dice| {
+        let mut scenario = bundled("long-plant").replace("[2, 4, 8, 16]", "[1, 4]");
+        for station in 1..20 {
+            let schedule = dice.pick(&["fifo", "fifo", "fifo", "priority", "cyclic"]);
+            let name = format!("name = \"m{station}\"\n");
+            scenario = scenario.replace(&name, &format!("{name}schedule = '{schedule}'\n"));
+        }
+        let scenario = scenario.replace("buffer = 7", dice.pick(&["buffer = 60", "buffer = 2000"]));
+        let results = everywhere(&scenario, |options| {
+            (options.parts, options.warmup, options.replications) = (Some(5_000), Some(0), Some(3));
+            options.metrics = TRAFFIC.to_vec();
+        });
+        assert!(results.iter().all(|outcome| outcome.status == Status::Ok));
+    });
+}
+
 #[test]
 fn on_a_hundred_stations() {
     let station = |index: usize| {

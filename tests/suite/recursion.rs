@@ -75,6 +75,18 @@ fn over_many_windows_and_rebasings() {
     });
 }
 
+/// The journal keeps only the sum of the events that are far from the end of a batch.
+#[test]
+fn in_batches_that_are_longer_than_a_call_of_the_kernel() {
+    for_most(10, 0.6, |dice| {
+        dice.finite = false;
+        equals_marking(&dice.orderly(), |options| {
+            (options.parts, options.warmup) = (Some(40_000), Some(3_000));
+            options.metrics = TRAFFIC.to_vec();
+        })
+    });
+}
+
 /// A search's neighbours have a few lags at each station. A sweep of one buffer has many.
 #[test]
 fn on_a_long_line_whose_candidates_have_few_lags_or_many() {
