@@ -37,6 +37,8 @@
 //! | `Kernel` | Names a simulation algorithm: max-plus, Marking or Clocks |
 //! | `Plan` | Says which kernel each candidate takes |
 //! | `Recursion` | The max-plus recursion for candidates that share a firing order |
+//! | `Timetable`, `Firings` | Which stations fire in each cycle of a recursion, and with what draws |
+//! | `Journal` | The times of the recursion's entries and exits, until a batch can be closed |
 //! | `Tile` | The candidates whose lanes are replayed together |
 //! | `TileRequirements` | The memory and layout that a kernel and back end need of a tile |
 //! | `WindowPlanner` | Chooses which positions of each stream the next window holds |
@@ -66,6 +68,7 @@
 //! - What to run: `job`, `length`, `hooks`, `backend`, `checkpoint`.
 //! - The life cycle: `replay`, `plan`, `tile`, `window_planner`, `lane`, `state`, `tally`,
 //!   `timings`.
+//! - The host's side of the recursion: `recursion`, `timetable`, `firings`, `journal`, `measure`.
 //! - How a lane ends: `termination`, `stopping`, `deadlock`, `runaway`.
 //! - The back ends: `scalar` (the reference; read it first), `simd` and `gpu`. The last two share
 //!   the 32-bit layout in `packed`. Each of these four modules lists its own types.

@@ -34,7 +34,7 @@ pub(super) struct Firings<'a> {
     pub has_zero: bool,
     /// For each route code, its short cut. Empty unless the transition has one variant and no mix.
     passages: Vec<Option<Passage>>,
-    /// How many routes have been made up.
+    /// How many routes have been made up, past the end of the record.
     made_up: u64,
     format: DrawFormat,
 }
@@ -194,7 +194,8 @@ impl<'a> Firings<'a> {
     #[cold]
     fn made_up_route(&mut self) -> Onward {
         self.made_up += 1;
-        let routes: Vec<Onward> = self.transition.routes.iter().flatten().copied().collect();
-        routes[(self.made_up.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % routes.len()]
+        let mut routes = self.transition.routes.iter().flatten();
+        let hash = (self.made_up.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize;
+        *routes.nth(hash % routes.clone().count()).expect("the index is below the count")
     }
 }

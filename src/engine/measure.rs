@@ -26,6 +26,12 @@ const MAX_KEPT: usize = 1 << 25;
 /// How many events a lane may keep, however many lanes there are.
 const LEAST_KEPT: usize = 1 << 13;
 
+/// A batch is closed only once every station has passed its end, and one that is seldom fed can take
+/// very long to get there. So a lane is handed over once it has computed this many times the parts
+/// that it needs, and `SPARE_PARTS` more.
+const MAX_OVERRUN: u64 = 4;
+const SPARE_PARTS: u64 = 1_024;
+
 impl Recursion<'_> {
     /// Returns the number of cycles that a group of lanes has run to when the host must next look
     /// at it. In a window of drawn streams it stops short of the last draws, so the kernel never has
@@ -62,15 +68,16 @@ impl Recursion<'_> {
         let counted = || (0..fresh.len()).filter(|&probe| self.probes[probe].is_counted);
         // If no batch can end yet, nothing is needed before a counted part that is sure to count.
         let needed_from = |column: usize| {
-            let (lane, limit) = (&lanes[column], known(column).min(journal.ends[column]));
+            let lane = &lanes[column];
+            if lane.termination.is_some() {
+                return u64::MAX;
+            }
+            let limit = known(column).min(journal.ends[column]);
             let parts =
                 |at: usize| journal.times[at].counts[column] + fresh[at].counts[column] as u64;
             let last = |at: usize| fresh[at].times(column).rfind(|&time| time < limit);
-            match lane.termination {
-                Some(_) => u64::MAX,
-                None if counted().map(parts).sum::<u64>() >= lane.latest.parts + lane.wanted() => 0,
-                None => counted().filter_map(last).max().unwrap_or(0),
-            }
+            let can_end = counted().map(parts).sum::<u64>() >= lane.latest.parts + lane.wanted();
+            if can_end { 0 } else { counted().filter_map(last).max().unwrap_or(0) }
         };
         let needed_from = std::array::from_fn(needed_from);
         for (times, fresh) in journal.times.iter_mut().zip(fresh) {
@@ -112,7 +119,8 @@ impl Recursion<'_> {
                 let events = (kept + JOURNAL_CYCLES) as u64;
                 times.max().unwrap_or(0).checked_mul(4 * events).is_none()
             };
-            if lane.termination.is_none() && (is_full || could_wrap()) {
+            let events = Events { probes: &self.probes, journal, column };
+            if lane.termination.is_none() && (is_full || could_wrap() || events.overrun(job)) {
                 lane.hand_over();
             }
         }
@@ -147,6 +155,16 @@ impl Events<'_> {
         }
         lane.latest = counted;
         if counted.parts > 0 { counted.ticks } else { limit }
+    }
+
+    /// Whether the recursion has gone too far past the end of the run, or of the record.
+    fn overrun(&self, job: &Job<'_>) -> bool {
+        let mut needed = job.length.warmup + job.length.parts;
+        if let Some(after_the_end) = self.journal.ends[self.column].checked_add(1) {
+            needed = needed.min(self.counted_before(after_the_end).parts);
+        }
+        let computed: u64 = self.counted().map(|times| times.counts[self.column]).sum();
+        computed > needed.saturating_mul(MAX_OVERRUN).saturating_add(SPARE_PARTS)
     }
 
     fn counted(&self) -> impl Iterator<Item = &Times> {

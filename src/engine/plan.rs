@@ -13,7 +13,8 @@ use crate::model::obstacle::Obstacle;
 /// The most recursions in a plan. Each draws the input for itself, and needs a shader of its own.
 const MAX_RECURSIONS: usize = 64;
 
-/// The candidates, sorted by kernel. The plan affects only the speed, never the results.
+/// The candidates, sorted by kernel. The plan affects the speed and never a result, though the
+/// recursion can finish some jobs that pass a limit of the Marking kernel.
 pub(super) struct Plan<'a> {
     /// Each recursion, with the candidates that take it.
     pub recursions: Vec<(Recursion<'a>, Vec<usize>)>,

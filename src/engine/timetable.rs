@@ -36,7 +36,7 @@ use crate::model::network;
 const STRETCH: usize = 64;
 /// The size of a window that the host aims for, in words, so that it stays in the cache.
 const WINDOW_WORDS: usize = 1 << 20;
-/// The least and the most cycles in a window.
+/// The least and the most cycles in a window. The first few may be shorter.
 const WINDOW_CYCLES: Range<usize> = 256..4_096;
 
 /// The timetables of the replications that run at once.
@@ -77,7 +77,8 @@ impl<'a> Timetables<'a> {
     pub fn fill(&mut self, window: &mut Window<'_>) -> Result<(), Abort> {
         let counted = self.each.iter().map(|timetable| timetable.counted).min().unwrap_or(0);
         let to_count = self.job.length.expected().saturating_sub(counted) as usize;
-        let len = (to_count + MARGIN as usize).clamp(WINDOW_CYCLES.start, self.most_cycles);
+        let least = WINDOW_CYCLES.start.min(self.cycles as usize);
+        let len = (to_count + MARGIN as usize).clamp(least, self.most_cycles);
         let cycles = self.cycles..self.cycles + len as u32;
         self.cycles = cycles.end;
         if self.cycles > MAX_DRAWS {
@@ -85,7 +86,11 @@ impl<'a> Timetables<'a> {
         }
         let timetables = self.each.par_iter_mut().zip(window.by_cycle(cycles, &self.streams));
         let outcomes = timetables.map(|(timetable, words)| timetable.fill(words, len));
-        outcomes.collect::<Vec<_>>().into_iter().collect::<Result<(), _>>()?;
+        match outcomes.collect::<Vec<_>>().into_iter().collect() {
+            // Past the run's end, the Marking kernel may never need the draw that is at fault.
+            Err(Abort::Error(_)) if to_count == 0 => return Err(Abort::HandOver),
+            outcome => outcome?,
+        }
         for timetable in &self.each {
             for Station { firings, .. } in &timetable.stations {
                 window.has_zero[firings.transition.streams[0]] |= firings.has_zero;

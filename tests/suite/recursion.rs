@@ -5,7 +5,9 @@ use std::cell::Cell;
 use manypath::{Backend, Kernel, Metric, Options};
 
 use crate::agreement::any_length;
-use crate::harness::{Folder, TRAFFIC, bundled, everywhere_with_kernels, forcing, run_on};
+use crate::harness::{
+    Folder, TRAFFIC, assert_near, bundled, everywhere_with_kernels, forcing, run_on, throughput,
+};
 use crate::random_models::{Dice, for_random};
 
 /// Checks that every back end gives the Marking kernel's results. Returns whether the recursion
@@ -85,6 +87,22 @@ fn in_batches_that_are_longer_than_a_call_of_the_kernel() {
             options.metrics = TRAFFIC.to_vec();
         })
     });
+}
+
+/// The repair shop's first departure needs three parts, so the recursion would have to go hundreds
+/// of times as far as the run. There it would meet a duration that is too long.
+#[test]
+fn a_station_that_is_seldom_fed_does_not_lead_it_far_past_the_end_of_the_run() {
+    let plant =
+        "[[station]]\nname = 'make'\nservice = 1\nnext = { exit = 0.99999, repair = 0.00001 }
+        [[station]]\nname = 'repair'\nbuffer = 2\nservers = 3\nservice = 5\nnext = 'exit'";
+    let later = "\n[[change]]\nstation = 'make'\nafter = 2000\nservice = 'empirical(1, 2000000)'";
+    for scenario in [plant.to_string(), plant.to_string() + later] {
+        let (results, kernels) =
+            everywhere_with_kernels(&scenario, |options| options.parts = Some(100));
+        assert_near(throughput(&results[0]), 1.0, 1e-12);
+        assert!(kernels.iter().all(|ran| ran == &[Kernel::Marking]), "{kernels:?}");
+    }
 }
 
 /// A search's neighbours have a few lags at each station. A sweep of one buffer has many.

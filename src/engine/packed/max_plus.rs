@@ -19,7 +19,7 @@ use crate::engine::journal::{Fresh, JOURNAL_CYCLES, Journal};
 use crate::engine::lane::Lane;
 use crate::engine::recursion::Recursion;
 use crate::engine::state::SavedState;
-use crate::engine::termination::Abort;
+use crate::engine::termination::{Abort, Termination};
 use crate::input::window::Window;
 
 /// The unit of `Transition::arrears`, in ticks.
@@ -255,6 +255,10 @@ impl PackedKernel for MaxPlus<'_> {
                 rows.zip(words).for_each(|(row, &word)| row.0[index] = word);
             }
             return Ok(history);
+        }
+        if !self.cycle.journal.is_empty() {
+            let padding = lanes.iter_mut().filter(|lane| lane.is_padding);
+            padding.for_each(|lane| lane.termination = Some(Termination::Finished));
         }
         let mut first = 0;
         for lanes in lanes.chunk_by(|a, b| a.candidate == b.candidate) {
