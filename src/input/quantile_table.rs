@@ -97,29 +97,37 @@ impl QuantileTable {
         let mut pieces = Vec::new();
         for piece in piece_of(LEAST_TAIL)..piece_of(0.5) {
             for side in [0, u64::MAX] {
+                let width = start(piece + 1) - start(piece);
                 let exact = |place: f64| {
-                    let tail = start(piece) + place * (start(piece + 1) - start(piece));
+                    let tail = start(piece) + place * width;
                     shape.variate((tail * u64::MAX as f64) as u64 ^ side)
                 };
-                pieces.push(Polynomial::fit(exact, |variate| error_bound(variate, mean) / 4.0));
+                let fitted = Polynomial::fit(exact, |variate| error_bound(variate, mean) / 4.0);
+                pieces.push(fitted.map(|polynomial| polynomial.stretched(width)));
             }
         }
         Self { shape, pieces }
     }
 
-    /// Returns what `Shape::variate` would, to within `error_bound`.
-    #[inline]
-    pub fn variate(&self, bits: u64) -> f64 {
+    /// Returns what `Shape::variates` would, to within `error_bound`. Two short loops overlap more
+    /// of their work than one long one.
+    pub fn variates(&self, bits: &[u64]) -> Vec<f64> {
         // Inverting the bits turns `u` into `1 - u`.
+        let tail = |&bits: &u64| uniform(bits ^ (bits >> 63).wrapping_neg());
+        let mut values: Vec<f64> = bits.iter().map(tail).collect();
+        values.iter_mut().zip(bits).for_each(|(value, &bits)| *value = self.at(*value, bits));
+        values
+    }
+
+    #[inline]
+    fn at(&self, tail: f64, bits: u64) -> f64 {
         let side = bits >> 63;
-        let tail = uniform(bits ^ side.wrapping_neg());
-        let piece = piece_of(tail).checked_sub(piece_of(LEAST_TAIL));
-        let Some(Some(polynomial)) = piece.map(|piece| &self.pieces[(2 * piece + side) as usize])
-        else {
+        let piece = (2 * piece_of(tail) + side).wrapping_sub(2 * piece_of(LEAST_TAIL));
+        let Some(Some(polynomial)) = self.pieces.get(piece as usize) else {
             return self.shape.variate(bits);
         };
-        const WHOLE: i64 = 1 << PLACE_BITS;
-        polynomial.at((tail.to_bits() as i64 & (WHOLE - 1)) as f64 / WHOLE as f64)
+        let start = f64::from_bits(piece_of(tail) << PLACE_BITS);
+        polynomial.at(tail - start)
     }
 }
 
@@ -127,11 +135,12 @@ fn piece_of(tail: f64) -> u64 {
     tail.to_bits() >> PLACE_BITS
 }
 
-/// A polynomial on the unit interval, with the constant term first.
+/// A polynomial, with the constant term first.
 struct Polynomial([f64; NODES]);
 
 impl Polynomial {
-    /// Interpolates `exact`. Returns `None` if an error exceeds what `allowed` gives for the value.
+    /// Interpolates `exact` on the unit interval. Returns `None` if an error exceeds what `allowed`
+    /// gives for the value.
     fn fit(exact: impl Fn(f64) -> f64, allowed: impl Fn(f64) -> f64) -> Option<Self> {
         // The odd points are Chebyshev's nodes. The error peaks at the even ones.
         let point = |index: usize| (1.0 - cos(PI * index as f64 / (2 * NODES) as f64)) / 2.0;
@@ -156,10 +165,23 @@ impl Polynomial {
         (0..=NODES).map(|peak| point(2 * peak)).all(is_close).then_some(polynomial)
     }
 
+    /// Returns the polynomial that has the same values on an interval of this width. That is a power
+    /// of two, so nothing is rounded.
+    fn stretched(self, width: f64) -> Self {
+        let mut power = 1.0;
+        Self(self.0.map(|term| {
+            let divisor = power;
+            power *= width;
+            term / divisor
+        }))
+    }
+
     #[inline]
     fn at(&self, place: f64) -> f64 {
-        let [lower @ .., highest] = &self.0;
-        lower.iter().rev().fold(*highest, |sum, term| sum * place + term)
+        // The even and the odd terms are summed apart, which halves the wait for the result.
+        let ([a, b, c, d, e, f], square) = (self.0, place * place);
+        let [even, odd] = [(e * square + c) * square + a, (f * square + d) * square + b];
+        even + odd * place
     }
 }
 
@@ -188,7 +210,7 @@ mod tests {
                 let (table, mean) = (QuantileTable::new(shape), shape.mean());
                 let tails = (0..3_000).map(|draw| rng.next_u64() >> (draw % 15));
                 for bits in tails.chain([0, 1 << 63, 1 << 51]).flat_map(|bits| [bits, !bits]) {
-                    let (near, exact) = (table.variate(bits), shape.variate(bits));
+                    let (near, exact) = (table.variates(&[bits])[0], shape.variate(bits));
                     let is_close = (near - exact).abs() <= error_bound(near, mean) / 2.0;
                     assert!(is_close, "{shape:?} at {bits}: {near} for {exact}");
                 }

@@ -10,7 +10,6 @@
 use std::ops::Range;
 
 use rand::Rng;
-use rand_pcg::Pcg64Mcg;
 
 use super::clock::Clock;
 use super::distribution::Distribution;
@@ -148,11 +147,11 @@ impl RandomNumbers {
         let width = replications.len();
         let under_way = stream.remaining.len() as u32;
         let bits = |usage| {
-            let generator =
-                |replication| generator_at(seed, stream, usage, replication, positions.start);
-            let mut generators: Vec<Pcg64Mcg> = replications.clone().map(generator).collect();
-            let mut bits = Vec::with_capacity(positions.len() * width);
-            positions.clone().for_each(|_| bits.extend(generators.iter_mut().map(Rng::next_u64)));
+            let mut bits = vec![0; positions.len() * width];
+            for (lane, replication) in replications.clone().enumerate() {
+                let mut generator = generator_at(seed, stream, usage, replication, positions.start);
+                bits.chunks_exact_mut(width).for_each(|row| row[lane] = generator.next_u64());
+            }
             bits
         };
         let mut codes = vec![format.code(stream.first_code); positions.len() * width];

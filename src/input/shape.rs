@@ -41,7 +41,8 @@ pub(super) enum Shape {
 
 /// Returns a uniform number `u` such that both `u` and `1 - u` are strictly between 0 and 1.
 pub(super) fn uniform(bits: u64) -> f64 {
-    ((bits >> 12) as i64 as f64 + 0.5) / (1u64 << 52) as f64
+    // This is exactly (the top 52 bits + 1/2) / 2⁵², in a form that vectorises.
+    f64::from_bits(1.0_f64.to_bits() | bits >> 12) - (1.0 - f64::EPSILON / 2.0)
 }
 
 impl Shape {

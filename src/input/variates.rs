@@ -25,10 +25,9 @@ impl Variates {
     pub fn new(shape: Shape, bits: &[u64], tables: &QuantileTables) -> Self {
         let table = tables.for_draws(shape, bits.len());
         let (values, greatest) = match &table {
-            Some(table) => (
-                bits.iter().map(|&bits| table.variate(bits)).collect(),
-                bits.iter().max().map_or(0.0, |&bits| shape.variate(bits)),
-            ),
+            Some(table) => {
+                (table.variates(bits), bits.iter().max().map_or(0.0, |&bits| shape.variate(bits)))
+            }
             None => {
                 let values = shape.variates(bits);
                 let greatest = values.iter().fold(0.0, |a, &b| if b > a { b } else { a });
