@@ -20,17 +20,17 @@
 use std::ops::Range;
 
 use super::ledgers::{Ledgers, Seat};
-use super::steps::{Ring, Schedule, StepTables};
+use super::steps::{ENDED, Meters, Ring, Schedule, StepTables};
 use super::{LANES, Row, Word};
 use crate::engine::Job;
 use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
 
 /// The low bits of `Move::flags`.
 pub const IS_COUNTED: i32 = 1;
-pub const ENDS_RECORD: i32 = 2;
-pub const IS_EXIT: i32 = 4;
-pub const IS_ARRIVAL: i32 = 8;
-pub const IS_LOST: i32 = 16;
+const ENDS_RECORD: i32 = 2;
+const IS_EXIT: i32 = 4;
+const IS_ARRIVAL: i32 = 8;
+const IS_LOST: i32 = 16;
 pub const HAS_OTHERS: i32 = 32;
 /// Above these bits, `Move::flags` holds 2 less what the move adds to the work in process.
 pub const FLAG_BITS: u32 = 6;
@@ -84,6 +84,10 @@ pub struct MoveTables {
     pub tags: Vec<i32>,
     /// For each station, the index of its first entry in `tags`.
     first_codes: Vec<usize>,
+    /// The flags that some move has, each with the word that counts such moves.
+    pub tallies: Vec<(i32, Word)>,
+    /// The meters that can change, each after the word that keeps its value at a counted move.
+    pub readings: Vec<(Word, Word)>,
     pub ledgers: Ledgers,
     /// The stations that have no ledger.
     pub unledgered: Vec<usize>,
@@ -100,6 +104,8 @@ pub struct Offer {
     pub tag: Offset,
     /// A word that must be positive.
     pub room: Offset,
+    /// Its index among the offers.
+    pub number: i32,
 }
 
 /// Makes `room` positive if all the gates of any of the `routes` are open.
@@ -156,6 +162,8 @@ impl MoveTables {
             tags: Vec::new(),
             first_codes: Vec::new(),
             ledgers: Ledgers::new(network, steps, job.input.record_length.is_none()),
+            tallies: Vec::new(),
+            readings: Vec::new(),
             unledgered: Vec::new(),
             words: one.row() + 1,
             spare,
@@ -180,8 +188,23 @@ impl MoveTables {
             }
             tables.add_offers(&steps.stations[index].keys, &branches);
         }
-        tables.offers.push(Offer { key: spare, tag: zero, room: zero });
+        let number = tables.offers.len() as i32;
+        tables.offers.push(Offer { key: spare, tag: zero, room: zero, number });
+        tables.add_tallies(steps);
         tables
+    }
+
+    fn add_tallies(&mut self, steps: &StepTables) {
+        let is_used = |flag| self.moves.iter().any(|entry| entry.flags & flag != 0);
+        self.tallies.extend(is_used(ENDS_RECORD).then_some((ENDS_RECORD, ENDED)));
+        let Some(Meters { sums, last, .. }) = steps.meters else { return };
+        self.readings.extend([(last[0], sums[0]), (last[1], sums[1])]);
+        for (flag, at) in [(IS_EXIT, 2), (IS_ARRIVAL, 3), (IS_LOST, 4)] {
+            if is_used(flag) {
+                self.tallies.push((flag, sums[at]));
+                self.readings.push((last[at], sums[at]));
+            }
+        }
     }
 
     fn no_move(&self) -> Move {
@@ -221,7 +244,8 @@ impl MoveTables {
         self.parallel.extend((keys.len() > 1).then(|| servers.clone()));
         self.servers.push(servers);
         for &key in keys {
-            let mut offer = Offer { key: key.into(), tag: self.add_word(), room: branches[0].1 };
+            let (tag, number) = (self.add_word(), self.offers.len() as i32);
+            let mut offer = Offer { key: key.into(), tag, room: branches[0].1, number };
             if branches.iter().any(|&(_, room)| room != offer.room) {
                 offer.room = self.add_word();
                 self.forks.push(Fork { offer, branches: branches.to_vec() });

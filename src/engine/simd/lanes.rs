@@ -97,16 +97,18 @@ impl<'a, S: Simd> Lanes<'a, S> {
         draw
     }
 
-    /// Adds `x * y` to the 64-bit sum in two words. It multiplies in 16-bit halves.
+    /// Adds `x * y` to the 64-bit sum in two words. Large factors are multiplied in 16-bit halves.
     #[inline(always)]
     pub fn add_product(&mut self, [low, high]: [Word; 2], x: Vector<S>, y: Vector<S>) {
-        let half = self.splat(0xffff);
-        let (a, b, c, d) = (x >> 16, x & half, y >> 16, y & half);
-        let middle = a * d + b * c + ((b * d) >> 16);
+        if !(x >> 12 | y >> 20).has_none_of(-1) {
+            let half = self.splat(0xffff);
+            let (a, b, c, d) = (x >> 16, x & half, y >> 16, y & half);
+            let middle = a * d + b * c + ((b * d) >> 16);
+            self.rows[high] = (self.get(high) + a * c + (middle >> 16)).row();
+        }
         let sum = self.get(low) + x * y;
         let carry = sum.below_unsigned(self.get(low));
         self.rows[low] = sum.row();
-        self.rows[high] = (self.get(high) + a * c + (middle >> 16)).row();
         self.add(high, carry, 1);
     }
 

@@ -14,12 +14,9 @@ use super::vector::{Mask, Vector};
 use crate::engine::packed::column::Column;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{
-    ENDS_RECORD, FLAG_BITS, Fork, HAS_OTHERS, IS_ARRIVAL, IS_COUNTED, IS_EXIT, IS_LOST, MoveTables,
-    Offer, Offset, Opening,
+    FLAG_BITS, Fork, HAS_OTHERS, IS_COUNTED, MoveTables, Offer, Offset, Opening,
 };
-use crate::engine::packed::steps::{
-    ENDED, IDLE, LAST_NOW, LEFT, Meters, NOW, PAUSED, PENDING, STALLED,
-};
+use crate::engine::packed::steps::{IDLE, LAST_NOW, LEFT, Meters, NOW, PAUSED, PENDING, STALLED};
 use crate::engine::packed::{LANES, Row, Word};
 use crate::model::network::Gate;
 
@@ -74,7 +71,7 @@ pub(super) fn run<S: Simd>(
         for &station in &tables.unledgered {
             lanes.start(kernel, ledgers, station, moves);
         }
-        lanes.count(flags, moves, steps.meters.as_ref());
+        lanes.count(kernel, flags);
     }
     for servers in &tables.parallel {
         for _ in servers.clone() {
@@ -137,28 +134,26 @@ impl<S: Simd> Lanes<'_, S> {
 
     #[inline(always)]
     fn at(&self, word: Offset) -> Vector<S> {
-        Vector::load(self.simd, &self.rows[word.row()])
+        debug_assert!(word.row() < self.rows.len());
+        // SAFETY: offsets come from the tables, and `run` has made as many rows as those allotted.
+        let row = unsafe { &*self.rows.as_ptr().cast::<i32>().add(word.index(0)).cast::<Row>() };
+        Vector::load(self.simd, row)
     }
 
     /// Finds the earliest offer that has room. Returns its key, its index, and the lanes that have
     /// one. The other lanes get the offer that changes nothing.
     #[inline(always)]
     fn choose(&self, tables: &MoveTables, may_move: Mask<S>) -> (Vector<S>, Vector<S>, Mask<S>) {
-        assert!(self.rows.len() == tables.words);
-        let at = |word: Offset| {
-            // SAFETY: an offer's words are among those that the tables allotted.
-            unsafe { &*self.rows.as_ptr().cast::<i32>().add(word.index(0)).cast::<Row>() }
-        };
         let offers = &tables.offers[..tables.offers.len() - 1];
         let (one, none) = (self.splat(1), self.splat(offers.len() as i32));
         let (mut best, mut chosen) = (self.horizon(may_move) - one, none);
         // The last to be seen wins a tie.
-        for (index, &Offer { key, room, .. }) in offers.iter().enumerate().rev() {
+        for &Offer { key, room, number, .. } in offers.iter().rev() {
             // All ones, as a key, is later than any other.
-            let is_full = Vector::load(self.simd, at(room)).below(one);
-            let key = Vector::load(self.simd, at(key)) | is_full.ones();
+            let is_full = self.at(room).below(one);
+            let key = self.at(key) | is_full.ones();
             best = best.min_unsigned(key);
-            chosen = best.equals(key).select(self.splat(index as i32), chosen);
+            chosen = best.equals(key).select(self.splat(number), chosen);
         }
         let chosen = may_move.select(chosen, none);
         (best, chosen, chosen.below(none))
@@ -217,13 +212,16 @@ impl<S: Simd> Lanes<'_, S> {
     /// stay in order of start, and a new one can go in the last slot.
     #[inline(always)]
     fn close_up(&mut self, servers: &[Offer]) {
-        let (idle, mut latest) = (self.splat(IDLE), self.splat(0));
-        for (here, next) in servers.iter().zip(&servers[1..]) {
+        let idle = self.splat(IDLE);
+        let [first, later @ ..] = servers else { return };
+        let (mut here, mut latest) = (first, self.splat(0));
+        for next in later {
             latest = latest.max(self.at(here.key));
             self.put(here.key, latest.equals(idle), self.at(next.key));
             self.put(here.tag, latest.equals(idle), self.at(next.tag));
+            here = next;
         }
-        self.put(servers[servers.len() - 1].key, latest.equals(idle), idle);
+        self.put(here.key, latest.equals(idle), idle);
     }
 
     #[inline(always)]
@@ -233,19 +231,18 @@ impl<S: Simd> Lanes<'_, S> {
 
     /// Adds the round's moves to the counts. `flags` holds the `Move::flags` of each lane.
     #[inline(always)]
-    fn count(&mut self, flags: Vector<S>, moves: Mask<S>, meters: Option<&Meters>) {
+    fn count(&mut self, kernel: &Marking<'_>, flags: Vector<S>) {
         let counted = self.flagged(flags, IS_COUNTED);
         self.add(LEFT, counted, -1);
-        self.add(ENDED, self.flagged(flags, ENDS_RECORD), 1);
         self.set(LAST_NOW, counted, self.get(NOW));
-        let Some(&Meters { inside, sums, last }) = meters else { return };
-        self.set(inside, moves, self.get(inside) + self.splat(2) - (flags >> FLAG_BITS));
-        let [_, _, exits, arrivals, lost] = sums;
-        self.add(exits, self.flagged(flags, IS_EXIT), 1);
-        self.add(arrivals, self.flagged(flags, IS_ARRIVAL), 1);
-        self.add(lost, self.flagged(flags, IS_LOST), 1);
-        for (last, sum) in last.into_iter().zip(sums) {
+        for &(flag, word) in &kernel.moves.tallies {
+            self.add(word, self.flagged(flags, flag), 1);
+        }
+        for &(last, sum) in &kernel.moves.readings {
             self.set(last, counted, self.get(sum));
+        }
+        if let Some(Meters { inside, .. }) = kernel.steps.meters {
+            self.rows[inside] = (self.get(inside) + self.splat(2) - (flags >> FLAG_BITS)).row();
         }
     }
 

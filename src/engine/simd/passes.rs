@@ -23,7 +23,8 @@ pub(super) struct Round {
     /// A bit for each of the `places` that starts a service.
     starting: u64,
     /// The byte that each lane's part takes in a queue, and its class.
-    joins: [(u32, u8); LANES],
+    bytes: [u32; LANES],
+    classes: [u8; LANES],
     /// The place of each ledger that starts a service, and of the cursor that it draws from.
     pub starts: [[u32; 2]; 2 * LANES],
 }
@@ -35,7 +36,8 @@ impl Round {
             flags: Row::ZERO,
             places: [[0; 2]; LANES],
             starting: 0,
-            joins: [(0, 0); LANES],
+            bytes: [0; LANES],
+            classes: [0; LANES],
             starts: [[0; 2]; 2 * LANES],
         }
     }
@@ -55,7 +57,6 @@ pub(super) unsafe fn make_moves(
     lanes: usize,
 ) {
     let (offers, moves, lanes) = (&tables.offers[..], &tables.moves[..], lanes.min(LANES));
-    let (len, mut starting) = (tables.ledgers.len, 0);
     round.flags = Row([moves[0].flags; LANES]);
     // SAFETY: the tables refer only to the words, moves and ledgers that they allotted, and a
     // ledger's mask keeps within its queue.
@@ -72,25 +73,28 @@ pub(super) unsafe fn make_moves(
                 }
             }
         }
-        for lane in (0..lanes).rev() {
+        for lane in 0..lanes {
             let entry = moves.get_unchecked(index(round.chosen.0[lane]));
-            round.flags.0[lane] = entry.flags;
             add(at(words, entry.takes.index(lane)), -1);
             add(at(words, entry.gives.index(lane)), 1);
-
-            let [left, entered] = [entry.leaves, entry.enters].map(|at| lane * len + at as usize);
-            round.places[lane] = [left as u32, entered as u32];
+            let own = (lane * tables.ledgers.len) as u32;
+            round.places[lane] = [own + entry.leaves, own + entry.enters];
+            (round.flags.0[lane], round.classes[lane]) = (entry.flags, entry.class);
+        }
+        let mut starting = 0;
+        for (&[left, entered], byte) in round.places[..lanes].iter().zip(&mut round.bytes).rev() {
+            let (left, entered) = (left as usize, entered as usize);
             let has_part = add(at(ledgers, left + LOAD), -1) > 0;
             let has_server = add(at(ledgers, entered + LOAD), 1) < 0;
             starting = 4 * starting + 2 * u64::from(has_server) + u64::from(has_part);
             let tail = add(at(ledgers, entered + TAIL), 1) & *at(ledgers, entered + MASK);
-            round.joins[lane] = (queue_byte(entered, tail) as u32, entry.class);
+            *byte = queue_byte(entered, tail) as u32;
         }
-        for &(byte, class) in &round.joins[..lanes] {
+        round.starting = starting;
+        for (&byte, &class) in round.bytes[..lanes].iter().zip(&round.classes) {
             *at(bytemuck::cast_slice_mut(ledgers), byte as usize) = class;
         }
     }
-    round.starting = starting;
 }
 
 /// Finds the class of the oldest part in each ledger that starts a service. Lists them in
