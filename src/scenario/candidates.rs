@@ -18,6 +18,7 @@ pub(crate) mod space;
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use self::listing::{TooMany, walk};
 use self::pins::{domains, pins};
@@ -123,7 +124,7 @@ impl Candidates {
         if count == 0 {
             return Err(no_candidate(scenario, &domains, pins));
         }
-        candidates.values.reserve_exact((count + 1) * domains.len());
+        Arc::make_mut(&mut candidates.values).reserve_exact((count + 1) * domains.len());
         let _ = walk(&domains, &scenario.constraints, |values| {
             candidates.push(values, Some(candidates.len() as u32));
             ControlFlow::Continue(())

@@ -1,6 +1,7 @@
 //! A set of candidates, kept as one flat array of values.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use crate::scenario::Scenario;
 
@@ -11,7 +12,8 @@ pub(super) const MAX_CANDIDATES: usize = 10_000_000;
 pub(crate) struct Candidates {
     /// The number of variables.
     pub(super) variables: usize,
-    pub(super) values: Vec<f64>,
+    /// Copies of the list share these, which can take hundreds of megabytes.
+    pub(super) values: Arc<Vec<f64>>,
     /// Each candidate's id in the whole scenario. It is `None` if the candidate is not one of the
     /// scenario's, or if those are too many to list.
     pub(super) ids: Vec<Option<u32>>,
@@ -30,7 +32,7 @@ impl Candidates {
     /// Collects `points` as `of` does, given only the number of variables.
     pub fn with_columns(variables: usize, points: impl IntoIterator<Item = Vec<f64>>) -> Self {
         let none =
-            Self { variables, values: Vec::new(), ids: Vec::new(), baseline: None, ranked: 0 };
+            Self { variables, values: Arc::default(), ids: Vec::new(), baseline: None, ranked: 0 };
         let (mut candidates, mut seen) = (none, HashSet::new());
         for values in points.into_iter().filter(|values| seen.insert(key(values))) {
             candidates.push(&values, None);
@@ -40,7 +42,12 @@ impl Candidates {
 
     /// Makes `count` candidates from their `values`, which are stored one candidate after another.
     pub fn from_values(scenario: &Scenario, count: usize, values: Vec<f64>) -> Self {
-        Self { values, ids: vec![None; count], ranked: count, ..Self::none(scenario) }
+        Self {
+            values: values.into(),
+            ids: vec![None; count],
+            ranked: count,
+            ..Self::none(scenario)
+        }
     }
 
     pub fn add_baseline(&mut self, scenario: &Scenario) {
@@ -66,11 +73,14 @@ impl Candidates {
     /// Returns the candidates at these indices. All of them are to be ranked.
     pub fn subset(&self, indices: &[u32]) -> Self {
         let indices = || indices.iter().map(|&index| index as usize);
+        if indices().eq(0..self.len()) {
+            return Self { ranked: self.len(), ..self.clone() };
+        }
         let mut values = Vec::with_capacity(indices().len() * self.variables);
         indices().for_each(|index| values.extend(self.values(index)));
         Self {
             variables: self.variables,
-            values,
+            values: values.into(),
             ids: indices().map(|index| self.ids[index]).collect(),
             baseline: indices().position(|index| Some(index) == self.baseline),
             ranked: indices().len(),
@@ -114,7 +124,7 @@ impl Candidates {
     }
 
     pub(super) fn push(&mut self, values: &[f64], id: Option<u32>) {
-        self.values.extend(values);
+        Arc::make_mut(&mut self.values).extend(values);
         self.ids.push(id);
     }
 }
