@@ -4,6 +4,8 @@
 use std::hint::black_box;
 use std::time::Instant;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, i32x4};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -98,18 +100,25 @@ impl<'a> Cell<'a> {
 /// The three-station line of `flow-line-50.toml`, by the max-plus recursion.
 pub fn line() -> f64 {
     let mut rng = Pcg64Mcg::seed_from_u64(1);
-    let durations: Vec<[u32; 3]> =
-        (0..2_050).map(|_| [0; 3].map(|_| exponential(&mut rng, 1.0))).collect();
-    let run = |second: usize| {
-        let (mut left, mut past) = ([0; 3], [[0; 64]; 2]);
-        for (part, duration) in durations.iter().enumerate() {
-            left[0] = (left[0] + duration[0]).max(past[0][(part + 64 - second) % 64]);
-            left[1] = (left[1].max(left[0]) + duration[1]).max(past[1][(part + 14 + second) % 64]);
-            left[2] = left[2].max(left[1]) + duration[2];
-            (past[0][part % 64], past[1][part % 64]) = (left[1], left[2]);
-        }
-        black_box(left);
-        3 * durations.len()
-    };
-    rate(|| (1..50).cycle().take(150_000).map(|second| run(black_box(second))).sum())
+    let durations: Vec<[i32; 3]> =
+        (0..2_050).map(|_| [0; 3].map(|_| exponential(&mut rng, 1.0) as i32)).collect();
+    let level = Level::new();
+    let run = |places| dispatch!(level, simd => one_line(simd, &durations, black_box(places)));
+    rate(|| (1..50).cycle().take(150_000).map(run).sum())
+}
+
+/// Each time is held in a vector only because a vector's maximum is one instruction, as a C
+/// compiler would have it. All its elements are the same.
+#[inline(always)]
+fn one_line<S: Simd>(simd: S, durations: &[[i32; 3]], places: usize) -> usize {
+    let zero = i32x4::splat(simd, 0);
+    let (mut left, mut past) = ([zero; 3], [[zero; 64]; 2]);
+    for (part, duration) in durations.iter().enumerate() {
+        left[0] = (left[0] + duration[0]).max(past[0][(part + 64 - places) % 64]);
+        left[1] = (left[1].max(left[0]) + duration[1]).max(past[1][(part + 14 + places) % 64]);
+        left[2] = left[2].max(left[1]) + duration[2];
+        (past[0][part % 64], past[1][part % 64]) = (left[1], left[2]);
+    }
+    black_box(left[2]);
+    3 * durations.len()
 }
