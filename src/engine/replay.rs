@@ -29,6 +29,9 @@ use super::{Backend, Job, Kernel, Phase, Tally, gpu, scalar};
 use crate::error::{Result, count};
 use crate::input::window::Window;
 
+/// A tally for each candidate of a tile, or why the tile was given up.
+type TileOutcome = Result<Vec<Tally>, Abort>;
+
 /// The factor by which a FIFO queue's ring buffer grows after it has overflowed.
 const RING_GROWTH: usize = 16;
 
@@ -182,7 +185,7 @@ impl Engine {
         candidates: &'c [usize],
         checkpoint: &mut Checkpoint,
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
-    ) -> Result<(&'c [usize], Result<Vec<Tally>, Abort>)> {
+    ) -> Result<(&'c [usize], TileOutcome)> {
         let mut tile = Tile::new(job, self.requirements(job, kernel), candidates)?;
         if tile.members.len() < job.candidates.len() - checkpoint.dropped.len() {
             job.input.kept.expect_again(job.length.numbers());

@@ -73,7 +73,8 @@ impl<'a> StreamReader<'a> {
         let out = &mut self.words[held..];
         self.block.draw(positions, &mut self.failure_states, out)?;
         if self.variants > 1 {
-            for (index, word) in out.to_vec().into_iter().enumerate() {
+            let by_variant = out.to_vec();
+            for (index, word) in by_variant.into_iter().enumerate() {
                 out[index % lacking * self.variants + index / lacking] = word;
             }
         }
