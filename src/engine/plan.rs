@@ -4,6 +4,7 @@
 //! Each candidate joins the first `Recursion` that suits it, or else starts a new one. Failing
 //! that, it is left to the Marking or Clocks kernel.
 
+use super::packed::LANES;
 use super::recursion::Recursion;
 use super::{Job, Kernel};
 use crate::model::flow_graph::FlowGraph;
@@ -12,6 +13,9 @@ use crate::model::obstacle::Obstacle;
 
 /// The most recursions in a plan. Each draws the input for itself, and needs a shader of its own.
 const MAX_RECURSIONS: usize = 64;
+
+/// The fewest lone candidates that are pooled. They share their draws too, which fewer hardly gain.
+const LEAST_POOLED: usize = 4;
 
 /// The candidates, sorted by kernel. The plan affects the speed and never a result, though the
 /// recursion can finish some jobs that pass a limit of the Marking kernel.
@@ -55,7 +59,24 @@ impl<'a> Plan<'a> {
                 }
             }
         }
+        if job.forced_kernel.is_none() {
+            plan.pool_lone_candidates(job);
+        }
         plan
+    }
+
+    /// A candidate with a timetable to itself takes a whole group of lanes in each replication. If
+    /// several such candidates fill some groups together, the Marking kernel is the quicker.
+    fn pool_lone_candidates(&mut self, job: &Job<'_>) {
+        let is_lone = |(recursion, members): &(Recursion<'_>, Vec<usize>)| {
+            recursion.has_timetable && members.len() == 1
+        };
+        let lone = self.recursions.iter().filter(|group| is_lone(group)).count();
+        if lone >= LEAST_POOLED && lone * job.length.replications as usize >= LANES {
+            let pooled = self.recursions.extract_if(.., |group| is_lone(group));
+            self.marking.extend(pooled.flat_map(|(_, members)| members));
+            self.obstacle.get_or_insert(Obstacle::TooManyGroups);
+        }
     }
 }
 

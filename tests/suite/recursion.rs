@@ -105,6 +105,18 @@ fn a_station_that_is_seldom_fed_does_not_lead_it_far_past_the_end_of_the_run() {
     }
 }
 
+#[test]
+fn candidates_that_would_each_need_a_timetable_share_the_marking_kernel() {
+    let plant = "variables.c = { min = 2, max = 5 }
+        station = [{ name = 'a', service = 1 }, { name = 'b', service = 9, buffer = 1, servers = 'c' }]";
+    for (replications, kernel) in [(1, Kernel::MaxPlus), (8, Kernel::Marking)] {
+        let (_, kernels) = everywhere_with_kernels(plant, |options| {
+            (options.parts, options.replications) = (Some(100), Some(replications));
+        });
+        assert!(kernels.iter().all(|ran| ran == &[kernel]), "{kernels:?}");
+    }
+}
+
 /// A search's neighbours have a few lags at each station. A sweep of one buffer has many.
 #[test]
 fn on_a_long_line_whose_candidates_have_few_lags_or_many() {
