@@ -9,6 +9,8 @@
 //! - A FIFO queue outgrows its ring buffer: the ring is enlarged, up to a limit.
 //! - The GPU fails: the SIMD back end takes over, if that is allowed.
 
+use std::sync::LazyLock;
+
 use fearless_simd::Level;
 
 use super::checkpoint::Checkpoint;
@@ -121,7 +123,8 @@ impl Engine {
         marking.retain(|candidate| !checkpoint.dropped.contains(candidate));
         marking.sort_unstable();
 
-        let effects = Effects::all(&job.model.network);
+        // Only the scalar back end reads these.
+        let effects = LazyLock::new(|| Effects::all(&job.model.network));
         let reference = |lane: &mut Lane, window: &Window<'_>| {
             scalar::marking::advance(job, &effects, lane, window, &mut ())
         };
