@@ -1,5 +1,5 @@
-//! Describes one step of the Marking kernel as tables of words. The vector kernel loops over these
-//! tables, and the shader is unrolled from them.
+//! Describes one step of the Marking kernel as tables of words. The shader is unrolled from these
+//! tables. The CPU uses their words and stations, and takes its moves from `moves` instead.
 //!
 //! A step chooses the possible move with the earliest finish time (its *key*), applies that move's
 //! effects, and starts services. A move is identified by an integer *tag*, so one range test tells
