@@ -10,6 +10,7 @@
 //!   builds.
 //! - `variable`, `candidates`: the variables, and the combinations of their values.
 //! - `duration`, `family`: durations and their families of distribution.
+//! - `plant`: the keys that describe the plant as a whole.
 //! - `station`: the `[[station]]` and `[[change]]` tables.
 //! - `net`, `automaton`, `condition`: Petri nets, automata and their conditions.
 //! - `pnml`: converts a PNML file to the text of a scenario.
@@ -38,6 +39,7 @@ mod limits;
 pub(crate) mod net;
 mod node;
 mod parser;
+mod plant;
 pub(crate) mod pnml;
 pub(crate) mod station;
 pub(crate) mod variable;
@@ -48,11 +50,11 @@ use std::sync::Arc;
 use self::expression::{Constraint, Expression, Formula, Metric, MetricValues};
 use self::limits::TOP_KEYS;
 pub(crate) use self::limits::{MAX_PARTS, MAX_REPLICATIONS};
-use self::net::Net;
 pub(crate) use self::node::Name;
-use self::node::{Node, Table, Value, distinct};
+use self::node::{Node, Table, Value};
 use self::parser::Scope;
-use self::station::{Change, Station};
+pub(crate) use self::plant::{Plant, Stations};
+use self::station::Change;
 use self::variable::Variable;
 use crate::error::{Place, Result, Source};
 
@@ -84,22 +86,6 @@ pub struct Scenario {
     pub(crate) plant: Plant,
     /// The top of the file, for errors that have no better place.
     pub(crate) place: Place,
-}
-
-/// The system to simulate. An automaton is stored as a net.
-#[derive(Clone, Debug)]
-pub(crate) enum Plant {
-    Stations(Stations),
-    Net(Net),
-}
-
-/// A plant that is written as stations. There is at least one, and their names are distinct.
-#[derive(Clone, Debug)]
-pub(crate) struct Stations {
-    pub list: Vec<Station>,
-    /// The place in the file that asks for blocking before service, if it does.
-    pub before_service: Option<Place>,
-    pub wip_limit: Option<Formula>,
 }
 
 /// The expression to maximise or minimise. The default is to maximise throughput.
@@ -264,39 +250,6 @@ fn resolution(node: &Node) -> Result<f64> {
     match node.number()? {
         tick if (1e-15..=1e15).contains(&tick) => Ok(tick),
         _ => Err(node.expected("a time from 1e-15 to 1e15", "resolution = 0.001")),
-    }
-}
-
-impl Plant {
-    fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
-        let (stations, nets) = (["station", "blocking", "wip_limit"], ["transition", "tokens"]);
-        let automata = ["event", "states", "start", "counters"];
-        table.exclusive("station", &[&nets[..], &automata, &["wip", "marked"]].concat())?;
-        table.exclusive("transition", &[&stations[..], &automata].concat())?;
-        table.exclusive("event", &[&stations[..], &nets].concat())?;
-        let net = match table.get("event") {
-            Some(_) => automaton::read(table, scope)?,
-            None => Net::read(table, scope)?,
-        };
-        if !net.transitions.is_empty() {
-            return Ok(Self::Net(net));
-        }
-        let list = table.each("station", |node| Station::read(node, scope))?;
-        if list.is_empty() {
-            return Err(top.error("the scenario has no station, no transition and no event").help(
-                "add a [[station]] with a name and a service; `manypath init cell` prints an example",
-            ));
-        }
-        distinct(list.iter().map(|station| &station.name), "the station")?;
-        let before_service = table.optional("blocking", |node| {
-            Ok((node.one_of(&["after-service", "before-service"])? == 1)
-                .then(|| node.place.clone()))
-        })?;
-        Ok(Self::Stations(Stations {
-            list,
-            before_service: before_service.flatten(),
-            wip_limit: table.optional("wip_limit", |node| scope.formula(node))?,
-        }))
     }
 }
 
