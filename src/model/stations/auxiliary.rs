@@ -1,0 +1,109 @@
+//! Builds the stations that stand for no machine: a kanban stage's store, and outside arrivals.
+
+use super::plan::Plan;
+use crate::error::Result;
+use crate::model::builder::Builder;
+use crate::model::counter::{Counter, CounterKind};
+use crate::model::flow::Node;
+use crate::model::network::{Destination, Gate, Parts, Role, Route, Schedule, Start, Station};
+use crate::model::room::Queue;
+use crate::model::stream::{Purpose, Stream};
+use crate::scenario::duration::Duration;
+use crate::scenario::expression::Expression;
+use crate::scenario::station::Choice;
+
+impl Plan<'_> {
+    /// Builds the store that holds a kanban stage's finished parts, with their cards, until the
+    /// next stage has room.
+    pub(super) fn store(&self, builder: &mut Builder<'_>, index: usize) -> Station {
+        let node = &self.flow.nodes[index];
+        let free = builder.counter(CounterKind::Free, Expression::ONE);
+        let classes = self.flow.nodes[index + 1].fed.clone();
+        let mut store = Station {
+            starts: Vec::new(),
+            scheduled: classes.len(),
+            schedule: if classes.len() > 1 { Schedule::Fifo } else { Schedule::Priority },
+            classes: classes.clone(),
+            ..Station::single(&node.name.text, Role::Store, free, Start::default())
+        };
+        for (class, name) in classes.iter().enumerate() {
+            let place = &node.name.place;
+            let mut stream = Stream::new(
+                self.positions[index] + 1,
+                &store.name,
+                name,
+                Purpose::Instant,
+                class as u32,
+            );
+            stream.add_phase(0, Duration::instant(place), None, &Choice::only("", place));
+            let waiting = builder.counter(CounterKind::Waiting, Expression::ZERO);
+            let card = self.rooms[index].vacated.first().copied();
+            let queue = Queue { waiting, gate: card.map(Gate::Has), place: card };
+            store.waiting_places.push(queue.waiting_place(self.wip_limit));
+            let (takes, stream) = (vec![waiting], builder.stream(stream));
+            store.starts.push(Start {
+                takes,
+                stream,
+                class,
+                parts: Parts::Queued,
+                ..Start::default()
+            });
+            store.routes.push(self.departure(index, Some(index + 1), name, class as u32, free));
+        }
+        store
+    }
+
+    /// Builds the station that generates outside arrivals. An arrival that finds a gate shut takes
+    /// a second route with the same code, and is lost.
+    pub(super) fn arrivals(
+        &self,
+        builder: &mut Builder<'_>,
+        index: usize,
+        position: usize,
+    ) -> Result<Station> {
+        let node = &self.flow.nodes[index];
+        let mut stream = Stream::new(position, &node.name.text, "", Purpose::Arrival, 0);
+        for (after, station) in &node.versions {
+            if let (Some(arrival), Some(mix)) = (&station.arrival, &station.mix) {
+                stream.add_phase(*after, arrival.clone(), None, mix);
+            }
+        }
+        let free = builder.counter(CounterKind::Free, Expression::ONE);
+        let mut routes = Vec::new();
+        for (code, class) in (0..).zip(&stream.options) {
+            let mut admitted = Route { inside: 1, ..self.entry(index, class, code, free) };
+            admitted.gates.extend(self.wip_limit.map(Gate::Has));
+            admitted.takes.extend(self.wip_limit);
+            let lost = match admitted.to {
+                Destination::Queue { station, class } if !admitted.gates.is_empty() => {
+                    Some(Route::new(code, Destination::Lost { station, class }, free))
+                }
+                _ => None,
+            };
+            routes.push(admitted);
+            routes.extend(lost);
+        }
+        let takes = supply(builder, node)?.into_iter().collect();
+        let start = Start { takes, stream: builder.stream(stream), ..Start::default() };
+        Ok(Station { routes, ..Station::single(&node.name.text, Role::Arrivals, free, start) })
+    }
+}
+
+pub(super) fn into_store(
+    store: &Station,
+    station: usize,
+    class: &str,
+    code: u32,
+    free: Counter,
+) -> Route {
+    let class = store.classes.iter().position(|known| known == class);
+    let class = class.expect("the flow was traced along this route");
+    let mut route = Route::new(code, Destination::Queue { station, class }, free);
+    route.gives.extend(&store.starts[class].takes);
+    route
+}
+
+pub(super) fn supply(builder: &mut Builder<'_>, node: &Node) -> Result<Option<Counter>> {
+    let parts = node.supply.as_ref().map(|supply| builder.count(supply, "supply")).transpose()?;
+    Ok(parts.map(|parts| builder.counter(CounterKind::Supply, parts)))
+}

@@ -1,0 +1,64 @@
+//! Defines `Plan`: where each station goes in the network, and the routes that link them.
+
+use crate::model::counter::Counter;
+use crate::model::flow::Flow;
+use crate::model::network::{Destination, Route};
+use crate::model::room::Room;
+
+/// Whether a station is a kanban stage that needs a store. The last stage has none, because its
+/// parts need no card to leave.
+pub(super) fn has_store(flow: &Flow, index: usize) -> bool {
+    flow.nodes[index].cards.is_some() && index + 1 < flow.nodes.len()
+}
+
+/// The counters and positions of all stations, which must be known before routes can link them.
+pub(super) struct Plan<'a> {
+    pub flow: &'a Flow,
+    pub rooms: Vec<Room>,
+    /// The index in the network of each scenario station's machine. A last entry gives the index
+    /// after all machines and stores.
+    pub positions: Vec<usize>,
+    pub wip_limit: Option<Counter>,
+    /// Whether a service must reserve a place at the next station before it starts.
+    pub before_service: bool,
+}
+
+impl Plan<'_> {
+    /// Returns the route by which a part leaves station `from` as `class`. It leads to station
+    /// `to`, or to the exit if `to` is `None`.
+    pub(super) fn departure(
+        &self,
+        from: usize,
+        to: Option<usize>,
+        class: &str,
+        code: u32,
+        free: Counter,
+    ) -> Route {
+        let mut route = match to {
+            Some(to) => self.entry(to, class, code, free),
+            None => Route { inside: -1, ..Route::new(code, Destination::Exit, free) },
+        };
+        if self.before_service {
+            // The place was taken when the service began.
+            (route.gates, route.takes) = (Vec::new(), Vec::new());
+        }
+        route.gives.extend(&self.rooms[from].vacated);
+        if to.is_none() {
+            route.gives.extend(self.wip_limit);
+        }
+        route.inside -= self.flow.nodes[from].assemble.len().saturating_sub(1) as i32;
+        route
+    }
+
+    /// Returns the route into the queue of `class` at station `to`. `free` is the sender's counter.
+    pub(super) fn entry(&self, to: usize, class: &str, code: u32, free: Counter) -> Route {
+        let class = self.flow.nodes[to].class(class).expect("the flow was traced along this route");
+        let queue = &self.rooms[to].queues[class];
+        Route {
+            gates: queue.gate.iter().cloned().collect(),
+            takes: queue.place.into_iter().collect(),
+            gives: vec![free, queue.waiting],
+            ..Route::new(code, Destination::Queue { station: self.positions[to], class }, free)
+        }
+    }
+}
