@@ -6,9 +6,10 @@
 
 use crate::error::{Result, quoted};
 use crate::scenario::Name;
-use crate::scenario::station::{Change, Choice, Class, Schedule, Station};
+use crate::scenario::station::{Alternatives, Change, Choice, Class, Schedule, Station};
 
 pub(super) const EXIT: &str = "exit";
+pub(super) const SCRAP: &str = "scrap";
 const MAX_CLASSES: usize = 100;
 
 /// A scenario's station, with its changes and the classes that reach it. It dereferences to the
@@ -48,6 +49,17 @@ impl Node {
         self.own(class).and_then(|own| own.becomes.as_ref()).map_or(class, |name| &name.text)
     }
 
+    /// Returns the share of `class` that is scrapped here, if the station says.
+    pub fn scrap(&self, class: &str) -> Option<f64> {
+        let own = self.own(class).and_then(|own| own.scrap.as_ref());
+        own.or(self.common.scrap.as_ref()).map(|(share, _)| *share)
+    }
+
+    /// Whether parts come into the plant here.
+    pub fn is_entrance(&self) -> bool {
+        self.is_source || self.arrival.is_some()
+    }
+
     /// The keys that give `class` its `initial` and `remaining`.
     pub fn initial_keys(&self, class: &str) -> Option<&Class> {
         let own = self.own(class).filter(|own| own.initial.is_some());
@@ -60,12 +72,12 @@ impl Node {
         self.versions
             .iter()
             .filter_map(move |(_, station)| next(station, class))
-            .flat_map(Choice::names)
+            .flat_map(Alternatives::names)
     }
 
-    fn all_destinations(&self) -> impl Iterator<Item = &Name> {
+    pub fn all_destinations(&self) -> impl Iterator<Item = &Name> {
         let keys = self.versions.iter().flat_map(|(_, station)| station.all_keys());
-        keys.filter_map(|keys| keys.next.as_ref()).flat_map(Choice::names)
+        keys.filter_map(|keys| keys.next.as_ref()).flat_map(Alternatives::names)
     }
 
     /// Returns the classes that any version's `mix` names.
@@ -75,7 +87,7 @@ impl Node {
 }
 
 /// Returns the routes of `class`: its own `next`, or else the station's.
-pub(super) fn next<'a>(station: &'a Station, class: &str) -> Option<&'a Choice> {
+pub(super) fn next<'a>(station: &'a Station, class: &str) -> Option<&'a Alternatives> {
     station.own(class).and_then(|own| own.next.as_ref()).or(station.common.next.as_ref())
 }
 
@@ -140,6 +152,18 @@ impl Flow {
             let message = format!("station {name} has no \"{key}\" of its own to change");
             return Err(name.place.error(message).help("give the station one to start with"));
         }
+        let is_list = |next: &Option<Alternatives>| matches!(next, Some(Alternatives::Listed(_)));
+        if change.next.is_some() && (is_list(&change.next) || is_list(&station.common.next)) {
+            let message = format!(
+                "a change cannot set or replace a list in the \"next\" of {}",
+                station.name
+            );
+            return Err(change
+                .station
+                .place
+                .error(message)
+                .help("give probabilities in both, or compare two scenarios"));
+        }
         station.common.service = change.service.clone().or(station.common.service);
         station.common.next = change.next.clone().or(station.common.next);
         station.mix = change.mix.clone().or(station.mix);
@@ -169,7 +193,7 @@ impl Flow {
         for (node, has_feeder) in self.nodes.iter_mut().zip(has_feeder) {
             let has_initial = node.all_keys().any(|keys| keys.initial.is_some());
             node.is_source = !has_feeder && node.arrival.is_none() && !has_initial;
-            if node.is_source || node.arrival.is_some() {
+            if node.is_entrance() {
                 let class = match (&node.common.service, &node.versions[0].1.classes[..]) {
                     (None, [(only, _)]) => only.text.clone(),
                     _ => String::new(),
@@ -273,7 +297,8 @@ fn with_next(list: &[Station]) -> Result<Vec<Station>> {
         (None, _) => {
             for (index, station) in stations.iter_mut().enumerate() {
                 let following = list.get(index + 1).map_or(EXIT, |next| &next.name.text);
-                station.common.next = Some(Choice::only(following, &station.name.place));
+                station.common.next =
+                    Some(Alternatives::Random(Choice::only(following, &station.name.place)));
             }
         }
     }

@@ -217,6 +217,10 @@ fn check_station(network: &Network, index: usize) -> Result<(), Obstacle> {
     if has_classes && station.servers > 1 {
         return Err(Obstacle::ServersWithClasses(index));
     }
+    let has_list = station.routes.windows(2).any(|pair| pair[0].code == pair[1].code);
+    if has_list && station.role == Role::Machine {
+        return Err(Obstacle::FirstFree(index));
+    }
     for route in &station.routes {
         let (Destination::Queue { station: to, .. } | Destination::Lost { station: to, .. }) =
             route.to
@@ -272,7 +276,7 @@ impl<'a> Builder<'a> {
                 after: gates.map(|counter| self.arc(counter, index)).collect::<Result<_, _>>()?,
                 gives: Vec::new(),
                 is_counted: route.counted,
-                is_exit: route.to == Destination::Exit,
+                is_exit: route.to.is_out_of_plant(),
                 inside: route.inside,
             });
         }
@@ -312,7 +316,7 @@ impl<'a> Builder<'a> {
     }
 
     fn is_same_way(&self, a: &Route, b: &Route) -> bool {
-        self.gives(a).eq(self.gives(b))
+        a.counted == b.counted && self.gives(a).eq(self.gives(b))
     }
 
     fn gives<'r>(&'r self, route: &'r Route) -> impl Iterator<Item = Counter> + 'r {

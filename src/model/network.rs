@@ -178,6 +178,8 @@ pub(crate) enum Destination {
         class: usize,
     },
     Exit,
+    /// Out of the plant, and not counted.
+    Scrap,
     /// An arrival that is turned away because there is no room for it.
     Lost {
         station: usize,
@@ -190,6 +192,12 @@ pub(crate) enum Destination {
     Unknown {
         finished: bool,
     },
+}
+
+impl Destination {
+    pub fn is_out_of_plant(self) -> bool {
+        matches!(self, Self::Exit | Self::Scrap)
+    }
 }
 
 impl Network {

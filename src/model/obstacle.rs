@@ -11,6 +11,7 @@ pub(crate) enum Obstacle {
     /// Flows that were split meet again at the station.
     Rejoins(usize),
     Schedule(usize),
+    FirstFree(usize),
     ServersWithClasses(usize),
     ServersWithRoutes(usize),
     ClassBuffers(usize),
@@ -47,6 +48,7 @@ impl Obstacle {
             Self::Merge(at) => format!("more than one \"next\" or \"arrival\" feeds {}", name(at)),
             Self::Rejoins(at) => format!("flows that a \"next\" splits meet again at {}", name(at)),
             Self::Schedule(at) => format!("the \"schedule\" of {} lets parts overtake", name(at)),
+            Self::FirstFree(at) => format!("the \"next\" of {} is a list", name(at)),
             Self::ServersWithClasses(at) => {
                 format!("the \"servers\" of {} let its classes overtake", name(at))
             }

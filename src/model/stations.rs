@@ -12,7 +12,7 @@ mod machine;
 mod plan;
 mod streams;
 
-use self::checks::{check_keys, check_line_keys};
+use self::checks::{check_keys, check_line_keys, check_routes, check_wip_limit};
 use self::plan::{Plan, has_store};
 use super::builder::Builder;
 use super::counter::{Counter, CounterKind};
@@ -25,6 +25,8 @@ use crate::scenario::Stations;
 pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Vec<Station>, Form)> {
     let flow = Flow::trace(&plant.list, &builder.scenario.changes)?;
     check_line_keys(&flow, plant)?;
+    check_wip_limit(&flow, plant)?;
+    check_routes(&flow)?;
     let mut rooms = Vec::new();
     let mut positions = vec![0];
     for (index, node) in flow.nodes.iter().enumerate() {
@@ -54,18 +56,19 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     }
 
     let exits = stations.iter().flat_map(|s| &s.routes).any(|route| route.to == Destination::Exit);
-    let enters = flow.nodes.iter().any(|node| node.is_source || node.arrival.is_some());
+    let enters = flow.nodes.iter().any(|node| node.is_entrance());
     let count = count.or((!exits).then_some(flow.nodes.len() - 1));
     for (position, station) in stations.iter_mut().enumerate() {
         for route in &mut station.routes {
             route.counted = match (count, route.to) {
-                (_, Destination::Unknown { .. }) => false,
+                (_, Destination::Unknown { .. } | Destination::Scrap) => false,
                 (Some(index), _) => position + 1 == plan.positions[index + 1],
                 (None, to) => to == Destination::Exit,
             };
         }
     }
-    let form = match (exits, enters) {
+    let scraps = flow.nodes.iter().any(|node| node.all_keys().any(|keys| keys.scrap.is_some()));
+    let form = match (exits || scraps, enters) {
         (false, _) => Form::Closed,
         (true, false) => Form::Draining,
         (true, true) => Form::Open,

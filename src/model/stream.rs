@@ -1,5 +1,7 @@
 //! Describes each stream of the input. The draws themselves are made in `input`.
 
+use std::ops::Range;
+
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
@@ -17,6 +19,10 @@ pub(crate) struct Stream {
     /// `first_code + i`.
     pub options: Vec<String>,
     pub first_code: u32,
+    /// The stations that a part of the first option tries in turn, if that one has no room.
+    pub overflows: Vec<String>,
+    /// The code of the parts that are scrapped.
+    pub scrap_code: Option<u32>,
     /// The durations of the services under way at time 0. They take the stream's first positions.
     pub remaining: Vec<Duration>,
     /// The phases in order. The first applies from the start.
@@ -61,6 +67,8 @@ impl Stream {
             purpose,
             options: Vec::new(),
             first_code,
+            overflows: Vec::new(),
+            scrap_code: None,
             remaining: Vec::new(),
             phases: Vec::new(),
             scales: [None; 3],
@@ -87,7 +95,24 @@ impl Stream {
     }
 
     pub fn code(&self, option: &str) -> Option<u32> {
-        self.options.iter().position(|known| known == option).map(|at| self.first_code + at as u32)
+        let overflow = || self.overflows.iter().any(|known| known == option).then_some(0);
+        let at = self.options.iter().position(|known| known == option).or_else(overflow)?;
+        Some(self.first_code + at as u32)
+    }
+
+    /// Returns the code of a part that is never seen again: the exit's, or else that of scrap.
+    pub fn way_out(&self) -> Option<u32> {
+        self.code("exit").or(self.scrap_code)
+    }
+
+    /// Returns the places that a part with this code tries, in order.
+    pub fn destinations(&self, code: u32) -> impl Iterator<Item = &String> {
+        let overflows = self.overflows.iter().filter(move |_| code == self.first_code);
+        [&self.options[(code - self.first_code) as usize]].into_iter().chain(overflows)
+    }
+
+    pub fn codes(&self) -> Range<u32> {
+        self.first_code..self.first_code + self.options.len() as u32
     }
 
     /// Whether the stream's draws can be observed in a real plant, and so can come from a log.
@@ -96,7 +121,7 @@ impl Stream {
     }
 
     pub fn can_choose(&self, code: u32) -> bool {
-        (self.first_code..self.first_code + self.options.len() as u32).contains(&code)
+        self.codes().contains(&code)
     }
 
     /// The durations of its phases and their breakdowns.

@@ -140,6 +140,7 @@ fn station(stations: &[Station], index: usize) -> String {
             Destination::Queue { station, .. } => &stations[station].name,
             Destination::Again { .. } => &station.name,
             Destination::Exit => "exit",
+            Destination::Scrap => "scrap",
             _ => continue,
         };
         if !onward.contains(&name) {

@@ -28,7 +28,9 @@ pub(crate) struct Station {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Class {
     pub service: Option<Duration>,
-    pub next: Option<Choice>,
+    pub next: Option<Alternatives>,
+    /// The share of parts that leave the plant after service, and where that is written.
+    pub scrap: Option<(f64, Place)>,
     pub buffer: Option<Buffer>,
     pub becomes: Option<Name>,
     pub initial: Option<Formula>,
@@ -62,6 +64,14 @@ pub(crate) enum Schedule {
 #[derive(Clone, Debug)]
 pub(crate) struct Choice(pub Vec<(Name, f64)>);
 
+/// The value of `next` or `mix`.
+#[derive(Clone, Debug)]
+pub(crate) enum Alternatives {
+    Random(Choice),
+    /// Two or more names, whose order decides among them.
+    Listed(Vec<Name>),
+}
+
 /// A `[[change]]` table: new values for some of a station's keys. They take effect in each of the
 /// station's streams after `after` draws.
 #[derive(Clone, Debug)]
@@ -69,7 +79,7 @@ pub(crate) struct Change {
     pub after: u32,
     pub station: Name,
     pub service: Option<Duration>,
-    pub next: Option<Choice>,
+    pub next: Option<Alternatives>,
     pub mix: Option<Choice>,
     pub arrival: Option<Duration>,
     pub breakdown: Option<Breakdown>,
@@ -77,7 +87,7 @@ pub(crate) struct Change {
 
 impl Station {
     pub(super) fn read(node: &Node, scope: Scope<'_>) -> Result<Self> {
-        const KEYS: [&str; 15] = [
+        const KEYS: &[&str] = &[
             "name",
             "service",
             "buffer",
@@ -93,8 +103,9 @@ impl Station {
             "class",
             "schedule",
             "assemble",
+            "scrap",
         ];
-        let table = node.table("this station", &KEYS)?;
+        let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
         table.exclusive("assemble", &["schedule"])?;
         let name = table.required("name")?.name()?;
@@ -167,7 +178,8 @@ fn is_unlimited(node: &Node) -> bool {
 }
 
 fn classes(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Class)>> {
-    const KEYS: [&str; 6] = ["service", "next", "buffer", "becomes", "initial", "remaining"];
+    const KEYS: [&str; 7] =
+        ["service", "next", "scrap", "buffer", "becomes", "initial", "remaining"];
     let read = |node: &Node| {
         let what = format!("class {}", node.key);
         let table = node.table(&what, &KEYS)?;
@@ -187,7 +199,8 @@ impl Class {
         let initial = table.get("initial").filter(|node| !matches!(node.value, Value::Table(_)));
         Ok(Self {
             service: table.optional("service", |node| Duration::read(node, scope))?,
-            next: table.optional("next", Choice::read)?,
+            next: table.optional("next", Alternatives::read)?,
+            scrap: table.optional("scrap", |node| Ok((probability(node)?, node.place.clone())))?,
             buffer: table.optional("buffer", buffer)?,
             becomes: table.optional("becomes", Node::name)?,
             initial: initial.map(|node| scope.formula(node)).transpose()?,
@@ -212,6 +225,27 @@ impl Schedule {
                 [node.one_of(&["fifo", "priority", "cyclic"])?]
             .clone(),
         })
+    }
+}
+
+impl Alternatives {
+    pub fn names(&self) -> impl Iterator<Item = &Name> {
+        let (choice, listed) = match self {
+            Self::Random(choice) => (Some(choice), &[][..]),
+            Self::Listed(names) => (None, &names[..]),
+        };
+        choice.into_iter().flat_map(Choice::names).chain(listed)
+    }
+
+    fn read(node: &Node) -> Result<Self> {
+        if !matches!(node.value, Value::List(_)) {
+            return Choice::read(node).map(Self::Random);
+        }
+        match &node.each(Node::name)?[..] {
+            [] => Err(node.expected("one or more names", "[\"a\", \"b\"]")),
+            [only] => Ok(Self::Random(Choice::only(&only.text, &only.place))),
+            names => Ok(Self::Listed(names.to_vec())),
+        }
     }
 }
 
@@ -268,7 +302,7 @@ impl Change {
             after: table.required("after")?.whole(0, MAX_PARTS.into())? as u32,
             station: table.required("station")?.name()?,
             service: table.optional("service", duration)?,
-            next: table.optional("next", Choice::read)?,
+            next: table.optional("next", Alternatives::read)?,
             mix: table.optional("mix", Choice::read)?,
             arrival: table.optional("arrival", duration)?,
             breakdown: table.optional("breakdown", |node| Breakdown::read(node, scope))?,

@@ -27,7 +27,7 @@ pub struct Visit {
     pub finish: Option<f64>,
     /// When it left, which is later if it was blocked.
     pub leave: Option<f64>,
-    /// Where the part went: a station, `exit`, or `lost` for an arrival that was turned away. In an
+    /// Where the part went: a station, `exit`, `scrap`, or `lost` for an arrival that was turned away. In an
     /// automaton, the state entered.
     pub next: Option<String>,
 }

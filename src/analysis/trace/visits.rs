@@ -208,6 +208,7 @@ impl Observer for Tracer<'_> {
                 "lost"
             }
             Destination::Exit => "exit",
+            Destination::Scrap => "scrap",
             Destination::Places => "",
         };
         for number in rows {

@@ -341,7 +341,7 @@ fn flags(station: &Station, route: &Route, has_others: bool) -> i32 {
     let flags = [
         (IS_COUNTED, route.counted),
         (ENDS_RECORD, matches!(route.to, Destination::Unknown { .. })),
-        (IS_EXIT, route.to == Destination::Exit),
+        (IS_EXIT, route.to.is_out_of_plant()),
         (IS_ARRIVAL, station.role == Role::Arrivals),
         (IS_LOST, matches!(route.to, Destination::Lost { .. })),
         (HAS_OTHERS, has_others),

@@ -305,7 +305,7 @@ impl StepTables {
         add(ENDED, matches!(route.to, Destination::Unknown { .. }).into());
         if let Some(Meters { inside, sums: [_, _, exits, arrivals, lost], .. }) = self.meters {
             add(inside, route.inside);
-            add(exits, (route.to == Destination::Exit).into());
+            add(exits, route.to.is_out_of_plant().into());
             add(arrivals, (station.role == Role::Arrivals).into());
             add(lost, matches!(route.to, Destination::Lost { .. }).into());
         }

@@ -253,7 +253,7 @@ impl SamplePath {
     fn tally(&mut self, job: &Job<'_>, lane: &mut Lane, station: usize, route: &Route) {
         if let Some(meter) = &mut lane.occupancy {
             let role = job.model.network.stations[station].role;
-            meter.total.exits += u64::from(route.to == Destination::Exit);
+            meter.total.exits += u64::from(route.to.is_out_of_plant());
             meter.total.arrivals += u64::from(role == Role::Arrivals);
             meter.total.lost += u64::from(matches!(route.to, Destination::Lost { .. }));
         }

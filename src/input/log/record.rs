@@ -267,7 +267,7 @@ impl Log<'_> {
                     backlog.is_some_and(|ready| ready <= visit.end())
                         && stream.code(&station.name).is_some()
                 });
-                return Ok(stream.code("exit").filter(|_| !may_wait));
+                return Ok(stream.way_out().filter(|_| !may_wait));
             }
         };
         spellings(name).find_map(|name| stream.code(name)).map(Some).ok_or(Some(name))

@@ -1,10 +1,10 @@
 //! Refuses keys that have no sound meaning where they stand, and says what would work.
 
-use crate::error::{Result, quoted};
-use crate::model::flow::{Flow, Node};
-use crate::scenario::Stations;
+use crate::error::{Result, quoted, some_of};
+use crate::model::flow::{EXIT, Flow, Node, SCRAP};
 use crate::scenario::expression::Expression;
-use crate::scenario::station::{self, Buffer};
+use crate::scenario::station::{self, Alternatives, Buffer};
+use crate::scenario::{Name, Stations};
 
 /// Refuses, or warns of, keys that would have no effect. Also warns if only some classes are listed
 /// where their order matters.
@@ -41,6 +41,7 @@ pub(super) fn check_keys(node: &Node, index: usize, warnings: &mut Vec<String>) 
         let idle = |own: &station::Class| {
             own.service.is_some()
                 || own.next.is_some()
+                || own.scrap.is_some()
                 || own.becomes.is_some()
                 || !own.remaining.is_empty()
         };
@@ -58,21 +59,18 @@ pub(super) fn check_keys(node: &Node, index: usize, warnings: &mut Vec<String>) 
     Ok(())
 }
 
-/// Checks that `cards`, `wip_limit` and `blocking` are used only in a line, and that blocking
-/// before service has shared buffers.
+/// Checks that `cards` and `blocking` are used only in a line, and that blocking before service has
+/// shared buffers.
 pub(super) fn check_line_keys(flow: &Flow, plant: &Stations) -> Result<()> {
     let cards = flow.nodes.iter().find_map(|node| node.cards.as_ref());
-    let keys = [
-        ("cards", cards.map(|cards| &cards.place)),
-        ("wip_limit", plant.wip_limit.as_ref().map(|limit| &limit.place)),
-        ("blocking", plant.before_service.as_ref()),
-    ];
+    let keys =
+        [("cards", cards.map(|cards| &cards.place)), ("blocking", plant.before_service.as_ref())];
     if let Some((key, Some(place))) = keys.into_iter().find(|(_, place)| place.is_some())
         && !flow.is_line()
     {
         return Err(place.error(format!("\"{key}\" is for lines, and this network is not one")).help(
             "in a line, parts enter at the first station and visit each in file order; elsewhere \
-             use buffers, or a closed loop with \"initial\"",
+             use buffers, a \"wip_limit\", or a closed loop with \"initial\"",
         ));
     }
     let own_buffers = |node: &Node| node.classes.len() > 1 && node.has_own_buffers();
@@ -82,4 +80,80 @@ pub(super) fn check_line_keys(flow: &Flow, plant: &Stations) -> Result<()> {
             .help("use \"buffer\" in place of cards or classes' own buffers")),
         _ => Ok(()),
     }
+}
+
+/// Checks that the pallets of a `wip_limit` are handed out at one station.
+pub(super) fn check_wip_limit(flow: &Flow, plant: &Stations) -> Result<()> {
+    let Some(limit) = plant.wip_limit.as_ref().filter(|_| !flow.is_line()) else { return Ok(()) };
+    let entrances: Vec<&Node> = flow.nodes.iter().filter(|node| node.is_entrance()).collect();
+    let assembles = flow.nodes.iter().any(|node| node.assemble.len() > 1);
+    let (problem, help) = match &entrances[..] {
+        [] => (
+            "but none enter here".into(),
+            "leave it out: \"initial\" sets the parts in a closed loop",
+        ),
+        // An assembly frees several pallets at once, and a move may start only one service at a station.
+        [only] if only.is_source && only.servers.is_some() && assembles => (
+            format!("and with \"assemble\", the source {} cannot have \"servers\"", only.name),
+            "put a source with service = 0 before it",
+        ),
+        [_] => return Ok(()),
+        all => (
+            format!(
+                "but they enter at {}",
+                some_of(&Vec::from_iter(all.iter().map(|node| &node.name)), 4)
+            ),
+            "feed those from one source with service = 0, or limit the parts with buffers",
+        ),
+    };
+    let message = format!("\"wip_limit\" needs parts to enter at one station, {problem}");
+    Err(limit.place.error(message).help(help))
+}
+
+/// Checks each list in a `next`, and each `scrap`.
+pub(super) fn check_routes(flow: &Flow) -> Result<()> {
+    let is_closed = flow
+        .nodes
+        .iter()
+        .all(|node| !node.is_entrance() && node.all_destinations().all(|name| name.text != EXIT));
+    for node in &flow.nodes {
+        for keys in node.all_keys() {
+            if let Some(Alternatives::Listed(names)) = &keys.next {
+                check_list(node, names)?;
+            }
+            let Some((_, place)) = &keys.scrap else { continue };
+            if flow.position(SCRAP).is_some() {
+                let message =
+                    "\"scrap\" is also a station's name, so a trace could not tell the two apart";
+                return Err(place.error(message).help("rename that station"));
+            }
+            if is_closed {
+                let message = "no parts enter this closed loop, so \"scrap\" would empty it";
+                return Err(place.error(message).help(
+                    "feed it from a source, and give the number of pallets as \"wip_limit\"",
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn check_list(node: &Node, names: &[Name]) -> Result<()> {
+    for (at, name) in names.iter().enumerate() {
+        let (problem, help) = if name.text == node.name.text {
+            (
+                "its own station",
+                "for rework, give probabilities, as in next = { mill = 0.1, wash = 0.9 }",
+            )
+        } else if names[..at].iter().any(|earlier| earlier.text == name.text) {
+            ("a second time", "name each station once; for shares, give probabilities")
+        } else if name.text == EXIT && at + 1 < names.len() {
+            ("which always has room, before other places", "put it last")
+        } else {
+            continue;
+        };
+        let message = format!("the \"next\" of {} lists {name}, {problem}", node.name);
+        return Err(name.place.error(message).help(help));
+    }
+    Ok(())
 }

@@ -44,26 +44,25 @@ impl Plan<'_> {
         machine.scheduled = machine.starts.len();
         machine.schedule = schedule(builder, node, self.positions[index], machine.scheduled);
 
-        let mut store = has_store(self.flow, index).then(|| self.store(builder, index));
+        let store = has_store(self.flow, index).then(|| self.store(builder, index));
         for (class, stream) in node.served().iter().zip(streams.clone()) {
-            let Stream { options, first_code, .. } = &builder.streams[stream];
-            for (code, option) in (*first_code..).zip(options.clone()) {
-                let leaving = node.leaves_as(class);
-                match (&mut store, self.flow.position(&option)) {
-                    (Some(store), _) => machine.routes.push(into_store(
-                        store,
-                        self.positions[index] + 1,
-                        leaving,
-                        code,
-                        room.free,
-                    )),
+            let (leaving, stream) = (node.leaves_as(class), &builder.streams[stream]);
+            let scrap_code = stream.scrap_code;
+            let tried =
+                |code| stream.destinations(code).map(move |name| (code, self.flow.position(name)));
+            for (code, to) in Vec::from_iter(stream.codes().flat_map(tried)) {
+                let route = match (&store, to) {
+                    _ if Some(code) == scrap_code => self.scrap(index, code),
+                    (Some(store), _) => {
+                        into_store(store, self.positions[index] + 1, leaving, code, room.free)
+                    }
                     (None, Some(to)) if to == index => {
-                        self.add_rework(builder, index, leaving, code, first_stream, &mut machine)
+                        self.add_rework(builder, index, leaving, code, first_stream, &mut machine);
+                        continue;
                     }
-                    (None, to) => {
-                        machine.routes.push(self.departure(index, to, leaving, code, room.free))
-                    }
-                }
+                    (None, to) => self.departure(index, to, leaving, code, room.free),
+                };
+                machine.routes.push(route);
             }
         }
         let can_end = |stream: &Stream| {
@@ -92,9 +91,7 @@ impl Plan<'_> {
             common.extend(supply(builder, node)?.into_iter().chain(self.wip_limit));
             common.extend(&room.vacated);
         }
-        if self.before_service {
-            common.extend(self.rooms.get(index + 1).iter().flat_map(|next| &next.vacated));
-        }
+        common.extend(self.reserved(index));
         let is_scheduled =
             |class: &&String| !node.is_source || node.mixed().any(|name| name.text == **class);
         let start = |(class, _)| {

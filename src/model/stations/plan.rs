@@ -43,11 +43,25 @@ impl Plan<'_> {
             (route.gates, route.takes) = (Vec::new(), Vec::new());
         }
         route.gives.extend(&self.rooms[from].vacated);
-        if to.is_none() {
+        route.inside -= self.flow.nodes[from].assemble.len().saturating_sub(1) as i32;
+        // Each part that leaves the plant, or is joined to another, frees its pallet.
+        for _ in route.inside..0 {
             route.gives.extend(self.wip_limit);
         }
-        route.inside -= self.flow.nodes[from].assemble.len().saturating_sub(1) as i32;
         route
+    }
+
+    /// Returns the route by which a part is scrapped at station `from`.
+    pub(super) fn scrap(&self, from: usize, code: u32) -> Route {
+        let mut route = self.departure(from, None, "", code, self.rooms[from].free);
+        route.gives.extend(self.reserved(from));
+        Route { to: Destination::Scrap, ..route }
+    }
+
+    /// Returns the counters of the next station's room that a service at `from` takes as it starts.
+    pub(super) fn reserved(&self, from: usize) -> &[Counter] {
+        let next = self.rooms.get(from + 1).filter(|_| self.before_service);
+        next.map_or(&[], |next| &next.vacated)
     }
 
     /// Returns the route into the queue of `class` at station `to`. `free` is the sender's counter.

@@ -2,11 +2,12 @@
 
 use crate::error::{Result, quoted};
 use crate::model::builder::Builder;
-use crate::model::flow::{self, Node};
+use crate::model::flow::{self, Node, SCRAP};
 use crate::model::network::Schedule;
 use crate::model::stream::{Purpose, Stream};
+use crate::scenario::Name;
 use crate::scenario::duration::Duration;
-use crate::scenario::station;
+use crate::scenario::station::{self, Alternatives, Choice};
 
 pub(super) fn service_stream(
     node: &Node,
@@ -25,8 +26,20 @@ pub(super) fn service_stream(
         let own = station.own(class).and_then(|own| own.service.as_ref());
         let service = own.or(station.common.service.as_ref()).ok_or_else(|| lacks("service"))?;
         let next = flow::next(station, class).ok_or_else(|| lacks("next"))?;
-        stream.add_phase(*after, service.clone(), station.breakdown.clone(), next);
+        let mut routes = match next {
+            Alternatives::Random(choice) => choice.clone(),
+            Alternatives::Listed(names) => {
+                stream.overflows = names[1..].iter().map(|name| name.text.clone()).collect();
+                Choice::only(&names[0].text, &names[0].place)
+            }
+        };
+        if let Some(share) = node.scrap(class) {
+            routes.0.iter_mut().for_each(|(_, probability)| *probability *= 1.0 - share);
+            routes.0.push((Name { text: SCRAP.into(), place: node.name.place.clone() }, share));
+        }
+        stream.add_phase(*after, service.clone(), station.breakdown.clone(), &routes);
     }
+    stream.scrap_code = node.scrap(class).and(stream.code(SCRAP));
     stream.remaining =
         node.initial_keys(class).map(|keys| keys.remaining.clone()).unwrap_or_default();
     Ok(stream)

@@ -175,7 +175,11 @@ impl Feed<'_, '_> {
             None => Next::Unknown,
             Some("exit") => Next::Exit,
             Some("lost") => Next::Lost,
-            Some(name) => network.logged_as(name).map_or(Next::Unknown, Next::Station),
+            Some(name) => match network.logged_as(name) {
+                Some(station) => Next::Station(station),
+                None if name == "scrap" => Next::Scrap,
+                None => Next::Unknown,
+            },
         };
         let done = match (reader.is_by_event(), next) {
             (true, _) => start.or(finish),

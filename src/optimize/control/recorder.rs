@@ -39,6 +39,7 @@ pub(super) enum Next {
     Unknown,
     Station(usize),
     Exit,
+    Scrap,
     Lost,
 }
 
@@ -185,9 +186,10 @@ impl<'a> Recorder<'a> {
             _ if stream.options.len() == 1 => Some(stream.first_code),
             Next::Station(to) => stream.code(&self.model.network.stations[to].name),
             Next::Exit => stream.code("exit"),
+            Next::Scrap => stream.scrap_code,
             Next::Unknown | Next::Lost => None,
         };
-        let code = known.or(stream.code("exit")).unwrap_or(stream.first_code);
+        let code = known.or(stream.way_out()).unwrap_or(stream.first_code);
         let service = Observation { start, finish, done: visit.done, code };
         let last_visit = LastVisit {
             stream: way.stream,
@@ -201,7 +203,9 @@ impl<'a> Recorder<'a> {
             self.open_period.observe(way.stream, service);
         }
         match visit.part {
-            Some(_) if last_visit.is_routed && stream.code("exit") == known => {}
+            Some(_)
+                if last_visit.is_routed
+                    && [stream.code("exit"), stream.scrap_code].contains(&known) => {}
             Some(part) => drop(self.parts.insert(part, last_visit)),
             None if last_visit.is_routed => {}
             None => rejected.add(RejectedRows::ROUTE_UNKNOWN, visit.lines),
@@ -236,7 +240,8 @@ impl<'a> Recorder<'a> {
 
     /// Records that a part went to `to` after its last visit, unless the route was already known.
     fn route(&mut self, mut last_visit: LastVisit, to: &str, rejected: &mut RejectedRows) {
-        match self.model.streams[last_visit.stream].code(to) {
+        let stream = &self.model.streams[last_visit.stream];
+        match if to == "exit" { stream.way_out() } else { stream.code(to) } {
             _ if last_visit.is_routed => {}
             Some(code) => {
                 self.open_period.parts -= i64::from(self.is_counted(&last_visit));
@@ -280,8 +285,8 @@ impl<'a> Recorder<'a> {
             (self.longest_gaps[0].max(self.longest_gaps[1]), self.open_period.begin);
         self.longest_gaps = [0.0, self.longest_gaps[0]];
         let is_gone = |last_visit: &LastVisit| {
-            let could_exit = !last_visit.is_routed
-                && self.model.streams[last_visit.stream].code("exit").is_some();
+            let could_exit =
+                !last_visit.is_routed && self.model.streams[last_visit.stream].way_out().is_some();
             last_visit.service.done < if could_exit { end } else { begin } - longest_gap
         };
         let mut gone: Vec<_> = self.parts.extract_if(|_, last_visit| is_gone(last_visit)).collect();
