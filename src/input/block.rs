@@ -29,7 +29,7 @@ impl Block<'_> {
     /// the stream has no breakdown, or is not drawn from its distributions.
     pub fn first_failure_states(&self) -> Vec<FailureState> {
         let stream = &self.variants.streams[self.stream];
-        if stream.phases.iter().all(|phase| phase.breakdown.is_none()) {
+        if stream.phases.iter().all(|phase| phase.breakdown.is_empty()) {
             return Vec::new();
         }
         let new = |replication| FailureState::new(self.input.seed, stream, replication);

@@ -4,141 +4,196 @@
 //! repair, the interrupted service goes on from where it stopped. The failures in a service
 //! therefore depend only on the earlier work in the same stream, and not on the rest of the plant.
 //! So the host can add the repair times to each duration before the replay. Each stream has its own
-//! failure state, which all the servers that read the stream share.
+//! failure state, which all the servers that read the stream share. Several failure modes each
+//! count the same work, and none counts another's repairs.
 
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
+use super::clock::Clock;
 use super::distribution::Distribution;
 use super::draw::StreamContext;
-use super::random::{Usage, generator};
-use crate::error::{Place, Result};
+use super::random::failure_generators;
+use crate::error::{Error, Place, Result};
 use crate::model::stream::Stream;
-use crate::scenario::station::Breakdown;
+use crate::scenario::station::FailureMode;
 
-const MAX_FAILURES_PER_SERVICE: u32 = 100_000;
+pub(super) const MAX_FAILURES_PER_SERVICE: u32 = 100_000;
 
-/// A breakdown's uptime and repair distributions, evaluated for one candidate.
+/// A failure mode's uptime and repair distributions, evaluated for one candidate.
+#[derive(Clone)]
 pub(super) struct FailureProcess {
     uptime: Distribution,
     repair: Distribution,
     /// Where the scenario gives the repair time. Besides locating errors, this identifies the
     /// breakdown, so that a change to another one is noticed.
-    place: Place,
+    pub place: Place,
 }
 
 impl FailureProcess {
-    pub fn new(breakdown: &Breakdown, values: &[f64], [up, down]: [f64; 2]) -> Result<Self> {
-        let uptime = Distribution::of(&breakdown.uptime, values)?.times(up);
+    /// `up` and `down` multiply the uptimes and the repair times.
+    pub fn new(mode: &FailureMode, values: &[f64], [up, down]: [f64; 2]) -> Result<Self> {
+        let uptime = Distribution::of(&mode.uptime, values)?.times(up);
         if uptime.mean() == 0.0 {
-            let message = "with an uptime of 0 no work is ever done";
-            return Err(breakdown
-                .uptime
-                .place
-                .error(message)
-                .help("give the working time between failures"));
+            let error = mode.uptime.place.error("with an uptime of 0 no work is ever done");
+            return Err(error.help("give the working time between failures"));
         }
-        let place = breakdown.repair.place.clone();
-        Ok(Self { uptime, repair: Distribution::of(&breakdown.repair, values)?.times(down), place })
+        let place = mode.repair.place.clone();
+        Ok(Self { uptime, repair: Distribution::of(&mode.repair, values)?.times(down), place })
     }
 
-    pub fn means(&self) -> [f64; 2] {
-        [self.uptime.mean(), self.repair.mean()]
+    /// Returns the mean time between failures and the mean repair time, of all the `modes` together.
+    /// Both are 0 if there is none.
+    pub fn means(modes: &[Self]) -> [f64; 2] {
+        match modes {
+            [] => [0.0; 2],
+            [only] => [only.uptime.mean(), only.repair.mean()],
+            _ => {
+                let rate: f64 = modes.iter().map(|mode| 1.0 / mode.uptime.mean()).sum();
+                let lost: f64 =
+                    modes.iter().map(|mode| mode.repair.mean() / mode.uptime.mean()).sum();
+                [1.0 / rate, lost / rate]
+            }
+        }
     }
 }
 
-/// How near a machine is to its next failure, in one replication.
+/// The uptimes and repair times of one failure mode, in one replication. Each is a whole number of
+/// ticks, or `None` once a sequence has run out.
 #[derive(Clone)]
-pub(super) struct FailureState {
+pub(super) struct FailureDraws {
     uptimes: Pcg64Mcg,
     repairs: Pcg64Mcg,
+    /// The number of failures so far, which indexes a sequence of uptimes or repairs.
+    failures: usize,
+}
+
+impl FailureDraws {
+    pub fn new(seed: u64, stream: &Stream, mode: usize, replication: u32) -> Self {
+        let [uptimes, repairs] = failure_generators(seed, stream, mode, replication);
+        Self { uptimes, repairs, failures: 0 }
+    }
+
+    pub fn uptime(&mut self, process: &FailureProcess, clock: Clock) -> Option<f64> {
+        let time = process.uptime.draw(self.failures, self.uptimes.next_u64())?;
+        Some((time * clock.rate).round())
+    }
+
+    pub fn repair(&mut self, process: &FailureProcess, clock: Clock) -> Option<f64> {
+        let time = process.repair.draw(self.failures, self.repairs.next_u64())?;
+        self.failures += 1;
+        Some((time * clock.rate).round())
+    }
+}
+
+/// How near a machine is to its next failure of each mode, in one replication.
+#[derive(Clone)]
+pub(super) struct FailureState {
+    modes: Vec<ModeState>,
     /// The breakdown that applies, identified by the offset of its `place` in the scenario.
     breakdown: Option<usize>,
-    /// The number of failures under this breakdown, which indexes a sequence of uptimes or repairs.
-    failures: usize,
+}
+
+#[derive(Clone)]
+struct ModeState {
+    draws: FailureDraws,
     /// The working ticks until the next failure, or `None` if that uptime has not been drawn.
     left: Option<f64>,
 }
 
 impl FailureState {
     pub fn new(seed: u64, stream: &Stream, replication: u32) -> Self {
-        let [uptimes, repairs] =
-            [Usage::Uptime, Usage::Repair].map(|usage| generator(seed, stream, usage, replication));
-        Self { uptimes, repairs, breakdown: None, failures: 0, left: None }
+        let modes = stream.phases.iter().map(|phase| phase.breakdown.len()).max().unwrap_or(0);
+        let mode = |mode| ModeState {
+            draws: FailureDraws::new(seed, stream, mode, replication),
+            left: None,
+        };
+        Self { modes: (0..modes).map(mode).collect(), breakdown: None }
     }
 
-    /// Starts a new breakdown, with no failures yet and a fresh uptime to be drawn. The two
-    /// generators are kept, so that the new breakdown does not reuse earlier random numbers.
-    fn reset_for(&mut self, breakdown: usize) {
-        self.breakdown = Some(breakdown);
-        self.failures = 0;
-        self.left = None;
-    }
-
-    /// Lengthens each of one replication's draws by the repairs that interrupt its service.
+    /// Lengthens each of one replication's draws by the repairs that interrupt its service. There
+    /// must be at least one of `processes`.
     pub fn prolong_all<'a>(
         &mut self,
         words: impl Iterator<Item = &'a mut i32>,
-        failures: &FailureProcess,
+        processes: &[FailureProcess],
         context: StreamContext<'_>,
     ) -> Result<()> {
-        let breakdown = failures.place.span.start;
-        if self.breakdown != Some(breakdown) {
-            self.reset_for(breakdown);
+        let breakdown = Some(processes[0].place.span.start);
+        if std::mem::replace(&mut self.breakdown, breakdown) != breakdown {
+            // The generators are kept, so that the new breakdown does not reuse random numbers.
+            for mode in &mut self.modes {
+                mode.draws.failures = 0;
+                mode.left = None;
+            }
         }
+        let modes = &mut self.modes[..processes.len()];
+        let (mut safe, mut worked) = (safe_work(modes), 0.0);
         for word in words {
             let Some(work) = context.format.unpack(*word).ticks.map(f64::from) else { continue };
-            match &mut self.left {
-                // Most services end before the next failure.
-                Some(left) if work <= *left => *left -= work,
-                _ => *word = self.prolong(*word, work, failures, context)?,
-            }
-        }
-        Ok(())
-    }
-
-    /// Returns the draw `word`, whose ticks are `work`, with its repairs added.
-    fn prolong(
-        &mut self,
-        word: i32,
-        mut work: f64,
-        failures: &FailureProcess,
-        context: StreamContext<'_>,
-    ) -> Result<i32> {
-        let StreamContext { clock, format, unknown_code, .. } = context;
-        let ticks = |distribution: &Distribution, index, bits| {
-            distribution.draw(index, bits).map(|time| (time * clock.rate).round())
-        };
-        let mut elapsed = 0.0;
-        for _ in 0..MAX_FAILURES_PER_SERVICE {
-            if work > 0.0 && self.left.is_none() {
-                self.left = ticks(&failures.uptime, self.failures, self.uptimes.next_u64());
-            }
-            let worked = work.min(self.left.unwrap_or(0.0));
-            work -= worked;
-            elapsed += worked;
-            self.left = self.left.map(|left| left - worked);
-            let fails = work > 0.0 && self.left.is_some();
-            if fails
-                && let Some(repair) =
-                    ticks(&failures.repair, self.failures, self.repairs.next_u64())
-            {
-                elapsed += repair;
-                self.failures += 1;
-                self.left = None;
+            // Most services end before the next failure.
+            if worked + work <= safe {
+                worked += work;
                 continue;
             }
-            if elapsed > format.longest().into() {
-                return Err(format.too_long(elapsed, clock, &failures.place));
-            }
-            // Work is left over only if a sequence of uptimes or repairs has run out.
-            let broken_off = unknown_code.filter(|_| work > 0.0);
-            return Ok(
-                elapsed as i32 | broken_off.map_or(word & !format.mark(), |code| format.code(code))
-            );
+            wear(modes, std::mem::take(&mut worked));
+            *word = prolong(modes, *word, work, processes, context)?;
+            safe = safe_work(modes);
         }
-        let message =
-            format!("one service meets more failures than the limit of {MAX_FAILURES_PER_SERVICE}");
-        Err(failures.place.error(message).help("check the unit of the uptime"))
+        wear(modes, worked);
+        Ok(())
     }
+}
+
+/// Returns the work that is known to meet no failure.
+fn safe_work(modes: &[ModeState]) -> f64 {
+    modes.iter().map(|mode| mode.left.unwrap_or(0.0)).fold(f64::INFINITY, f64::min)
+}
+
+fn wear(modes: &mut [ModeState], work: f64) {
+    modes.iter_mut().filter_map(|mode| mode.left.as_mut()).for_each(|left| *left -= work);
+}
+
+/// Returns the draw `word`, whose ticks are `work`, with its repairs added.
+fn prolong(
+    modes: &mut [ModeState],
+    word: i32,
+    mut work: f64,
+    processes: &[FailureProcess],
+    context: StreamContext<'_>,
+) -> Result<i32> {
+    let StreamContext { clock, format, unknown_code, .. } = context;
+    let (mut elapsed, mut place) = (0.0, &processes[0].place);
+    for _ in 0..MAX_FAILURES_PER_SERVICE {
+        for (mode, process) in modes.iter_mut().zip(processes) {
+            mode.left = mode.left.or_else(|| mode.draws.uptime(process, clock));
+        }
+        let worked = work.min(safe_work(modes));
+        wear(modes, worked);
+        work -= worked;
+        elapsed += worked;
+        let failing = modes.iter_mut().zip(processes).find(|(mode, _)| mode.left == Some(0.0));
+        if let Some((mode, process)) = failing.filter(|_| work > 0.0)
+            && let Some(repair) = mode.draws.repair(process, clock)
+        {
+            elapsed += repair;
+            mode.left = None;
+            place = &process.place;
+            continue;
+        }
+        if elapsed > format.longest().into() {
+            return Err(format.too_long(elapsed, clock, place));
+        }
+        // Work is left over only if a sequence of uptimes or repairs has run out.
+        let broken_off = unknown_code.filter(|_| work > 0.0);
+        let code = broken_off.map_or(word & !format.mark(), |code| format.code(code));
+        return Ok(elapsed as i32 | code);
+    }
+    Err(too_many_failures(place))
+}
+
+pub(super) fn too_many_failures(place: &Place) -> Error {
+    let message =
+        format!("one service meets more failures than the limit of {MAX_FAILURES_PER_SERVICE}");
+    place.error(message).help("check the unit of the uptime")
 }

@@ -20,6 +20,30 @@ pub(super) enum Usage {
 
 /// The generator for one use of one stream in one replication.
 pub(super) fn generator(seed: u64, stream: &Stream, usage: Usage, replication: u32) -> Pcg64Mcg {
+    hashed(seed, [&stream.name, &stream.class], stream.purpose as u64, usage as u64, replication)
+}
+
+/// The generators of the uptimes and the repairs of one of a stream's failure modes. Those of the
+/// first mode are the stream's own, so adding a mode does not change them.
+pub(super) fn failure_generators(
+    seed: u64,
+    stream: &Stream,
+    mode: usize,
+    replication: u32,
+) -> [Pcg64Mcg; 2] {
+    [Usage::Uptime, Usage::Repair].map(|usage| {
+        let usage = (mode as u64) << 32 | usage as u64;
+        hashed(seed, [&stream.name, &stream.class], stream.purpose as u64, usage, replication)
+    })
+}
+
+fn hashed(
+    seed: u64,
+    [name, class]: [&str; 2],
+    purpose: u64,
+    usage: u64,
+    replication: u32,
+) -> Pcg64Mcg {
     // The finaliser of SplitMix64 (Steele, Lea and Flood, 2014). It is written out here so that no
     // library update can change the hash.
     let absorb = |state: u64, word: u64| {
@@ -29,14 +53,7 @@ pub(super) fn generator(seed: u64, stream: &Stream, usage: Usage, replication: u
         z ^ (z >> 31)
     };
     let text = |text: &str| text.bytes().map(u64::from).chain([u64::MAX]).fold(0, absorb);
-    let key = [
-        seed,
-        text(&stream.name),
-        text(&stream.class),
-        stream.purpose as u64,
-        usage as u64,
-        replication.into(),
-    ];
+    let key = [seed, text(name), text(class), purpose, usage, replication.into()];
     let [high, low] = [1, 2].map(|half| key.into_iter().fold(absorb(0, half), absorb));
     Pcg64Mcg::new(u128::from(high) << 64 | u128::from(low))
 }

@@ -33,7 +33,7 @@ struct Segment {
     /// sequence is indexed from here.
     since: u32,
     distribution: Distribution,
-    failures: Option<FailureProcess>,
+    failures: Vec<FailureProcess>,
     place: Place,
 }
 
@@ -41,9 +41,10 @@ impl Sampler {
     pub fn new(stream: &Stream, values: &[f64]) -> Result<Self> {
         let mut segments: Vec<Segment> = Vec::new();
         let (under_way, [own, up, down]) = (stream.remaining.len() as u32, stream.factors(values));
-        let remaining = (0..).zip(&stream.remaining).map(|(from, duration)| (from, duration, None));
+        let remaining =
+            (0..).zip(&stream.remaining).map(|(from, duration)| (from, duration, &[][..]));
         let phases =
-            stream.phases.iter().map(|p| (under_way + p.after, &p.duration, p.breakdown.as_ref()));
+            stream.phases.iter().map(|p| (under_way + p.after, &p.duration, &p.breakdown[..]));
         for (from, duration, breakdown) in remaining.chain(phases) {
             let mut since = from;
             if let Some(previous) = segments.last_mut() {
@@ -57,8 +58,9 @@ impl Sampler {
                 since,
                 distribution: Distribution::of(duration, values)?.times(own),
                 failures: breakdown
-                    .map(|breakdown| FailureProcess::new(breakdown, values, [up, down]))
-                    .transpose()?,
+                    .iter()
+                    .map(|mode| FailureProcess::new(mode, values, [up, down]))
+                    .collect::<Result<_>>()?,
                 place: duration.place.clone(),
             });
         }
@@ -92,7 +94,7 @@ impl Sampler {
     /// Returns the means of the segment with this index.
     pub fn means(&self, segment: usize) -> Means {
         let Segment { distribution, failures, .. } = &self.0[segment];
-        let [uptime, repair] = failures.as_ref().map_or([0.0; 2], FailureProcess::means);
+        let [uptime, repair] = FailureProcess::means(failures);
         Means([distribution.mean(), uptime, repair])
     }
 
@@ -100,10 +102,9 @@ impl Sampler {
     /// applies to it.
     pub fn work(&self, context: StreamContext<'_>, replication: u32, position: u32) -> Option<f64> {
         let StreamContext { seed, stream, clock, .. } = context;
-        let segment = self
-            .0
-            .iter()
-            .find(|segment| segment.positions.contains(&position) && segment.failures.is_some())?;
+        let segment = self.0.iter().find(|segment| {
+            segment.positions.contains(&position) && !segment.failures.is_empty()
+        })?;
         let bits = generator_at(seed, stream, Usage::Duration, replication, position).next_u64();
         let time = segment.distribution.draw((position - segment.since) as usize, bits)?;
         Some(nearest(time * clock.rate).into())
@@ -216,9 +217,13 @@ impl RandomNumbers {
             if longest.is_nan() || longest > format.longest().into() {
                 return Err(format.too_long(longest, clock, &segment.place));
             }
-            if let Some(failures) = &segment.failures {
+            if !segment.failures.is_empty() {
                 for (lane, state) in failure_states[..width].iter_mut().enumerate() {
-                    state.prolong_all(out[lane..].iter_mut().step_by(width), failures, context)?;
+                    state.prolong_all(
+                        out[lane..].iter_mut().step_by(width),
+                        &segment.failures,
+                        context,
+                    )?;
                 }
             }
         }

@@ -168,7 +168,7 @@ impl Flow {
         station.common.next = change.next.clone().or(station.common.next);
         station.mix = change.mix.clone().or(station.mix);
         station.arrival = change.arrival.clone().or(station.arrival);
-        station.breakdown = change.breakdown.clone().or(station.breakdown);
+        station.breakdown = change.breakdown.clone().unwrap_or(station.breakdown);
         versions.retain(|(after, _)| *after < change.after);
         versions.push((change.after, station));
         Ok(())

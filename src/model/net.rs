@@ -236,7 +236,7 @@ fn contests(
             .collect::<Result<_>>()?;
         let name = &transitions[first].name;
         let mut stream = Stream::new(first, &name.text, "", Purpose::Contest, 0);
-        stream.add_phase(0, Duration::instant(&name.place), None, &Choice::only("", &name.place));
+        stream.add_phase(0, Duration::instant(&name.place), &Choice::only("", &name.place));
         contests.push(Contest {
             members: group.into_iter().zip(weights).collect(),
             stream: builder.stream(stream),
@@ -259,7 +259,7 @@ fn stream(
         (Name { text: "+".repeat(code), place: name.place.clone() }, to - from)
     };
     let choice = Choice([0.0].iter().chain(bounds).zip(bounds).enumerate().map(interval).collect());
-    stream.add_phase(0, time.clone().unwrap_or(Duration::instant(&name.place)), None, &choice);
+    stream.add_phase(0, time.clone().unwrap_or(Duration::instant(&name.place)), &choice);
     for change in builder.scenario.changes.iter().filter(|change| change.station.text == name.text)
     {
         let other_keys = change.next.is_some()
@@ -276,7 +276,7 @@ fn stream(
                 .help("give the new time as \"service\""));
         };
         stream.phases.retain(|phase| phase.after < change.after);
-        stream.add_phase(change.after, service.clone(), None, &choice);
+        stream.add_phase(change.after, service.clone(), &choice);
     }
     Ok(builder.stream(stream))
 }

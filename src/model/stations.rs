@@ -12,7 +12,9 @@ mod machine;
 mod plan;
 mod streams;
 
-use self::checks::{check_keys, check_line_keys, check_routes, check_wip_limit};
+use self::checks::{
+    check_availabilities, check_keys, check_line_keys, check_routes, check_wip_limit,
+};
 use self::plan::{Plan, has_store};
 use super::builder::Builder;
 use super::counter::{Counter, CounterKind};
@@ -31,6 +33,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     let mut positions = vec![0];
     for (index, node) in flow.nodes.iter().enumerate() {
         check_keys(node, index, builder.warnings)?;
+        check_availabilities(builder, node)?;
         rooms.push(Room::build(builder, node)?);
         positions.push(positions[index] + 1 + usize::from(has_store(&flow, index)));
     }

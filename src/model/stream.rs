@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
-use crate::scenario::station::{Breakdown, Choice};
+use crate::scenario::station::{Choice, FailureMode};
 
 /// The description of a sequence of draws. Each draw is a duration and a choice, such as a route.
 pub(crate) struct Stream {
@@ -53,7 +53,8 @@ pub(crate) struct Phase {
     /// The number of draws before this phase, not counting the services under way at time 0.
     pub after: u32,
     pub duration: Duration,
-    pub breakdown: Option<Breakdown>,
+    /// The failure modes that go by the working clock.
+    pub breakdown: Vec<FailureMode>,
     /// Codes with their probabilities.
     pub choice: Vec<(u32, f64)>,
 }
@@ -75,15 +76,11 @@ impl Stream {
         }
     }
 
-    pub fn add_phase(
-        &mut self,
-        after: u32,
-        duration: Duration,
-        breakdown: Option<Breakdown>,
-        choice: &Choice,
-    ) {
+    /// Adds a phase with no breakdown, and returns it.
+    pub fn add_phase(&mut self, after: u32, duration: Duration, choice: &Choice) -> &mut Phase {
         let choice = choice.0.iter().map(|(name, p)| (self.add_option(&name.text), *p)).collect();
-        self.phases.push(Phase { after, duration, breakdown, choice });
+        self.phases.push(Phase { after, duration, breakdown: Vec::new(), choice });
+        self.phases.last_mut().expect("one was just added")
     }
 
     /// Returns the code of an option, and adds the option if it is new.
@@ -152,6 +149,6 @@ impl Stream {
 
 impl Phase {
     fn breakdown_durations(&self) -> impl Iterator<Item = &Duration> {
-        self.breakdown.iter().flat_map(|breakdown| [&breakdown.uptime, &breakdown.repair])
+        self.breakdown.iter().flat_map(FailureMode::durations)
     }
 }

@@ -1,5 +1,8 @@
 //! Reads the `[[station]]` and `[[change]]` tables.
 
+mod breakdown;
+
+pub(crate) use self::breakdown::FailureMode;
 use super::duration::Duration;
 use super::expression::Formula;
 use super::limits::MAX_PARTS;
@@ -17,7 +20,7 @@ pub(crate) struct Station {
     pub servers: Option<Formula>,
     pub arrival: Option<Duration>,
     pub supply: Option<Formula>,
-    pub breakdown: Option<Breakdown>,
+    pub breakdown: Vec<FailureMode>,
     pub cards: Option<Formula>,
     pub mix: Option<Choice>,
     pub schedule: Schedule,
@@ -42,13 +45,6 @@ pub(crate) struct Class {
 pub(crate) enum Buffer {
     Slots(Formula),
     Unlimited,
-}
-
-/// The working time until a station fails, and the time to repair it.
-#[derive(Clone, Debug)]
-pub(crate) struct Breakdown {
-    pub uptime: Duration,
-    pub repair: Duration,
 }
 
 /// The rule by which a station chooses the waiting class to serve next.
@@ -82,7 +78,7 @@ pub(crate) struct Change {
     pub next: Option<Alternatives>,
     pub mix: Option<Choice>,
     pub arrival: Option<Duration>,
-    pub breakdown: Option<Breakdown>,
+    pub breakdown: Option<Vec<FailureMode>>,
 }
 
 impl Station {
@@ -125,7 +121,9 @@ impl Station {
                 .filter(|node| !is_unlimited(node))
                 .map(formula)
                 .transpose()?,
-            breakdown: table.optional("breakdown", |node| Breakdown::read(node, scope))?,
+            breakdown: table
+                .optional("breakdown", |node| FailureMode::read_all(node, scope))?
+                .unwrap_or_default(),
             cards: table.optional("cards", formula)?,
             mix: table.optional("mix", Choice::read)?,
             schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
@@ -206,14 +204,6 @@ impl Class {
             initial: initial.map(|node| scope.formula(node)).transpose()?,
             remaining: table.each("remaining", |node| Duration::read(node, scope))?,
         })
-    }
-}
-
-impl Breakdown {
-    fn read(node: &Node, scope: Scope<'_>) -> Result<Self> {
-        let table = node.table("this breakdown", &["uptime", "repair"])?;
-        let duration = |key| Duration::read(table.required(key)?, scope);
-        Ok(Self { uptime: duration("uptime")?, repair: duration("repair")? })
     }
 }
 
@@ -305,7 +295,7 @@ impl Change {
             next: table.optional("next", Alternatives::read)?,
             mix: table.optional("mix", Choice::read)?,
             arrival: table.optional("arrival", duration)?,
-            breakdown: table.optional("breakdown", |node| Breakdown::read(node, scope))?,
+            breakdown: table.optional("breakdown", |node| FailureMode::read_all(node, scope))?,
         })
     }
 }

@@ -35,7 +35,7 @@ impl Plan<'_> {
                 Purpose::Instant,
                 class as u32,
             );
-            stream.add_phase(0, Duration::instant(place), None, &Choice::only("", place));
+            stream.add_phase(0, Duration::instant(place), &Choice::only("", place));
             let waiting = builder.counter(CounterKind::Waiting, Expression::ZERO);
             let card = self.rooms[index].vacated.first().copied();
             let queue = Queue { waiting, gate: card.map(Gate::Has), place: card };
@@ -65,7 +65,7 @@ impl Plan<'_> {
         let mut stream = Stream::new(position, &node.name.text, "", Purpose::Arrival, 0);
         for (after, station) in &node.versions {
             if let (Some(arrival), Some(mix)) = (&station.arrival, &station.mix) {
-                stream.add_phase(*after, arrival.clone(), None, mix);
+                stream.add_phase(*after, arrival.clone(), mix);
             }
         }
         let free = builder.counter(CounterKind::Free, Expression::ONE);

@@ -1,8 +1,9 @@
 //! Refuses keys that have no sound meaning where they stand, and says what would work.
 
 use crate::error::{Result, quoted, some_of};
+use crate::model::builder::Builder;
 use crate::model::flow::{EXIT, Flow, Node, SCRAP};
-use crate::scenario::expression::Expression;
+use crate::scenario::expression::{Expression, Formula};
 use crate::scenario::station::{self, Alternatives, Buffer};
 use crate::scenario::{Name, Stations};
 
@@ -154,6 +155,22 @@ fn check_list(node: &Node, names: &[Name]) -> Result<()> {
         };
         let message = format!("the \"next\" of {} lists {name}, {problem}", node.name);
         return Err(name.place.error(message).help(help));
+    }
+    Ok(())
+}
+
+/// Checks that each availability is a share above 0, in every candidate.
+pub(super) fn check_availabilities(builder: &Builder<'_>, node: &Node) -> Result<()> {
+    let modes = node.versions.iter().flat_map(|(_, station)| &station.breakdown);
+    for Formula { expression, place } in modes.filter_map(|mode| mode.availability.as_ref()) {
+        builder.require(
+            expression,
+            |share| share > 0.0 && share <= 1.0,
+            |share| {
+                let error = place.error(format!("\"availability\" cannot be {share}"));
+                error.help("make it above 0 and at most 1, as in 0.95 or \"95%\"")
+            },
+        )?;
     }
     Ok(())
 }

@@ -37,7 +37,8 @@ pub(super) fn service_stream(
             routes.0.iter_mut().for_each(|(_, probability)| *probability *= 1.0 - share);
             routes.0.push((Name { text: SCRAP.into(), place: node.name.place.clone() }, share));
         }
-        stream.add_phase(*after, service.clone(), station.breakdown.clone(), &routes);
+        let by_work = station.breakdown.iter().filter(|mode| !mode.is_by_calendar);
+        stream.add_phase(*after, service.clone(), &routes).breakdown = by_work.cloned().collect();
     }
     stream.scrap_code = node.scrap(class).and(stream.code(SCRAP));
     stream.remaining =
@@ -66,7 +67,7 @@ pub(super) fn schedule(
             (_, station::Schedule::Cyclic) => return Schedule::Cyclic,
             (_, station::Schedule::Fifo) => return Schedule::Fifo,
         };
-        stream.add_phase(*after, Duration::instant(&node.name.place), None, choice);
+        stream.add_phase(*after, Duration::instant(&node.name.place), choice);
     }
     Schedule::Random { stream: builder.stream(stream) }
 }
