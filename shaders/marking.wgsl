@@ -117,7 +117,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # elif schedule.kind == "Fifo"
         {{ schedule.ring.head }} += i32(starts_{{ s }} & (pick_{{ s }} < {{ station.scheduled }}));
         # elif schedule.kind == "Cyclic"
-        {{ schedule.turn }} = select({{ schedule.turn }}, pick_{{ s }} + 1, starts_{{ s }} & (pick_{{ s }} < {{ station.scheduled }}));
+        {{ schedule.turn }} = select({{ schedule.turn }}, pick_{{ s }} + {{ schedule.skip }}, starts_{{ s }} & (pick_{{ s }} < {{ station.scheduled }}));
         # endif
         # for start in station.starts
         yes = starts_{{ s }}{% if loop.length > 1 %} & (pick_{{ s }} == {{ loop.index0 }}){% endif %};

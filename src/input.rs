@@ -18,7 +18,7 @@
 //! The files:
 //!
 //! - `clock` converts times to ticks, `draw` defines the word, and `compact` halves its size.
-//! - `random`, `shape`, `distribution`, `failures` and `sampler` turn a seed into draws.
+//! - `random`, `shape`, `distribution`, `choices`, `failures` and `sampler` turn a seed into draws.
 //!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
 //! - `log` turns a plant's log into records, and `record` stores and resamples them.
 //! - `variants` finds the candidates that share a stream, and `block` draws it for them. `kept`
@@ -28,6 +28,7 @@
 //! - `work` recovers a service's working time without its repairs, for `explain`.
 
 mod block;
+mod choices;
 pub(crate) mod clock;
 pub(crate) mod compact;
 mod distribution;

@@ -15,7 +15,7 @@
 
 use super::Job;
 use super::journal::Probe;
-use crate::model::counter::Counter;
+use crate::model::counter::{Counter, CounterKind};
 use crate::model::flow_graph::FlowGraph;
 use crate::model::network::Role;
 use crate::model::obstacle::Obstacle;
@@ -67,6 +67,8 @@ impl<'a> Recursion<'a> {
         let parallel = stations.iter().filter(|station| station.servers > 1);
         let classes = graph.arcs.iter().filter(|arc| arc.counters.len() > 1);
         let fixed = parallel.map(|s| s.free).chain(classes.flat_map(|arc| arc.counters.clone()));
+        let kinds = &job.model.network.counters;
+        let fixed = fixed.chain((0..kinds.len()).filter(|&at| kinds[at] == CounterKind::Setting));
         let has_timetable = job.input.record_length.is_some()
             || servers.iter().any(|&servers| servers > 1)
             || stations.iter().any(|station| station.codes() > 1);

@@ -2,7 +2,7 @@
 //!
 //! The work has two steps. `RandomNumbers` holds the raw bits and the route codes for a range of
 //! positions. These depend only on the seed, the stream, the replication and the position, so all
-//! candidates share them. A `Sampler` holds one candidate's distributions, which turn the bits into
+//! candidates share them, unless their lot sizes differ. A `Sampler` holds one candidate's distributions, which turn the bits into
 //! durations. Each duration uses exactly one random number, so a generator can jump to any
 //! position. Breakdowns are the exception: they depend on all earlier work, which the caller
 //! carries in a `FailureState`.
@@ -11,12 +11,12 @@ use std::ops::Range;
 
 use rand::Rng;
 
+use super::choices;
 use super::clock::Clock;
 use super::distribution::Distribution;
 use super::draw::StreamContext;
 use super::failures::{FailureProcess, FailureState};
 use super::random::{Usage, generator_at};
-use super::shape::uniform;
 use super::variates::{Variates, nearest};
 use crate::error::{Place, Result};
 use crate::model::events::CONTEST_BITS;
@@ -24,7 +24,11 @@ use crate::model::stream::{Purpose, Stream};
 
 /// A stream's distributions, evaluated for one candidate. There is one segment for each service
 /// under way at time 0, and then one for each phase. Together they cover all positions, in order.
-pub(super) struct Sampler(Vec<Segment>);
+pub(super) struct Sampler {
+    segments: Vec<Segment>,
+    /// For how many draws each choice is repeated.
+    lot: u32,
+}
 
 /// A range of positions that have the same distribution and the same breakdown.
 struct Segment {
@@ -64,12 +68,15 @@ impl Sampler {
                 place: duration.place.clone(),
             });
         }
-        Ok(Self(segments))
+        Ok(Self {
+            segments,
+            lot: stream.lot.as_ref().map_or(1, |lot| lot.value(values).round() as u32),
+        })
     }
 
     /// Returns the number of draws before a sequence runs out, or `None` if the stream never ends.
     pub fn len(&self) -> Option<u32> {
-        self.0.iter().find_map(|segment| match &segment.distribution {
+        self.segments.iter().find_map(|segment| match &segment.distribution {
             Distribution::Sequence(times) => {
                 Some(segment.since + times.len() as u32).filter(|end| *end < segment.positions.end)
             }
@@ -81,7 +88,7 @@ impl Sampler {
     /// ticks, and durations that are not whole numbers of ticks.
     pub fn suffers_from_rounding(&self, clock: Clock) -> bool {
         let is_whole = |time: &f64| (time * clock.rate - (time * clock.rate).round()).abs() < 1e-6;
-        self.0.iter().filter(|segment| segment.distribution.mean() * clock.rate < 50.0).any(
+        self.segments.iter().filter(|segment| segment.distribution.mean() * clock.rate < 50.0).any(
             |segment| match &segment.distribution {
                 Distribution::Scaled { scale, offset, .. } => *scale > 0.0 || !is_whole(offset),
                 Distribution::Empirical(times) | Distribution::Sequence(times) => {
@@ -93,7 +100,7 @@ impl Sampler {
 
     /// Returns the means of the segment with this index.
     pub fn means(&self, segment: usize) -> Means {
-        let Segment { distribution, failures, .. } = &self.0[segment];
+        let Segment { distribution, failures, .. } = &self.segments[segment];
         let [uptime, repair] = FailureProcess::means(failures);
         Means([distribution.mean(), uptime, repair])
     }
@@ -102,7 +109,7 @@ impl Sampler {
     /// applies to it.
     pub fn work(&self, context: StreamContext<'_>, replication: u32, position: u32) -> Option<f64> {
         let StreamContext { seed, stream, clock, .. } = context;
-        let segment = self.0.iter().find(|segment| {
+        let segment = self.segments.iter().find(|segment| {
             segment.positions.contains(&position) && !segment.failures.is_empty()
         })?;
         let bits = generator_at(seed, stream, Usage::Duration, replication, position).next_u64();
@@ -111,7 +118,7 @@ impl Sampler {
     }
 
     pub fn takes_time(&self) -> bool {
-        self.0.iter().any(|segment| segment.distribution.mean() > 0.0)
+        self.segments.iter().any(|segment| segment.distribution.mean() > 0.0)
     }
 }
 
@@ -133,7 +140,9 @@ pub(super) struct RandomNumbers {
     pub positions: Range<u32>,
     pub replications: Range<u32>,
     bits: Vec<u64>,
+    /// The codes last drawn, and the size of their lots. The size is 0 before any are drawn.
     codes: Vec<i32>,
+    lot: u32,
     /// The variates last computed, and their range within `bits`.
     cached: Option<(Range<usize>, Variates)>,
 }
@@ -144,28 +153,15 @@ impl RandomNumbers {
         positions: Range<u32>,
         replications: Range<u32>,
     ) -> Self {
-        let StreamContext { stream, seed, format, .. } = context;
+        let StreamContext { stream, seed, .. } = context;
         let width = replications.len();
-        let under_way = stream.remaining.len() as u32;
-        let bits = |usage| {
-            let mut bits = vec![0; positions.len() * width];
-            for (lane, replication) in replications.clone().enumerate() {
-                let mut generator = generator_at(seed, stream, usage, replication, positions.start);
-                bits.chunks_exact_mut(width).for_each(|row| row[lane] = generator.next_u64());
-            }
-            bits
-        };
-        let mut codes = vec![format.code(stream.first_code); positions.len() * width];
-        if stream.options.len() > 1 {
-            for (index, (code, bits)) in codes.iter_mut().zip(bits(Usage::Choice)).enumerate() {
-                let position = positions.start + (index / width) as u32;
-                let begun =
-                    stream.phases.partition_point(|phase| phase.after + under_way <= position);
-                *code = format.code(choose(&stream.phases[begun.saturating_sub(1)].choice, bits));
-            }
+        let mut bits = vec![0; positions.len() * width];
+        for (lane, replication) in replications.clone().enumerate() {
+            let mut generator =
+                generator_at(seed, stream, Usage::Duration, replication, positions.start);
+            bits.chunks_exact_mut(width).for_each(|row| row[lane] = generator.next_u64());
         }
-        let bits = bits(Usage::Duration);
-        Self { positions, replications, bits, codes, cached: None }
+        Self { positions, replications, bits, codes: Vec::new(), lot: 0, cached: None }
     }
 
     /// Writes the draws of `sampler` to `out`. `failure_states` holds each replication's state at
@@ -184,9 +180,17 @@ impl RandomNumbers {
             return Ok(());
         }
 
+        if std::mem::replace(&mut self.lot, sampler.lot) != sampler.lot {
+            self.codes = choices::codes(
+                context,
+                self.lot,
+                self.positions.clone(),
+                self.replications.clone(),
+            );
+        }
         let width = self.replications.len();
         let Range { start: first, end } = self.positions;
-        for segment in &sampler.0 {
+        for segment in &sampler.segments {
             let index = |position: u32| (position.clamp(first, end) - first) as usize * width;
             let part = index(segment.positions.start)..index(segment.positions.end);
             if part.is_empty() {
@@ -229,18 +233,4 @@ impl RandomNumbers {
         }
         Ok(())
     }
-}
-
-/// Picks a code at random from a list of codes and their probabilities.
-fn choose(choice: &[(u32, f64)], bits: u64) -> u32 {
-    let mut rest = uniform(bits);
-    let mut chosen = choice[0].0;
-    for &(code, p) in choice {
-        // The last possible option also takes what rounding leaves over.
-        if rest > 0.0 && p > 0.0 {
-            chosen = code;
-        }
-        rest -= p;
-    }
-    chosen
 }

@@ -18,6 +18,8 @@ pub(crate) enum CounterKind {
     Tokens,
     /// A finite stock that is never refilled. Running out of it is a normal end, not a deadlock.
     Supply,
+    /// A number that never changes, and that shapes the order of parts: the size of a lot or a batch.
+    Setting,
 }
 
 /// Rounds to the nearest whole number. `f64::round` is a function call on baseline x86, and its

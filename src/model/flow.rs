@@ -82,7 +82,10 @@ impl Node {
 
     /// Returns the classes that any version's `mix` names.
     pub fn mixed(&self) -> impl Iterator<Item = &Name> {
-        self.versions.iter().filter_map(|(_, station)| station.mix.as_ref()).flat_map(Choice::names)
+        self.versions
+            .iter()
+            .filter_map(|(_, station)| station.mix.as_ref())
+            .flat_map(Alternatives::names)
     }
 }
 
@@ -199,12 +202,17 @@ impl Flow {
                     _ => String::new(),
                 };
                 for (_, station) in &mut node.versions {
-                    station.mix.get_or_insert(Choice::only(&class, &station.name.place));
+                    station.mix.get_or_insert(Alternatives::Random(Choice::only(
+                        &class,
+                        &station.name.place,
+                    )));
                 }
                 continue;
             }
             let mix = node.mixed().next().map(|name| ("mix", &name.place));
-            if let Some((key, place)) = mix.or(node.supply.as_ref().map(|s| ("supply", &s.place))) {
+            let supply = node.supply.as_ref().map(|supply| ("supply", &supply.place));
+            let lot = node.lot.as_ref().map(|lot| ("lot", &lot.place));
+            if let Some((key, place)) = mix.or(supply).or(lot) {
                 return Err(place
                     .error(format!(
                         "station {} has a \"{key}\", but no parts enter there",

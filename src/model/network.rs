@@ -93,8 +93,8 @@ pub(crate) enum Role {
 pub(crate) enum Schedule {
     /// The first class.
     Priority,
-    /// The class after the one served last.
-    Cyclic,
+    /// The class that is `skip` after the one served last: 1 to take turns, 0 to stay with a class.
+    Cyclic { skip: usize },
     /// The class of the part that has waited longest.
     Fifo,
     /// The class drawn from this stream.

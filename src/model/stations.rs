@@ -13,7 +13,7 @@ mod plan;
 mod streams;
 
 use self::checks::{
-    check_availabilities, check_keys, check_line_keys, check_routes, check_wip_limit,
+    check_availabilities, check_keys, check_line_keys, check_lots, check_routes, check_wip_limit,
 };
 use self::plan::{Plan, has_store};
 use super::builder::Builder;
@@ -34,6 +34,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     for (index, node) in flow.nodes.iter().enumerate() {
         check_keys(node, index, builder.warnings)?;
         check_availabilities(builder, node)?;
+        check_lots(node, builder.warnings)?;
         rooms.push(Room::build(builder, node)?);
         positions.push(positions[index] + 1 + usize::from(has_store(&flow, index)));
     }

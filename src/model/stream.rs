@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
-use crate::scenario::station::{Choice, FailureMode};
+use crate::scenario::station::{Alternatives, Choice, FailureMode};
 
 /// The description of a sequence of draws. Each draw is a duration and a choice, such as a route.
 pub(crate) struct Stream {
@@ -23,6 +23,8 @@ pub(crate) struct Stream {
     pub overflows: Vec<String>,
     /// The code of the parts that are scrapped.
     pub scrap_code: Option<u32>,
+    /// For how many draws in a row each choice is repeated, if not one.
+    pub lot: Option<Expression>,
     /// The durations of the services under way at time 0. They take the stream's first positions.
     pub remaining: Vec<Duration>,
     /// The phases in order. The first applies from the start.
@@ -57,6 +59,8 @@ pub(crate) struct Phase {
     pub breakdown: Vec<FailureMode>,
     /// Codes with their probabilities.
     pub choice: Vec<(u32, f64)>,
+    /// Whether the codes are taken in order, over and over, and not at random.
+    pub is_in_order: bool,
 }
 
 impl Stream {
@@ -70,6 +74,7 @@ impl Stream {
             first_code,
             overflows: Vec::new(),
             scrap_code: None,
+            lot: None,
             remaining: Vec::new(),
             phases: Vec::new(),
             scales: [None; 3],
@@ -79,8 +84,26 @@ impl Stream {
     /// Adds a phase with no breakdown, and returns it.
     pub fn add_phase(&mut self, after: u32, duration: Duration, choice: &Choice) -> &mut Phase {
         let choice = choice.0.iter().map(|(name, p)| (self.add_option(&name.text), *p)).collect();
-        self.phases.push(Phase { after, duration, breakdown: Vec::new(), choice });
+        self.phases.push(Phase {
+            after,
+            duration,
+            breakdown: Vec::new(),
+            choice,
+            is_in_order: false,
+        });
         self.phases.last_mut().expect("one was just added")
+    }
+
+    /// Adds a phase that chooses the classes of a `mix`.
+    pub fn add_mix(&mut self, after: u32, duration: Duration, mix: &Alternatives) {
+        match mix {
+            Alternatives::Random(choice) => _ = self.add_phase(after, duration, choice),
+            Alternatives::Listed(names) => {
+                let share = 1.0 / names.len() as f64;
+                let choice = Choice(names.iter().map(|name| (name.clone(), share)).collect());
+                self.add_phase(after, duration, &choice).is_in_order = true;
+            }
+        }
     }
 
     /// Returns the code of an option, and adds the option if it is new.
@@ -135,7 +158,7 @@ impl Stream {
     /// The variables on which its draws depend.
     pub fn variables(&self) -> Vec<usize> {
         let arguments = self.durations().chain(&self.remaining).flat_map(|d| &d.arguments);
-        Expression::variables(arguments)
+        Expression::variables(arguments.chain(&self.lot))
             .into_iter()
             .chain(self.scales.into_iter().flatten())
             .collect()

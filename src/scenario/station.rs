@@ -22,7 +22,8 @@ pub(crate) struct Station {
     pub supply: Option<Formula>,
     pub breakdown: Vec<FailureMode>,
     pub cards: Option<Formula>,
-    pub mix: Option<Choice>,
+    pub mix: Option<Alternatives>,
+    pub lot: Option<Formula>,
     pub schedule: Schedule,
     pub assemble: Vec<Name>,
 }
@@ -53,6 +54,7 @@ pub(crate) enum Schedule {
     Fifo,
     Priority,
     Cyclic,
+    SameClass,
     Random(Choice),
 }
 
@@ -76,7 +78,7 @@ pub(crate) struct Change {
     pub station: Name,
     pub service: Option<Duration>,
     pub next: Option<Alternatives>,
-    pub mix: Option<Choice>,
+    pub mix: Option<Alternatives>,
     pub arrival: Option<Duration>,
     pub breakdown: Option<Vec<FailureMode>>,
 }
@@ -100,6 +102,7 @@ impl Station {
             "schedule",
             "assemble",
             "scrap",
+            "lot",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -125,7 +128,8 @@ impl Station {
                 .optional("breakdown", |node| FailureMode::read_all(node, scope))?
                 .unwrap_or_default(),
             cards: table.optional("cards", formula)?,
-            mix: table.optional("mix", Choice::read)?,
+            mix: table.optional("mix", Alternatives::read)?,
+            lot: table.optional("lot", formula)?,
             schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
             assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
         };
@@ -158,7 +162,7 @@ impl Station {
     /// Returns the station's name, then the names in its `classes` and in its `mix`.
     pub fn names(&self) -> impl Iterator<Item = &Name> {
         let classes = self.classes.iter().map(|(name, _)| name);
-        [&self.name].into_iter().chain(classes).chain(self.mix.iter().flat_map(Choice::names))
+        [&self.name].into_iter().chain(classes).chain(self.mix.iter().flat_map(Alternatives::names))
     }
 
     pub fn has_own_buffers(&self) -> bool {
@@ -211,8 +215,8 @@ impl Schedule {
     fn read(node: &Node) -> Result<Self> {
         Ok(match node.value {
             Value::Table(_) => Self::Random(Choice::read(node)?),
-            _ => [Self::Fifo, Self::Priority, Self::Cyclic]
-                [node.one_of(&["fifo", "priority", "cyclic"])?]
+            _ => [Self::Fifo, Self::Priority, Self::Cyclic, Self::SameClass]
+                [node.one_of(&["fifo", "priority", "cyclic", "same-class"])?]
             .clone(),
         })
     }
@@ -293,7 +297,7 @@ impl Change {
             station: table.required("station")?.name()?,
             service: table.optional("service", duration)?,
             next: table.optional("next", Alternatives::read)?,
-            mix: table.optional("mix", Choice::read)?,
+            mix: table.optional("mix", Alternatives::read)?,
             arrival: table.optional("arrival", duration)?,
             breakdown: table.optional("breakdown", |node| FailureMode::read_all(node, scope))?,
         })

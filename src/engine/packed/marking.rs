@@ -127,7 +127,7 @@ impl PackedKernel for Marking<'_> {
                 for (&code, service) in station.codes.iter().zip(&state.services[position]) {
                     words[code] = service.code as i32;
                 }
-                if let Schedule::Cyclic { turn } = station.schedule {
+                if let Schedule::Cyclic { turn, .. } = station.schedule {
                     words[turn] = turns[position] as i32;
                 }
                 let Schedule::Fifo { ring } = station.schedule else { continue };
@@ -151,7 +151,7 @@ impl PackedKernel for Marking<'_> {
             let mut path = SamplePath::at(self.unpack(&words, lane.origin), inside);
             for (position, station) in self.steps.stations.iter().enumerate() {
                 match station.schedule {
-                    Schedule::Cyclic { turn } => path.turns[position] = words[turn] as usize,
+                    Schedule::Cyclic { turn, .. } => path.turns[position] = words[turn] as usize,
                     Schedule::Fifo { ring } => {
                         let (head, len) =
                             (words[ring.head], words[ring.tail].wrapping_sub(words[ring.head]));

@@ -147,7 +147,7 @@ pub struct Start {
 #[serde(tag = "kind")]
 pub enum Schedule {
     Priority,
-    Cyclic { turn: Word },
+    Cyclic { turn: Word, skip: i32 },
     Fifo { ring: Ring },
     Random { cursor: Word },
 }
@@ -229,7 +229,9 @@ impl StepTables {
         }
         let schedule = match station.schedule {
             network::Schedule::Priority => Schedule::Priority,
-            network::Schedule::Cyclic => Schedule::Cyclic { turn: self.words.add("turn") },
+            network::Schedule::Cyclic { skip } => {
+                Schedule::Cyclic { turn: self.words.add("turn"), skip: skip as i32 }
+            }
             network::Schedule::Random { stream } => {
                 Schedule::Random { cursor: self.cursors[stream] }
             }
@@ -333,5 +335,6 @@ fn name(kind: CounterKind) -> &'static str {
         CounterKind::Cards => "cards",
         CounterKind::Tokens => "tokens",
         CounterKind::Supply => "supply",
+        CounterKind::Setting => "setting",
     }
 }

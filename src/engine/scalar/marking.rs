@@ -294,9 +294,9 @@ impl SamplePath {
             }
             _ if again.is_some() => again,
             Schedule::Priority => scheduled.iter().find(can_start),
-            Schedule::Cyclic => {
+            Schedule::Cyclic { skip } => {
                 let start = from(self.turns[index]).next()?;
-                self.turns[index] = (start.class + 1) % scheduled.len();
+                self.turns[index] = (start.class + skip) % scheduled.len();
                 Some(start)
             }
             Schedule::Fifo => {

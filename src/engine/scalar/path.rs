@@ -62,6 +62,9 @@ impl SamplePath {
                 if job.opening.is_none() {
                     for _ in 0..start.under_way {
                         path.begin(station, index, start, lane, draws, observer);
+                        if station.schedule == (Schedule::Cyclic { skip: 0 }) {
+                            path.turns[index] = start.class;
+                        }
                     }
                 }
                 if station.schedule == Schedule::Fifo {

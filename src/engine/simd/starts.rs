@@ -62,7 +62,7 @@ impl<S: Simd> Lanes<'_, S> {
         let (mut found, mut draw) = (Row::ZERO, self.splat(0));
         let first = match station.schedule {
             Schedule::Priority => self.splat(0),
-            Schedule::Cyclic { turn } => self.get(turn),
+            Schedule::Cyclic { turn, .. } => self.get(turn),
             Schedule::Fifo { ring } => {
                 for lane in ready.lanes().map(|lane| lane % LANES) {
                     let row = ring.base + (self.rows[ring.head].0[lane] & ring.mask);
@@ -90,7 +90,7 @@ impl<S: Simd> Lanes<'_, S> {
         }
         match station.schedule {
             Schedule::Priority => {}
-            Schedule::Cyclic { turn } => self.set(turn, scheduled, chosen + self.splat(1)),
+            Schedule::Cyclic { turn, skip } => self.set(turn, scheduled, chosen + self.splat(skip)),
             Schedule::Fifo { ring } => self.add(ring.head, scheduled, 1),
             Schedule::Random { cursor } => {
                 // A missing scheduling draw ends the record only if there is a choice to make.

@@ -1,6 +1,7 @@
 //! Builds the stations that stand for no machine: a kanban stage's store, and outside arrivals.
 
 use super::plan::Plan;
+use super::streams::lot;
 use crate::error::Result;
 use crate::model::builder::Builder;
 use crate::model::counter::{Counter, CounterKind};
@@ -63,9 +64,10 @@ impl Plan<'_> {
     ) -> Result<Station> {
         let node = &self.flow.nodes[index];
         let mut stream = Stream::new(position, &node.name.text, "", Purpose::Arrival, 0);
+        stream.lot = lot(builder, node)?;
         for (after, station) in &node.versions {
             if let (Some(arrival), Some(mix)) = (&station.arrival, &station.mix) {
-                stream.add_phase(*after, arrival.clone(), mix);
+                stream.add_mix(*after, arrival.clone(), mix);
             }
         }
         let free = builder.counter(CounterKind::Free, Expression::ONE);

@@ -42,7 +42,7 @@ impl Plan<'_> {
         let streams = first_stream..builder.streams.len();
         machine.starts = self.starts(builder, index, first_stream)?;
         machine.scheduled = machine.starts.len();
-        machine.schedule = schedule(builder, node, self.positions[index], machine.scheduled);
+        machine.schedule = schedule(builder, node, self.positions[index], machine.scheduled)?;
 
         let store = has_store(self.flow, index).then(|| self.store(builder, index));
         for (class, stream) in node.served().iter().zip(streams.clone()) {

@@ -1,12 +1,14 @@
 //! Describes the streams that a machine draws from.
 
 use crate::error::{Result, quoted};
-use crate::model::builder::Builder;
+use crate::model::builder::{Builder, MAX_COUNT};
+use crate::model::counter::CounterKind;
 use crate::model::flow::{self, Node, SCRAP};
 use crate::model::network::Schedule;
 use crate::model::stream::{Purpose, Stream};
 use crate::scenario::Name;
 use crate::scenario::duration::Duration;
+use crate::scenario::expression::Expression;
 use crate::scenario::station::{self, Alternatives, Choice};
 
 pub(super) fn service_stream(
@@ -53,21 +55,34 @@ pub(super) fn schedule(
     node: &Node,
     position: usize,
     classes: usize,
-) -> Schedule {
+) -> Result<Schedule> {
     let mut stream = Stream::new(position, &node.name.text, "", Purpose::Schedule, 0);
     for class in &node.classes[..classes] {
         stream.add_option(class);
     }
-    for (after, station) in &node.versions {
-        let choice = match (&station.mix, &station.schedule) {
-            _ if classes == 1 => return Schedule::Priority,
-            (Some(mix), _) if node.is_source => mix,
-            (_, station::Schedule::Random(choice)) => choice,
-            (_, station::Schedule::Priority) => return Schedule::Priority,
-            (_, station::Schedule::Cyclic) => return Schedule::Cyclic,
-            (_, station::Schedule::Fifo) => return Schedule::Fifo,
-        };
-        stream.add_phase(*after, Duration::instant(&node.name.place), choice);
+    if node.is_source {
+        stream.lot = lot(builder, node)?;
     }
-    Schedule::Random { stream: builder.stream(stream) }
+    for (after, station) in &node.versions {
+        let instant = Duration::instant(&node.name.place);
+        match (&station.mix, &station.schedule) {
+            _ if classes == 1 => return Ok(Schedule::Priority),
+            (Some(mix), _) if node.is_source => stream.add_mix(*after, instant, mix),
+            (_, station::Schedule::Random(choice)) => _ = stream.add_phase(*after, instant, choice),
+            (_, station::Schedule::Priority) => return Ok(Schedule::Priority),
+            (_, station::Schedule::Cyclic) => return Ok(Schedule::Cyclic { skip: 1 }),
+            (_, station::Schedule::SameClass) => return Ok(Schedule::Cyclic { skip: 0 }),
+            (_, station::Schedule::Fifo) => return Ok(Schedule::Fifo),
+        }
+    }
+    Ok(Schedule::Random { stream: builder.stream(stream) })
+}
+
+/// Returns the size of the lots that enter at a station, if it gives one. The size also goes into a
+/// setting, since it decides the order of parts.
+pub(super) fn lot(builder: &mut Builder<'_>, node: &Node) -> Result<Option<Expression>> {
+    let Some(lot) = &node.lot else { return Ok(None) };
+    let size = builder.count_within(lot, "lot", 1, MAX_COUNT)?;
+    builder.counter(CounterKind::Setting, size.clone());
+    Ok(Some(size))
 }
