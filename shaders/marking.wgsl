@@ -7,6 +7,10 @@
 {% macro taken(tags) %}among(chosen, {{ tags.first }}, {{ tags.len }}){% endmacro -%}
 {% macro can_take(start) %}{% for counter in start.takes %} & ({{ counter }} > 0){% endfor %}{% endmacro -%}
 {% macro slot(ring, end) %}history[past + ({{ ring.base }} + ({{ end }} & {{ ring.mask }})) * LANES]{% endmacro -%}
+{% macro push(ring, entry) %}            {{ slot(ring, ring.tail) }} = {{ entry }};
+            {{ ring.tail }}++;
+            paused |= {{ ring.mask }} - ({{ ring.tail }} - {{ ring.head }});
+{%- endmacro -%}
 {% macro open(gate) -%}
     {% if gate.Has is defined %}({{ gate.Has }} > 0)
     {%- elif gate.Either is defined %}(max({{ gate.Either | join(", ") }}) > 0)
@@ -53,11 +57,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         {{ word }} += select(0, {{ amount }}, yes);
         # endfor
     # endfor
-    # for push in pushes
-        if {{ taken(push.tags) }} {
-            {{ slot(push.ring, push.ring.tail) }} = {{ push.class }};
-            {{ push.ring.tail }}++;
-            paused |= {{ push.ring.mask }} - ({{ push.ring.tail }} - {{ push.ring.head }});
+    # for each in pushes
+        if {{ taken(each.tags) }} {
+{{ push(each.ring, each.class) }}
+        }
+    # endfor
+    # for boarding in boardings
+        if {{ taken(boarding.tags) }} {
+{{ push(boarding.ring, origin ~ " + now") }}
         }
     # endfor
         last_now = select(last_now, now, left < was_left);
@@ -148,6 +155,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     # for station in stations
         # set s = loop.index0
         # set several = station.keys | length > 1
+        var finish_{{ s }} = select(finishes.x, finishes.y, second_{{ s }});
+        # if station.boarded
+        if starts_{{ s }} {
+            // A ride counts from when the part boarded.
+            finish_{{ s }} -= {{ origin }} + now - {{ slot(station.boarded, station.boarded.head) }};
+            {{ station.boarded.head }}++;
+        }
+        # endif
         # for key in station.keys
         # set code = station.codes[loop.index0] if station.codes else none
         yes = {{ taken(station.tags) }}{% if several %} & ((chosen & {{ SLOT_MASK }}) <= {{ loop.index0 }}){% endif %};
@@ -156,7 +171,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         {{ code }} = select({{ code }}, {{ station.codes[loop.index] }}, yes);
         # endif
         yes = starts_{{ s }}{% if several %} & ({{ key }} == IDLE){% endif %};
-        {{ key }} = select({{ key }}, select(finishes.x, finishes.y, second_{{ s }}), yes);
+        {{ key }} = select({{ key }}, finish_{{ s }}, yes);
         # if code
         {{ code }} = select({{ code }}, code_of(select(drawn.x, drawn.y, second_{{ s }})), yes);
         # endif

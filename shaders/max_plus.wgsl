@@ -65,7 +65,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         word = draws[{{ transition.draws[1] }} + passes * dispatch.stride];
         # endif
         {% if has_timetable %}if (word & TICKS) != TICKS {% endif %}{
-            var time = {{ transition.time }};
+            var time = {{ 0 if transition.is_belt else transition.time }};
 {{ wait(transition.before) }}{{ record(transition.starts) }}
         {%- if transition.draws %}            time += word{% if has_timetable %} & TICKS{% endif %};
 {% endif %}

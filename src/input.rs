@@ -55,7 +55,8 @@ use self::kept::KeptDraws;
 use self::log::Log;
 use self::quantile_table::QuantileTables;
 pub(crate) use self::record::{Record, RecordEnd};
-use self::sampler::{Means, Sampler};
+pub(crate) use self::sampler::Means;
+use self::sampler::Sampler;
 pub(crate) use self::work::WorkTimes;
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
@@ -177,7 +178,8 @@ impl Input {
         input.records = log.pack(&entries, input.clock, input.format)?;
         input.record_length =
             Some(RecordLength { likely: Some(input.parts_in_record(model)), most: u64::MAX });
-        let timed: Vec<usize> = model.streams.iter().flat_map(Stream::variables).collect();
+        let observed = model.streams.iter().filter(|stream| stream.is_observable());
+        let timed: Vec<usize> = observed.flat_map(Stream::variables).collect();
         for index in (0..scenario.variables.len())
             .filter(|index| timed.contains(index) && !model.counts_with(*index))
         {

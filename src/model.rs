@@ -43,7 +43,7 @@ mod supply;
 
 use self::builder::Builder;
 use self::counter::{Counter, CounterKind, whole};
-use self::network::{Destination, Form, Network, Parts, Role, Station};
+use self::network::{Destination, Form, Network, Parts, Role};
 use self::stream::Stream;
 use crate::error::{Result, grouped};
 use crate::scenario::candidates::Candidates;
@@ -102,10 +102,11 @@ impl Model {
                 .error(message)
                 .help("leave out rare routes, or model the plant in parts"));
         }
-        let can_deadlock = form == Form::Net
-            || builder.kinds.contains(&CounterKind::Cards)
-            || can_wait_in_a_circle(&stations);
-        let network = Network { stations, counters: builder.kinds, form, can_deadlock, events };
+        let mut network =
+            Network { stations, counters: builder.kinds, form, can_deadlock: true, events };
+        network.can_deadlock = form == Form::Net
+            || network.counters.contains(&CounterKind::Cards)
+            || can_wait_in_a_circle(&network);
         Ok(Self { network, streams: builder.streams, initial: builder.initial, inside })
     }
 
@@ -144,11 +145,11 @@ impl Model {
 
 /// Whether stations might wait for each other in a cycle. They cannot if there is no assembly and
 /// every route leads to a later station in the list.
-fn can_wait_in_a_circle(stations: &[Station]) -> bool {
-    stations.iter().enumerate().any(|(from, station)| {
+fn can_wait_in_a_circle(network: &Network) -> bool {
+    network.stations.iter().enumerate().any(|(from, station)| {
         let leads_back = |to| matches!(to, Destination::Queue { station: to, .. } if to <= from);
         station.starts.iter().any(|start| start.parts == Parts::Joined)
             || station.role != Role::Arrivals
-                && station.routes.iter().any(|route| leads_back(route.to))
+                && station.routes.iter().any(|route| leads_back(network.past_belt(route)))
     })
 }

@@ -206,6 +206,8 @@ impl<'a> UntimedModel<'a> {
             (Role::Arrivals, 0) => "awaits an arrival",
             (Role::Arrivals, _) => "gets an arrival",
             (Role::Store, 0) => "offers a part",
+            (Role::Belt, 0) => "awaits a part on its belt",
+            (Role::Belt, _) => "gets a part from its belt",
             (_, 0) => "starts",
             _ => "passes a part on",
         };
@@ -215,14 +217,19 @@ impl<'a> UntimedModel<'a> {
     fn describe(&self, state: &[i32]) -> String {
         let held = |(station, &first): (&Station, &usize)| {
             let serving: i32 = state[first..][..station.codes() as usize].iter().sum();
-            let parts = serving
-                + station
-                    .waiting_places
-                    .iter()
-                    .map(|waiting_place| state[waiting_place.waiting])
-                    .sum::<i32>();
+            let waiting = |counter: &usize| state[*counter];
+            let (waiting, place): (i32, _) = match station.role {
+                Role::Belt => (
+                    station.starts.iter().flat_map(|start| &start.takes).map(waiting).sum(),
+                    "riding to",
+                ),
+                _ => {
+                    (station.waiting_places.iter().map(|place| waiting(&place.waiting)).sum(), "at")
+                }
+            };
+            let parts = serving + waiting;
             (parts > 0 && station.role != Role::Arrivals)
-                .then(|| format!("{parts} at {}", station.name))
+                .then(|| format!("{parts} {place} {}", station.name))
         };
         let parts: Vec<String> =
             self.model.network.stations.iter().zip(&self.servers).filter_map(held).collect();

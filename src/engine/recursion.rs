@@ -135,9 +135,14 @@ impl<'a> Recursion<'a> {
         // After a split, a machine can stand idle for long. But in a tree a single server never
         // holds a part back, however long ago it last fired.
         let may_idle = is_tree && graph.has_splits();
-        let is_machine = |index: usize| graph.transitions[index].role != Role::Arrivals;
+        let is_machine =
+            |index: usize| !matches!(graph.transitions[index].role, Role::Arrivals | Role::Belt);
+        let is_from_machine = |from: usize| match graph.transitions[from].role {
+            Role::Belt => queues(from).any(|arc| is_machine(arc.from)),
+            _ => is_machine(from),
+        };
         let only_follows = |index| {
-            may_idle && servers[index] == 1 && queues(index).any(|arc| is_machine(arc.from))
+            may_idle && servers[index] == 1 && queues(index).any(|arc| is_from_machine(arc.from))
         };
         let anchors = (0..servers.len()).filter(|&index| is_machine(index) && !only_follows(index));
         (self.anchors, self.is_tree) = (anchors.collect(), is_tree);

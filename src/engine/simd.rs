@@ -7,9 +7,10 @@
 //! Each vector element is one lane. Lanes may take different steps, so the kernels use masks in
 //! place of branches. `max_plus`, `marking`, `plain` and `clocks` each have a *twin*: a shader of
 //! the same name that takes the same steps. `marking` leaves the part of a step that goes lane by
-//! lane to `stepper` and `passes`, and schedules to `starts`. `tandem` and `sprint` are fast paths
+//! lane to `stepper`, `passes` and `amendments`, and schedules to `starts`. `tandem` and `sprint` are fast paths
 //! of the max-plus kernel. `vector` and `lanes` hold the basic operations.
 
+mod amendments;
 mod clocks;
 mod lanes;
 mod marking;

@@ -38,6 +38,8 @@ pub(super) struct SamplePath {
     pub state: State,
     /// At each station that serves in arrival order, the classes of its waiting parts.
     pub queues: Vec<VecDeque<u32>>,
+    /// For each belt, the ticks at which the parts behind the first one boarded.
+    pub boarded: Vec<VecDeque<u64>>,
     /// The work in process. It is kept up to date only if the job measures occupancy.
     pub inside: i32,
     /// At each station with a cyclic schedule, the class whose turn it is.

@@ -12,7 +12,7 @@ use super::runaway;
 use super::state::State;
 use super::termination::{Anomaly, KernelExit, Termination};
 use crate::error::{Error, Result, grouped, quoted};
-use crate::model::network::{Role, Schedule};
+use crate::model::network::Role;
 
 impl State {
     /// Sets `lane.termination`, to `None` if the lane should continue. Fails if a queue is too
@@ -83,11 +83,15 @@ impl State {
     }
 }
 
-/// Returns the error for a FIFO station whose queue has reached `MAX_QUEUE`.
+/// Returns the error for a belt or a FIFO station whose queue has reached `MAX_QUEUE`.
 pub(super) fn queue_overflow(job: &Job<'_>, station: usize) -> Error {
     let station = &job.model.network.stations[station];
-    debug_assert_eq!(station.schedule, Schedule::Fifo);
     let (name, limit) = (quoted(&station.name), grouped(MAX_QUEUE as u64));
+    if station.role == Role::Belt {
+        let message = format!("the belt to station {name} has reached the limit of {limit} parts");
+        return Error::input(message)
+            .help("give the station a finite buffer, or check the unit of its \"travel\"");
+    }
     Error::input(format!(
         "the queue of several classes at station {name} has reached the limit of {limit} parts"
     ))

@@ -9,6 +9,7 @@ use super::sampler::RandomNumbers;
 use super::variants::Variants;
 use super::{Input, compact};
 use crate::error::Result;
+use crate::model::stream::Purpose;
 
 /// The most draws, over all streams, whose random numbers are kept for the next candidates.
 const MAX_CACHED_DRAWS: usize = 1 << 20;
@@ -61,7 +62,7 @@ impl Block<'_> {
         } else {
             self.fill(positions, failure_states, out)?;
         }
-        if input.is_compact && stream.is_observable() {
+        if input.is_compact && stream.purpose != Purpose::Contest {
             compact::round(out, input.format);
         }
         Ok(())

@@ -26,8 +26,9 @@ pub(crate) struct Variants<'a> {
 
 impl<'a> Variants<'a> {
     pub fn new(input: &Input, streams: &'a [Stream]) -> Self {
-        let variables = |stream: &Stream| {
-            if input.is_logged() { Vec::from_iter(stream.scales[0]) } else { stream.variables() }
+        let variables = |stream: &Stream| match input.is_logged() && stream.is_observable() {
+            true => Vec::from_iter(stream.scales[0]),
+            false => stream.variables(),
         };
         Self {
             streams,

@@ -10,6 +10,8 @@
 //! taken is the one that was given `lag` tokens earlier, where `lag` is the counter's initial
 //! value. This is a timed event graph: equation (1) of Xie (1994), with blocking included.
 //!
+//! A belt is a transition that does not wait for its own last departure.
+//!
 //! Three things go beyond an event graph, and still leave the order of parts the same in every
 //! candidate:
 //!
@@ -88,7 +90,7 @@ impl Arc {
 impl Transition {
     /// Returns the stream of the first class, or `None` if the transition takes no time.
     pub fn stream(&self) -> Option<usize> {
-        matches!(self.role, Role::Machine | Role::Arrivals).then_some(self.streams[0])
+        matches!(self.role, Role::Machine | Role::Arrivals | Role::Belt).then_some(self.streams[0])
     }
 }
 

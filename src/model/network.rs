@@ -85,6 +85,10 @@ pub(crate) enum Role {
     Store,
     /// The outside world, whose "services" are the times between arrivals.
     Arrivals,
+    /// The ride to a machine. Its one server holds the part in front, and that "service" is timed
+    /// from when the part boarded. The machine has already given the part a place, so a belt is
+    /// never blocked. Belts come first in the list, so a ride ends before other moves of its tick.
+    Belt,
 }
 
 /// How a free server chooses among classes. Each variant names the class to try first. The search
@@ -211,6 +215,30 @@ impl Network {
         takers
     }
 
+    /// Returns the belt that a route puts its part on, if any.
+    pub fn belt(&self, route: &Route) -> Option<usize> {
+        let Destination::Queue { station, .. } = route.to else { return None };
+        (self.stations[station].role == Role::Belt).then_some(station)
+    }
+
+    /// Returns where a route takes its part, once that has ridden any belt.
+    pub fn past_belt(&self, route: &Route) -> Destination {
+        match (self.belt(route), route.to) {
+            (Some(belt), Destination::Queue { class, .. }) => self.stations[belt].routes[class].to,
+            (_, to) => to,
+        }
+    }
+
+    /// Returns the machine that a belt or a store belongs to. Any other station is its own.
+    pub fn machine_of(&self, index: usize) -> usize {
+        match (self.stations[index].role, self.stations[index].routes.first().map(|route| route.to))
+        {
+            (Role::Belt, Some(Destination::Queue { station, .. })) => station,
+            (Role::Store, _) => index - 1,
+            _ => index,
+        }
+    }
+
     /// Returns the index of the station that has this name in a log.
     pub fn logged_as(&self, name: &str) -> Option<usize> {
         spellings(name).find_map(|name| {
@@ -253,6 +281,13 @@ impl Gate {
             Self::Either(room, free) => vec![*room, *free],
             Self::Seat { seats, .. } => seats.clone(),
         }
+    }
+}
+
+impl Start {
+    /// A start that needs only a waiting part.
+    pub fn queued(waiting: Counter, stream: usize, class: usize) -> Self {
+        Self { takes: vec![waiting], stream, class, parts: Parts::Queued, ..Self::default() }
     }
 }
 

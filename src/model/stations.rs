@@ -15,7 +15,7 @@ mod streams;
 use self::checks::{
     check_availabilities, check_keys, check_line_keys, check_lots, check_routes, check_wip_limit,
 };
-use self::plan::{Plan, has_store};
+use self::plan::{Plan, belts, has_store};
 use super::builder::Builder;
 use super::counter::{Counter, CounterKind};
 use super::flow::Flow;
@@ -30,7 +30,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     check_wip_limit(&flow, plant)?;
     check_routes(&flow)?;
     let mut rooms = Vec::new();
-    let mut positions = vec![0];
+    let mut positions = vec![flow.nodes.iter().map(|node| belts(node).len()).sum()];
     for (index, node) in flow.nodes.iter().enumerate() {
         check_keys(node, index, builder.warnings)?;
         check_availabilities(builder, node)?;
@@ -48,9 +48,13 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     let wip_limit = wip_limit.transpose()?;
     let count = builder.scenario.count.as_ref().map(|name| flow.find(name, "count")).transpose()?;
     let before_service = plant.before_service.is_some();
-    let plan = Plan { flow: &flow, rooms, positions, wip_limit, before_service };
+    let boardings = flow.nodes.iter().map(|_| Vec::new()).collect();
+    let mut plan = Plan { flow: &flow, rooms, positions, boardings, wip_limit, before_service };
 
     let mut stations = Vec::new();
+    for index in 0..flow.nodes.len() {
+        plan.add_belts(builder, index, &mut stations)?;
+    }
     for index in 0..flow.nodes.len() {
         plan.add_machine(builder, index, &mut stations)?;
     }

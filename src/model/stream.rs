@@ -48,6 +48,8 @@ pub(crate) enum Purpose {
     Instant,
     /// Raw random bits, which pick one of several competing immediate transitions.
     Contest,
+    /// The constant time of a ride on a belt.
+    Travel,
 }
 
 /// The distributions that apply to a stream from some draw until the next phase begins.
@@ -137,7 +139,7 @@ impl Stream {
 
     /// Whether the stream's draws can be observed in a real plant, and so can come from a log.
     pub fn is_observable(&self) -> bool {
-        !matches!(self.purpose, Purpose::Instant | Purpose::Contest)
+        !matches!(self.purpose, Purpose::Instant | Purpose::Contest | Purpose::Travel)
     }
 
     pub fn can_choose(&self, code: u32) -> bool {

@@ -5,6 +5,7 @@ mod breakdown;
 pub(crate) use self::breakdown::FailureMode;
 use super::duration::Duration;
 use super::expression::Formula;
+use super::family::Family;
 use super::limits::MAX_PARTS;
 use super::node::{Name, Node, Table, Value};
 use super::parser::Scope;
@@ -26,6 +27,8 @@ pub(crate) struct Station {
     pub lot: Option<Formula>,
     pub schedule: Schedule,
     pub assemble: Vec<Name>,
+    /// A constant duration.
+    pub travel: Option<Duration>,
 }
 
 /// The keys that can be given for a whole station, or for one class of part at that station.
@@ -103,6 +106,7 @@ impl Station {
             "assemble",
             "scrap",
             "lot",
+            "travel",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -132,6 +136,7 @@ impl Station {
             lot: table.optional("lot", formula)?,
             schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
             assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
+            travel: table.optional("travel", |node| travel(node, scope))?,
         };
         if let Some(Value::Table(entries)) = table.get("initial").map(|node| &node.value) {
             for entry in entries {
@@ -177,6 +182,17 @@ impl Station {
 
 fn is_unlimited(node: &Node) -> bool {
     node.text().is_ok_and(|text| text == "unlimited")
+}
+
+fn travel(node: &Node, scope: Scope<'_>) -> Result<Duration> {
+    let travel = Duration::read(node, scope)?;
+    if travel.family != Family::Constant {
+        let error = travel.place.error("\"travel\" is one time, since a belt has one speed");
+        return Err(
+            error.help("for a trip whose time varies, add a station with several \"servers\"")
+        );
+    }
+    Ok(travel)
 }
 
 fn classes(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Class)>> {

@@ -78,7 +78,7 @@ impl MaxPlus {
                 lag: arc.lag(&counters) as usize,
                 time,
             }));
-            if mean.is_some() {
+            if mean.is_some() && transition.role != Role::Belt {
                 edges.push(Edge { from: to, to, lag: 1, time });
             }
         }
@@ -118,6 +118,7 @@ impl MaxPlus {
 fn name(station: &Station) -> String {
     match station.role {
         Role::Arrivals => format!("arrival at {}", station.name),
+        Role::Belt => format!("belt to {}", station.name),
         Role::Store => format!("store of {}", station.name),
         Role::Machine | Role::Immediate => station.name.clone(),
     }

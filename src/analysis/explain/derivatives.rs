@@ -14,7 +14,7 @@ use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::study::Study;
 use crate::model::flow_graph::FlowGraph;
-use crate::model::network::{Route, Start};
+use crate::model::network::{Role, Route, Start};
 use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
@@ -88,8 +88,9 @@ impl Derivatives {
             }
         }
         // Breakdowns rule out perturbation analysis: a longer service meets more failures, and a
-        // single path does not show that.
+        // single path does not show that. Nor does it follow a chain along a belt.
         let is_smooth = FlowGraph::event_graph(&model.network).is_some()
+            && model.network.stations.iter().all(|station| station.role != Role::Belt)
             && list.iter().all(|(_, each)| each.scale == 0);
         let paired_parts = match is_smooth {
             true => perturbation_analysis(study, &mut list).map(|()| None)?,

@@ -4,7 +4,7 @@
 //! follows each through the queues, taking the parts of a class first in, first out. Rows are
 //! written in order of start, so a row is held back until all earlier rows are complete. A kanban
 //! store gets no row of its own: a part's row at the machine stays open until the part leaves the
-//! store.
+//! store. Nor does a belt: a riding part is already in its machine's queue.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -13,13 +13,13 @@ use super::row::{Sink, Visit, named};
 use crate::engine::{Job, Observer, PathResult, State};
 use crate::error::Result;
 use crate::input::clock::Clock;
-use crate::model::network::{Destination, Parts, Role, Route, Start, Station};
+use crate::model::network::{Destination, Network, Parts, Role, Route, Start};
 
 /// Passes the rows to `sink` in order of start, followed by those of the parts still waiting.
 pub(super) fn follow(job: &Job<'_>, sink: Sink<'_>) -> Result<PathResult> {
     let stations = &job.model.network.stations;
     let mut tracer = Tracer {
-        stations,
+        network: &job.model.network,
         clock: job.input.clock,
         sink,
         rows: VecDeque::new(),
@@ -79,7 +79,7 @@ impl Iterator for Queue {
 
 /// The observer that numbers the parts and builds their rows.
 struct Tracer<'a> {
-    stations: &'a [Station],
+    network: &'a Network,
     clock: Clock,
     sink: Sink<'a>,
     /// The rows that are not yet written. The first has the number `written`.
@@ -105,7 +105,7 @@ impl<'a> Tracer<'a> {
     }
 
     fn write(&mut self, row: Row<'_>) -> Result<()> {
-        let station = &self.stations[row.station];
+        let station = &self.network.stations[row.station];
         let time = |tick| self.clock.rounded(tick);
         Ok((self.sink)(Visit {
             station: station.name.clone(),
@@ -126,7 +126,7 @@ impl<'a> Tracer<'a> {
         }
         let queues = std::mem::take(&mut self.queues).into_iter().enumerate();
         for (station, queues) in
-            queues.filter(|(station, _)| self.stations[*station].role == Role::Machine)
+            queues.filter(|(station, _)| self.network.stations[*station].role == Role::Machine)
         {
             for (class, queue) in queues.into_iter().enumerate() {
                 for (part, arrive) in queue {
@@ -140,8 +140,10 @@ impl<'a> Tracer<'a> {
 
 impl Observer for Tracer<'_> {
     fn start(&mut self, state: &State, index: usize, start: &Start, _: u32) {
-        let (station, first) = (&self.stations[index], self.written + self.rows.len() as u64);
+        let (station, first) =
+            (&self.network.stations[index], self.written + self.rows.len() as u64);
         let classes = match (station.role, start.parts) {
+            (Role::Belt, _) => return,
             (Role::Arrivals, _) => 0..0,
             (Role::Store, _) => {
                 let rows = self.queues[index][start.class].next().map(|(row, _)| row..row + 1);
@@ -173,10 +175,15 @@ impl Observer for Tracer<'_> {
     }
 
     fn depart(&mut self, state: &State, index: usize, slot: usize, route: &Route) -> Result<()> {
+        if self.network.stations[index].role == Role::Belt {
+            return Ok(());
+        }
         let (rows, now) = (self.servers[index].remove(slot), state.now);
         let part = if rows.is_empty() { self.new_part() } else { self.row(rows.start).part };
-        let next = match route.to {
-            Destination::Queue { station, class } if self.stations[station].role == Role::Store => {
+        let next = match self.network.past_belt(route) {
+            Destination::Queue { station, class }
+                if self.network.stations[station].role == Role::Store =>
+            {
                 self.queues[station][class].later.push_back((rows.start, now));
                 return Ok(());
             }
@@ -190,11 +197,11 @@ impl Observer for Tracer<'_> {
             }
             Destination::Queue { station, class } => {
                 self.queues[station][class].later.push_back((part, now));
-                &self.stations[station].name
+                &self.network.stations[station].name
             }
             Destination::Again { .. } => {
                 self.again = Some(part);
-                &self.stations[index].name
+                &self.network.stations[index].name
             }
             Destination::Lost { station, class } => {
                 self.rows.push_back(Row {

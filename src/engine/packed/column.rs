@@ -3,7 +3,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::steps::{LAST_NOW, LEFT};
+use super::steps::{LAST_NOW, LEFT, Ring};
 use super::{Row, Word};
 use crate::engine::Length;
 use crate::engine::lane::{Lane, Occupancy, Reading};
@@ -73,6 +73,33 @@ impl Column<'_> {
             let ticks = lane.origin + self[LAST_NOW] as u64;
             lane.note(Reading { parts: lane.latest.parts + counted, ticks }, length);
         }
+    }
+
+    /// Returns the number of entries in a ring.
+    pub fn len(&self, ring: Ring) -> i32 {
+        self[ring.tail].wrapping_sub(self[ring.head])
+    }
+
+    /// Returns the entries of a ring, the oldest first.
+    pub fn entries(&self, ring: Ring, history: &[Row]) -> impl Iterator<Item = i32> {
+        let row = move |at| ring.base + (self[ring.head].wrapping_add(at) & ring.mask);
+        (0..self.len(ring)).map(move |at| history[row(at) as usize].0[self.lane])
+    }
+
+    /// Puts these entries in an empty ring. Returns false if they do not fit.
+    pub fn fill(
+        &mut self,
+        ring: Ring,
+        history: &mut [Row],
+        entries: impl ExactSizeIterator<Item = i32>,
+    ) -> bool {
+        if entries.len() > ring.mask as usize {
+            return false;
+        }
+        self[ring.tail] = entries.len() as i32;
+        let rows = history[ring.base as usize..].iter_mut();
+        rows.zip(entries).for_each(|(row, entry)| row.0[self.lane] = entry);
+        true
     }
 
     /// Advances the lane's stream positions by the number of draws that the kernel has used.

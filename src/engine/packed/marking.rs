@@ -9,7 +9,9 @@ use serde::Serialize;
 use super::column::Column;
 use super::moves::MoveTables;
 use super::plain::Plain;
-use super::steps::{ENDED, IDLE, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, StepTables};
+use super::steps::{
+    ENDED, IDLE, LEFT, NEVER, NOW, PAUSED, PENDING, STALLED, Schedule, Servers, StepTables,
+};
 use super::{CLOCK_LIMIT, PackedKernel, Row};
 use crate::engine::Job;
 use crate::engine::lane::Lane;
@@ -78,6 +80,7 @@ impl<'a> Marking<'a> {
             finishes.filter(|&finish| origin > 0 && finish < state.now).collect();
         past.sort_unstable();
         words[NOW] = (state.now - origin) as i32;
+        self.steps.origin.inspect(|&word| words[word] = origin as i32);
         for (station, services) in self.steps.stations.iter().zip(&state.services) {
             for (slot, &key) in station.keys.iter().enumerate() {
                 words[key] = match services.get(slot).map(|service| service.finish) {
@@ -109,7 +112,7 @@ impl PackedKernel for Marking<'_> {
     ) -> Result<Vec<Row>, Abort> {
         let mut history = vec![Row::ZERO; self.steps.history];
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let SamplePath { state, queues, inside, turns, .. } =
+            let SamplePath { state, queues, boarded, inside, turns, .. } =
                 SamplePath::take(self.job, lane, window)?;
             if lane.is_padding {
                 lane.termination = Some(Termination::Finished);
@@ -130,14 +133,23 @@ impl PackedKernel for Marking<'_> {
                 if let Schedule::Cyclic { turn, .. } = station.schedule {
                     words[turn] = turns[position] as i32;
                 }
-                let Schedule::Fifo { ring } = station.schedule else { continue };
-                if queues[position].len() > ring.mask as usize {
-                    return Err(Abort::QueueOverflow(position));
+                let mut fits = true;
+                if let Schedule::Fifo { ring } = station.schedule {
+                    fits &= words.fill(
+                        ring,
+                        &mut history,
+                        queues[position].iter().map(|&class| class as i32),
+                    );
                 }
-                words[ring.tail] = queues[position].len() as i32;
-                for (row, &class) in history[ring.base as usize..].iter_mut().zip(&queues[position])
-                {
-                    row.0[index] = class as i32;
+                if let Some(ring) = station.boarded {
+                    fits &= words.fill(
+                        ring,
+                        &mut history,
+                        boarded[position].iter().map(|&tick| tick as i32),
+                    );
+                }
+                if !fits {
+                    return Err(Abort::QueueOverflow(position));
                 }
             }
         }
@@ -153,14 +165,15 @@ impl PackedKernel for Marking<'_> {
                 match station.schedule {
                     Schedule::Cyclic { turn, .. } => path.turns[position] = words[turn] as usize,
                     Schedule::Fifo { ring } => {
-                        let (head, len) =
-                            (words[ring.head], words[ring.tail].wrapping_sub(words[ring.head]));
-                        let rows =
-                            (0..len).map(|at| ring.base + (head.wrapping_add(at) & ring.mask));
                         path.queues[position]
-                            .extend(rows.map(|row| history[row as usize].0[index] as u32));
+                            .extend(words.entries(ring, history).map(|class| class as u32));
                     }
                     _ => {}
+                }
+                if let Some(ring) = station.boarded {
+                    let now = path.state.now;
+                    let tick = |low_bits: i32| now - (now as i32).wrapping_sub(low_bits) as u64;
+                    path.boarded[position].extend(words.entries(ring, history).map(tick));
                 }
             }
             lane.saved = Some(Box::new(SavedState::SamplePath(path)));
@@ -203,7 +216,8 @@ impl PackedKernel for Marking<'_> {
                 let state = self.unpack(&words, lane.origin);
                 lane.origin = self.set_clock(&mut words, &state);
             }
-            let is_full = |station: &super::steps::Servers| matches!(station.schedule, Schedule::Fifo { ring } if words[ring.tail].wrapping_sub(words[ring.head]) >= ring.mask);
+            let is_full =
+                |station: &Servers| station.rings().any(|ring| words.len(ring) >= ring.mask);
             let exit = if words[PAUSED] < 0
                 && let Some(station) = self.steps.stations.iter().position(is_full)
             {

@@ -20,7 +20,9 @@ use crate::engine::lane::Lane;
 use crate::engine::recursion::Recursion;
 use crate::engine::state::SavedState;
 use crate::engine::termination::{Abort, Termination};
+use crate::input::Means;
 use crate::input::window::Window;
+use crate::model::stream::Purpose;
 
 /// The unit of `Transition::arrears`, in ticks.
 const ARREARS: i64 = 1 << 28;
@@ -52,6 +54,9 @@ pub(in crate::engine) struct MaxPlus<'a> {
     /// Each transition's `arrears`, by the transition's index in the graph.
     #[serde(skip)]
     arrears: Vec<Option<Word>>,
+    /// At least the ticks of the longest ride on a belt, in any candidate.
+    #[serde(skip)]
+    longest_ride: i32,
 }
 
 /// One machine of a tandem line.
@@ -82,6 +87,7 @@ impl<'a> MaxPlus<'a> {
             tick_bits: job.input.format.tick_bits,
             counted: cycle.times[recursion.graph.counted()],
             arrears,
+            longest_ride: longest_ride(job),
             cycle,
         }
     }
@@ -133,12 +139,12 @@ impl<'a> MaxPlus<'a> {
         !(0..CLOCK_LIMIT).contains(&rows[SEEN].0.iter().fold(0, |all, seen| all | seen))
     }
 
-    /// Moves a lane's origin forwards to the earliest of its anchors' latest departures. No later
-    /// departure can depend on an earlier time, so older times may be raised to 0.
+    /// Moves a lane's origin forwards to the earliest of its anchors' latest departures, less the
+    /// longest ride. No later departure can depend on an earlier time, so older times may be raised to 0.
     pub fn rebase(&self, rows: &mut [Row], lane: usize, origin: &mut u64) -> Result<(), Abort> {
         let time = |&time: &Word| rows[time].0[lane];
         let anchors = self.recursion.anchors.iter().map(|&anchor| &self.cycle.times[anchor]);
-        let earliest = anchors.map(time).min().unwrap_or(0);
+        let earliest = (anchors.map(time).min().unwrap_or(0) - self.longest_ride).max(0);
         let pending = self.cycle.transitions.iter().flat_map(|transition| &transition.pending);
         let latest = self.cycle.times.iter().chain(pending).map(time).max().unwrap_or(0);
         if rows[SEEN].0[lane] < 0 || latest - earliest > CLOCK_LIMIT / 4 * 3 {
@@ -207,6 +213,22 @@ impl<'a> MaxPlus<'a> {
     }
 }
 
+fn longest_ride(job: &Job<'_>) -> i32 {
+    let mut longest: f64 = 0.0;
+    for (index, stream) in job.model.streams.iter().enumerate() {
+        if stream.purpose == Purpose::Travel {
+            let variables = stream.variables();
+            let means = job
+                .candidates
+                .varying(&variables)
+                .flat_map(|values| job.input.means(job.model, index, values));
+            longest = means.map(Means::with_repairs).fold(longest, f64::max);
+        }
+    }
+    // Rounding, to ticks and then to half precision, adds less than this margin.
+    (1.001 * longest * job.input.clock.rate).ceil().min(CLOCK_LIMIT.into()) as i32
+}
+
 /// Returns the transitions as machines, if they form a tandem line.
 fn tandem(transitions: &[Transition]) -> Option<Vec<Machine>> {
     let machine = |(index, transition): (usize, &Transition)| {
@@ -222,7 +244,8 @@ fn tandem(transitions: &[Transition]) -> Option<Vec<Machine>> {
         let is_plain = before.direct == feeder.as_slice()
             && before.lagged.is_empty()
             && after.direct.is_empty()
-            && arrears.is_none();
+            && arrears.is_none()
+            && !transition.is_belt;
         is_plain.then_some(Machine { time: *time, cursor: (*draws)?.1, room })
     };
     transitions.iter().enumerate().map(machine).collect()

@@ -9,6 +9,7 @@
 //! | `Fork` | Which room a part needs, if that depends on its route |
 //! | `Move` | What taking one route changes |
 //! | `Others` | The changes that few routes have |
+//! | `Trigger` | When the finish of a new service must be amended |
 //! | `Offset` | Where a word is |
 //!
 //! A `Move` has one fixed shape, so that following it takes no branch. What it does not need points
@@ -20,7 +21,7 @@
 use std::ops::Range;
 
 use super::ledgers::{Ledgers, Seat};
-use super::steps::{ENDED, Meters, Ring, Schedule, StepTables};
+use super::steps::{ENDED, Meters, Ring, Schedule, Servers, StepTables};
 use super::{LANES, Row, Word};
 use crate::engine::Job;
 use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
@@ -91,10 +92,14 @@ pub struct MoveTables {
     pub ledgers: Ledgers,
     /// The stations that have no ledger.
     pub unledgered: Vec<usize>,
+    /// A trigger for each row that holds a key. Empty if no station's services are amended.
+    pub triggers: Vec<Trigger>,
     /// The number of words in all.
     pub words: usize,
     spare: Offset,
     one: Offset,
+    /// Words that are below and above every key.
+    bounds: [Offset; 2],
 }
 
 /// The words that say when the part on one server can move, and which move it makes.
@@ -121,6 +126,13 @@ pub struct Fork {
     pub branches: Vec<(i32, Offset)>,
 }
 
+/// Says that a new service at `station` must be amended if its key is above the word `limit`.
+#[derive(Clone, Copy)]
+pub struct Trigger {
+    pub limit: Offset,
+    pub station: u32,
+}
+
 /// What taking one route does.
 pub struct Move {
     /// Unless this word is positive, the part makes the next move in the table instead.
@@ -142,6 +154,8 @@ pub struct Others {
     pub changes: Vec<(Offset, i32)>,
     /// The FIFO queue that the part joins, and its class.
     pub push: Option<(Ring, i32)>,
+    /// The ring of the belt that the part boards.
+    pub boards: Option<Ring>,
     /// If the move leaves a source of several classes, its `Ledger::mix` and its place.
     pub mix: Option<(Word, usize)>,
 }
@@ -149,7 +163,8 @@ pub struct Others {
 impl MoveTables {
     pub fn new(job: &Job<'_>, steps: &StepTables) -> Self {
         let network = &job.model.network;
-        let [spare, zero, one] = [0, 1, 2].map(|row| Offset::of_row(steps.words.len() + row));
+        let [spare, zero, one, below, above] =
+            [0, 1, 2, 3, 4].map(|row| Offset::of_row(steps.words.len() + row));
         let mut tables = Self {
             offers: Vec::new(),
             servers: Vec::new(),
@@ -165,9 +180,11 @@ impl MoveTables {
             tallies: Vec::new(),
             readings: Vec::new(),
             unledgered: Vec::new(),
-            words: one.row() + 1,
+            triggers: Vec::new(),
+            words: above.row() + 1,
             spare,
             one,
+            bounds: [below, above],
         };
         tables.moves.push(tables.no_move());
         let takers = network.takers();
@@ -191,7 +208,22 @@ impl MoveTables {
         let number = tables.offers.len() as i32;
         tables.offers.push(Offer { key: spare, tag: zero, room: zero, number });
         tables.add_tallies(steps);
+        if steps.stations.iter().any(Servers::is_amended) {
+            tables.add_triggers(steps);
+        }
         tables
+    }
+
+    fn add_triggers(&mut self, steps: &StepTables) {
+        let [below, above] = self.bounds;
+        self.triggers = vec![Trigger { limit: above, station: 0 }; steps.words.len()];
+        for (station, servers) in (0..).zip(&steps.stations) {
+            let limit = if servers.is_amended() { below } else { above };
+            servers
+                .keys
+                .iter()
+                .for_each(|key| self.triggers[key.index] = Trigger { limit, station });
+        }
     }
 
     fn add_tallies(&mut self, steps: &StepTables) {
@@ -289,13 +321,16 @@ impl MoveTables {
         {
             others.push = Some((ring, class as i32));
         }
+        others.boards = network.belt(route).and_then(|belt| steps.stations[belt].boarded);
         let mut takes = route.takes.iter().map(|&counter| steps.counters[counter]);
         entry.takes = takes.next().map_or(self.spare, Offset::from);
         entry.gives = gives.pop().map_or(self.spare, Offset::from);
         others.changes.extend(takes.map(|word| (word.into(), -1)));
         others.changes.extend(gives.into_iter().map(|word| (word.into(), 1)));
-        let has_others =
-            others.mix.is_some() || others.push.is_some() || !others.changes.is_empty();
+        let has_others = others.mix.is_some()
+            || others.push.is_some()
+            || others.boards.is_some()
+            || !others.changes.is_empty();
         // Few moves change more than two, so the loop over these nearly always takes the same branches.
         others.changes.resize(others.changes.len().max(2), (self.spare, 0));
         entry.flags = flags(&network.stations[from], route, has_others) | (2 - inside) << FLAG_BITS;
@@ -316,6 +351,9 @@ impl MoveTables {
         let mut wide = rows.to_vec();
         wide.resize(self.words, Row::ZERO);
         wide[self.one.row()] = Row([1; LANES]);
+        for (word, value) in self.bounds.into_iter().zip([-1, i32::MAX]) {
+            wide[word.row()] = Row([value; LANES]);
+        }
         for (index, station) in steps.stations.iter().enumerate() {
             let tags = &self.tags[self.first_codes[index]..];
             for (slot, offer) in self.offers[self.servers[index].clone()].iter().enumerate() {

@@ -68,7 +68,7 @@ impl Plain {
             else {
                 return None;
             };
-            if start.takes.len() > 1 || !start.gives.is_empty() {
+            if servers.is_amended() || start.takes.len() > 1 || !start.gives.is_empty() {
                 return None;
             }
             let space = station

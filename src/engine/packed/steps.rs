@@ -12,7 +12,8 @@
 //! | `Tags` | A range of tags, and so a set of moves |
 //! | `Effect` | What a set of moves adds to words |
 //! | `Push` | A set of moves that append a class to a FIFO queue |
-//! | `Ring` | The ring buffer that holds the order of a FIFO queue |
+//! | `Boarding` | A set of moves that put a part on a belt |
+//! | `Ring` | The ring buffer that holds the order of a FIFO queue, or the times on a belt |
 //! | `Servers` | One station: its servers' words, its starts and its schedule |
 //! | `Start` | One way to start a service: the counters that it changes, and its stream |
 //! | `Schedule` | How a station chooses the next class, with the words that this needs |
@@ -64,6 +65,10 @@ pub struct StepTables {
     pub offers: Vec<Offer>,
     pub effects: Vec<Effect>,
     pub pushes: Vec<Push>,
+    pub boardings: Vec<Boarding>,
+    /// The low 32 bits of the clock's origin, if there are belts. Their rings hold such absolute
+    /// times, which rebasing need not change.
+    pub origin: Option<Word>,
     pub stations: Vec<Servers>,
     pub meters: Option<Meters>,
     /// The total length of the FIFO rings, in words.
@@ -105,7 +110,15 @@ pub struct Push {
     pub class: i32,
 }
 
-/// A ring buffer, in the history, of the classes of a station's waiting parts. `head` and `tail`
+/// Moves that put a part on a belt, and so the present time at the tail of its ring.
+#[derive(Serialize)]
+pub struct Boarding {
+    pub tags: Tags,
+    pub ring: Ring,
+}
+
+/// A ring buffer, in the history, of the classes of a station's waiting parts or of the times at which they boarded a
+/// belt. `head` and `tail`
 /// only ever rise, and are masked to give an index.
 #[derive(Clone, Copy, Serialize)]
 pub struct Ring {
@@ -132,6 +145,8 @@ pub struct Servers {
     /// The schedule chooses among this many of the first `starts`. The others serve a part again.
     pub scheduled: usize,
     pub schedule: Schedule,
+    /// At a belt, the times at which the parts behind the first one boarded.
+    pub boarded: Option<Ring>,
 }
 
 /// One way to start a service: the words that it lowers and raises, and its stream's cursor.
@@ -162,6 +177,20 @@ pub struct Meters {
     pub last: [Word; 5],
 }
 
+impl Servers {
+    /// Whether a service's finish is more than the present time plus its draw.
+    pub fn is_amended(&self) -> bool {
+        self.boarded.is_some()
+    }
+
+    pub fn rings(&self) -> impl Iterator<Item = Ring> {
+        let Schedule::Fifo { ring } = self.schedule else {
+            return self.boarded.into_iter().chain(None);
+        };
+        self.boarded.into_iter().chain(Some(ring))
+    }
+}
+
 impl StepTables {
     /// Builds the tables. `rings` gives the capacity of each station's FIFO ring, a power of two,
     /// for where the station's room does not limit its queue to a short one.
@@ -175,6 +204,8 @@ impl StepTables {
             sums: ["area", "area", "exits", "arrivals", "lost"].map(|name| words.add(name)),
             last: ["last"; 5].map(|name| words.add(name)),
         });
+        let has_belts = network.stations.iter().any(|station| station.role == Role::Belt);
+        let origin = has_belts.then(|| words.add("origin"));
         let (offers, effects, pushes, stations) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut steps = Self {
             words,
@@ -183,6 +214,8 @@ impl StepTables {
             offers,
             effects,
             pushes,
+            boardings: Vec::new(),
+            origin,
             stations,
             meters,
             history: 0,
@@ -235,19 +268,9 @@ impl StepTables {
             network::Schedule::Random { stream } => {
                 Schedule::Random { cursor: self.cursors[stream] }
             }
-            network::Schedule::Fifo => {
-                let (head, tail, base) =
-                    (self.words.add("head"), self.words.add("tail"), self.history as i32);
-                let fitted = longest_queue(job, self.stations.len())
-                    .map(|parts| (parts + 2).next_power_of_two())
-                    .filter(|&len| len <= MAX_FITTED_RING);
-                let (len, always_fits) = (fitted.unwrap_or(ring), fitted.is_some());
-                self.history += len;
-                Schedule::Fifo {
-                    ring: Ring { head, tail, base, mask: len as i32 - 1, always_fits },
-                }
-            }
+            network::Schedule::Fifo => Schedule::Fifo { ring: self.add_ring(job, ring) },
         };
+        let boarded = (station.role == Role::Belt).then(|| self.add_ring(job, ring));
         let words = |counters: &[usize]| {
             counters.iter().map(|&counter| self.counters[counter]).collect::<Vec<_>>()
         };
@@ -265,7 +288,20 @@ impl StepTables {
             keys,
             codes,
             schedule,
+            boarded,
         });
+    }
+
+    /// Adds a ring for the next station's parts. It has `len` entries, unless it can be fitted.
+    fn add_ring(&mut self, job: &Job<'_>, len: usize) -> Ring {
+        let (head, tail, base) =
+            (self.words.add("head"), self.words.add("tail"), self.history as i32);
+        let fitted = longest_queue(job, self.stations.len())
+            .map(|parts| (parts + 2).next_power_of_two())
+            .filter(|&len| len <= MAX_FITTED_RING);
+        let (len, always_fits) = (fitted.unwrap_or(len), fitted.is_some());
+        self.history += len;
+        Ring { head, tail, base, mask: len as i32 - 1, always_fits }
     }
 
     /// Builds `effects` and `pushes`. Neighbouring routes that make the same change to a word share
@@ -283,11 +319,12 @@ impl StepTables {
                     _ => runs.push(tags),
                 }
             }
-            if let Destination::Queue { station, class } = route.to
-                && let Schedule::Fifo { ring } = self.stations[station].schedule
-            {
+            let Destination::Queue { station, class } = route.to else { continue };
+            if let Schedule::Fifo { ring } = self.stations[station].schedule {
                 self.pushes.push(Push { tags, ring, class: class as i32 });
             }
+            self.boardings
+                .extend(self.stations[station].boarded.map(|ring| Boarding { tags, ring }));
         }
         let mut effects: BTreeMap<Tags, Vec<(Word, i32)>> = BTreeMap::new();
         for (change, runs) in runs {
@@ -317,9 +354,8 @@ impl StepTables {
 
 /// Returns the most parts that a station can hold in any candidate, if its classes share one limit.
 fn longest_queue(job: &Job<'_>, index: usize) -> Option<usize> {
-    let stations = &job.model.network.stations;
-    // A store shares the cards of the machine before it.
-    let machine = &stations[index - usize::from(stations[index].role == Role::Store)];
+    // A store shares the cards of its machine, and a belt its room.
+    let machine = &job.model.network.stations[job.model.network.machine_of(index)];
     let [buffer] = &machine.buffers[..] else { return None };
     let &Gate::Has(room) = buffer.gates.first()? else { return None };
     let counters = || buffer.queues.iter().map(|&(_, waiting)| waiting).chain([room]);

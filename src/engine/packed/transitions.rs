@@ -54,6 +54,8 @@ pub struct Transition {
     pub time: Word,
     /// The transition's stream, and the address of its next word. Absent if it needs none.
     pub draws: Option<(usize, Word)>,
+    /// Whether it starts without waiting for that departure.
+    pub is_belt: bool,
     /// The arcs that a service waits for.
     pub before: Arcs,
     /// Where its starts go in the journal.
@@ -155,6 +157,7 @@ impl CycleTables {
             let has_words = recursion.has_timetable || transition.stream().is_some();
             Transition {
                 time: times[index],
+                is_belt: transition.role == Role::Belt,
                 draws: has_words.then(|| (transition.streams[0], words.add("cursor"))),
                 before: sort(&transition.before, &mut words),
                 starts: page(None),

@@ -39,7 +39,7 @@ pub(super) struct Move<'a> {
     pub inside: i32,
     /// The station and class of the FIFO queue that the part joins.
     pub joins: Option<(u32, u32)>,
-    /// Whether the part only goes on to a queue or a server, and so is in no tally.
+    /// Whether the part only goes on to a queue or a server, and so nothing is noted.
     pub is_internal: bool,
     /// The stations that may now be able to start, each with its counter of idle servers.
     pub wakes: SmallVec<[(u32, u32); 2]>,
@@ -71,7 +71,10 @@ impl<'a> Effects<'a> {
                 changes: takes.chain(gives).collect(),
                 inside: route.inside,
                 joins: fifo_queue(network, route),
-                is_internal: stays && !route.counted && station.role != Role::Arrivals,
+                is_internal: stays
+                    && !route.counted
+                    && station.role != Role::Arrivals
+                    && network.belt(route).is_none(),
                 wakes: wakes.map(|at| (at as u32, network.stations[at].free as u32)).collect(),
                 unblocks: gated_by(&route.gives).into_iter().collect(),
             }

@@ -244,13 +244,19 @@ impl SamplePath {
             self.enqueue(job, station as usize, class)?;
         }
         if !is_internal {
-            self.tally(job, lane, station, route);
+            self.note(job, lane, station, route)?;
         }
         Ok(())
     }
 
-    /// Records a move that enters or leaves the plant, is counted, or ends the record.
-    fn tally(&mut self, job: &Job<'_>, lane: &mut Lane, station: usize, route: &Route) {
+    /// Records a move that enters or leaves the plant, boards a belt, is counted, or ends the record.
+    fn note(
+        &mut self,
+        job: &Job<'_>,
+        lane: &mut Lane,
+        station: usize,
+        route: &Route,
+    ) -> Result<()> {
         if let Some(meter) = &mut lane.occupancy {
             let role = job.model.network.stations[station].role;
             meter.total.exits += u64::from(route.to.is_out_of_plant());
@@ -261,6 +267,7 @@ impl SamplePath {
         if route.counted {
             self.count(job, lane);
         }
+        job.model.network.belt(route).map_or(Ok(()), |belt| self.board(job, belt))
     }
 
     /// Chooses the station's next start by its schedule, if one is possible.
@@ -339,7 +346,11 @@ impl SamplePath {
     ) -> u32 {
         let position = lane.cursors[stream];
         let Draw { ticks, code, .. } = self.draw(lane, draws, stream);
-        let finish = ticks.map_or(NEVER, |ticks| self.state.now + u64::from(ticks));
+        let since = match station.role {
+            Role::Belt => self.boarded[index].pop_front().expect("a riding part has boarded"),
+            _ => self.state.now,
+        };
+        let finish = ticks.map_or(NEVER, |ticks| since + u64::from(ticks));
         self.state.counters[station.free] -= 1;
         self.state.services[index].push(Service { finish, code });
         self.state.ended |= ticks.is_none();

@@ -14,6 +14,7 @@ use crate::engine::recursion::Recursion;
 use crate::engine::state::{SavedState, Tokens};
 use crate::input::draw::Draw;
 use crate::input::window::Window;
+use crate::model::network::Role;
 
 /// Runs the lane until it terminates or reaches the end of the window.
 pub(in crate::engine) fn advance(
@@ -75,7 +76,8 @@ impl Tokens {
         let mut record = |probe: Option<usize>, time| {
             probe.inspect(|&probe| journal.times[probe].push(0, time));
         };
-        let start = self.wait(self.latest[index], &transition.before);
+        let free_since = if transition.role == Role::Belt { 0 } else { self.latest[index] };
+        let start = self.wait(free_since, &transition.before);
         record(recursion.probe(index, None), start);
 
         let mut finish = start + u64::from(duration);

@@ -23,6 +23,7 @@ impl SamplePath {
         Self {
             state,
             queues: vec![VecDeque::new(); stations],
+            boarded: vec![VecDeque::new(); stations],
             inside,
             turns: vec![0; stations],
             firings_left: MAX_UNCOUNTED_FIRINGS,
@@ -100,6 +101,13 @@ impl SamplePath {
         let queue = &mut self.queues[station];
         queue.push_back(class);
         if queue.len() < MAX_QUEUE { Ok(()) } else { Err(queue_overflow(job, station)) }
+    }
+
+    /// Notes that a part gets on a belt now. Fails if that then holds too many.
+    pub(super) fn board(&mut self, job: &Job<'_>, belt: usize) -> Result<()> {
+        let boarded = &mut self.boarded[belt];
+        boarded.push_back(self.state.now);
+        if boarded.len() < MAX_QUEUE { Ok(()) } else { Err(queue_overflow(job, belt)) }
     }
 
     /// Switches to another candidate, by adding to each counter the difference between its initial

@@ -48,8 +48,10 @@ pub(super) fn run<S: Simd>(
         return;
     }
     let (rows, journal) = cells(rows).split_at(kernel.cycle.words.len());
-    let (spare, mark) = (&Cell::new(Row::ZERO), (1 << kernel.tick_bits) - 1);
-    let group = Group { rows, journal, history: cells(history), spare, width: window.width, mark };
+    let (spare, zeros, mark) =
+        (&Cell::new(Row::ZERO), &Cell::new(Row::ZERO), (1 << kernel.tick_bits) - 1);
+    let group =
+        Group { rows, journal, history: cells(history), spare, zeros, width: window.width, mark };
     let mut previous = None;
     let firing = |each: &Transition| group.firing(each, previous.replace(each.time));
     let firings: Vec<Firing<'_>> = kernel.cycle.transitions.iter().map(firing).collect();
@@ -81,7 +83,7 @@ fn cycles<S: Simd>(
                 if word as u32 >= firing.usual_words {
                     break (firing, word);
                 }
-                let finish = time.max(load(simd, firing.time)) + Vector::splat(simd, word);
+                let finish = time.max(load(simd, firing.free_since)) + Vector::splat(simd, word);
                 seen = (seen | finish).folded();
                 time = firing.first_exit.depart(simd, finish, firing.time);
             };
@@ -90,7 +92,7 @@ fn cycles<S: Simd>(
             if word & mark == mark {
                 continue;
             }
-            let mut finish = firing.serve(simd, time, draws, word, mark, group.word(END));
+            let mut finish = firing.serve(simd, draws, word, mark, group.word(END));
             // The time of outside arrivals may be negative without having overflowed.
             let checked =
                 if firing.is_arrival { finish.max(Vector::splat(simd, 0)) } else { finish };
@@ -121,7 +123,9 @@ struct Firing<'a> {
     usual_words: u32,
     is_arrival: bool,
     time: &'a Cell<Row>,
-    /// The first of the latest departures that a service waits for, or else `time` again.
+    /// When the server is free: `time`, or zeros for a belt.
+    free_since: &'a Cell<Row>,
+    /// The first of the latest departures that a service waits for, or else `free_since` again.
     feeder: &'a Cell<Row>,
     first_exit: Exit<'a>,
     other_exits: Vec<Exit<'a>>,
@@ -183,18 +187,18 @@ impl<'a> Firing<'a> {
         }
     }
 
-    /// Returns the finish of a service that can start no earlier than `time`.
+    /// Takes the tokens for a service, and returns its finish.
     #[inline(always)]
     fn serve<S: Simd>(
         &self,
         simd: S,
-        time: Vector<S>,
         draws: &[i32],
         word: i32,
         mark: i32,
         end: &Cell<Row>,
     ) -> Vector<S> {
-        let start = self.before.wait(simd, time.max(load(simd, self.feeder)));
+        let start =
+            self.before.wait(simd, load(simd, self.free_since).max(load(simd, self.feeder)));
         if let Some(starts) = &self.starts {
             starts.push(start.row());
         }
@@ -331,6 +335,7 @@ struct Group<'a> {
     history: &'a [Cell<Row>],
     /// Where an exit writes if no ring keeps its departures.
     spare: &'a Cell<Row>,
+    zeros: &'a Cell<Row>,
     /// The number of replications that lie side by side in the window.
     width: usize,
     /// The mask of a word's ticks.
@@ -344,7 +349,8 @@ impl<'a> Group<'a> {
 
     /// `previous` is the latest departure of the transition before it in the cycle.
     fn firing(self, transition: &Transition, previous: Option<Word>) -> Firing<'a> {
-        let Transition { time, draws, before, starts, pending, ways, arrears } = transition;
+        let Transition { time, is_belt, draws, before, starts, pending, ways, arrears } =
+            transition;
         let cursors = draws.map(|(_, cursor)| self.word(cursor));
         let durations = match cursors.map(|cursors| (cursors, cursors.get())) {
             Some((_, row)) if self.width == CACHE_LINE => Durations::SideBySide(row.leading()),
@@ -352,7 +358,9 @@ impl<'a> Group<'a> {
             _ => Durations::Same,
         };
         let follows = before.direct == previous.as_slice() && before.lagged.is_empty();
-        let (feeder, others) = before.direct.split_first().unwrap_or((time, &[]));
+        let free_since = if *is_belt { self.zeros } else { self.word(*time) };
+        let feeder = before.direct.first().map_or(free_since, |&feeder| self.word(feeder));
+        let others = before.direct.get(1..).unwrap_or_default();
         let before = self.waits(others, &before.lagged);
         let is_usual = cursors.is_some()
             && follows
@@ -366,7 +374,8 @@ impl<'a> Group<'a> {
             usual_words: if is_usual { self.mark as u32 } else { 0 },
             is_arrival: arrears.is_some(),
             time: self.word(*time),
-            feeder: self.word(*feeder),
+            free_since,
+            feeder,
             first_exit: self.exit(&ways[0], *time),
             other_exits: ways[1..].iter().map(|way| self.exit(way, *time)).collect(),
             before,

@@ -10,19 +10,20 @@ use super::passes::{self, Round, add};
 use crate::engine::packed::ledgers::{FIRST_CODE, KEY, QUEUE, Seat, TAG};
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{MoveTables, Offset, Others};
-use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring};
+use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring, StepTables};
 use crate::engine::packed::{LANES, Row};
 use crate::input::draw::{Draw, DrawFormat, LAST};
 
 /// A group's words, ledgers, history and draws, and the tables that it follows.
 pub(super) struct Stepper<'a> {
-    tables: &'a MoveTables,
-    words: &'a mut [i32],
+    pub steps: &'a StepTables,
+    pub tables: &'a MoveTables,
+    pub words: &'a mut [i32],
     /// Each lane's ledgers in turn.
-    ledgers: &'a mut [i32],
-    history: &'a mut [Row],
-    draws: &'a [i32],
-    format: DrawFormat,
+    pub ledgers: &'a mut [i32],
+    pub history: &'a mut [Row],
+    pub draws: &'a [i32],
+    pub format: DrawFormat,
 }
 
 impl<'a> Stepper<'a> {
@@ -38,6 +39,7 @@ impl<'a> Stepper<'a> {
         let tables = &kernel.moves;
         assert!(rows.len() == tables.words && ledgers.len() == LANES * tables.ledgers.len);
         Self {
+            steps: &kernel.steps,
             tables,
             words: bytemuck::cast_slice_mut(rows),
             ledgers,
@@ -48,7 +50,7 @@ impl<'a> Stepper<'a> {
     }
 
     #[inline(always)]
-    fn word(&mut self, word: impl Into<Offset>, lane: usize) -> &mut i32 {
+    pub fn word(&mut self, word: impl Into<Offset>, lane: usize) -> &mut i32 {
         &mut self.words[word.into().index(lane)]
     }
 
@@ -77,6 +79,9 @@ impl<'a> Stepper<'a> {
             self.take_rare_draw(ledger as usize, cursor as usize);
             starts = rest;
         }
+        if !self.tables.triggers.is_empty() {
+            self.amend_all(&round.starts[..count]);
+        }
     }
 
     /// Completes the start at which `passes::start` stopped.
@@ -102,7 +107,22 @@ impl<'a> Stepper<'a> {
     pub fn serve(&mut self, station: usize, lanes: impl Iterator<Item = usize>, addresses: &Row) {
         for lane in lanes {
             let draw = self.draws[addresses.0[lane % LANES] as usize];
-            self.begin(self.tables.seat(station, lane), draw);
+            let seat = self.tables.seat(station, lane);
+            let key = seat.key;
+            self.begin(seat, draw);
+            if !self.tables.triggers.is_empty() && self.is_triggered(key) {
+                self.amend(key);
+            }
+        }
+    }
+
+    /// Appends an entry to a ring, and pauses the lane if that is then full.
+    #[inline(always)]
+    fn push(&mut self, Ring { head, tail, base, mask, .. }: Ring, lane: usize, entry: i32) {
+        let tail = add(self.word(tail, lane), 1);
+        self.history[(base + (tail & mask)) as usize].0[lane] = entry;
+        if tail.wrapping_sub(*self.word(head, lane)) >= mask {
+            *self.word(PAUSED, lane) = LAST;
         }
     }
 
@@ -111,12 +131,12 @@ impl<'a> Stepper<'a> {
         for &(word, amount) in &others.changes {
             add(self.word(word, lane), amount);
         }
-        if let Some((Ring { head, tail, base, mask, .. }, class)) = others.push {
-            let tail = add(self.word(tail, lane), 1);
-            self.history[(base + (tail & mask)) as usize].0[lane] = class;
-            if tail.wrapping_sub(*self.word(head, lane)) >= mask {
-                *self.word(PAUSED, lane) = LAST;
-            }
+        if let Some((ring, class)) = others.push {
+            self.push(ring, lane, class);
+        }
+        if let Some(ring) = others.boards {
+            let now = self.absolute_time(lane);
+            self.push(ring, lane, now);
         }
         if let Some((cursor, place)) = others.mix {
             let draw = self.draws[add(self.word(cursor, lane), 1) as usize];

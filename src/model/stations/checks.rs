@@ -114,13 +114,26 @@ pub(super) fn check_wip_limit(flow: &Flow, plant: &Stations) -> Result<()> {
     Err(limit.place.error(message).help(help))
 }
 
-/// Checks each list in a `next`, and each `scrap`.
+/// Checks each list in a `next`, each `scrap` and each `travel`.
 pub(super) fn check_routes(flow: &Flow) -> Result<()> {
     let is_closed = flow
         .nodes
         .iter()
         .all(|node| !node.is_entrance() && node.all_destinations().all(|name| name.text != EXIT));
     for node in &flow.nodes {
+        let is_named = || {
+            flow.nodes.iter().flat_map(Node::all_destinations).any(|to| to.text == node.name.text)
+        };
+        if let Some(travel) = &node.travel
+            && (node.is_source || node.arrival.is_none() && !is_named())
+        {
+            let message =
+                format!("no part comes to {} from elsewhere, so none can travel there", node.name);
+            return Err(travel
+                .place
+                .error(message)
+                .help("give \"travel\" to the station at the end of the belt"));
+        }
         for keys in node.all_keys() {
             if let Some(Alternatives::Listed(names)) = &keys.next {
                 check_list(node, names)?;

@@ -1,7 +1,7 @@
 //! Defines `Plan`: where each station goes in the network, and the routes that link them.
 
 use crate::model::counter::Counter;
-use crate::model::flow::Flow;
+use crate::model::flow::{Flow, Node};
 use crate::model::network::{Destination, Route};
 use crate::model::room::Room;
 
@@ -11,6 +11,13 @@ pub(super) fn has_store(flow: &Flow, index: usize) -> bool {
     flow.nodes[index].cards.is_some() && index + 1 < flow.nodes.len()
 }
 
+/// Returns the classes that ride each of a station's belts. An assembly has a belt for each class,
+/// so that its flows do not merge.
+pub(super) fn belts(node: &Node) -> Vec<&[String]> {
+    let classes = node.classes.chunk_by(|_, _| node.assemble.is_empty());
+    classes.filter(|_| node.travel.is_some()).collect()
+}
+
 /// The counters and positions of all stations, which must be known before routes can link them.
 pub(super) struct Plan<'a> {
     pub flow: &'a Flow,
@@ -18,9 +25,19 @@ pub(super) struct Plan<'a> {
     /// The index in the network of each scenario station's machine. A last entry gives the index
     /// after all machines and stores.
     pub positions: Vec<usize>,
+    /// By station and class, the belt that a part boards. Empty at a station with no `travel`.
+    pub boardings: Vec<Vec<Boarding>>,
     pub wip_limit: Option<Counter>,
     /// Whether a service must reserve a place at the next station before it starts.
     pub before_service: bool,
+}
+
+/// Where a part gets on a belt: the belt's index in the network, the part's class there, and the
+/// counter of such parts.
+pub(super) struct Boarding {
+    pub belt: usize,
+    pub class: usize,
+    pub riding: Counter,
 }
 
 impl Plan<'_> {
@@ -68,11 +85,15 @@ impl Plan<'_> {
     pub(super) fn entry(&self, to: usize, class: &str, code: u32, free: Counter) -> Route {
         let class = self.flow.nodes[to].class(class).expect("the flow was traced along this route");
         let queue = &self.rooms[to].queues[class];
+        let (station, class, waiting) = match self.boardings[to].get(class) {
+            Some(&Boarding { belt, class, riding }) => (belt, class, riding),
+            None => (self.positions[to], class, queue.waiting),
+        };
         Route {
             gates: queue.gate.iter().cloned().collect(),
             takes: queue.place.into_iter().collect(),
-            gives: vec![free, queue.waiting],
-            ..Route::new(code, Destination::Queue { station: self.positions[to], class }, free)
+            gives: vec![free, waiting],
+            ..Route::new(code, Destination::Queue { station, class }, free)
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::experiment::options::Options;
 use crate::experiment::runner::Runner;
 use crate::experiment::study::Study;
 use crate::input::clock::Clock;
-use crate::model::network::{Destination, Network, Parts, Route, Start, Station};
+use crate::model::network::{Destination, Network, Parts, Role, Route, Start, Station};
 use crate::model::population::Population;
 use crate::optimize::ranking::Sample;
 use crate::scenario::candidates::Candidates;
@@ -117,7 +117,7 @@ impl Plant<'_, '_> {
     /// Records a service that is over.
     fn observe(&mut self, state: &State, station: usize, slot: usize) {
         let (service, over) = (self.services[station].remove(slot), state.services[station][slot]);
-        if over.finish == NEVER {
+        if over.finish == NEVER || self.network.stations[station].role == Role::Belt {
             return;
         }
         let [start, finish, done] =
@@ -145,6 +145,16 @@ impl Plant<'_, '_> {
                     _ => service.class..service.class + 1,
                 };
                 classes.for_each(|class| population.add(station, class));
+            }
+        }
+        // A part on a belt counts as waiting at the belt's machine.
+        let belts = self.network.stations.iter().zip(&state.services);
+        for (belt, services) in belts.filter(|(station, _)| station.role == Role::Belt) {
+            for (start, route) in belt.starts.iter().zip(&belt.routes) {
+                let Destination::Queue { station, class } = route.to else { continue };
+                let in_front = services.iter().filter(|service| service.code == route.code);
+                population.0[station][class] +=
+                    state.counters[start.takes[0]] + in_front.count() as i32;
             }
         }
         population

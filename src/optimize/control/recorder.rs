@@ -310,7 +310,7 @@ impl<'a> Recorder<'a> {
             .filter(|last_visit| last_visit.is_routed)
             .filter_map(|last_visit| self.departure(last_visit))
         {
-            if let Destination::Queue { station, class } = route.to {
+            if let Destination::Queue { station, class } = self.model.network.past_belt(route) {
                 closing.add(station, class);
             }
         }

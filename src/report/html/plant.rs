@@ -34,7 +34,7 @@ fn rows(network: &Network) -> Vec<usize> {
 
 /// Returns the stations to which station `from` passes its parts or tokens.
 fn onward(network: &Network, from: usize) -> Vec<usize> {
-    let next = |route: &Route| match route.to {
+    let next = |route: &Route| match network.past_belt(route) {
         Destination::Queue { station, .. } if network.stations[station].role == Role::Store => {
             onward(network, station)
         }
