@@ -5,7 +5,7 @@
 ## services. A key is a server's finish time, and a tag is the number that identifies a move.
 ## src/engine/packed/steps.rs defines the words and the tables.
 {% macro taken(tags) %}among(chosen, {{ tags.first }}, {{ tags.len }}){% endmacro -%}
-{% macro can_take(start) %}{% for counter in start.takes %} & ({{ counter }} > 0){% endfor %}{% endmacro -%}
+{% macro can_take(start) %}{% for counter in start.takes %} & ({{ counter }} >= {{ start.batch.size if start.batch else 1 }}){% endfor %}{% endmacro -%}
 {% macro slot(ring, end) %}history[past + ({{ ring.base }} + ({{ end }} & {{ ring.mask }})) * LANES]{% endmacro -%}
 {% macro push(ring, entry) %}            {{ slot(ring, ring.tail) }} = {{ entry }};
             {{ ring.tail }}++;
@@ -131,12 +131,17 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # if not loop.first
         address_{{ s }} = select(address_{{ s }}, {{ start.cursor }}, yes);
         # endif
+        # set size = "select(0, " ~ start.batch.size ~ ", yes)" if start.batch else "i32(yes)"
         # for word in start.takes
-        {{ word }} -= i32(yes);
+        {{ word }} -= {{ size }};
         # endfor
-        # for word in start.gives + [start.cursor]
-        {{ word }} += i32(yes);
+        # for word in start.gives
+        {{ word }} += {{ size }};
         # endfor
+        # if start.batch
+        {{ start.batch.more }} += {{ size }} - i32(yes);
+        # endif
+        {{ start.cursor }} += i32(yes);
         # endfor
         {{ station.free }} -= i32(starts_{{ s }});
         let second_{{ s }} = started > 0;
@@ -165,7 +170,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # endif
         # for key in station.keys
         # set code = station.codes[loop.index0] if station.codes else none
-        yes = {{ taken(station.tags) }}{% if several %} & ((chosen & {{ SLOT_MASK }}) <= {{ loop.index0 }}){% endif %};
+        yes = {{ taken(station.tags) }}{% for tags in station.stays %} & !{{ taken(tags) }}{% endfor %}{% if several %} & ((chosen & {{ SLOT_MASK }}) <= {{ loop.index0 }}){% endif %};
         {{ key }} = select({{ key }}, {{ "IDLE" if loop.last else station.keys[loop.index] }}, yes);
         # if code and not loop.last
         {{ code }} = select({{ code }}, {{ station.codes[loop.index] }}, yes);

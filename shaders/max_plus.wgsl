@@ -40,6 +40,8 @@ fn ticks_of(word: i32, cycle: i32) -> i32 {
 // is the way out. The word is negative if the record ends as the service finishes.
 const TICK_BITS = {{ tick_bits }};
 const TICKS = (1 << TICK_BITS) - 1;
+// In place of a duration: the part has finished with the one before it, in one batch.
+const FOLLOWS = TICKS - 1;
 
 # endif
 // The max-plus recursion (Xie, 1994). Each pass is one cycle through the transitions.
@@ -69,13 +71,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
 {{ wait(transition.before) }}{{ record(transition.starts) }}
         {%- if transition.draws %}            time += word{% if has_timetable %} & TICKS{% endif %};
 {% endif %}
+        {%- if transition.has_batches %}            time = select(time, {{ transition.time }}, (word & TICKS) == FOLLOWS);
+{% endif %}
         {%- if is_finite %}            end = select(end, min(end, time), word < 0);
             time += i32(word < 0);
 {% endif %}            seen |= {% if transition.arrears %}max(time, 0){% else %}time{% endif %};
         # for pending in transition.pending
             { let later = max(time, {{ pending }}); time = min(time, {{ pending }}); {{ pending }} = later; }
         # endfor
-        # if transition.pending or transition.ways | length > 1
+        # if transition.pending or transition.has_batches or transition.ways | length > 1
             # for way in transition.ways
             if (word & 0x7fffffff) >> TICK_BITS == {{ loop.index0 }} {
 {{ depart(transition, way) }}            }

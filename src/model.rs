@@ -143,13 +143,15 @@ impl Model {
     }
 }
 
-/// Whether stations might wait for each other in a cycle. They cannot if there is no assembly and
-/// every route leads to a later station in the list.
+/// Whether stations might wait for each other in a cycle. They cannot if there is no assembly, no batch
+/// that needs room to start, and every route leads to a later station in the list.
 fn can_wait_in_a_circle(network: &Network) -> bool {
     network.stations.iter().enumerate().any(|(from, station)| {
+        let is_room = |&counter: &Counter| network.counters[counter] == CounterKind::Space;
         let leads_back = |to| matches!(to, Destination::Queue { station: to, .. } if to <= from);
-        station.starts.iter().any(|start| start.parts == Parts::Joined)
-            || station.role != Role::Arrivals
-                && station.routes.iter().any(|route| leads_back(network.past_belt(route)))
+        station.starts.iter().any(|start| {
+            start.parts == Parts::Joined || start.batch.is_some() && start.takes.iter().any(is_room)
+        }) || station.role != Role::Arrivals
+            && station.routes.iter().any(|route| leads_back(network.past_belt(route)))
     })
 }

@@ -227,7 +227,7 @@ impl<'a> UntimedModel<'a> {
                     (station.waiting_places.iter().map(|place| waiting(&place.waiting)).sum(), "at")
                 }
             };
-            let parts = serving + waiting;
+            let parts = serving + waiting + station.batch().map_or(0, |batch| state[batch.more]);
             (parts > 0 && station.role != Role::Arrivals)
                 .then(|| format!("{parts} {place} {}", station.name))
         };
@@ -258,31 +258,24 @@ impl<'a> UntimedModel<'a> {
     /// Otherwise any part that has room can move. Lost arrivals are left out, as they change
     /// nothing.
     fn moves(&self, state: &[i32]) -> Vec<(usize, Vec<i32>)> {
-        let changed = |takes: &[usize], gives: &[usize], [from, to]: [Option<usize>; 2]| {
-            let mut next = state.to_vec();
-            takes.iter().chain(&from).for_each(|&counter| next[counter] -= 1);
-            gives.iter().chain(&to).for_each(|&counter| next[counter] += 1);
-            next
-        };
         let mut moves = Vec::new();
         for (index, (station, &servers)) in
             self.model.network.stations.iter().zip(&self.servers).enumerate()
         {
             let mut starts = Vec::new();
-            for start in station.starts.iter().filter(|start| {
-                start.takes.iter().chain([&station.free]).all(|&counter| state[counter] > 0)
-            }) {
+            for start in station
+                .starts
+                .iter()
+                .filter(|start| state[station.free] > 0 && start.is_possible(state))
+            {
                 let choices =
                     self.model.streams[start.stream].phases.iter().flat_map(|phase| &phase.choice);
                 for &(code, _) in choices.filter(|(_, probability)| *probability > 0.0) {
-                    starts.push((
-                        2 * index,
-                        changed(
-                            &start.takes,
-                            &start.gives,
-                            [Some(station.free), Some(servers + code as usize)],
-                        ),
-                    ));
+                    let mut next = state.to_vec();
+                    start.apply(&mut next);
+                    next[station.free] -= 1;
+                    next[servers + code as usize] += 1;
+                    starts.push((2 * index, next));
                 }
             }
             if !starts.is_empty() {
@@ -292,12 +285,12 @@ impl<'a> UntimedModel<'a> {
                 let mut routes = station.routes.iter().filter(|route| route.code == code);
                 let route = routes.find(|route| route.is_open(state));
                 let route = route.filter(|route| !matches!(route.to, Destination::Lost { .. }));
-                moves.extend(route.map(|route| {
-                    (
-                        2 * index + 1,
-                        changed(&route.takes, &route.gives, [Some(servers + code as usize), None]),
-                    )
-                }));
+                let Some(route) = route else { continue };
+                let mut next = state.to_vec();
+                route.takes.iter().for_each(|&counter| next[counter] -= 1);
+                route.gives.iter().for_each(|&counter| next[counter] += 1);
+                next[servers + code as usize] -= i32::from(!route.stays);
+                moves.push((2 * index + 1, next));
             }
         }
         moves

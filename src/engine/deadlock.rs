@@ -135,10 +135,14 @@ impl<'a> DeadlockAnalysis<'a> {
         changed
     }
 
-    /// Returns a counter that the start needs, and that is empty and can never rise.
+    /// Returns a counter that the start needs, and that is too low and can never rise.
     fn starving_counter(&self, station: &Station, start: &Start) -> Option<Counter> {
-        let mut needs = start.takes.iter().copied().chain([station.free]);
-        needs.find(|&counter| self.state.counters[counter] <= 0 && !self.can_rise[counter])
+        let (counters, size) = (&self.state.counters, start.size(&self.state.counters));
+        let mut needs =
+            start.takes.iter().map(|&counter| (counter, size)).chain([(station.free, 1)]);
+        needs
+            .find(|&(counter, least)| counters[counter] < least && !self.can_rise[counter])
+            .map(|need| need.0)
     }
 
     /// Returns a gate of the route that can never open.

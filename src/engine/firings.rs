@@ -30,9 +30,13 @@ pub(super) struct Firings<'a> {
     pub mix: Option<StreamReader<'a>>,
     /// How many more firings yield no departure.
     pub pending: usize,
+    /// The number of parts that it serves together.
+    batch: usize,
+    /// How many more firings come before the next batch is served, and where their parts go.
+    followers: (usize, Onward),
     /// Whether any of its durations has been 0.
     pub has_zero: bool,
-    /// For each route code, its short cut. Empty unless the transition has one variant and no mix.
+    /// For each route code, its short cut. Empty unless the transition has one variant, no mix and no batches.
     passages: Vec<Option<Passage>>,
     /// How many routes have been made up, past the end of the record.
     made_up: u64,
@@ -42,7 +46,8 @@ pub(super) struct Firings<'a> {
 /// What the draws say of a transition's next service.
 #[derive(Clone, Copy)]
 pub(super) struct Service {
-    reader: usize,
+    /// The reader of its draw, or `None` if the part only follows its batch.
+    reader: Option<usize>,
     pub onward: Onward,
     has_duration: bool,
     ends: bool,
@@ -90,15 +95,20 @@ impl<'a> Firings<'a> {
             }
         };
         let words = first_words[index]..first_words[index + 1];
-        let routes =
-            transition.routes.iter().filter(|_| words.len() == 1 && transition.mix.is_none());
+        let batch = recursion.batches[index];
+        let routes = transition
+            .routes
+            .iter()
+            .filter(|_| words.len() == 1 && transition.mix.is_none() && batch == 1);
         Self {
             transition,
             passages: routes.map(|onward| onward.map(passage)).collect(),
             words,
             readers: transition.streams.iter().copied().map(reader).collect(),
             mix: transition.mix.map(reader),
-            pending: recursion.servers[index] - 1,
+            pending: recursion.held(index),
+            batch,
+            followers: (batch - 1, Onward { way: 0, queue: None }),
             has_zero: false,
             made_up: 0,
             format,
@@ -143,6 +153,9 @@ impl<'a> Firings<'a> {
     /// Looks at the draws for the next service, to a part that came as `class`.
     #[inline(always)]
     pub fn next_service(&mut self, class: usize) -> Result<Service> {
+        if let (1.., onward) = self.followers {
+            return Ok(Service { reader: None, onward, has_duration: true, ends: false });
+        }
         let class = match &mut self.mix {
             Some(mix) => {
                 let draw = self.format.unpack(mix.peek()?);
@@ -153,7 +166,7 @@ impl<'a> Firings<'a> {
         // An assembly serves all its classes from one stream.
         let reader = class.unwrap_or(0).min(self.readers.len() - 1);
         let draw = self.format.unpack(self.readers[reader].peek()?);
-        let has_duration = class.and(draw.ticks).is_some();
+        let (reader, has_duration) = (Some(reader), class.and(draw.ticks).is_some());
         Ok(match self.transition.routes[draw.code as usize] {
             Some(onward) if has_duration => Service { reader, onward, has_duration, ends: false },
             _ => Service { reader, onward: self.made_up_route(), has_duration, ends: true },
@@ -173,14 +186,20 @@ impl<'a> Firings<'a> {
             *word = draw & mask | flags;
             self.has_zero |= *word == code;
         };
-        match self.readers[service.reader].take() {
-            [draw] => write((&mut cycle[self.words.start], draw)),
-            draws => cycle[self.words.clone()].iter_mut().zip(draws).for_each(write),
+        if let Some(reader) = service.reader {
+            match self.readers[reader].take() {
+                [draw] => write((&mut cycle[self.words.start], draw)),
+                draws => cycle[self.words.clone()].iter_mut().zip(draws).for_each(write),
+            }
+            if let Some(mix) = &mut self.mix {
+                mix.skip();
+            }
+            work.steps += u32::from(transition.role == Role::Machine);
+            self.followers = (self.batch - 1, service.onward);
+        } else {
+            cycle[self.words.clone()].fill(self.format.follows() | code);
+            self.followers.0 -= 1;
         }
-        if let Some(mix) = &mut self.mix {
-            mix.skip();
-        }
-        work.steps += u32::from(transition.role == Role::Machine);
         if !departs {
             self.pending -= 1;
             return None;

@@ -7,7 +7,7 @@
 use super::packed::LANES;
 use super::recursion::Recursion;
 use super::{Job, Kernel};
-use crate::model::flow_graph::FlowGraph;
+use crate::model::flow_graph::{FlowGraph, Transition};
 use crate::model::network::Role;
 use crate::model::obstacle::Obstacle;
 
@@ -95,6 +95,12 @@ impl Job<'_> {
         let mut streams = model.streams.iter().filter(|_| !input.is_logged());
         if let Some(stream) = streams.find(|s| s.can_break_off() && !s.variables().is_empty()) {
             return Err(Obstacle::BrokenOff(stream.station));
+        }
+        let makes_batches = |each: &Transition| each.is_source && each.batch.is_some();
+        if let Some(source) = graph.transitions.iter().position(makes_batches)
+            && self.measures_occupancy
+        {
+            return Err(Obstacle::BatchSource(source));
         }
         let ways = || graph.transitions.iter().flat_map(|transition| &transition.ways);
         if self.measures_flows

@@ -9,6 +9,10 @@
 //! since no later service can start before it. So the first `c - 1` firings yield no departure, and
 //! the stations downstream run that many parts behind.
 //!
+//! A batch of `c` likewise makes its station run `c - 1` parts behind. The firing that takes the
+//! batch's last part serves it, and yields its first departure. The next `c - 1` firings take parts
+//! for the next batch without waiting for them, and yield the departures that *follow*.
+//!
 //! An arc's *lag* is its initial number of tokens, and differs between candidates. Its *lead* is
 //! the most by which the tokens given may be ahead of the tokens taken. The two together bound how
 //! many past departures a lane must keep.
@@ -23,12 +27,17 @@ use crate::model::obstacle::Obstacle;
 /// The most past departures that a lane may have to remember.
 pub(super) const MAX_HISTORY: usize = 32_768;
 
+/// The most parts that parallel servers and batches may hold back. More would make `is_live` slow.
+const MAX_HELD: usize = 4_096;
+
 /// The max-plus recursion for candidates that share a firing order and their numbers of servers.
 pub(in crate::engine) struct Recursion<'a> {
     pub graph: &'a FlowGraph,
     pub order: Vec<usize>,
     /// Each transition's number of servers.
     pub servers: Vec<usize>,
+    /// The number of parts that each transition serves together.
+    pub batches: Vec<usize>,
     /// The counters that shape the timetable, with the initial value that all candidates share.
     pub fixed: Vec<(Counter, i32)>,
     /// For each arc, whether it comes from a transition that is earlier in the cycle.
@@ -64,13 +73,15 @@ impl<'a> Recursion<'a> {
         let stations = &job.model.network.stations;
         let servers: Vec<usize> =
             stations.iter().map(|station| counters[station.free] as usize).collect();
+        let batches: Vec<usize> =
+            stations.iter().map(|station| station.starts[0].size(counters) as usize).collect();
         let parallel = stations.iter().filter(|station| station.servers > 1);
         let classes = graph.arcs.iter().filter(|arc| arc.counters.len() > 1);
         let fixed = parallel.map(|s| s.free).chain(classes.flat_map(|arc| arc.counters.clone()));
         let kinds = &job.model.network.counters;
         let fixed = fixed.chain((0..kinds.len()).filter(|&at| kinds[at] == CounterKind::Setting));
         let has_timetable = job.input.record_length.is_some()
-            || servers.iter().any(|&servers| servers > 1)
+            || servers.iter().chain(&batches).any(|&parts| parts > 1)
             || stations.iter().any(|station| station.codes() > 1);
         let counted = graph.transitions.iter().flat_map(|t| &t.ways).filter(|way| way.is_counted);
         let has_journal = has_timetable || job.measures_occupancy || counted.count() > 1;
@@ -88,6 +99,7 @@ impl<'a> Recursion<'a> {
             forward: graph.arcs.iter().map(|arc| place(arc.from) < place(arc.to)).collect(),
             order,
             servers,
+            batches,
             fixed: fixed.map(|counter| (counter, counters[counter])).collect(),
             lags: Vec::new(),
             slack: 0,
@@ -142,14 +154,15 @@ impl<'a> Recursion<'a> {
             _ => is_machine(from),
         };
         let only_follows = |index| {
-            may_idle && servers[index] == 1 && queues(index).any(|arc| is_from_machine(arc.from))
+            may_idle && self.held(index) == 0 && queues(index).any(|arc| is_from_machine(arc.from))
         };
         let anchors = (0..servers.len()).filter(|&index| is_machine(index) && !only_follows(index));
         (self.anchors, self.is_tree) = (anchors.collect(), is_tree);
         self.slack = if has_initial_parts { self.pending() as i32 } else { 0 };
         self.lags = lags;
         let rings = (0..self.lags.len()).filter(|&arc| !self.is_direct(arc));
-        if rings.map(|arc| self.ring(arc)).sum::<usize>() > MAX_HISTORY {
+        if rings.map(|arc| self.ring(arc)).sum::<usize>() > MAX_HISTORY || self.pending() > MAX_HELD
+        {
             return Err(Obstacle::TooMuchRoom);
         }
         if self.pending() > 0 && !self.is_live() {
@@ -158,13 +171,18 @@ impl<'a> Recursion<'a> {
         Ok(())
     }
 
-    /// Returns the number of pending finishes, over all stations.
+    /// Returns the number of a transition's first firings that yield no departure.
+    pub fn held(&self, transition: usize) -> usize {
+        self.servers[transition] * self.batches[transition] - 1
+    }
+
+    /// Returns the number of parts that are held back, over all stations.
     fn pending(&self) -> usize {
-        self.servers.iter().map(|servers| servers - 1).sum()
+        (0..self.servers.len()).map(|transition| self.held(transition)).sum()
     }
 
     /// Whether every transition gets past its pending finishes and yields a departure. It cannot
-    /// if a loop holds fewer tokens than its parallel servers keep pending.
+    /// if a loop holds fewer tokens than its parallel servers and batches hold back.
     fn is_live(&self) -> bool {
         let (arcs, enough) = (&self.graph.arcs, self.pending() + 1);
         let mut fired = vec![0; self.servers.len()];
@@ -174,7 +192,7 @@ impl<'a> Recursion<'a> {
             for &index in &self.order {
                 let transition = &self.graph.transitions[index];
                 let (mut takes, mut gives) = (transition.before.clone(), Vec::new());
-                if fired[index] + 1 >= self.servers[index] {
+                if fired[index] >= self.held(index) {
                     takes.extend(transition.ways.iter().flat_map(|way| &way.after));
                     gives.extend((0..arcs.len()).filter(|&arc| arcs[arc].from == index));
                 }
@@ -189,7 +207,7 @@ impl<'a> Recursion<'a> {
                 }
             }
         }
-        fired.iter().zip(&self.servers).all(|(fired, servers)| fired >= servers)
+        (0..fired.len()).all(|index| fired[index] > self.held(index))
     }
 
     /// Returns the probe of a transition's departures by one way or, with no way, of its starts.

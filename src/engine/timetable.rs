@@ -5,7 +5,8 @@
 //! its tokens, and would not get further ahead of any arc than the arc's lead. Classes and routes
 //! are settled here, so a kernel sees only one word for each transition and cycle:
 //!
-//! - The ticks are the duration, or the mark if the transition does not fire.
+//! - The ticks are the duration, or the mark if the transition does not fire, or one less if
+//!   the departure only follows its batch.
 //! - The code is the way out. One past the last way means that the firing yields no departure.
 //! - The sign bit, `ENDS`, says that the record ends as this service finishes.
 //!

@@ -45,7 +45,12 @@ impl DrawFormat {
     }
 
     pub fn longest(self) -> i32 {
-        MAX_TICKS.min(self.mark() - 1)
+        MAX_TICKS.min(self.follows() - 1)
+    }
+
+    /// Returns the value of the ticks that a timetable gives to a part that only follows its batch.
+    pub fn follows(self) -> i32 {
+        self.mark() - 1
     }
 
     /// Shifts a route code to its place in a word.

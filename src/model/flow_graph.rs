@@ -12,13 +12,14 @@
 //!
 //! A belt is a transition that does not wait for its own last departure.
 //!
-//! Three things go beyond an event graph, and still leave the order of parts the same in every
+//! Four things go beyond an event graph, and still leave the order of parts the same in every
 //! candidate:
 //!
 //! - A single server may have several *ways* out, such as onward and scrap.
 //! - A single first-come server may have several classes. Their queues are then one arc.
 //! - A station with one class and one way out may have several servers. Its parts overtake each
 //!   other, but nothing downstream can tell them apart.
+//! - A single server may serve batches. It still fires once for each part.
 //!
 //! Anything else is an `Obstacle`.
 
@@ -41,6 +42,8 @@ pub(crate) struct Transition {
     pub mix: Option<usize>,
     /// Whether a start adds a part to the work in process.
     pub is_source: bool,
+    /// The counter that holds the size of its batches.
+    pub batch: Option<Counter>,
     /// The arcs that a service waits for.
     pub before: Vec<usize>,
     pub ways: Vec<Way>,
@@ -219,11 +222,11 @@ fn check_station(network: &Network, index: usize) -> Result<(), Obstacle> {
     if has_classes && station.servers > 1 {
         return Err(Obstacle::ServersWithClasses(index));
     }
-    let has_list = station.routes.windows(2).any(|pair| pair[0].code == pair[1].code);
+    let has_list = station.last_routes().count() > station.codes() as usize;
     if has_list && station.role == Role::Machine {
         return Err(Obstacle::FirstFree(index));
     }
-    for route in &station.routes {
+    for route in station.last_routes() {
         let (Destination::Queue { station: to, .. } | Destination::Lost { station: to, .. }) =
             route.to
         else {
@@ -283,7 +286,7 @@ impl<'a> Builder<'a> {
             });
         }
         let mut routes = vec![None; station.codes() as usize];
-        for route in &station.routes {
+        for route in station.last_routes() {
             let queue = match route.to {
                 Destination::Queue { station, class } => Some((station, class)),
                 _ => None,
@@ -299,6 +302,7 @@ impl<'a> Builder<'a> {
                 _ => None,
             },
             is_source: station.starts[0].parts == Parts::New,
+            batch: station.batch().map(|batch| batch.size),
             before,
             ways,
             routes,
@@ -308,7 +312,7 @@ impl<'a> Builder<'a> {
     /// Returns the first route of each way out of a station.
     fn ways(&self, station: &'a Station) -> Vec<&'a Route> {
         let mut firsts: Vec<&Route> = Vec::new();
-        for route in &station.routes {
+        for route in station.last_routes() {
             let is_known = firsts.iter().any(|first| self.is_same_way(first, route));
             if !is_known && !matches!(route.to, Destination::Unknown { .. }) {
                 firsts.push(route);

@@ -116,8 +116,17 @@ pub(crate) struct Start {
     /// The class that is served.
     pub class: usize,
     pub parts: Parts,
+    pub batch: Option<Batch>,
     /// How many such services are under way at time 0.
     pub under_way: usize,
+}
+
+/// What makes a start serve several parts together. It then takes and gives `size` of each counter.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub(crate) struct Batch<C = Counter> {
+    pub size: C,
+    /// The parts on the server, besides the one that leaves next.
+    pub more: C,
 }
 
 /// Where a start finds the part that it works on.
@@ -147,13 +156,15 @@ pub(crate) struct Route {
     pub gates: Vec<Gate>,
     pub takes: Vec<Counter>,
     /// In a network of stations, these include the station's `free`, unless the destination is
-    /// `Unknown`.
+    /// `Unknown` or the service `stays`.
     pub gives: Vec<Counter>,
     pub to: Destination,
     /// Whether the move counts as one part of the output.
     pub counted: bool,
     /// What the move adds to the work in process.
     pub inside: i32,
+    /// Whether more of a batch follows this part, so that the service stays on its server.
+    pub stays: bool,
 }
 
 /// A condition on counters that must hold before a part can take a route.
@@ -289,13 +300,35 @@ impl Start {
     pub fn queued(waiting: Counter, stream: usize, class: usize) -> Self {
         Self { takes: vec![waiting], stream, class, parts: Parts::Queued, ..Self::default() }
     }
+
+    /// Returns the number of parts that it serves together.
+    #[inline(always)]
+    pub fn size(&self, counters: &[i32]) -> i32 {
+        self.batch.map_or(1, |batch| counters[batch.size])
+    }
+
+    /// Whether it has all that it takes, apart from a server.
+    #[inline(always)]
+    pub fn is_possible(&self, counters: &[i32]) -> bool {
+        let size = self.size(counters);
+        self.takes.iter().all(|&counter| counters[counter] >= size)
+    }
+
+    /// Changes the counters, apart from that of the idle servers.
+    #[inline(always)]
+    pub fn apply(&self, counters: &mut [i32]) {
+        let size = self.size(counters);
+        self.takes.iter().for_each(|&counter| counters[counter] -= size);
+        self.gives.iter().for_each(|&counter| counters[counter] += size);
+        self.batch.inspect(|batch| counters[batch.more] = size - 1);
+    }
 }
 
 impl Route {
     /// A route with no gate that only frees its server.
     pub fn new(code: u32, to: Destination, free: Counter) -> Self {
         let (gates, takes) = (Vec::new(), Vec::new());
-        Self { code, gates, takes, gives: vec![free], to, counted: false, inside: 0 }
+        Self { code, gates, takes, gives: vec![free], to, counted: false, inside: 0, stays: false }
     }
 
     pub fn is_open(&self, counters: &[i32]) -> bool {
@@ -319,6 +352,15 @@ impl Station {
             buffers: Vec::new(),
             waiting_places: Vec::new(),
         }
+    }
+
+    pub fn batch(&self) -> Option<Batch> {
+        self.starts[0].batch
+    }
+
+    /// Returns the routes that free a server. Each stands for its twin that `stays`, if it has one.
+    pub fn last_routes(&self) -> impl Iterator<Item = &Route> + Clone {
+        self.routes.iter().filter(|route| !route.stays)
     }
 
     /// Whether each class has a stream of durations of its own.

@@ -25,6 +25,8 @@ pub(crate) enum Obstacle {
     BrokenOff(usize),
     /// The station takes no time, and nothing holds it back.
     Unbounded(usize),
+    /// A source makes batches, and the parts inside are measured.
+    BatchSource(usize),
     /// Exits are measured, and can happen in the same tick as a blocked part is counted.
     CountsUpstream,
     /// A net or an automaton that is not a strongly connected event graph.
@@ -72,6 +74,7 @@ impl Obstacle {
             Self::Unbounded(at) => {
                 format!("{} takes no time, and feeds an unlimited \"buffer\"", name(at))
             }
+            Self::BatchSource(at) => format!("the source {} has a \"batch\", and wip or lead_time is measured", name(at)),
             Self::CountsUpstream => {
                 "\"count\" names a station before the exit, and lead_time or loss is measured"
                     .into()
@@ -84,9 +87,9 @@ impl Obstacle {
             Self::TooFewTokens => {
                 "a loop has too few tokens, \"cards\", \"initial\" parts or free places".into()
             }
-            Self::TooMuchRoom => "the \"buffer\" sizes, cards or tokens are too many".into(),
+            Self::TooMuchRoom => "the \"buffer\" and \"batch\" sizes, cards or tokens are too many".into(),
             Self::TooManyGroups => {
-                "the candidates differ in too many ways in \"servers\" or \"initial\"".into()
+                "the candidates differ in too many ways in \"servers\", \"batch\", \"lot\" or \"initial\"".into()
             }
         }
     }

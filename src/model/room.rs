@@ -15,17 +15,19 @@
 use super::builder::Builder;
 use super::counter::{Counter, CounterKind};
 use super::flow::Node;
-use super::network::{self, Gate};
+use super::network::{self, Batch, Gate};
 use crate::error::{Error, Result, quoted};
 use crate::scenario::expression::{Expression, Operator};
 use crate::scenario::station::Buffer;
 
 const MAX_SERVERS: u32 = 256;
+const MAX_BATCH: u32 = 1_000_000;
 
 /// The counters of one station. `queues` has one entry for each class, or none at a source.
 pub(super) struct Room {
     pub free: Counter,
     pub servers: usize,
+    pub batch: Option<Batch>,
     pub queues: Vec<Queue>,
     /// The counters that every departure gives one back to.
     pub vacated: Vec<Counter>,
@@ -67,7 +69,14 @@ impl Room {
             Some(formula) => builder.count_within(formula, "servers", 1, MAX_SERVERS)?,
             None => Expression::ONE,
         };
+        let size =
+            node.batch.as_ref().map(|size| builder.count_within(size, "batch", 1, MAX_BATCH));
+        let size = size.transpose()?;
         let parts = initial_parts(builder, node, &servers)?;
+        let batch = size.clone().map(|size| Batch {
+            size: builder.counter(CounterKind::Setting, size),
+            more: builder.counter(CounterKind::Tokens, Expression::ZERO),
+        });
         let free = builder.counter(CounterKind::Free, servers.clone());
         let mut queues = Vec::new();
         if !node.is_source {
@@ -80,8 +89,14 @@ impl Room {
             }
         }
         let initial = parts.iter().cloned().fold(Expression::ZERO, |sum, parts| sum + parts);
-        let mut room =
-            Self { free, servers: builder.most(&servers), queues, vacated: Vec::new(), initial };
+        let mut room = Self {
+            free,
+            servers: builder.most(&servers),
+            batch,
+            queues,
+            vacated: Vec::new(),
+            initial,
+        };
         let own_buffer = node.has_own_buffers();
         if let Some(cards) = &node.cards {
             if own_buffer {
@@ -99,7 +114,7 @@ impl Room {
                 .error(message)
                 .help("give each class a buffer, or none of them"));
         } else if !node.is_source {
-            room.add_buffers(builder, node, &servers, &parts)?;
+            room.add_buffers(builder, node, &size.unwrap_or(servers), &parts)?;
         }
         Ok(room)
     }
@@ -113,6 +128,7 @@ impl Room {
         queues.chunk_by(|_, _| !node.has_own_buffers()).map(buffer).collect()
     }
 
+    /// `servers` is the number of parts that can be in service at once.
     fn add_buffers(
         &mut self,
         builder: &mut Builder<'_>,
@@ -226,9 +242,11 @@ fn initial_parts(
             .as_ref()
             .map_or(Ok(Expression::ZERO), |parts| builder.count(parts, "initial"))?;
         let help = "give an \"initial\" beside them that counts the parts in service too; where \"initial\" is by class, write class.NAME.remaining";
-        builder.require_room(&(parts - under_way.clone()), || {
-            too_many("initial parts beside them", help)
-        })?;
+        let size = node.batch.as_ref().map_or(Expression::ONE, |size| size.expression.clone());
+        builder
+            .require_room(&(parts - under_way.clone().join(Operator::Multiply, size)), || {
+                too_many("initial parts beside them", help)
+            })?;
         idle = idle - under_way;
     }
     builder.require_room(&idle, || too_many("servers", "add servers"))?;

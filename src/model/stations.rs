@@ -13,7 +13,8 @@ mod plan;
 mod streams;
 
 use self::checks::{
-    check_availabilities, check_keys, check_line_keys, check_lots, check_routes, check_wip_limit,
+    check_availabilities, check_batch, check_keys, check_line_keys, check_lots, check_routes,
+    check_wip_limit,
 };
 use self::plan::{Plan, belts, has_store};
 use super::builder::Builder;
@@ -35,6 +36,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
         check_keys(node, index, builder.warnings)?;
         check_availabilities(builder, node)?;
         check_lots(node, builder.warnings)?;
+        check_batch(builder, node)?;
         rooms.push(Room::build(builder, node)?);
         positions.push(positions[index] + 1 + usize::from(has_store(&flow, index)));
     }

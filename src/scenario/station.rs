@@ -4,7 +4,7 @@ mod breakdown;
 
 pub(crate) use self::breakdown::FailureMode;
 use super::duration::Duration;
-use super::expression::Formula;
+use super::expression::{Expression, Formula};
 use super::family::Family;
 use super::limits::MAX_PARTS;
 use super::node::{Name, Node, Table, Value};
@@ -29,6 +29,8 @@ pub(crate) struct Station {
     pub assemble: Vec<Name>,
     /// A constant duration.
     pub travel: Option<Duration>,
+    /// `None` also for a constant 1.
+    pub batch: Option<Formula>,
 }
 
 /// The keys that can be given for a whole station, or for one class of part at that station.
@@ -107,6 +109,7 @@ impl Station {
             "scrap",
             "lot",
             "travel",
+            "batch",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -137,6 +140,9 @@ impl Station {
             schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
             assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
             travel: table.optional("travel", |node| travel(node, scope))?,
+            batch: table
+                .optional("batch", formula)?
+                .filter(|size| size.expression != Expression::ONE),
         };
         if let Some(Value::Table(entries)) = table.get("initial").map(|node| &node.value) {
             for entry in entries {

@@ -88,7 +88,7 @@ struct Tracer<'a> {
     parts: u64,
     /// By station and class.
     queues: Vec<Vec<Queue>>,
-    /// By station, the row numbers of each service under way. An assembly has a row for each part.
+    /// By station, the row numbers of each service under way. An assembly or a batch has a row for each part.
     servers: Vec<Vec<Range<u64>>>,
     /// A part that has kept its server for another service.
     again: Option<u64>,
@@ -152,7 +152,8 @@ impl Observer for Tracer<'_> {
             (_, Parts::Joined) => 0..station.classes.len(),
             _ => start.class..start.class + 1,
         };
-        for class in classes {
+        let size = start.size(&state.counters) as usize;
+        for class in classes.flat_map(|class| std::iter::repeat_n(class, size)) {
             let found = match start.parts {
                 Parts::Queued | Parts::Joined => self.queues[index][class].next(),
                 Parts::Again => self.again.take().map(|part| (part, state.now)),
@@ -179,6 +180,12 @@ impl Observer for Tracer<'_> {
             return Ok(());
         }
         let (rows, now) = (self.servers[index].remove(slot), state.now);
+        let rows = if route.stays {
+            self.servers[index].push(rows.start + 1..rows.end);
+            rows.start..rows.start + 1
+        } else {
+            rows
+        };
         let part = if rows.is_empty() { self.new_part() } else { self.row(rows.start).part };
         let next = match self.network.past_belt(route) {
             Destination::Queue { station, class }

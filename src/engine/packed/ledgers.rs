@@ -132,7 +132,7 @@ impl Ledger {
         let Servers { free, starts, scheduled, schedule, .. } = servers;
         let is_source = starts.iter().all(|start| start.takes.is_empty());
         let (ring, mix) = match *schedule {
-            _ if *scheduled < starts.len() => return None,
+            _ if *scheduled < starts.len() || starts[0].batch.is_some() => return None,
             Schedule::Fifo { ring } if ring.always_fits => (Some(ring), None),
             Schedule::Random { cursor } if is_source && is_endless => (None, Some(cursor)),
             _ if starts.len() == 1 => (None, None),

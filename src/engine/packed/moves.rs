@@ -156,6 +156,8 @@ pub struct Others {
     pub push: Option<(Ring, i32)>,
     /// The ring of the belt that the part boards.
     pub boards: Option<Ring>,
+    /// The key to put back, if the service stays on its server.
+    pub stays: Option<Word>,
     /// If the move leaves a source of several classes, its `Ledger::mix` and its place.
     pub mix: Option<(Word, usize)>,
 }
@@ -322,12 +324,14 @@ impl MoveTables {
             others.push = Some((ring, class as i32));
         }
         others.boards = network.belt(route).and_then(|belt| steps.stations[belt].boarded);
+        others.stays = route.stays.then_some(steps.stations[from].keys[0]);
         let mut takes = route.takes.iter().map(|&counter| steps.counters[counter]);
         entry.takes = takes.next().map_or(self.spare, Offset::from);
         entry.gives = gives.pop().map_or(self.spare, Offset::from);
         others.changes.extend(takes.map(|word| (word.into(), -1)));
         others.changes.extend(gives.into_iter().map(|word| (word.into(), 1)));
-        let has_others = others.mix.is_some()
+        let has_others = route.stays
+            || others.mix.is_some()
             || others.push.is_some()
             || others.boards.is_some()
             || !others.changes.is_empty();

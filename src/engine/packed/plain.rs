@@ -68,7 +68,11 @@ impl Plain {
             else {
                 return None;
             };
-            if servers.is_amended() || start.takes.len() > 1 || !start.gives.is_empty() {
+            if servers.is_amended()
+                || start.batch.is_some()
+                || start.takes.len() > 1
+                || !start.gives.is_empty()
+            {
                 return None;
             }
             let space = station

@@ -26,7 +26,7 @@ use serde::Serialize;
 use super::{Word, Words};
 use crate::engine::Job;
 use crate::model::counter::CounterKind;
-use crate::model::network::{self, Destination, Gate, Parts, Role, Route, Station};
+use crate::model::network::{self, Batch, Destination, Gate, Parts, Role, Route, Station};
 
 /// How many more parts to count before pausing.
 pub const LEFT: Word = Word::new(0, "left");
@@ -137,6 +137,8 @@ pub struct Servers {
     /// The tags of the moves that leave the station.
     pub tags: Tags,
     pub free: Word,
+    /// Those among them after which the service stays on its server.
+    pub stays: Vec<Tags>,
     /// Each server's finish time. They are kept in order of start, the idle ones last.
     pub keys: Vec<Word>,
     /// Each server's route code. Empty if the station has only one code.
@@ -154,6 +156,7 @@ pub struct Servers {
 pub struct Start {
     pub takes: Vec<Word>,
     pub gives: Vec<Word>,
+    pub batch: Option<Batch<Word>>,
     pub cursor: Word,
 }
 
@@ -278,11 +281,19 @@ impl StepTables {
             let inside =
                 self.meters.filter(|_| start.parts == Parts::New).map(|meters| meters.inside);
             let gives = words(&start.gives).into_iter().chain(inside).collect();
-            Start { takes: words(&start.takes), gives, cursor: self.cursors[start.stream] }
+            let batch = start.batch.map(|Batch { size, more }| Batch {
+                size: self.counters[size],
+                more: self.counters[more],
+            });
+            Start { takes: words(&start.takes), gives, batch, cursor: self.cursors[start.stream] }
         };
+        let stays = (0..).zip(&station.routes).filter(|(_, route)| route.stays);
+        let stays = stays
+            .map(|(number, _)| Tags { first: first + (number << SLOT_BITS), len: 1 << SLOT_BITS });
         self.stations.push(Servers {
             tags: Tags { first, len: (station.routes.len() << SLOT_BITS) as i32 },
             free: self.counters[station.free],
+            stays: stays.collect(),
             starts: station.starts.iter().map(start).collect(),
             scheduled: station.scheduled,
             keys,

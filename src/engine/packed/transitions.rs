@@ -56,6 +56,7 @@ pub struct Transition {
     pub draws: Option<(usize, Word)>,
     /// Whether it starts without waiting for that departure.
     pub is_belt: bool,
+    pub has_batches: bool,
     /// The arcs that a service waits for.
     pub before: Arcs,
     /// Where its starts go in the journal.
@@ -158,6 +159,7 @@ impl CycleTables {
             Transition {
                 time: times[index],
                 is_belt: transition.role == Role::Belt,
+                has_batches: recursion.batches[index] > 1,
                 draws: has_words.then(|| (transition.streams[0], words.add("cursor"))),
                 before: sort(&transition.before, &mut words),
                 starts: page(None),

@@ -39,7 +39,7 @@ pub(super) struct Move<'a> {
     pub inside: i32,
     /// The station and class of the FIFO queue that the part joins.
     pub joins: Option<(u32, u32)>,
-    /// Whether the part only goes on to a queue or a server, and so nothing is noted.
+    /// Whether the move only frees a server and passes the part on, so that nothing is noted.
     pub is_internal: bool,
     /// The stations that may now be able to start, each with its counter of idle servers.
     pub wakes: SmallVec<[(u32, u32); 2]>,
@@ -63,7 +63,8 @@ impl<'a> Effects<'a> {
             let takes = route.takes.iter().map(|&counter| (counter as u32, -1));
             let gives = route.gives.iter().map(|&counter| (counter as u32, 1));
             let wakes = route.gives.iter().filter_map(|&counter| takers[counter]);
-            let stays = matches!(route.to, Destination::Queue { .. } | Destination::Again { .. });
+            let is_onward =
+                matches!(route.to, Destination::Queue { .. } | Destination::Again { .. });
             Move {
                 route,
                 room: only_room(route),
@@ -71,7 +72,8 @@ impl<'a> Effects<'a> {
                 changes: takes.chain(gives).collect(),
                 inside: route.inside,
                 joins: fifo_queue(network, route),
-                is_internal: stays
+                is_internal: is_onward
+                    && !route.stays
                     && !route.counted
                     && station.role != Role::Arrivals
                     && network.belt(route).is_none(),
@@ -117,7 +119,7 @@ fn first_come(station: &Station) -> Option<Vec<(u32, u32)>> {
         (Schedule::Fifo, _) | (Schedule::Priority, 1)
     );
     let plain = |start: &Start| match (start.parts, &start.takes[..], &start.gives[..]) {
-        (Parts::Queued, &[waiting], []) if has_no_choice => {
+        (Parts::Queued, &[waiting], []) if has_no_choice && start.batch.is_none() => {
             Some((waiting as u32, start.stream as u32))
         }
         _ => None,

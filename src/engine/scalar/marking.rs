@@ -232,9 +232,11 @@ impl SamplePath {
         slot: usize,
         Move { route, changes, inside, joins, is_internal, .. }: &Move<'_>,
     ) -> Result<()> {
-        let services = &mut self.state.services[station];
-        (slot + 1..services.len()).for_each(|later| services[later - 1] = services[later]);
-        services.pop();
+        if *is_internal || !route.stays {
+            let services = &mut self.state.services[station];
+            (slot + 1..services.len()).for_each(|later| services[later - 1] = services[later]);
+            services.pop();
+        }
         let counters = &mut self.state.counters[..];
         changes.iter().for_each(|&(counter, change)| counters[counter as usize] += change);
         if lane.occupancy.is_some() {
@@ -280,7 +282,7 @@ impl SamplePath {
         draws: &Draws<'_>,
     ) -> Option<&'a Start> {
         let counters = &self.state.counters;
-        let can_start = |start: &&Start| start.takes.iter().all(|&counter| counters[counter] > 0);
+        let can_start = |start: &&Start| start.is_possible(counters);
         let (scheduled, repeats) = station.starts.split_at(station.scheduled);
         let from =
             |first: usize| scheduled[first..].iter().chain(&scheduled[..first]).filter(can_start);
@@ -327,9 +329,10 @@ impl SamplePath {
         draws: &Draws<'_>,
         observer: &mut impl Observer,
     ) {
-        start.takes.iter().for_each(|&counter| self.state.counters[counter] -= 1);
-        start.gives.iter().for_each(|&counter| self.state.counters[counter] += 1);
-        self.inside += i32::from(start.parts == Parts::New && lane.occupancy.is_some());
+        start.apply(&mut self.state.counters);
+        if start.parts == Parts::New && lane.occupancy.is_some() {
+            self.inside += start.size(&self.state.counters);
+        }
         let position = self.serve(station, index, start.stream, lane, draws);
         observer.start(&self.state, index, start, position);
     }

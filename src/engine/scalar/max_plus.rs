@@ -43,7 +43,8 @@ pub(in crate::engine) fn advance(
         for cycle in 0..(pause - lane.cycles) as usize {
             for (&index, words) in recursion.order.iter().zip(&words) {
                 let draw = job.input.format.unpack(words[cycle * window.stride]);
-                tokens.fire(recursion, index, draw, &mut journal);
+                let follows = draw.ticks == Some(job.input.format.follows() as u32);
+                tokens.fire(recursion, index, draw, follows, &mut journal);
             }
         }
         lane.cycles = pause;
@@ -69,8 +70,16 @@ impl Tokens {
         }
     }
 
-    /// Fires a transition with its draw, which is a word of a timetable or a plain duration.
-    fn fire(&mut self, recursion: &Recursion<'_>, index: usize, draw: Draw, journal: &mut Journal) {
+    /// Fires a transition with its draw, which is a word of a timetable or a plain duration. If
+    /// the part `follows` its batch, it has finished with the one before it.
+    fn fire(
+        &mut self,
+        recursion: &Recursion<'_>,
+        index: usize,
+        draw: Draw,
+        follows: bool,
+        journal: &mut Journal,
+    ) {
         let Some(duration) = draw.ticks else { return };
         let transition = &recursion.graph.transitions[index];
         let mut record = |probe: Option<usize>, time| {
@@ -80,7 +89,7 @@ impl Tokens {
         let start = self.wait(free_since, &transition.before);
         record(recursion.probe(index, None), start);
 
-        let mut finish = start + u64::from(duration);
+        let mut finish = if follows { free_since } else { start + u64::from(duration) };
         if draw.is_last {
             journal.ends[0] = journal.ends[0].min(finish);
             finish += 1;

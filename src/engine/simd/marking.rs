@@ -56,7 +56,7 @@ pub(super) fn run<S: Simd>(
             break;
         }
         lanes.wait_until(finish, moves, steps.meters.as_ref());
-        round.chosen = chosen.row();
+        (round.chosen, round.finish) = (chosen.row(), finish.row());
         // The lanes that only fill up a group are its last.
         let in_use = LANES - moves.bits().leading_zeros() as usize;
         lanes.stepper(kernel, ledgers).make_moves(&mut round, in_use);

@@ -202,6 +202,10 @@ impl<'a> Firing<'a> {
         if let Some(starts) = &self.starts {
             starts.push(start.row());
         }
+        if word & mark == mark - 1 {
+            // The part follows its batch.
+            return load(simd, self.time);
+        }
         let words = match self.durations {
             Durations::Same => Vector::splat(simd, word),
             Durations::SideBySide(at) => {
@@ -349,8 +353,17 @@ impl<'a> Group<'a> {
 
     /// `previous` is the latest departure of the transition before it in the cycle.
     fn firing(self, transition: &Transition, previous: Option<Word>) -> Firing<'a> {
-        let Transition { time, is_belt, draws, before, starts, pending, ways, arrears } =
-            transition;
+        let Transition {
+            time,
+            is_belt,
+            has_batches,
+            draws,
+            before,
+            starts,
+            pending,
+            ways,
+            arrears,
+        } = transition;
         let cursors = draws.map(|(_, cursor)| self.word(cursor));
         let durations = match cursors.map(|cursors| (cursors, cursors.get())) {
             Some((_, row)) if self.width == CACHE_LINE => Durations::SideBySide(row.leading()),
@@ -366,6 +379,7 @@ impl<'a> Group<'a> {
             && follows
             && matches!(durations, Durations::Same)
             && pending.is_empty()
+            && !has_batches
             && starts.is_none()
             && arrears.is_none();
         Firing {

@@ -16,6 +16,8 @@ use crate::input::draw::{DrawFormat, LAST};
 pub(super) struct Round {
     /// The index of each lane's offer and, once that has been taken up, of its move.
     pub chosen: Row,
+    /// The key of each lane's offer.
+    pub finish: Row,
     /// The flags of each lane's move.
     pub flags: Row,
     /// The places of the ledgers that each lane's part leaves and enters.
@@ -33,6 +35,7 @@ impl Round {
     pub fn new() -> Self {
         Self {
             chosen: Row::ZERO,
+            finish: Row::ZERO,
             flags: Row::ZERO,
             places: [[0; 2]; LANES],
             starting: 0,

@@ -9,7 +9,8 @@ use fearless_simd::Simd;
 use super::lanes::Lanes;
 use super::vector::{Mask, Vector};
 use crate::engine::packed::steps::{ENDED, PAUSED, Schedule, Servers, Start};
-use crate::engine::packed::{LANES, Row};
+use crate::engine::packed::{LANES, Row, Word};
+use crate::model::network::Batch;
 
 impl<S: Simd> Lanes<'_, S> {
     /// Returns those of `lanes` in which the station can start a service.
@@ -32,13 +33,17 @@ impl<S: Simd> Lanes<'_, S> {
         };
         self.add(station.free, lanes, -1);
         let mut address = self.splat(0);
-        for (number, Start { takes, gives, cursor }) in (0..).zip(&station.starts) {
+        for (number, Start { takes, gives, batch, cursor }) in (0..).zip(&station.starts) {
             let lanes = lanes & chosen.equals(self.splat(number));
+            let size = lanes.keep(self.size(*batch));
             for &word in takes {
-                self.add(word, lanes, -1);
+                self.rows[word] = (self.get(word) - size).row();
             }
             for &word in gives {
-                self.add(word, lanes, 1);
+                self.rows[word] = (self.get(word) + size).row();
+            }
+            if let Some(batch) = batch {
+                self.set(batch.more, lanes, size - self.splat(1));
             }
             address |= lanes.keep(self.get(*cursor));
             self.add(*cursor, lanes, 1);
@@ -48,10 +53,19 @@ impl<S: Simd> Lanes<'_, S> {
 
     #[inline(always)]
     fn can_take(&self, start: &Start, mut lanes: Mask<S>) -> Mask<S> {
+        let size = self.size(start.batch);
         for &word in &start.takes {
-            lanes &= self.has(word);
+            lanes &= !self.get(word).below(size);
         }
         lanes
+    }
+
+    #[inline(always)]
+    fn size(&self, batch: Option<Batch<Word>>) -> Vector<S> {
+        match batch {
+            Some(batch) => self.get(batch.size),
+            None => self.splat(1),
+        }
     }
 
     /// Chooses one of a station's starts by its schedule, and advances the schedule. Returns the

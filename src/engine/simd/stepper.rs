@@ -65,7 +65,11 @@ impl<'a> Stepper<'a> {
     #[inline(always)]
     pub fn start_services(&mut self, round: &mut Round, with_others: impl Iterator<Item = usize>) {
         for lane in with_others {
-            self.do_others(&self.tables.others[round.chosen.0[lane] as usize], lane);
+            self.do_others(
+                &self.tables.others[round.chosen.0[lane] as usize],
+                lane,
+                round.finish.0[lane],
+            );
         }
         // SAFETY: as above, and `make_moves` has marked only open ledgers.
         let count = unsafe { passes::take_parts(self.ledgers, round) };
@@ -127,12 +131,15 @@ impl<'a> Stepper<'a> {
     }
 
     #[inline(always)]
-    fn do_others(&mut self, others: &Others, lane: usize) {
+    fn do_others(&mut self, others: &Others, lane: usize, finish: i32) {
         for &(word, amount) in &others.changes {
             add(self.word(word, lane), amount);
         }
         if let Some((ring, class)) = others.push {
             self.push(ring, lane, class);
+        }
+        if let Some(key) = others.stays {
+            *self.word(key, lane) = finish;
         }
         if let Some(ring) = others.boards {
             let now = self.absolute_time(lane);

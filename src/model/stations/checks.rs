@@ -212,3 +212,50 @@ pub(super) fn check_lots(node: &Node, warnings: &mut Vec<String>) -> Result<()> 
         None => Ok(()),
     }
 }
+
+/// Checks that a station which serves batches has one server and one class.
+pub(super) fn check_batch(builder: &Builder<'_>, node: &Node) -> Result<()> {
+    let Some(batch) = &node.batch else { return Ok(()) };
+    let refuse = |problem: &str, help: &str| {
+        Err(batch
+            .place
+            .error(format!("station {} has a \"batch\", so it cannot {problem}", node.name))
+            .help(help))
+    };
+    if node.assemble.len() > 1 {
+        return refuse(
+            "also \"assemble\"",
+            "assemble the parts at a station with service = 0 before it",
+        );
+    }
+    if node.classes.len() > 1 {
+        return refuse(
+            "serve several classes",
+            "make them one class with \"becomes\" at the station before, or give each class its own station",
+        );
+    }
+    if node.is_source && node.all_destinations().any(|to| to.text == node.name.text) {
+        return refuse(
+            "be a source that reworks its own parts",
+            "put a source with service = 0 before it",
+        );
+    }
+    require_one_server(builder, node, "batch")
+}
+
+fn require_one_server(builder: &Builder<'_>, node: &Node, key: &str) -> Result<()> {
+    let Some(Formula { expression, place }) = &node.servers else { return Ok(()) };
+    builder.require(
+        expression,
+        |servers| servers.round() == 1.0,
+        |_| {
+            let message = format!(
+                "station {} has a \"{key}\", so it cannot have several \"servers\"",
+                node.name
+            );
+            place.error(message).help(
+                "make each machine a station, and list them before it, as in next = [\"a\", \"b\"]",
+            )
+        },
+    )
+}

@@ -6,8 +6,8 @@ use super::plan::{Plan, has_store};
 use super::streams::{schedule, service_stream};
 use crate::error::Result;
 use crate::model::builder::Builder;
-use crate::model::counter::CounterKind;
-use crate::model::network::{Destination, Gate, Parts, Role, Route, Start, Station};
+use crate::model::counter::{Counter, CounterKind};
+use crate::model::network::{Batch, Destination, Gate, Parts, Role, Route, Start, Station};
 use crate::model::stream::Stream;
 use crate::scenario::expression::Expression;
 
@@ -65,6 +65,13 @@ impl Plan<'_> {
                 machine.routes.push(route);
             }
         }
+        if let Some(batch) = room.batch {
+            machine.routes = machine
+                .routes
+                .iter()
+                .flat_map(|route| [part_of_batch(route, batch, room.free), route.clone()])
+                .collect();
+        }
         let can_end = |stream: &Stream| {
             if builder.logged { stream.options.len() > 1 } else { stream.can_break_off() }
         };
@@ -108,6 +115,7 @@ impl Plan<'_> {
                 stream,
                 class,
                 parts,
+                batch: room.batch,
             }
         };
         Ok(node.served().iter().take_while(is_scheduled).enumerate().map(start).collect())
@@ -149,4 +157,14 @@ impl Plan<'_> {
             ..Start::default()
         });
     }
+}
+
+/// Returns the route by which a part leaves while more of its batch is behind it, given the route of
+/// the `last` part.
+fn part_of_batch(last: &Route, batch: Batch, free: Counter) -> Route {
+    let mut route = Route { stays: true, ..last.clone() };
+    route.gates.push(Gate::Has(batch.more));
+    route.takes.push(batch.more);
+    route.gives.retain(|&counter| counter != free);
+    route
 }

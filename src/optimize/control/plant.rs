@@ -146,6 +146,10 @@ impl Plant<'_, '_> {
                 };
                 classes.for_each(|class| population.add(station, class));
             }
+            let more = self.network.stations[station]
+                .batch()
+                .map_or(0, |batch| state.counters[batch.more]);
+            (0..more).for_each(|_| population.add(station, 0));
         }
         // A part on a belt counts as waiting at the belt's machine.
         let belts = self.network.stations.iter().zip(&state.services);
@@ -174,7 +178,9 @@ impl Observer for Plant<'_, '_> {
         if matches!(route.to, Destination::Unknown { .. }) {
             self.services[station].remove(slot);
         } else {
-            self.observe(state, station, slot);
+            if !route.stays {
+                self.observe(state, station, slot);
+            }
             self.open_period.parts += i64::from(route.counted);
         }
         Ok(())

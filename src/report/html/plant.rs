@@ -62,7 +62,7 @@ fn room(study: &Study<'_>) -> Vec<Option<i32>> {
         let station = &network.stations[index];
         let size = |gate: &Gate| match *gate {
             Gate::Has(space) if network.counters[space] == CounterKind::Space => {
-                counters[space] - counters[station.free]
+                counters[space] - counters[station.free] * station.starts[0].size(&counters)
             }
             Gate::Has(counter) | Gate::Either(counter, _) | Gate::Seat { buffer: counter, .. } => {
                 counters[counter]
@@ -206,7 +206,10 @@ impl Observer for RecentServices {
         self.starts[event].clear();
     }
 
-    fn depart(&mut self, state: &State, station: usize, slot: usize, _: &Route) -> Result<()> {
+    fn depart(&mut self, state: &State, station: usize, slot: usize, route: &Route) -> Result<()> {
+        if route.stays {
+            return Ok(());
+        }
         let done = &mut self.done[station];
         done.push_back([
             self.starts[station].remove(slot),
