@@ -18,6 +18,14 @@
     {%- endif %}
 {%- endmacro -%}
 
+# for station in stations
+# if station.setups
+// The class of each start. Then, by last and next class, the stream of the set-up, or -1.
+const CLASSES_{{ loop.index0 }} = array({{ station.starts | map(attribute="class") | join(", ") }});
+const SETUPS_{{ loop.index0 }} = array({{ station.setups.table | join(", ") }});
+
+# endif
+# endfor
 // The Marking Algorithm (Martinelli, Nicosia and Valigi, 2000). Each pass makes at most one move
 // and then starts at most two services, without a branch.
 @compute @workgroup_size({{ WORKGROUP }})
@@ -166,6 +174,23 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
             // A ride counts from when the part boarded.
             finish_{{ s }} -= {{ origin }} + now - {{ slot(station.boarded, station.boarded.head) }};
             {{ station.boarded.head }}++;
+        }
+        # endif
+        # if station.setups
+        # set setups = station.setups
+        if starts_{{ s }} & (finish_{{ s }} != NEVER) {
+            let next_class = CLASSES_{{ s }}[pick_{{ s }}];
+            let setup = SETUPS_{{ s }}[{{ setups.last }} * {{ setups.classes }} + next_class];
+            {{ setups.last }} = next_class;
+            var address = 0;
+            # for cursor in setups.cursors
+            address = select(address, {{ cursor }}, setup == {{ loop.index0 }});
+            {{ cursor }} += i32(setup == {{ loop.index0 }});
+            # endfor
+            let draw = select(0, draws[address], setup >= 0);
+            finish_{{ s }} = finish_of(draw, finish_{{ s }});
+            paused |= draw;
+            ended |= i32(finish_{{ s }} == NEVER);
         }
         # endif
         # for key in station.keys

@@ -65,6 +65,7 @@ use crate::model::network::Station;
 use crate::model::stream::Stream;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
+use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
 
 /// A run may last this many parts for each value in the scenario's sequences. So a station that
@@ -231,7 +232,9 @@ impl Input {
     fn new(spec: InputSpec<'_>, seed: u64, logged_mean: Option<f64>, origin: f64) -> Self {
         let InputSpec { scenario, model, candidates, is_whole } = spec;
         let tick = scenario.resolution.unwrap_or_else(|| {
-            let varies = model.streams.iter().any(|stream| !stream.variables().is_empty());
+            let undrawn = model.undrawn.iter().flat_map(|duration| &duration.arguments);
+            let varies = model.streams.iter().any(|stream| !stream.variables().is_empty())
+                || !Expression::variables(undrawn).is_empty();
             let listed = (varies && !is_whole)
                 .then(|| Candidates::list(scenario, &[], None, &mut Vec::new()).ok());
             let whole = listed.as_ref().map_or(Some(candidates), Option::as_ref);
@@ -244,7 +247,10 @@ impl Input {
         Self {
             seed,
             clock: Clock::new(tick, origin),
-            format: DrawFormat::new(stations.iter().map(Station::codes).max().unwrap_or(1)),
+            format: DrawFormat::new(
+                stations.iter().map(Station::codes).max().unwrap_or(1),
+                stations.iter().any(|station| station.setups.is_some()),
+            ),
             record_length: None,
             records: vec![None; model.streams.len()],
             record_end: RecordEnd::Final,

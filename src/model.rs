@@ -42,11 +42,13 @@ pub(crate) mod stream;
 mod supply;
 
 use self::builder::Builder;
+pub(crate) use self::builder::Timing;
 use self::counter::{Counter, CounterKind, whole};
 use self::network::{Destination, Form, Network, Parts, Role};
 use self::stream::Stream;
 use crate::error::{Result, grouped};
 use crate::scenario::candidates::Candidates;
+use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 use crate::scenario::{Plant, Scenario};
 
@@ -59,6 +61,9 @@ const MAX_MOVES: usize = 4_000;
 pub(crate) struct Model {
     pub network: Network,
     pub streams: Vec<Stream>,
+    pub timing: Timing,
+    /// The scenario's durations that no stream draws.
+    pub undrawn: Vec<Duration>,
     /// Each counter's initial value, in the order of `network.counters`.
     initial: Vec<Expression>,
     /// The terms that sum to the work in process at time 0.
@@ -66,16 +71,23 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    /// Compiles the scenario. `logged` says whether a log will replace the streams.
     pub fn compile(
         scenario: &Scenario,
         candidates: &Candidates,
-        logged: bool,
+        timing: Timing,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let (kinds, initial, streams) = (Vec::new(), Vec::new(), Vec::new());
-        let mut builder =
-            Builder { scenario, candidates, logged, warnings, kinds, initial, streams };
+        let mut builder = Builder {
+            scenario,
+            candidates,
+            timing,
+            warnings,
+            kinds,
+            initial,
+            streams,
+            replaced: Vec::new(),
+        };
         let mut events = None;
         let ((stations, form), inside) = match &scenario.plant {
             Plant::Net(net) => {
@@ -107,7 +119,14 @@ impl Model {
         network.can_deadlock = form == Form::Net
             || network.counters.contains(&CounterKind::Cards)
             || can_wait_in_a_circle(&network);
-        Ok(Self { network, streams: builder.streams, initial: builder.initial, inside })
+        Ok(Self {
+            network,
+            streams: builder.streams,
+            timing,
+            undrawn: builder.replaced,
+            initial: builder.initial,
+            inside,
+        })
     }
 
     /// Returns the counters' initial values in a candidate.

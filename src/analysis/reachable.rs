@@ -14,10 +14,10 @@ use foldhash::quality::FixedState;
 
 use crate::error::{Error, Result, grouped};
 use crate::experiment::options::Options;
-use crate::model::Model;
 use crate::model::counter::CounterKind;
 use crate::model::events::Events;
 use crate::model::network::{Destination, Role, Station};
+use crate::model::{Model, Timing};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 
@@ -105,7 +105,7 @@ pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> R
     }
     let mut warnings = Vec::new();
     let candidate = Candidates::one(scenario, &options.set, &mut warnings)?;
-    let model = Model::compile(scenario, &candidate, false, &mut warnings);
+    let model = Model::compile(scenario, &candidate, Timing::Drawn, &mut warnings);
     options.monitor.warn(warnings);
     let model = model?;
     let untimed = UntimedModel::new(&model);

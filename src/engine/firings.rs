@@ -1,6 +1,7 @@
 //! Turns one transition's draws into the words of its firings, for a `Timetable`.
 //!
 //! - `Firings` reads the transition's streams, in one replication.
+//! - `Changeovers` adds set-ups to them, since the order of classes is known here.
 //! - `Service` is what the draws say of one firing.
 //! - `Passage` is a short cut for the commonest firings.
 //! - `Work` counts what happens in one cycle.
@@ -14,7 +15,7 @@ use crate::input::draw::{DrawFormat, LAST};
 use crate::input::reader::StreamReader;
 use crate::input::variants::Variants;
 use crate::model::flow_graph::{Onward, Transition};
-use crate::model::network::Role;
+use crate::model::network::{Role, Setups};
 
 /// Marks the word of a service at whose finish the record ends.
 const ENDS: i32 = LAST;
@@ -28,6 +29,7 @@ pub(super) struct Firings<'a> {
     pub readers: Vec<StreamReader<'a>>,
     /// The reader that chooses a source's next class.
     pub mix: Option<StreamReader<'a>>,
+    changeovers: Option<Changeovers<'a>>,
     /// How many more firings yield no departure.
     pub pending: usize,
     /// The number of parts that it serves together.
@@ -36,11 +38,27 @@ pub(super) struct Firings<'a> {
     followers: (usize, Onward),
     /// Whether any of its durations has been 0.
     pub has_zero: bool,
-    /// For each route code, its short cut. Empty unless the transition has one variant, no mix and no batches.
+    /// For each route code, its short cut. Empty unless the transition has one variant, and no mix, batches or set-ups.
     passages: Vec<Option<Passage>>,
     /// How many routes have been made up, past the end of the record.
     made_up: u64,
     format: DrawFormat,
+}
+
+/// The set-ups of a transition.
+struct Changeovers<'a> {
+    setups: &'a Setups,
+    /// A reader for each of their streams, of which the first has the number `first`.
+    readers: Vec<StreamReader<'a>>,
+    first: usize,
+    last_class: Option<usize>,
+}
+
+impl<'a> Changeovers<'a> {
+    /// Returns the reader of the set-up that a service of this class would need.
+    fn reader(&mut self, class: usize) -> Option<&mut StreamReader<'a>> {
+        Some(&mut self.readers[self.setups.streams[self.last_class?][class]? - self.first])
+    }
 }
 
 /// What the draws say of a transition's next service.
@@ -95,17 +113,24 @@ impl<'a> Firings<'a> {
             }
         };
         let words = first_words[index]..first_words[index + 1];
+        let changeovers =
+            job.model.network.stations[index].setups.as_ref().map(|setups| Changeovers {
+                setups,
+                readers: setups.distinct().map(reader).collect(),
+                first: setups.distinct().start,
+                last_class: None,
+            });
         let batch = recursion.batches[index];
-        let routes = transition
-            .routes
-            .iter()
-            .filter(|_| words.len() == 1 && transition.mix.is_none() && batch == 1);
+        let routes = transition.routes.iter().filter(|_| {
+            words.len() == 1 && transition.mix.is_none() && batch == 1 && changeovers.is_none()
+        });
         Self {
             transition,
             passages: routes.map(|onward| onward.map(passage)).collect(),
             words,
             readers: transition.streams.iter().copied().map(reader).collect(),
             mix: transition.mix.map(reader),
+            changeovers,
             pending: recursion.held(index),
             batch,
             followers: (batch - 1, Onward { way: 0, queue: None }),
@@ -166,7 +191,11 @@ impl<'a> Firings<'a> {
         // An assembly serves all its classes from one stream.
         let reader = class.unwrap_or(0).min(self.readers.len() - 1);
         let draw = self.format.unpack(self.readers[reader].peek()?);
-        let (reader, has_duration) = (Some(reader), class.and(draw.ticks).is_some());
+        let mut has_duration = class.and(draw.ticks).is_some();
+        if let Some(setup) = self.changeovers.as_mut().and_then(|all| all.reader(reader)) {
+            has_duration &= self.format.unpack(setup.peek()?).ticks.is_some();
+        }
+        let reader = Some(reader);
         Ok(match self.transition.routes[draw.code as usize] {
             Some(onward) if has_duration => Service { reader, onward, has_duration, ends: false },
             _ => Service { reader, onward: self.made_up_route(), has_duration, ends: true },
@@ -190,6 +219,13 @@ impl<'a> Firings<'a> {
             match self.readers[reader].take() {
                 [draw] => write((&mut cycle[self.words.start], draw)),
                 draws => cycle[self.words.clone()].iter_mut().zip(draws).for_each(write),
+            }
+            if let Some(changeovers) = &mut self.changeovers {
+                if let Some(setup) = changeovers.reader(reader) {
+                    let words = cycle[self.words.clone()].iter_mut().zip(setup.take());
+                    words.for_each(|(word, draw)| *word += draw & mask);
+                }
+                changeovers.last_class = Some(reader);
             }
             if let Some(mix) = &mut self.mix {
                 mix.skip();

@@ -44,6 +44,8 @@ pub(super) struct SamplePath {
     pub inside: i32,
     /// At each station with a cyclic schedule, the class whose turn it is.
     pub turns: Vec<usize>,
+    /// At each station with set-ups, the class that it served last.
+    pub last_classes: Vec<Option<usize>>,
     /// In a net, the number of further firings that are allowed without counting a part.
     pub firings_left: i32,
     /// Whether any station may be able to start a service before the next move.

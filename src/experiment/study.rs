@@ -8,8 +8,8 @@ use crate::error::{Error, Result, grouped};
 use crate::input::{Input, InputSpec};
 use crate::log::Hints;
 use crate::log::visits::Visits;
-use crate::model::Model;
 use crate::model::network::Form;
+use crate::model::{Model, Timing};
 use crate::scenario::candidates::Candidates;
 use crate::scenario::candidates::space::Space;
 use crate::scenario::expression::{Expression, Metric};
@@ -102,7 +102,12 @@ impl<'a> Study<'a> {
         warnings.extend(scenario.place.source.warning.clone());
         let has_log = options.log_source()?.is_some()
             || matches!(origin, InputSource::Log(_) | InputSource::Prepared(_));
-        let model = Model::compile(scenario, &candidates, has_log, &mut warnings)?;
+        let timing = match origin {
+            _ if has_log => Timing::Logged,
+            InputSource::Growing => Timing::Watched,
+            _ => Timing::Drawn,
+        };
+        let model = Model::compile(scenario, &candidates, timing, &mut warnings)?;
         let spec = InputSpec { scenario, model: &model, candidates: &candidates, is_whole };
         let seed = seed(scenario, options);
         let origin = match (origin, options.log_source()?) {
@@ -209,7 +214,7 @@ impl<'a> Study<'a> {
 
     /// Compiles a model for other candidates of the same scenario. It can replay the same input.
     pub fn model_for(&self, candidates: &Candidates) -> Result<Model> {
-        Model::compile(self.scenario, candidates, self.has_log, &mut Vec::new())
+        Model::compile(self.scenario, candidates, self.model.timing, &mut Vec::new())
     }
 
     /// Returns the input, if it came from a log. A report needs the input, and may not be able to

@@ -101,7 +101,8 @@ pub(super) fn shortest_mean(
             }
         }
     };
-    model.streams.iter().flat_map(|stream| stream.durations()).filter_map(shortest).reduce(f64::min)
+    let drawn = model.streams.iter().flat_map(|stream| stream.durations());
+    drawn.chain(&model.undrawn).filter_map(shortest).reduce(f64::min)
 }
 
 /// Returns each combination of the lower and upper bounds of `variables`. With more than ten

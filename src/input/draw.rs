@@ -21,6 +21,8 @@ const MAX_TICKS: i32 = 1_000_000_000;
 pub(crate) struct DrawFormat {
     /// How many low bits hold the ticks.
     pub tick_bits: u32,
+    /// Whether two durations must fit together, as a set-up and its service do.
+    is_paired: bool,
 }
 
 /// An unpacked draw.
@@ -34,8 +36,8 @@ pub(crate) struct Draw {
 
 impl DrawFormat {
     /// The format with room for this many route codes.
-    pub fn new(codes: u32) -> Self {
-        Self { tick_bits: (31 - codes.next_power_of_two().ilog2()).min(30) }
+    pub fn new(codes: u32, is_paired: bool) -> Self {
+        Self { tick_bits: (31 - codes.next_power_of_two().ilog2()).min(30), is_paired }
     }
 
     /// Returns the value of the ticks that marks a missing draw. It is also the bit mask of the
@@ -45,7 +47,7 @@ impl DrawFormat {
     }
 
     pub fn longest(self) -> i32 {
-        MAX_TICKS.min(self.follows() - 1)
+        MAX_TICKS.min(self.follows() - 1) >> u32::from(self.is_paired)
     }
 
     /// Returns the value of the ticks that a timetable gives to a part that only follows its batch.

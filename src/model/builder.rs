@@ -5,20 +5,41 @@ use super::stream::Stream;
 use crate::error::{Error, Result, grouped};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
+use crate::scenario::duration::Duration;
 use crate::scenario::expression::{Expression, Formula};
 
 pub(super) const MAX_COUNT: u32 = 500_000_000;
+
+/// Where a model's durations will come from.
+#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) enum Timing {
+    /// From the scenario's distributions.
+    Drawn,
+    /// From watching a simulated plant.
+    Watched,
+    /// From a log, which may lack some routes.
+    Logged,
+}
+
+impl Timing {
+    /// Whether each service is known only by its start and its finish, and so includes its set-up
+    /// and its repairs.
+    pub fn is_observed(self) -> bool {
+        self != Self::Drawn
+    }
+}
 
 /// A model under construction. `kinds` and `initial` have one entry for each counter.
 pub(super) struct Builder<'a> {
     pub scenario: &'a Scenario,
     pub candidates: &'a Candidates,
-    /// Whether a log will replace the streams.
-    pub logged: bool,
+    pub timing: Timing,
     pub warnings: &'a mut Vec<String>,
     pub kinds: Vec<CounterKind>,
     pub initial: Vec<Expression>,
     pub streams: Vec<Stream>,
+    /// The durations that are left out, because observed services include them.
+    pub replaced: Vec<Duration>,
 }
 
 impl Builder<'_> {

@@ -7,7 +7,7 @@
 //! Each event also becomes a station with one server, which is in service while the event's clock
 //! runs. So any code that observes a network of stations can observe a net too.
 
-use super::builder::Builder;
+use super::builder::{Builder, Timing};
 use super::counter::CounterKind;
 use super::events::{Amount, CONTEST_BITS, Contest, Effect, Event, Events, Rule};
 use super::network::{Destination, Role, Route, Start, Station};
@@ -120,7 +120,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, net: &Net) -> Result<(Vec<Stati
         states,
         is_plain: is_plain(net),
     };
-    if builder.logged && events.hides_input() {
+    if builder.timing == Timing::Logged && events.hides_input() {
         let message = "a log of firings does not show the lifetimes of events that lost a race, nor what else a draw could have chosen";
         return Err(Error::input(message).help(
             "give this model distributions and leave out «--log», or write it with stations",

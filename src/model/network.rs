@@ -5,6 +5,8 @@
 //! once the route's gates are open, taking one from some counters and giving one to others.
 //! Candidates differ only in the counters' initial values and in their streams.
 
+use std::ops::Range;
+
 use super::counter::{Counter, CounterKind};
 use super::events::Events;
 use crate::file::sheet::spellings;
@@ -55,6 +57,21 @@ pub(crate) struct Station {
     pub buffers: Vec<Buffer>,
     /// One entry for each class that can wait here. Used by paths that begin with parts in place.
     pub waiting_places: Vec<WaitingPlace>,
+    pub setups: Option<Setups>,
+}
+
+/// The changeovers of a station that has one server. A set-up lengthens the service that follows it.
+pub(crate) struct Setups {
+    /// By the class served last and then the next class, the stream of the set-up, if there is one.
+    pub streams: Vec<Vec<Option<usize>>>,
+}
+
+impl Setups {
+    /// Returns each of its streams once.
+    pub fn distinct(&self) -> Range<usize> {
+        let all = self.streams.iter().flatten().flatten().copied();
+        all.clone().min().unwrap_or(0)..all.max().map_or(0, |last| last + 1)
+    }
 }
 
 /// The counters that a part of one class holds while it waits at a station (`takes`), and the gates
@@ -351,7 +368,14 @@ impl Station {
             routes: Vec::new(),
             buffers: Vec::new(),
             waiting_places: Vec::new(),
+            setups: None,
         }
+    }
+
+    /// Whether a service's finish can be more than its start plus its draw.
+    #[inline(always)]
+    pub fn is_amended(&self) -> bool {
+        self.role == Role::Belt || self.setups.is_some()
     }
 
     pub fn batch(&self) -> Option<Batch> {

@@ -10,6 +10,7 @@ mod auxiliary;
 mod checks;
 mod machine;
 mod plan;
+mod setups;
 mod streams;
 
 use self::checks::{
@@ -63,6 +64,11 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     // Listed last, so that at one instant moves come before arrivals.
     for index in (0..flow.nodes.len()).filter(|&index| flow.nodes[index].arrival.is_some()) {
         stations.push(plan.arrivals(builder, index, stations.len())?);
+    }
+
+    // These streams come last, so that the others have the same numbers whether or not they exist.
+    for (node, &position) in flow.nodes.iter().zip(&plan.positions) {
+        stations[position].setups = setups::compile(builder, node, position)?;
     }
 
     let exits = stations.iter().flat_map(|s| &s.routes).any(|route| route.to == Destination::Exit);

@@ -50,6 +50,8 @@ pub(crate) enum Purpose {
     Contest,
     /// The constant time of a ride on a belt.
     Travel,
+    /// The time to change over to a class.
+    Setup,
 }
 
 /// The distributions that apply to a stream from some draw until the next phase begins.
@@ -139,7 +141,7 @@ impl Stream {
 
     /// Whether the stream's draws can be observed in a real plant, and so can come from a log.
     pub fn is_observable(&self) -> bool {
-        !matches!(self.purpose, Purpose::Instant | Purpose::Contest | Purpose::Travel)
+        matches!(self.purpose, Purpose::Service | Purpose::Arrival | Purpose::Schedule)
     }
 
     pub fn can_choose(&self, code: u32) -> bool {

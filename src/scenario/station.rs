@@ -1,8 +1,10 @@
 //! Reads the `[[station]]` and `[[change]]` tables.
 
 mod breakdown;
+mod setup;
 
 pub(crate) use self::breakdown::FailureMode;
+pub(crate) use self::setup::{Setup, SetupTimes};
 use super::duration::Duration;
 use super::expression::{Expression, Formula};
 use super::family::Family;
@@ -31,6 +33,7 @@ pub(crate) struct Station {
     pub travel: Option<Duration>,
     /// `None` also for a constant 1.
     pub batch: Option<Formula>,
+    pub setup: Option<Setup>,
 }
 
 /// The keys that can be given for a whole station, or for one class of part at that station.
@@ -110,6 +113,7 @@ impl Station {
             "lot",
             "travel",
             "batch",
+            "setup",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -139,6 +143,7 @@ impl Station {
             lot: table.optional("lot", formula)?,
             schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
             assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
+            setup: table.optional("setup", |node| Setup::read(node, scope))?,
             travel: table.optional("travel", |node| travel(node, scope))?,
             batch: table
                 .optional("batch", formula)?

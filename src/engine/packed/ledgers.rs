@@ -39,6 +39,8 @@ pub struct Ledgers {
     stations: Vec<Option<Ledger>>,
     /// The number of words in all.
     pub len: usize,
+    /// For each of those words that is a cursor, the index of its start among its station's.
+    pub starts: Vec<u8>,
 }
 
 /// The layout of one station's ledger.
@@ -76,7 +78,7 @@ impl Ledgers {
         for counter in routes.flat_map(|route| &route.gates).flat_map(Gate::counters) {
             is_gate[counter] = true;
         }
-        let mut ledgers = Self { stations: Vec::new(), len: 2 * SPARE };
+        let mut ledgers = Self { stations: Vec::new(), len: 2 * SPARE, starts: Vec::new() };
         for (index, (station, servers)) in network.stations.iter().zip(&steps.stations).enumerate()
         {
             let mut takes = station.starts.iter().flat_map(|start| &start.takes);
@@ -98,6 +100,8 @@ impl Ledgers {
         let len = ledger.classes.len() + QUEUE + ledger.mask() as usize / 4 + 1;
         let first = self.len.next_multiple_of(len.next_power_of_two().min(CACHE_LINE));
         (ledger.place, self.len) = (first + ledger.classes.len(), first + len);
+        self.starts.resize(first, 0);
+        self.starts.extend((0..ledger.classes.len() as u8).rev());
     }
 
     pub fn of(&self, station: usize) -> Option<&Ledger> {

@@ -112,7 +112,7 @@ impl PackedKernel for Marking<'_> {
     ) -> Result<Vec<Row>, Abort> {
         let mut history = vec![Row::ZERO; self.steps.history];
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let SamplePath { state, queues, boarded, inside, turns, .. } =
+            let SamplePath { state, queues, boarded, inside, turns, last_classes, .. } =
                 SamplePath::take(self.job, lane, window)?;
             if lane.is_padding {
                 lane.termination = Some(Termination::Finished);
@@ -132,6 +132,9 @@ impl PackedKernel for Marking<'_> {
                 }
                 if let Schedule::Cyclic { turn, .. } = station.schedule {
                     words[turn] = turns[position] as i32;
+                }
+                if let Some(setups) = &station.setups {
+                    words[setups.last] = last_classes[position].unwrap_or(setups.classes) as i32;
                 }
                 let mut fits = true;
                 if let Schedule::Fifo { ring } = station.schedule {
@@ -169,6 +172,10 @@ impl PackedKernel for Marking<'_> {
                             .extend(words.entries(ring, history).map(|class| class as u32));
                     }
                     _ => {}
+                }
+                if let Some(setups) = &station.setups {
+                    path.last_classes[position] =
+                        Some(words[setups.last] as usize).filter(|&class| class < setups.classes);
                 }
                 if let Some(ring) = station.boarded {
                     let now = path.state.now;

@@ -16,6 +16,7 @@
 //! | `Ring` | The ring buffer that holds the order of a FIFO queue, or the times on a belt |
 //! | `Servers` | One station: its servers' words, its starts and its schedule |
 //! | `Start` | One way to start a service: the counters that it changes, and its stream |
+//! | `Setups` | A station's changeovers, with the word that holds its last class |
 //! | `Schedule` | How a station chooses the next class, with the words that this needs |
 //! | `Meters` | The words that hold the occupancy sums |
 
@@ -149,6 +150,7 @@ pub struct Servers {
     pub schedule: Schedule,
     /// At a belt, the times at which the parts behind the first one boarded.
     pub boarded: Option<Ring>,
+    pub setups: Option<Setups>,
 }
 
 /// One way to start a service: the words that it lowers and raises, and its stream's cursor.
@@ -157,7 +159,20 @@ pub struct Start {
     pub takes: Vec<Word>,
     pub gives: Vec<Word>,
     pub batch: Option<Batch<Word>>,
+    /// The class that is served.
+    pub class: usize,
     pub cursor: Word,
+}
+
+/// A station's changeovers.
+#[derive(Serialize)]
+pub struct Setups {
+    /// The class served last. Before the first service, it is the number of classes.
+    pub last: Word,
+    pub classes: usize,
+    /// By that word and then the next class, an index into `cursors`, or -1 for no set-up.
+    pub table: Vec<i32>,
+    pub cursors: Vec<Word>,
 }
 
 /// A station's rule for choosing the next class, with the words that hold the rule's state.
@@ -183,7 +198,7 @@ pub struct Meters {
 impl Servers {
     /// Whether a service's finish is more than the present time plus its draw.
     pub fn is_amended(&self) -> bool {
-        self.boarded.is_some()
+        self.boarded.is_some() || self.setups.is_some()
     }
 
     pub fn rings(&self) -> impl Iterator<Item = Ring> {
@@ -274,6 +289,7 @@ impl StepTables {
             network::Schedule::Fifo => Schedule::Fifo { ring: self.add_ring(job, ring) },
         };
         let boarded = (station.role == Role::Belt).then(|| self.add_ring(job, ring));
+        let setups = station.setups.as_ref().map(|setups| self.add_setups(setups));
         let words = |counters: &[usize]| {
             counters.iter().map(|&counter| self.counters[counter]).collect::<Vec<_>>()
         };
@@ -285,7 +301,13 @@ impl StepTables {
                 size: self.counters[size],
                 more: self.counters[more],
             });
-            Start { takes: words(&start.takes), gives, batch, cursor: self.cursors[start.stream] }
+            Start {
+                takes: words(&start.takes),
+                gives,
+                batch,
+                class: start.class,
+                cursor: self.cursors[start.stream],
+            }
         };
         let stays = (0..).zip(&station.routes).filter(|(_, route)| route.stays);
         let stays = stays
@@ -300,7 +322,22 @@ impl StepTables {
             codes,
             schedule,
             boarded,
+            setups,
         });
+    }
+
+    fn add_setups(&mut self, setups: &network::Setups) -> Setups {
+        let (streams, classes) = (setups.distinct(), setups.streams.len());
+        let entry =
+            |stream: &Option<usize>| stream.map_or(-1, |stream| (stream - streams.start) as i32);
+        let mut table: Vec<i32> = setups.streams.iter().flatten().map(entry).collect();
+        table.resize((classes + 1) * classes, -1);
+        Setups {
+            last: self.words.add("last_class"),
+            classes,
+            table,
+            cursors: self.cursors[streams].to_vec(),
+        }
     }
 
     /// Adds a ring for the next station's parts. It has `len` entries, unless it can be fitted.

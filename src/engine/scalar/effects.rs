@@ -18,7 +18,7 @@ pub(in crate::engine) struct Effects<'a> {
     pub(super) station: &'a Station,
     /// For each route code, the move that a part tries first.
     moves: Vec<Move<'a>>,
-    /// If it serves in order of arrival and a service needs only a part, each class's counter of
+    /// If it serves in order of arrival and a service needs only a part and its draw, each class's counter of
     /// waiting parts and its stream. Otherwise empty.
     pub(super) first_come: Vec<(u32, u32)>,
     /// The stations whose parts its starts can unblock.
@@ -119,7 +119,9 @@ fn first_come(station: &Station) -> Option<Vec<(u32, u32)>> {
         (Schedule::Fifo, _) | (Schedule::Priority, 1)
     );
     let plain = |start: &Start| match (start.parts, &start.takes[..], &start.gives[..]) {
-        (Parts::Queued, &[waiting], []) if has_no_choice && start.batch.is_none() => {
+        (Parts::Queued, &[waiting], [])
+            if has_no_choice && start.batch.is_none() && !station.is_amended() =>
+        {
             Some((waiting as u32, start.stream as u32))
         }
         _ => None,

@@ -334,6 +334,9 @@ impl SamplePath {
             self.inside += start.size(&self.state.counters);
         }
         let position = self.serve(station, index, start.stream, lane, draws);
+        if station.is_amended() {
+            self.amend(station, index, start, lane, draws, observer);
+        }
         observer.start(&self.state, index, start, position);
     }
 
@@ -349,11 +352,7 @@ impl SamplePath {
     ) -> u32 {
         let position = lane.cursors[stream];
         let Draw { ticks, code, .. } = self.draw(lane, draws, stream);
-        let since = match station.role {
-            Role::Belt => self.boarded[index].pop_front().expect("a riding part has boarded"),
-            _ => self.state.now,
-        };
-        let finish = ticks.map_or(NEVER, |ticks| since + u64::from(ticks));
+        let finish = ticks.map_or(NEVER, |ticks| self.state.now + u64::from(ticks));
         self.state.counters[station.free] -= 1;
         self.state.services[index].push(Service { finish, code });
         self.state.ended |= ticks.is_none();

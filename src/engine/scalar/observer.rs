@@ -17,6 +17,9 @@ pub(crate) trait Observer {
     /// Called before time advances: `state` holds until the tick `until`.
     fn elapse(&mut self, _state: &State, _until: u64) {}
 
+    /// Called just before `start`, if the service begins with a set-up of this many ticks.
+    fn set_up(&mut self, _ticks: u32) {}
+
     /// Called when a service has begun. It is the station's newest, and used the draw at `position`
     /// of its stream.
     fn start(&mut self, _state: &State, _station: usize, _start: &Start, _position: u32) {}

@@ -26,6 +26,7 @@ impl SamplePath {
             boarded: vec![VecDeque::new(); stations],
             inside,
             turns: vec![0; stations],
+            last_classes: vec![None; stations],
             firings_left: MAX_UNCOUNTED_FIRINGS,
             may_start: true,
             at_window_end: false,

@@ -1,5 +1,6 @@
 //! Amends the finish of a service that has just started, where that is more than the present time
-//! plus a draw. A ride on a belt counts from when the part boarded.
+//! plus a draw. A ride on a belt counts from when the part boarded, and a change of class adds a
+//! set-up.
 //!
 //! This is a pass of its own, so that the plants which need none of it pay nothing. This file adds
 //! methods to `Stepper`, and defines no types.
@@ -8,19 +9,24 @@ use super::passes::add;
 use super::stepper::Stepper;
 use crate::engine::packed::LANES;
 use crate::engine::packed::ledgers::KEY;
-use crate::engine::packed::steps::{NEVER, NOW, Ring};
+use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring, Setups};
+use crate::input::draw::LAST;
 
 impl Stepper<'_> {
     /// Amends those of a round's starts at ledgers that need it. They are picked out with no branch.
     #[inline(never)]
     pub fn amend_all(&mut self, starts: &[[u32; 2]]) {
-        let (mut keys, mut count) = ([0; 2 * LANES], 0);
-        for &[ledger, _] in starts {
+        let (mut triggered, mut count) = ([[0; 2]; 2 * LANES], 0);
+        for &[ledger, cursor] in starts {
             let key = self.ledgers[ledger as usize + KEY] as u32;
-            keys[count % keys.len()] = key;
+            triggered[count % triggered.len()] = [key, cursor];
             count += usize::from(self.is_triggered(key as usize));
         }
-        keys[..count].iter().for_each(|&key| self.amend(key as usize));
+        let ledgers = &self.tables.ledgers;
+        for &[key, cursor] in &triggered[..count] {
+            let own = cursor as usize - key as usize % LANES * ledgers.len;
+            self.amend(key as usize, ledgers.starts[own].into());
+        }
     }
 
     /// Whether the new service whose key is at this index must be amended.
@@ -29,8 +35,9 @@ impl Stepper<'_> {
         self.words[key] > self.words[self.tables.triggers[key / LANES].limit.index(key % LANES)]
     }
 
+    /// Amends that service. `start` is the index of its start among its station's.
     #[inline(always)]
-    pub fn amend(&mut self, key: usize) {
+    pub fn amend(&mut self, key: usize, start: usize) {
         let (lane, index) = (key % LANES, self.tables.triggers[key / LANES].station as usize);
         let station = &self.steps.stations[index];
         if self.words[key] == NEVER {
@@ -41,6 +48,26 @@ impl Stepper<'_> {
                 self.history[(base + (add(self.word(head, lane), 1) & mask)) as usize].0[lane];
             self.words[key] -= self.absolute_time(lane).wrapping_sub(boarded);
         }
+        if let Some(setups) = &station.setups {
+            self.set_up(setups, key, station.starts[start].class);
+        }
+    }
+
+    /// Adds the set-up, if there is one, before a service of this class.
+    #[inline(always)]
+    fn set_up(&mut self, setups: &Setups, key: usize, class: usize) {
+        let lane = key % LANES;
+        let last = std::mem::replace(self.word(setups.last, lane), class as i32) as usize;
+        let Some(&cursor) =
+            setups.cursors.get(setups.table[last * setups.classes + class] as usize)
+        else {
+            return;
+        };
+        let draw = self.draws[add(self.word(cursor, lane), 1) as usize];
+        let ticks = self.format.unpack(draw).ticks;
+        *self.word(PAUSED, lane) |= draw & LAST;
+        *self.word(ENDED, lane) |= i32::from(ticks.is_none());
+        self.words[key] = ticks.map_or(NEVER, |ticks| self.words[key] + ticks as i32);
     }
 
     /// Returns the low 32 bits of the present tick. The plant must have belts.

@@ -122,8 +122,12 @@ impl<S: Simd> Lanes<'_, S> {
         if !ready.any() {
             return false;
         }
-        let (lanes, addresses) = self.take_next(station, ready);
-        self.stepper(kernel, ledgers).serve(index, lanes.lanes(), &addresses.row());
+        let (lanes, [starts, addresses]) = self.take_next(station, ready);
+        self.stepper(kernel, ledgers).serve(
+            index,
+            lanes.lanes(),
+            [&starts.row(), &addresses.row()],
+        );
         true
     }
 

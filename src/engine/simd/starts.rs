@@ -23,17 +23,17 @@ impl<S: Simd> Lanes<'_, S> {
         ready
     }
 
-    /// Takes all that one service needs in each `ready` lane. Returns the lanes that start, and the
-    /// addresses of their draws.
+    /// Takes all that one service needs in each `ready` lane. Returns the lanes that start, with the
+    /// numbers of their starts and the addresses of their draws.
     #[inline(always)]
-    pub fn take_next(&mut self, station: &Servers, ready: Mask<S>) -> (Mask<S>, Vector<S>) {
+    pub fn take_next(&mut self, station: &Servers, ready: Mask<S>) -> (Mask<S>, [Vector<S>; 2]) {
         let (lanes, chosen) = match station.starts.len() {
             1 => (ready, self.splat(0)),
             _ => self.schedule(station, ready),
         };
         self.add(station.free, lanes, -1);
         let mut address = self.splat(0);
-        for (number, Start { takes, gives, batch, cursor }) in (0..).zip(&station.starts) {
+        for (number, Start { takes, gives, batch, cursor, .. }) in (0..).zip(&station.starts) {
             let lanes = lanes & chosen.equals(self.splat(number));
             let size = lanes.keep(self.size(*batch));
             for &word in takes {
@@ -48,7 +48,7 @@ impl<S: Simd> Lanes<'_, S> {
             address |= lanes.keep(self.get(*cursor));
             self.add(*cursor, lanes, 1);
         }
-        (lanes, address)
+        (lanes, [chosen, address])
     }
 
     #[inline(always)]

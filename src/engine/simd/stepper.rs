@@ -45,7 +45,7 @@ impl<'a> Stepper<'a> {
             ledgers,
             history,
             draws,
-            format: DrawFormat { tick_bits: kernel.tick_bits },
+            format: kernel.job.input.format,
         }
     }
 
@@ -106,16 +106,21 @@ impl<'a> Stepper<'a> {
         self.words[tag] = self.tables.tags[first_code + code as usize];
     }
 
-    /// In each of `lanes`, starts a service at a station with the draw at the lane's address.
+    /// In each of `lanes`, starts a service at a station by the lane's start, with the draw at its address.
     #[inline(always)]
-    pub fn serve(&mut self, station: usize, lanes: impl Iterator<Item = usize>, addresses: &Row) {
+    pub fn serve(
+        &mut self,
+        station: usize,
+        lanes: impl Iterator<Item = usize>,
+        [starts, addresses]: [&Row; 2],
+    ) {
         for lane in lanes {
             let draw = self.draws[addresses.0[lane % LANES] as usize];
             let seat = self.tables.seat(station, lane);
             let key = seat.key;
             self.begin(seat, draw);
             if !self.tables.triggers.is_empty() && self.is_triggered(key) {
-                self.amend(key);
+                self.amend(key, starts.0[lane % LANES] as usize);
             }
         }
     }

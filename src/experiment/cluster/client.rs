@@ -48,7 +48,7 @@ impl Cluster {
         let setup = WorkerSetup {
             name: source.name.clone(),
             text: source.text.clone(),
-            has_log: study.has_log,
+            timing: study.model.timing,
             backend: options.backend as usize,
             device: options.device.clone(),
             threads: options.threads,

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Anomaly, Length, Sums, Tally};
 use crate::error::{Error, Result};
+use crate::model::Timing;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// An `f64` holds every whole number below this limit, so smaller sums are the same in any order.
@@ -21,7 +22,7 @@ pub(crate) struct WorkerSetup {
     pub name: String,
     /// The contents of the scenario's file.
     pub text: String,
-    pub has_log: bool,
+    pub timing: Timing,
     /// An index into [`Backend::ALL`](crate::Backend::ALL).
     pub backend: usize,
     pub device: Option<String>,

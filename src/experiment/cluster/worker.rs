@@ -8,7 +8,7 @@ use crate::error::{Result, Source};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool, is_worth_a_gpu};
 use crate::input::Input;
-use crate::model::Model;
+use crate::model::{Model, Timing};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 
@@ -16,7 +16,7 @@ use crate::scenario::candidates::Candidates;
 pub struct Worker {
     scenario: Scenario,
     input: Input,
-    has_log: bool,
+    timing: Timing,
     options: Options,
     /// The runner, kept between shards to reuse its device and pipelines. The flag says whether
     /// `auto` considered a GPU when the runner was opened.
@@ -26,23 +26,23 @@ pub struct Worker {
 impl Worker {
     /// Creates a worker from the job's [set-up](super::Request::Setup).
     pub fn new(setup: &[u8]) -> Result<Self> {
-        let (WorkerSetup { name, text, has_log, backend, device, threads }, input) =
+        let (WorkerSetup { name, text, timing, backend, device, threads }, input) =
             shard::decode(setup)?;
         // The cluster gives each of its threads a shard, so a worker uses one thread by default.
         let (backend, threads) = (Backend::ALL[backend], threads.or(Some(1)));
         let options = Options { backend, device, threads, ..Options::default() };
         let scenario = Scenario::from_source(&Source::new(&name, &text))?;
-        Ok(Self { scenario, input, has_log, options, runner: None })
+        Ok(Self { scenario, input, timing, options, runner: None })
     }
 
     /// Replays a [shard](super::Request::Shard) and returns the reply, or `None` if `interrupted`
     /// is set before the replay ends.
     pub fn replay(&mut self, shard: &[u8], interrupted: &AtomicBool) -> Result<Option<Vec<u8>>> {
-        let Self { scenario, input, has_log, options, runner } = self;
+        let Self { scenario, input, timing, options, runner } = self;
         let shard: Shard = shard::decode(shard)?;
         let candidates = Candidates::from_values(scenario, shard.candidates, shard.values());
         let job = Job {
-            model: &Model::compile(scenario, &candidates, *has_log, &mut Vec::new())?,
+            model: &Model::compile(scenario, &candidates, *timing, &mut Vec::new())?,
             input,
             candidates: &candidates,
             length: shard.length,

@@ -56,7 +56,7 @@ impl Log<'_> {
             }
         }
         let mut entries = |stream: &Stream| match stream.purpose {
-            Purpose::Instant | Purpose::Contest | Purpose::Travel => None,
+            Purpose::Instant | Purpose::Contest | Purpose::Travel | Purpose::Setup => None,
             Purpose::Arrival => Some(self.arrivals(stream, &journeys)),
             Purpose::Schedule => Some(self.choices(stream, &services[stream.station])),
             Purpose::Service => {

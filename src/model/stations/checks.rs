@@ -243,7 +243,7 @@ pub(super) fn check_batch(builder: &Builder<'_>, node: &Node) -> Result<()> {
     require_one_server(builder, node, "batch")
 }
 
-fn require_one_server(builder: &Builder<'_>, node: &Node, key: &str) -> Result<()> {
+pub(super) fn require_one_server(builder: &Builder<'_>, node: &Node, key: &str) -> Result<()> {
     let Some(Formula { expression, place }) = &node.servers else { return Ok(()) };
     builder.require(
         expression,

@@ -5,7 +5,7 @@ use super::auxiliary::{into_store, supply};
 use super::plan::{Plan, has_store};
 use super::streams::{schedule, service_stream};
 use crate::error::Result;
-use crate::model::builder::Builder;
+use crate::model::builder::{Builder, Timing};
 use crate::model::counter::{Counter, CounterKind};
 use crate::model::network::{Batch, Destination, Gate, Parts, Role, Route, Start, Station};
 use crate::model::stream::Stream;
@@ -72,12 +72,12 @@ impl Plan<'_> {
                 .flat_map(|route| [part_of_batch(route, batch, room.free), route.clone()])
                 .collect();
         }
+        let is_logged = builder.timing == Timing::Logged;
         let can_end = |stream: &Stream| {
-            if builder.logged { stream.options.len() > 1 } else { stream.can_break_off() }
+            if is_logged { stream.options.len() > 1 } else { stream.can_break_off() }
         };
         if builder.streams[streams].iter().any(can_end) {
-            let unknown =
-                Route::new(code, Destination::Unknown { finished: builder.logged }, room.free);
+            let unknown = Route::new(code, Destination::Unknown { finished: is_logged }, room.free);
             machine.routes.push(Route { gives: Vec::new(), ..unknown });
         }
         stations.push(machine);
