@@ -1,4 +1,5 @@
-## The Marking kernel, for any network of stations. It follows frame.wgsl and draws.wgsl. Its twin,
+## The Marking kernel, for any network of stations. It follows frame.wgsl, draws.wgsl and
+## pauses.wgsl. Its twin,
 ## src/engine/simd/marking.rs, takes the same steps on the CPU.
 ##
 ## Each pass chooses the earliest move whose route is open, makes that move, and starts up to two
@@ -32,7 +33,7 @@ const SETUPS_{{ loop.index0 }} = array({{ station.setups.table | join(", ") }});
 fn main(@builtin(global_invocation_id) id: vec3u) {
     let lane = id.x;
 {{ load() }}
-    for (; passes < dispatch.passes && paused >= 0; passes++) {
+    for (; passes < dispatch.passes && paused >= 0{{ " && !wants_tables" if pause_tables.stations }}; passes++) {
         // The earliest move that fits. A blocked part keeps its key, so it goes before later ones.
         var best = select(select(CLOCK_LIMIT, now + 1, ended > 0), -1, (pending > 0) | (left == 0));
         var chosen = -1;
@@ -191,6 +192,18 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
             finish_{{ s }} = finish_of(draw, finish_{{ s }});
             paused |= draw;
             ended |= i32(finish_{{ s }} == NEVER);
+        }
+        # endif
+        # if station.pauses
+        # set pauses, unsettled = station.pauses
+        if starts_{{ s }} & (finish_{{ s }} > {{ pauses.until }}) & (finish_{{ s }} != NEVER) {
+            let found = {{ put_off(pauses, "now", "finish_" ~ s) }};
+            {{ pauses.next }} = found.y;
+            {{ pauses.until }} = found.z;
+            // The host settles what the table cannot.
+            finish_{{ s }} = max(finish_{{ s }}, found.x);
+            {{ unsettled }} = i32(found.x < 0);
+            paused |= min(found.x, 0);
         }
         # endif
         # for key in station.keys

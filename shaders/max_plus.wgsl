@@ -1,4 +1,4 @@
-## The max-plus kernel. It follows frame.wgsl. Its twin, src/engine/simd/max_plus.rs, takes the same
+## The max-plus kernel. It follows frame.wgsl and pauses.wgsl. Its twin, src/engine/simd/max_plus.rs, takes the same
 ## steps on the CPU.
 ##
 ## Each pass is one cycle: it computes the next departure time of every transition that fires.
@@ -18,6 +18,25 @@
     # if ring
             state[mine + ({{ (words | length) + ring.base }} + {{ ring.count }}) * LANES] = time;
             {{ ring.count }}++;
+    # endif
+# endmacro
+# macro serve(transition)
+    # if transition.pauses
+            let start = time;
+    # endif
+            time += word{% if has_timetable %} & TICKS{% endif %};
+    # if transition.has_batches
+            let follows = (word & TICKS) == FOLLOWS;
+            time = select(time, {{ transition.time }}, follows);
+    # endif
+    # if transition.pauses
+            if (time > {{ transition.pauses.until }}){{ " & !follows" if transition.has_batches }} {
+                // A negative finish counts as an overflow, so another kernel takes the lane.
+                let found = {{ put_off(transition.pauses, "start", "time") }};
+                time = found.x;
+                {{ transition.pauses.next }} = found.y;
+                {{ transition.pauses.until }} = found.z;
+            }
     # endif
 # endmacro
 # macro depart(transition, way)
@@ -58,7 +77,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let odd = cycle & 1;
     # endif
 
-    for (; passes < min(left, dispatch.passes) && u32(seen) < CLOCK_LIMIT; passes++) {
+    for (; passes < min(left, dispatch.passes) && u32(seen) < CLOCK_LIMIT{{ " && !wants_tables" if pause_tables.stations }}; passes++) {
         var word: i32;
     # for transition in transitions
         # if transition.draws and is_compact
@@ -69,10 +88,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         {% if has_timetable %}if (word & TICKS) != TICKS {% endif %}{
             var time = {{ 0 if transition.is_belt else transition.time }};
 {{ wait(transition.before) }}{{ record(transition.starts) }}
-        {%- if transition.draws %}            time += word{% if has_timetable %} & TICKS{% endif %};
-{% endif %}
-        {%- if transition.has_batches %}            time = select(time, {{ transition.time }}, (word & TICKS) == FOLLOWS);
-{% endif %}
+        {%- if transition.draws %}{{ serve(transition) }}{% endif %}
         {%- if is_finite %}            end = select(end, min(end, time), word < 0);
             time += i32(word < 0);
 {% endif %}            seen |= {% if transition.arrears %}max(time, 0){% else %}time{% endif %};

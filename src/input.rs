@@ -20,6 +20,7 @@
 //! - `clock` converts times to ticks, `draw` defines the word, and `compact` halves its size.
 //! - `random`, `shape`, `distribution`, `choices`, `failures` and `sampler` turn a seed into draws.
 //!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
+//! - `calendar` says when a station pauses, for its shifts (`week`) and its outages.
 //! - `log` turns a plant's log into records, and `record` stores and resamples them.
 //! - `variants` finds the candidates that share a stream, and `block` draws it for them. `kept`
 //!   holds the draws that will be needed again.
@@ -28,6 +29,7 @@
 //! - `work` recovers a service's working time without its repairs, for `explain`.
 
 mod block;
+pub(crate) mod calendar;
 mod choices;
 pub(crate) mod clock;
 pub(crate) mod compact;
@@ -44,11 +46,13 @@ mod sampler;
 mod shape;
 pub(crate) mod variants;
 mod variates;
+pub(crate) mod week;
 pub(crate) mod window;
 mod work;
 
 use std::sync::Arc;
 
+use self::calendar::Calendar;
 use self::clock::Clock;
 use self::draw::{DrawFormat, StreamContext};
 use self::kept::KeptDraws;
@@ -57,6 +61,7 @@ use self::quantile_table::QuantileTables;
 pub(crate) use self::record::{Record, RecordEnd};
 pub(crate) use self::sampler::Means;
 use self::sampler::Sampler;
+use self::week::Week;
 pub(crate) use self::work::WorkTimes;
 use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
@@ -67,6 +72,7 @@ use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
+use crate::scenario::station::Shifts;
 
 /// A run may last this many parts for each value in the scenario's sequences. So a station that
 /// sees only one part in 100 still reads its sequence to the end.
@@ -77,6 +83,10 @@ const PARTS_PER_LISTED_DRAW: u64 = 100;
 pub(crate) struct Input {
     pub seed: u64,
     pub clock: Clock,
+    /// The seconds in the scenario's unit of time.
+    unit: f64,
+    /// The time from some Monday 00:00 to tick 0.
+    pub since_monday: f64,
     pub format: DrawFormat,
     /// The length of the record, or `None` if the input never ends.
     pub record_length: Option<RecordLength>,
@@ -130,7 +140,7 @@ impl Input {
         let InputSpec { scenario, model, candidates, .. } = spec;
         let mut input = Self::new(spec, seed, None, 0.0);
         let (mut lengths, mut takes_time) = (Vec::new(), false);
-        for stream in &model.streams {
+        for stream in model.all_streams() {
             let variables = stream.variables();
             let mut warning = None;
             for (index, values) in candidates.varying(&variables).enumerate() {
@@ -150,7 +160,7 @@ impl Input {
             let error = scenario.place.error("every duration is zero, so time would stand still");
             return Err(error.help("give some service or event a time above 0"));
         }
-        if !lengths.is_empty() || model.streams.iter().any(Stream::can_break_off) {
+        if !lengths.is_empty() || model.all_streams().any(Stream::can_break_off) {
             let most = PARTS_PER_LISTED_DRAW * lengths.iter().sum::<u64>();
             input.record_length = Some(RecordLength { likely: lengths.into_iter().min(), most });
         }
@@ -233,7 +243,7 @@ impl Input {
         let InputSpec { scenario, model, candidates, is_whole } = spec;
         let tick = scenario.resolution.unwrap_or_else(|| {
             let undrawn = model.undrawn.iter().flat_map(|duration| &duration.arguments);
-            let varies = model.streams.iter().any(|stream| !stream.variables().is_empty())
+            let varies = model.all_streams().any(|stream| !stream.variables().is_empty())
                 || !Expression::variables(undrawn).is_empty();
             let listed = (varies && !is_whole)
                 .then(|| Candidates::list(scenario, &[], None, &mut Vec::new()).ok());
@@ -241,12 +251,18 @@ impl Input {
             // The scenario's own means count even with a log, so that a trace which is read back as
             // a log gets the same ticks.
             let means = clock::shortest_mean(scenario, model, whole).into_iter().chain(logged_mean);
-            Clock::default_tick(means.reduce(f64::min).unwrap_or(1.0))
+            let tick = Clock::default_tick(means.reduce(f64::min).unwrap_or(1.0));
+            match model.network.has_shifts() {
+                true => Clock::tick_for_shifts(tick, scenario.seconds_in_unit()),
+                false => tick,
+            }
         });
         let stations = &model.network.stations;
         Self {
             seed,
             clock: Clock::new(tick, origin),
+            unit: scenario.seconds_in_unit(),
+            since_monday: origin,
             format: DrawFormat::new(
                 stations.iter().map(Station::codes).max().unwrap_or(1),
                 stations.iter().any(|station| station.setups.is_some()),
@@ -271,6 +287,28 @@ impl Input {
         let ticks = || record.words.iter().filter_map(|&word| self.format.unpack(word).ticks);
         let mean = ticks().map(f64::from).sum::<f64>() / ticks().count().max(1) as f64;
         Ok(Means([mean * self.clock.tick(), 0.0, 0.0]))
+    }
+
+    pub fn week(&self, shifts: &Shifts) -> Week {
+        Week::new(shifts, self.clock.rate / self.unit, self.since_monday * self.unit)
+    }
+
+    /// Returns a station's pauses in one candidate and replication, if it has any.
+    pub fn calendar(
+        &self,
+        station: &Station,
+        values: &[f64],
+        replication: u32,
+    ) -> Result<Option<Calendar>> {
+        let Some(pauses) = &station.pauses else { return Ok(None) };
+        let mut calendar = Calendar::new(self.clock, station.servers);
+        if !pauses.shifts.is_always() {
+            calendar.add_shifts(self.week(&pauses.shifts));
+        }
+        if let Some(outages) = &pauses.outages {
+            calendar.add_outages(outages, values, self.seed, replication)?;
+        }
+        Ok(Some(calendar))
     }
 
     fn context<'a>(&'a self, stream: &'a Stream) -> StreamContext<'a> {

@@ -129,6 +129,11 @@ impl Model {
         })
     }
 
+    /// Returns the streams, and then those of the outages.
+    pub fn all_streams(&self) -> impl Iterator<Item = &Stream> {
+        self.streams.iter().chain(self.network.outages())
+    }
+
     /// Returns the counters' initial values in a candidate.
     pub fn counters(&self, values: &[f64]) -> impl Iterator<Item = i32> {
         (0..self.initial.len()).map(move |counter| self.counter(counter, values))

@@ -39,7 +39,7 @@ impl Job<'_> {
         let mut variants = Variants::new(self.input, &self.model.streams);
         variants.add(self.input, self.candidates.values(candidate))?;
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
-        let mut lanes = [Lane::new(candidate, 0, replication, self)];
+        let mut lanes = [Lane::new(candidate, 0, replication, self)?];
         let effects = Effects::all(&self.model.network);
         let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
             self.with_progress(lanes, |lanes| {

@@ -5,17 +5,20 @@
 //! - `Occupancy` holds the running totals behind `wip`, `lead_time`, `loss` and `marked`.
 //! - `OccupancyMeter` holds a lane's `Occupancy` at present, at the last counted departure and at
 //!   the start of the batch.
+//! - `Calendars` holds the pauses of a lane's stations.
 //!
 //! A batch is the difference between two readings, each taken at a counted departure.
 
 use super::journal::Journal;
-use super::state::SavedState;
+use super::state::{SavedState, Service};
 use super::tally::Sums;
 use super::termination::{Abort, Termination};
 use super::{Job, Length};
 use crate::error::Result;
 use crate::input::RecordEnd;
+use crate::input::calendar::{Calendar, Finish};
 use crate::input::window::Window;
+use crate::model::network::Station;
 
 /// How many parts a path had counted, and when it counted the last of them.
 #[derive(Clone, Copy, Debug, Default)]
@@ -45,6 +48,23 @@ pub(crate) struct OccupancyMeter {
     pub latest: Occupancy,
     /// The totals at the start of the current batch.
     batch_start: Occupancy,
+}
+
+#[derive(Clone)]
+struct Calendars {
+    stations: Vec<Option<Calendar>>,
+}
+
+impl Calendars {
+    fn new(job: &Job<'_>, candidate: usize, replication: u32) -> Result<Option<Box<Self>>> {
+        let (network, values) = (&job.model.network, job.candidates.values(candidate));
+        if !network.has_pauses() {
+            return Ok(None);
+        }
+        let stations =
+            network.stations.iter().map(|station| job.input.calendar(station, values, replication));
+        Ok(Some(Box::new(Self { stations: stations.collect::<Result<_>>()? })))
+    }
 }
 
 /// The progress and measurements of one candidate in one replication.
@@ -79,6 +99,8 @@ pub(crate) struct Lane {
     pub(super) saved: Option<Box<SavedState>>,
     /// Present only if the job measures occupancy.
     pub occupancy: Option<Box<OccupancyMeter>>,
+    /// Present only if some station has pauses.
+    calendars: Option<Box<Calendars>>,
     /// The tick at which a 32-bit kernel's clock reads 0.
     pub origin: u64,
     /// The number of the current batch. The warm-up is batch 0.
@@ -90,10 +112,11 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
-    pub fn new(candidate: usize, member: usize, replication: u32, job: &Job<'_>) -> Self {
+    pub fn new(candidate: usize, member: usize, replication: u32, job: &Job<'_>) -> Result<Self> {
         let length = &job.length;
         let current_batch = (length.warmup == 0).into();
-        Self {
+        Ok(Self {
+            calendars: Calendars::new(job, candidate, replication)?,
             candidate,
             member,
             replication,
@@ -112,6 +135,31 @@ impl Lane {
             current_batch,
             goal: length.goal(current_batch),
             batches: Vec::new(),
+        })
+    }
+
+    /// Returns the calendar of a station that has pauses.
+    #[inline]
+    pub fn calendar(&mut self, station: usize) -> &mut Calendar {
+        let calendar = self.calendars.as_mut().and_then(|all| all.stations[station].as_mut());
+        calendar.expect("only a station with pauses asks")
+    }
+
+    /// Returns a service that starts at `start`, with its finish put off by its station's pauses.
+    pub(super) fn with_pauses(
+        &mut self,
+        station: &Station,
+        index: usize,
+        start: u64,
+        service: Service,
+    ) -> Result<Service> {
+        let calendar = self.calendar(index);
+        match calendar.finish(start, (service.finish - start) as u32) {
+            Finish::At(finish) => Ok(Service { finish, ..service }),
+            Finish::BrokenOff(finish) => {
+                Ok(Service { finish, code: station.unknown_code().unwrap_or(service.code) })
+            }
+            Finish::TooLate => Err(calendar.too_late(&station.name)),
         }
     }
 

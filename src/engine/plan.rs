@@ -96,6 +96,9 @@ impl Job<'_> {
         if let Some(stream) = streams.find(|s| s.can_break_off() && !s.variables().is_empty()) {
             return Err(Obstacle::BrokenOff(stream.station));
         }
+        if let Some(stream) = model.network.outages().find(|stream| stream.can_break_off()) {
+            return Err(Obstacle::ListedOutages(stream.station));
+        }
         let makes_batches = |each: &Transition| each.is_source && each.batch.is_some();
         if let Some(source) = graph.transitions.iter().position(makes_batches)
             && self.measures_occupancy

@@ -83,6 +83,7 @@ impl Engine {
         checkpoint: &mut Checkpoint,
         keep: &mut impl FnMut(usize, &Tally, Kernel),
     ) -> Result<(), Abort> {
+        let is_remote = matches!(self, Self::Gpu(..));
         let graph = job.graph();
         let Plan { recursions, mut marking, .. } = Plan::new(job, &graph);
         checkpoint.paused.retain(|candidate, _| !checkpoint.dropped.contains(candidate));
@@ -91,10 +92,9 @@ impl Engine {
                 !checkpoint.dropped.contains(candidate)
                     && !checkpoint.handed_over.contains(candidate)
             });
-            let kernel = MaxPlus::new(job, &recursion);
+            let kernel = MaxPlus::new(job, &recursion, is_remote);
             let reference = |lane: &mut Lane, window: &Window<'_>| {
-                scalar::max_plus::advance(job, &recursion, lane, window);
-                Ok(())
+                scalar::max_plus::advance(job, &recursion, lane, window)
             };
             let mut keep = |member, tally: &Tally| keep(member, tally, Kernel::MaxPlus);
             let mut rest = &members[..];
@@ -136,7 +136,7 @@ impl Engine {
                     (Kernel::Clocks, self.run(job, &clocks, rest, checkpoint, reference)?)
                 }
                 None => {
-                    let marking = Marking::new(job, &checkpoint.rings);
+                    let marking = Marking::new(job, &checkpoint.rings, is_remote);
                     (Kernel::Marking, self.run(job, &marking, rest, checkpoint, reference)?)
                 }
             };
@@ -241,10 +241,10 @@ impl Job<'_> {
     pub fn shader(&self) -> Result<String> {
         let graph = self.graph();
         match Plan::new(self, &graph).recursions.iter().max_by_key(|(_, members)| members.len()) {
-            Some((recursion, _)) => MaxPlus::new(self, recursion).wgsl(),
+            Some((recursion, _)) => MaxPlus::new(self, recursion, true).wgsl(),
             None => match &self.model.network.events {
                 Some(events) => Clocks::new(self, events).wgsl(),
-                None => Marking::new(self, &Checkpoint::new(self).rings).wgsl(),
+                None => Marking::new(self, &Checkpoint::new(self).rings, true).wgsl(),
             },
         }
     }

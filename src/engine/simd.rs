@@ -70,32 +70,60 @@ pub(crate) fn level() -> Result<(Level, &'static str)> {
 
 /// A kernel that has a vector implementation.
 pub(super) trait SimdKernel: PackedKernel {
-    /// Runs a group until every lane has paused.
-    fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>);
+    /// Runs a group until every lane has paused. Of the `lanes`, only the calendars are used.
+    fn run(
+        &self,
+        level: Level,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        history: &mut Vec<Row>,
+        window: &Window<'_>,
+    );
 }
 
 impl SimdKernel for Marking<'_> {
-    fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
+    fn run(
+        &self,
+        level: Level,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        history: &mut Vec<Row>,
+        window: &Window<'_>,
+    ) {
         match self.plain.as_ref().filter(|plain| plain.moves.len() <= MAX_PLAIN_MOVES) {
             Some(plain) => {
                 dispatch!(level, simd => plain::run(simd, plain, self.tick_bits, rows, window.words()))
             }
             None => {
-                dispatch!(level, simd => marking::run(simd, self, rows, history, window.words()))
+                dispatch!(level, simd => marking::run(simd, self, lanes, rows, history, window.words()))
             }
         }
     }
 }
 
 impl SimdKernel for Clocks<'_> {
-    fn run(&self, level: Level, rows: &mut [Row], _: &mut Vec<Row>, window: &Window<'_>) {
+    fn run(
+        &self,
+        level: Level,
+        _: &mut [Lane],
+        rows: &mut [Row],
+        _: &mut Vec<Row>,
+        window: &Window<'_>,
+    ) {
         dispatch!(level, simd => clocks::run(simd, self, rows, window.words()));
     }
 }
 
 impl SimdKernel for MaxPlus<'_> {
-    fn run(&self, level: Level, rows: &mut [Row], history: &mut Vec<Row>, window: &Window<'_>) {
-        dispatch!(level, simd => max_plus::run(simd, self, rows, history, window));
+    fn run(
+        &self,
+        level: Level,
+        lanes: &mut [Lane],
+        rows: &mut [Row],
+        history: &mut Vec<Row>,
+        window: &Window<'_>,
+    ) {
+        dispatch!(level, simd => max_plus::run(simd, self, lanes, rows, history, window));
     }
 }
 
@@ -123,7 +151,7 @@ pub(super) fn advance(
         *history = kernel.begin(lanes, rows, window)?;
     }
     while kernel.prepare(lanes, rows, window) {
-        kernel.run(level, rows, history, window);
+        kernel.run(level, lanes, rows, history, window);
         kernel.collect(lanes, rows, window)?;
     }
     if job.resumes && lanes.iter().all(|lane| lane.termination.is_some()) {

@@ -28,6 +28,8 @@ use crate::input::window::{CACHE_LINE, Window};
 
 /// The memory budget for the lanes of one tile.
 const TILE_BYTES: usize = 48 << 20;
+/// About what one station's calendar takes in a lane.
+const CALENDAR_BYTES: usize = 512;
 /// The most lanes in a tile: enough to fill a large GPU.
 const MAX_LANES: usize = 1 << 16;
 /// The most rows (stream variants times replications) in a window. The more rows a window has, the
@@ -70,7 +72,9 @@ impl<'a> Tile<'a> {
         requirements: TileRequirements<'a>,
         candidates: &'a [usize],
     ) -> Result<Self> {
+        let paused = job.model.network.stations.iter().filter(|station| station.pauses.is_some());
         let bytes = 4 * requirements.words_per_lane
+            + CALENDAR_BYTES * paused.count()
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
         let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
@@ -117,8 +121,10 @@ impl<'a> Tile<'a> {
             };
             let replications = first..first + count / width as u32 * width as u32;
             first = replications.end;
-            let mut lanes =
-                self.resumed(checkpoint).unwrap_or_else(|| self.lanes(replications.clone(), width));
+            let mut lanes = match self.resumed(checkpoint)? {
+                Some(lanes) => lanes,
+                None => self.lanes(replications.clone(), width)?,
+            };
             let window = || {
                 let mut window =
                     Window::new(self.job.input, &self.variants, replications.clone(), width);
@@ -161,7 +167,7 @@ impl<'a> Tile<'a> {
 
     /// Returns the members' lanes from the checkpoint, ready to resume, or `None` if any is
     /// missing.
-    fn resumed(&self, checkpoint: &Checkpoint) -> Option<Vec<Lane>> {
+    fn resumed(&self, checkpoint: &Checkpoint) -> Result<Option<Vec<Lane>>> {
         let paused: Vec<&Lane> =
             self.members.iter().filter_map(|member| checkpoint.paused.get(member)).collect();
         let lane = |index: usize| {
@@ -169,21 +175,24 @@ impl<'a> Tile<'a> {
             lane.member = index % paused.len();
             lane.is_padding = index >= paused.len();
             if lane.awaits_draws(self.job)
-                && let Some(SavedState::SamplePath(path)) = lane.saved.as_deref_mut()
+                && let Some(mut saved) = lane.saved.take()
             {
-                path.fill_missing_draws(self.job, lane.candidate, &lane.cursors);
+                if let SavedState::SamplePath(path) = &mut *saved {
+                    path.fill_missing_draws(self.job, &mut lane)?;
+                }
+                lane.saved = Some(saved);
             }
             lane.resume(self.job);
-            lane
+            Ok(lane)
         };
-        (paused.len() == self.members.len()).then(|| {
-            (0..paused.len().next_multiple_of(self.requirements.group)).map(lane).collect()
-        })
+        let lanes =
+            || (0..paused.len().next_multiple_of(self.requirements.group)).map(lane).collect();
+        (paused.len() == self.members.len()).then(lanes).transpose()
     }
 
     /// Creates the lanes, ordered by block of `width` replications, then candidate, then
     /// replication. Groups are filled up with copies of other lanes.
-    fn lanes(&self, replications: Range<u32>, width: usize) -> Vec<Lane> {
+    fn lanes(&self, replications: Range<u32>, width: usize) -> Result<Vec<Lane>> {
         let (members, real) = (self.padded, self.padded * replications.len());
         let lane = |index: usize| {
             let (line, offset) = if width == CACHE_LINE {
@@ -194,16 +203,22 @@ impl<'a> Tile<'a> {
             let (member, replication) = (line % members, (line / members * width + offset) as u32);
             let is_padding = index >= real || member >= self.members.len();
             let member = member.min(self.members.len() - 1);
-            let mut lane =
-                Lane::new(self.members[member], member, replications.start + replication, self.job);
+            let mut lane = Lane::new(
+                self.members[member],
+                member,
+                replications.start + replication,
+                self.job,
+            )?;
             lane.is_padding = is_padding;
-            lane
+            Ok(lane)
         };
-        (0..real.next_multiple_of(self.requirements.group))
-            .into_par_iter()
-            .with_min_len(1_024)
-            .map(lane)
-            .collect()
+        let all = 0..real.next_multiple_of(self.requirements.group);
+        if self.job.model.network.has_pauses() {
+            return all.map(lane).collect();
+        }
+        // Only a calendar can fail, and lanes that cannot are collected in place, which is quicker.
+        let lanes = all.into_par_iter().with_min_len(1_024);
+        Ok(lanes.map(|index| lane(index).expect("the lane has no calendar")).collect())
     }
 }
 

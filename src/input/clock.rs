@@ -6,6 +6,7 @@ use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
+use crate::scenario::station::WEEK;
 
 /// Converts between ticks and the scenario's time.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
@@ -30,6 +31,13 @@ impl Clock {
     /// Returns the largest power of ten that, as a tick, makes `shortest_mean` 1,000 ticks or more.
     pub fn default_tick(shortest_mean: f64) -> f64 {
         power_of_ten(libm::floor(libm::log10(shortest_mean) + 1e-9) - 3.0)
+    }
+
+    /// Returns the power of ten nearest to `tick` that suits shifts: an hour has at least 1,000 of
+    /// them, and a week no more than a service may take. `unit` is the seconds in a unit of time.
+    pub fn tick_for_shifts(tick: f64, unit: f64) -> f64 {
+        let finest = power_of_ten(libm::log10(f64::from(WEEK) / unit / 1e9).ceil());
+        tick.clamp(finest, Self::default_tick(3_600.0 / unit))
     }
 
     /// Returns a clock whose tick is 1, 10 or 100 times as long: the shortest with which `time`
@@ -101,7 +109,7 @@ pub(super) fn shortest_mean(
             }
         }
     };
-    let drawn = model.streams.iter().flat_map(|stream| stream.durations());
+    let drawn = model.all_streams().flat_map(|stream| stream.durations());
     drawn.chain(&model.undrawn).filter_map(shortest).reduce(f64::min)
 }
 

@@ -13,7 +13,7 @@ use crate::model::stream::Stream;
 pub(crate) const LAST: i32 = i32::MIN;
 
 /// The longest duration. Two such durations, and a little more, fit a kernel's signed 32-bit clock.
-const MAX_TICKS: i32 = 1_000_000_000;
+pub(crate) const MAX_TICKS: i32 = 1_000_000_000;
 
 /// How a word's bits are divided between the route code and the ticks. All streams share one
 /// format.

@@ -14,7 +14,7 @@ use super::clock::Clock;
 use super::distribution::Distribution;
 use super::draw::StreamContext;
 use super::random::failure_generators;
-use crate::error::{Error, Place, Result};
+use crate::error::{Place, Result};
 use crate::model::stream::Stream;
 use crate::scenario::station::FailureMode;
 
@@ -27,7 +27,7 @@ pub(super) struct FailureProcess {
     repair: Distribution,
     /// Where the scenario gives the repair time. Besides locating errors, this identifies the
     /// breakdown, so that a change to another one is noticed.
-    pub place: Place,
+    place: Place,
 }
 
 impl FailureProcess {
@@ -189,11 +189,7 @@ fn prolong(
         let code = broken_off.map_or(word & !format.mark(), |code| format.code(code));
         return Ok(elapsed as i32 | code);
     }
-    Err(too_many_failures(place))
-}
-
-pub(super) fn too_many_failures(place: &Place) -> Error {
     let message =
         format!("one service meets more failures than the limit of {MAX_FAILURES_PER_SERVICE}");
-    place.error(message).help("check the unit of the uptime")
+    Err(place.error(message).help("check the unit of the uptime"))
 }

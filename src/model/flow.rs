@@ -171,7 +171,19 @@ impl Flow {
         station.common.next = change.next.clone().or(station.common.next);
         station.mix = change.mix.clone().or(station.mix);
         station.arrival = change.arrival.clone().or(station.arrival);
-        station.breakdown = change.breakdown.clone().unwrap_or(station.breakdown);
+        if let Some(modes) = &change.breakdown {
+            if let Some(mode) = modes.iter().find(|mode| mode.is_by_calendar) {
+                let message =
+                    "a change counts services, so it cannot set a breakdown on the calendar clock";
+                return Err(mode
+                    .repair
+                    .place
+                    .error(message)
+                    .help("give that breakdown to the station from the start"));
+            }
+            station.breakdown.retain(|mode| mode.is_by_calendar);
+            station.breakdown.extend(modes.iter().cloned());
+        }
         versions.retain(|(after, _)| *after < change.after);
         versions.push((change.after, station));
         Ok(())

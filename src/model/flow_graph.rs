@@ -121,11 +121,14 @@ impl FlowGraph {
         Ok(graph)
     }
 
-    /// Returns the graph if the network has no choice and no parallel servers. Only the long run
+    /// Returns the graph if the network has no choice, no parallel servers and no pauses. Only the long run
     /// matters here, so finite supplies and the services under way at time 0 are ignored.
     pub fn event_graph(network: &Network) -> Option<Self> {
         let is_plain = |station: &Station| {
-            station.servers == 1 && station.starts.len() == 1 && station.routes.len() == 1
+            station.servers == 1
+                && station.starts.len() == 1
+                && station.routes.len() == 1
+                && station.pauses.is_none()
         };
         network.stations.iter().all(is_plain).then(|| Self::in_the_long_run(network).ok())?
     }

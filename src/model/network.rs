@@ -9,7 +9,9 @@ use std::ops::Range;
 
 use super::counter::{Counter, CounterKind};
 use super::events::Events;
+use super::stream::Stream;
 use crate::file::sheet::spellings;
+use crate::scenario::station::Shifts;
 
 /// The structure of a plant, which is the same in every candidate.
 pub(crate) struct Network {
@@ -58,6 +60,14 @@ pub(crate) struct Station {
     /// One entry for each class that can wait here. Used by paths that begin with parts in place.
     pub waiting_places: Vec<WaitingPlace>,
     pub setups: Option<Setups>,
+    pub pauses: Option<Box<Pauses>>,
+}
+
+/// The times at which a station does no work, whatever its state. Its services then stand still.
+pub(crate) struct Pauses {
+    pub shifts: Shifts,
+    /// The stream whose breakdown is the station's failure modes by the calendar.
+    pub outages: Option<Stream>,
 }
 
 /// The changeovers of a station that has one server. A set-up lengthens the service that follows it.
@@ -243,6 +253,19 @@ impl Network {
         takers
     }
 
+    pub fn has_pauses(&self) -> bool {
+        self.stations.iter().any(|station| station.pauses.is_some())
+    }
+
+    pub fn has_shifts(&self) -> bool {
+        let mut pauses = self.stations.iter().filter_map(|station| station.pauses.as_ref());
+        pauses.any(|pauses| !pauses.shifts.is_always())
+    }
+
+    pub fn outages(&self) -> impl Iterator<Item = &Stream> {
+        self.stations.iter().filter_map(Station::outages)
+    }
+
     /// Returns the belt that a route puts its part on, if any.
     pub fn belt(&self, route: &Route) -> Option<usize> {
         let Destination::Queue { station, .. } = route.to else { return None };
@@ -369,13 +392,18 @@ impl Station {
             buffers: Vec::new(),
             waiting_places: Vec::new(),
             setups: None,
+            pauses: None,
         }
     }
 
     /// Whether a service's finish can be more than its start plus its draw.
     #[inline(always)]
     pub fn is_amended(&self) -> bool {
-        self.role == Role::Belt || self.setups.is_some()
+        self.role == Role::Belt || self.setups.is_some() || self.pauses.is_some()
+    }
+
+    pub fn outages(&self) -> Option<&Stream> {
+        self.pauses.as_ref()?.outages.as_ref()
     }
 
     pub fn batch(&self) -> Option<Batch> {

@@ -23,6 +23,8 @@ pub(crate) enum Obstacle {
     UnderWay(usize),
     /// The station's uptimes or repairs run out at different services in different candidates.
     BrokenOff(usize),
+    /// The station's outages are listed, and so end the record at a moment and not at a draw.
+    ListedOutages(usize),
     /// The station takes no time, and nothing holds it back.
     Unbounded(usize),
     /// A source makes batches, and the parts inside are measured.
@@ -71,6 +73,7 @@ impl Obstacle {
             Self::BrokenOff(at) => {
                 format!("the \"breakdown\" of {} is a sequence, and its times vary", name(at))
             }
+            Self::ListedOutages(at) => format!("the calendar \"breakdown\" of {} is a sequence", name(at)),
             Self::Unbounded(at) => {
                 format!("{} takes no time, and feeds an unlimited \"buffer\"", name(at))
             }

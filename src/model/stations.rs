@@ -52,7 +52,15 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     let count = builder.scenario.count.as_ref().map(|name| flow.find(name, "count")).transpose()?;
     let before_service = plant.before_service.is_some();
     let boardings = flow.nodes.iter().map(|_| Vec::new()).collect();
-    let mut plan = Plan { flow: &flow, rooms, positions, boardings, wip_limit, before_service };
+    let mut plan = Plan {
+        flow: &flow,
+        rooms,
+        positions,
+        boardings,
+        wip_limit,
+        before_service,
+        shifts: &plant.shifts,
+    };
 
     let mut stations = Vec::new();
     for index in 0..flow.nodes.len() {

@@ -52,6 +52,8 @@ pub(crate) enum Purpose {
     Travel,
     /// The time to change over to a class.
     Setup,
+    /// A station's failures by the calendar. Such a stream is in no window: a `Calendar` draws it.
+    Outages,
 }
 
 /// The distributions that apply to a stream from some draw until the next phase begins.

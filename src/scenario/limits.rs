@@ -19,6 +19,7 @@ pub(super) const TOP_KEYS: &[&str] = &[
     "station",
     "blocking",
     "wip_limit",
+    "shifts",
     "transition",
     "tokens",
     "wip",

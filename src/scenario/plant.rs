@@ -5,7 +5,7 @@ use super::expression::Formula;
 use super::net::Net;
 use super::node::{Table, distinct};
 use super::parser::Scope;
-use super::station::Station;
+use super::station::{Shifts, Station};
 use crate::error::{Place, Result};
 
 /// The system to simulate. An automaton is stored as a net.
@@ -22,11 +22,14 @@ pub(crate) struct Stations {
     /// The place in the file that asks for blocking before service, if it does.
     pub before_service: Option<Place>,
     pub wip_limit: Option<Formula>,
+    /// The shifts of the stations that have none of their own.
+    pub shifts: Shifts,
 }
 
 impl Plant {
     pub(super) fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
-        let (stations, nets) = (["station", "blocking", "wip_limit"], ["transition", "tokens"]);
+        let (stations, nets) =
+            (["station", "blocking", "wip_limit", "shifts"], ["transition", "tokens"]);
         let automata = ["event", "states", "start", "counters"];
         table.exclusive("station", &[&nets[..], &automata, &["wip", "marked"]].concat())?;
         table.exclusive("transition", &[&stations[..], &automata].concat())?;
@@ -53,6 +56,7 @@ impl Plant {
             list,
             before_service: before_service.flatten(),
             wip_limit: table.optional("wip_limit", |node| scope.formula(node))?,
+            shifts: table.optional("shifts", Shifts::read)?.unwrap_or_default(),
         }))
     }
 }

@@ -2,9 +2,11 @@
 
 mod breakdown;
 mod setup;
+mod shifts;
 
 pub(crate) use self::breakdown::FailureMode;
 pub(crate) use self::setup::{Setup, SetupTimes};
+pub(crate) use self::shifts::{Shifts, WEEK};
 use super::duration::Duration;
 use super::expression::{Expression, Formula};
 use super::family::Family;
@@ -34,6 +36,8 @@ pub(crate) struct Station {
     /// `None` also for a constant 1.
     pub batch: Option<Formula>,
     pub setup: Option<Setup>,
+    /// `None` if the station works the plant's shifts.
+    pub shifts: Option<Shifts>,
 }
 
 /// The keys that can be given for a whole station, or for one class of part at that station.
@@ -114,6 +118,7 @@ impl Station {
             "travel",
             "batch",
             "setup",
+            "shifts",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -144,6 +149,7 @@ impl Station {
             schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
             assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
             setup: table.optional("setup", |node| Setup::read(node, scope))?,
+            shifts: table.optional("shifts", Shifts::read)?,
             travel: table.optional("travel", |node| travel(node, scope))?,
             batch: table
                 .optional("batch", formula)?

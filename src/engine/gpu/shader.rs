@@ -12,11 +12,13 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 use crate::engine::packed::clocks::Clocks;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::max_plus::MaxPlus;
+use crate::engine::packed::pauses::TABLE_PAUSES;
 use crate::engine::packed::plain::{COUNTED, NOWHERE, STATION_BITS};
 use crate::engine::packed::steps::{IDLE, NEVER, SLOT_BITS};
 use crate::engine::packed::{CLOCK_LIMIT, LANES, PackedKernel};
 use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
 use crate::error::{Error, Result};
+use crate::input::draw::MAX_TICKS;
 use crate::model::events::MAX_TOKENS;
 
 /// The number of lanes in a workgroup.
@@ -24,6 +26,7 @@ pub(super) const WORKGROUP: usize = 64;
 
 const FRAME: &str = include_str!("../../../shaders/frame.wgsl");
 const DRAWS: &str = include_str!("../../../shaders/draws.wgsl");
+const PAUSES: &str = include_str!("../../../shaders/pauses.wgsl");
 
 /// A kernel that has a shader.
 pub(in crate::engine) trait GpuKernel: PackedKernel + Sized {
@@ -48,6 +51,8 @@ pub(in crate::engine) trait GpuKernel: PackedKernel + Sized {
                 ("STATION_BITS", STATION_BITS as i32),
                 ("MAX_UNCOUNTED_FIRINGS", MAX_UNCOUNTED_FIRINGS),
                 ("MAX_TOKENS", MAX_TOKENS),
+                ("MAX_TICKS", MAX_TICKS),
+                ("TABLE_PAUSES", TABLE_PAUSES as i32),
                 ("STATE", self.words() as i32),
                 ("HISTORY", self.history() as i32),
                 ("SLOT_MASK", (1 << SLOT_BITS) - 1),
@@ -64,7 +69,7 @@ impl GpuKernel for Marking<'_> {
     fn templates(&self) -> Vec<&'static str> {
         match self.plain {
             Some(_) => vec![FRAME, DRAWS, include_str!("../../../shaders/plain.wgsl")],
-            None => vec![FRAME, DRAWS, include_str!("../../../shaders/marking.wgsl")],
+            None => vec![FRAME, DRAWS, PAUSES, include_str!("../../../shaders/marking.wgsl")],
         }
     }
 }
@@ -77,7 +82,7 @@ impl GpuKernel for Clocks<'_> {
 
 impl GpuKernel for MaxPlus<'_> {
     fn templates(&self) -> Vec<&'static str> {
-        vec![FRAME, include_str!("../../../shaders/max_plus.wgsl")]
+        vec![FRAME, PAUSES, include_str!("../../../shaders/max_plus.wgsl")]
     }
 }
 

@@ -17,6 +17,7 @@ use crate::engine::Job;
 use crate::engine::lane::Lane;
 use crate::engine::state::{self, SamplePath, SavedState, Service, State};
 use crate::engine::termination::{Abort, KernelExit, Termination};
+use crate::error::Result;
 use crate::input::draw::LAST;
 use crate::input::window::Window;
 
@@ -40,8 +41,12 @@ pub(in crate::engine) struct Marking<'a> {
 }
 
 impl<'a> Marking<'a> {
-    pub fn new(job: &'a Job<'a>, rings: &[usize]) -> Self {
-        let steps = StepTables::new(job, rings);
+    /// `is_remote` says that the kernel will run on a GPU.
+    pub fn new(job: &'a Job<'a>, rings: &[usize], is_remote: bool) -> Self {
+        let mut steps = StepTables::new(job, rings);
+        if is_remote {
+            steps.pause_tables.place(steps.words.len());
+        }
         Self {
             job,
             has_marks: job.input.record_length.is_some(),
@@ -68,6 +73,26 @@ impl<'a> Marking<'a> {
             services: services.collect(),
             ended: words[ENDED] > 0,
         }
+    }
+
+    /// Puts off by its pauses each service that the kernel has left to the host. Such a service
+    /// started at the present tick, and is its station's newest.
+    fn settle(&self, words: &mut Column<'_>, lane: &mut Lane) -> Result<()> {
+        for (index, servers) in self.steps.stations.iter().enumerate() {
+            let Some((_, unsettled)) = servers.pauses else { continue };
+            if std::mem::take(&mut words[unsettled]) == 0 {
+                continue;
+            }
+            let State { now, services, .. } = self.unpack(words, lane.origin);
+            let (station, slot) =
+                (&self.job.model.network.stations[index], services[index].len() - 1);
+            let service = lane.with_pauses(station, index, now, services[index][slot])?;
+            words[servers.keys[slot]] = (service.finish - lane.origin) as i32;
+            if let Some(&code) = servers.codes.get(slot) {
+                words[code] = service.code as i32;
+            }
+        }
+        Ok(())
     }
 
     /// Writes the clock and the keys relative to a new origin just before the present, and returns
@@ -97,7 +122,7 @@ impl<'a> Marking<'a> {
 
 impl PackedKernel for Marking<'_> {
     fn words(&self) -> usize {
-        self.steps.words.len()
+        self.steps.words.len() + self.steps.pause_tables.rows()
     }
 
     fn history(&self) -> usize {
@@ -188,12 +213,15 @@ impl PackedKernel for Marking<'_> {
     }
 
     fn prepare(&self, lanes: &mut [Lane], rows: &mut [Row], window: &Window<'_>) -> bool {
-        for (index, lane) in lanes.iter().enumerate() {
+        for (index, lane) in lanes.iter_mut().enumerate() {
             let mut words = Column { rows, lane: index };
             let can_run = words.point(&self.steps.cursors, lane, window);
             words[PAUSED] = if can_run { 0 } else { LAST };
             words[STALLED] = 0;
             words[LEFT] = lane.wanted() as i32;
+            if can_run {
+                self.steps.pause_tables.prepare(lane, &mut words, |_| NOW);
+            }
         }
         rows[PAUSED].0.contains(&0)
     }
@@ -215,6 +243,7 @@ impl PackedKernel for Marking<'_> {
                 total.lost += lost;
             });
 
+            self.settle(&mut words, lane)?;
             let (stalled, ended) = (words[STALLED] != 0, words[ENDED] > 0);
             // A stall may only mean that the next move lies past the clock's limit.
             let rebases =

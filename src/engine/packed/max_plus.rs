@@ -12,6 +12,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use super::column::Column;
 use super::transitions::{CYCLE, CycleTables, END, LEFT, SEEN, SHIFT, Transition};
 use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
 use crate::engine::Job;
@@ -70,8 +71,12 @@ pub struct Machine {
 }
 
 impl<'a> MaxPlus<'a> {
-    pub fn new(job: &'a Job<'a>, recursion: &'a Recursion<'a>) -> Self {
-        let cycle = CycleTables::new(recursion);
+    /// `is_remote` says that the kernel will run on a GPU.
+    pub fn new(job: &'a Job<'a>, recursion: &'a Recursion<'a>, is_remote: bool) -> Self {
+        let mut cycle = CycleTables::new(recursion, &job.model.network);
+        if is_remote {
+            cycle.pause_tables.place(cycle.rows());
+        }
         let mut arrears = vec![None; cycle.times.len()];
         for (&index, transition) in recursion.order.iter().zip(&cycle.transitions) {
             arrears[index] = transition.arrears;
@@ -245,7 +250,8 @@ fn tandem(transitions: &[Transition]) -> Option<Vec<Machine>> {
             && before.lagged.is_empty()
             && after.direct.is_empty()
             && arrears.is_none()
-            && !transition.is_belt;
+            && !transition.is_belt
+            && transition.pauses.is_none();
         is_plain.then_some(Machine { time: *time, cursor: (*draws)?.1, room })
     };
     transitions.iter().enumerate().map(machine).collect()
@@ -257,7 +263,7 @@ impl PackedKernel for MaxPlus<'_> {
     }
 
     fn words(&self) -> usize {
-        self.cycle.words.len() + self.cycle.journal.len() * JOURNAL_CYCLES
+        self.cycle.rows() + self.cycle.pause_tables.rows()
     }
 
     fn history(&self) -> usize {
@@ -312,6 +318,12 @@ impl PackedKernel for MaxPlus<'_> {
             return false;
         }
         self.point(rows, window, |lane| (lanes[lane].member, lanes[lane].replication));
+        if !self.cycle.pause_tables.is_empty() {
+            for (index, lane) in lanes.iter_mut().enumerate() {
+                let words = &mut Column { rows, lane: index };
+                self.cycle.pause_tables.prepare(lane, words, |station| self.cycle.times[station]);
+            }
+        }
         true
     }
 

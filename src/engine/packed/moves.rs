@@ -220,7 +220,11 @@ impl MoveTables {
         let [below, above] = self.bounds;
         self.triggers = vec![Trigger { limit: above, station: 0 }; steps.words.len()];
         for (station, servers) in (0..).zip(&steps.stations) {
-            let limit = if servers.is_amended() { below } else { above };
+            let limit = match servers.pauses {
+                _ if servers.boarded.is_some() || servers.setups.is_some() => below,
+                Some((pauses, _)) => pauses.until.into(),
+                None => above,
+            };
             servers
                 .keys
                 .iter()
@@ -352,7 +356,7 @@ impl MoveTables {
 
     /// Returns a group's words, followed by those that these tables add.
     pub fn widen(&self, steps: &StepTables, rows: &[Row]) -> Vec<Row> {
-        let mut wide = rows.to_vec();
+        let mut wide = rows[..steps.words.len()].to_vec();
         wide.resize(self.words, Row::ZERO);
         wide[self.one.row()] = Row([1; LANES]);
         for (word, value) in self.bounds.into_iter().zip([-1, i32::MAX]) {
@@ -370,7 +374,7 @@ impl MoveTables {
 
     /// Copies the words back, and turns the tags into route codes again.
     pub fn narrow(&self, steps: &StepTables, wide: &[Row], rows: &mut [Row]) {
-        rows.copy_from_slice(&wide[..rows.len()]);
+        rows[..steps.words.len()].copy_from_slice(&wide[..steps.words.len()]);
         for (station, servers) in steps.stations.iter().zip(&self.servers) {
             for (&code, offer) in station.codes.iter().zip(&self.offers[servers.clone()]) {
                 rows[code] = Row(wide[offer.tag.row()].0.map(|tag| self.moves[tag as usize].code));

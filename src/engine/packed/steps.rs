@@ -24,6 +24,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::pauses::{PauseTables, Pauses};
 use super::{Word, Words};
 use crate::engine::Job;
 use crate::model::counter::CounterKind;
@@ -72,6 +73,7 @@ pub struct StepTables {
     pub origin: Option<Word>,
     pub stations: Vec<Servers>,
     pub meters: Option<Meters>,
+    pub pause_tables: PauseTables,
     /// The total length of the FIFO rings, in words.
     pub history: usize,
 }
@@ -151,6 +153,8 @@ pub struct Servers {
     /// At a belt, the times at which the parts behind the first one boarded.
     pub boarded: Option<Ring>,
     pub setups: Option<Setups>,
+    /// Its pauses, and a word that is positive if the host must put off its newest service.
+    pub pauses: Option<(Pauses, Word)>,
 }
 
 /// One way to start a service: the words that it lowers and raises, and its stream's cursor.
@@ -198,7 +202,7 @@ pub struct Meters {
 impl Servers {
     /// Whether a service's finish is more than the present time plus its draw.
     pub fn is_amended(&self) -> bool {
-        self.boarded.is_some() || self.setups.is_some()
+        self.boarded.is_some() || self.setups.is_some() || self.pauses.is_some()
     }
 
     pub fn rings(&self) -> impl Iterator<Item = Ring> {
@@ -236,6 +240,7 @@ impl StepTables {
             origin,
             stations,
             meters,
+            pause_tables: PauseTables::default(),
             history: 0,
         };
         for (station, &ring) in network.stations.iter().zip(rings) {
@@ -290,6 +295,12 @@ impl StepTables {
         };
         let boarded = (station.role == Role::Belt).then(|| self.add_ring(job, ring));
         let setups = station.setups.as_ref().map(|setups| self.add_setups(setups));
+        let pauses = station.pauses.as_ref().map(|_| {
+            (
+                self.pause_tables.add(&mut self.words, self.stations.len()),
+                self.words.add("unsettled"),
+            )
+        });
         let words = |counters: &[usize]| {
             counters.iter().map(|&counter| self.counters[counter]).collect::<Vec<_>>()
         };
@@ -323,6 +334,7 @@ impl StepTables {
             schedule,
             boarded,
             setups,
+            pauses,
         });
     }
 

@@ -14,10 +14,11 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::pauses::{PauseTables, Pauses};
 use super::{Word, Words};
 use crate::engine::journal::JOURNAL_CYCLES;
 use crate::engine::recursion::Recursion;
-use crate::model::network::Role;
+use crate::model::network::{Network, Role};
 
 /// How many more cycles to run before pausing.
 pub const LEFT: Word = Word::new(0, "left");
@@ -45,6 +46,7 @@ pub struct CycleTables {
     pub journal: Vec<Ring>,
     /// The total length of the other rings.
     pub history: usize,
+    pub pause_tables: PauseTables,
 }
 
 /// The words and arcs of one transition.
@@ -57,6 +59,7 @@ pub struct Transition {
     /// Whether it starts without waiting for that departure.
     pub is_belt: bool,
     pub has_batches: bool,
+    pub pauses: Option<Pauses>,
     /// The arcs that a service waits for.
     pub before: Arcs,
     /// Where its starts go in the journal.
@@ -108,7 +111,7 @@ pub struct Ring {
 }
 
 impl CycleTables {
-    pub(super) fn new(recursion: &Recursion<'_>) -> Self {
+    pub(super) fn new(recursion: &Recursion<'_>, network: &Network) -> Self {
         let graph = recursion.graph;
         let mut words = Words::new(&[LEFT, CYCLE, SHIFT, SEEN, END]);
         let times: Vec<Word> = graph.transitions.iter().map(|_| words.add("time")).collect();
@@ -143,6 +146,7 @@ impl CycleTables {
             }
             sorted
         };
+        let mut pause_tables = PauseTables::default();
         let transition = |&index: &usize| {
             let transition = &graph.transitions[index];
             let page = |way| recursion.probe(index, way).map(|probe| journal[probe]);
@@ -162,6 +166,10 @@ impl CycleTables {
                 has_batches: recursion.batches[index] > 1,
                 draws: has_words.then(|| (transition.streams[0], words.add("cursor"))),
                 before: sort(&transition.before, &mut words),
+                pauses: network.stations[index]
+                    .pauses
+                    .as_ref()
+                    .map(|_| pause_tables.add(&mut words, index)),
                 starts: page(None),
                 pending: (1..recursion.servers[index]).map(|_| words.add("pending")).collect(),
                 ways,
@@ -169,7 +177,12 @@ impl CycleTables {
             }
         };
         let transitions = recursion.order.iter().map(transition).collect();
-        Self { words, transitions, times, journal, history }
+        Self { words, transitions, times, journal, history, pause_tables }
+    }
+
+    /// Returns the number of rows that the words and the journal take.
+    pub fn rows(&self) -> usize {
+        self.words.len() + self.journal.len() * JOURNAL_CYCLES
     }
 
     pub fn lagged(&self) -> impl Iterator<Item = &Lagged> {

@@ -89,7 +89,7 @@ impl<'a, O: Observer> EventLoop<'a, O> {
     #[inline(always)]
     fn step(&mut self) -> Result<Option<KernelExit>> {
         if self.path.may_start {
-            self.start_all();
+            self.start_all()?;
         }
         if self.path.at_window_end {
             return Ok(Some(KernelExit::WindowEnd));
@@ -119,7 +119,7 @@ impl<'a, O: Observer> EventLoop<'a, O> {
         // A move adds at most one to each counter, so no station can start twice.
         for &(woken, free) in &next.wakes {
             let (woken, is_free) = (woken as usize, self.path.state.counters[free as usize] > 0);
-            if is_free && self.try_start(woken) || woken == station {
+            if is_free && self.try_start(woken)? || woken == station {
                 self.enter(woken);
             }
         }
@@ -128,18 +128,19 @@ impl<'a, O: Observer> EventLoop<'a, O> {
 
     /// Starts every service that can start, unless the window ends first.
     #[inline(always)]
-    fn start_all(&mut self) {
+    fn start_all(&mut self) -> Result<()> {
         for (index, Effects { station, .. }) in self.effects.iter().enumerate() {
             let is_free = |path: &SamplePath| path.state.counters[station.free] > 0;
-            while !self.path.at_window_end && is_free(self.path) && self.try_start(index) {}
+            while !self.path.at_window_end && is_free(self.path) && self.try_start(index)? {}
             self.enter(index);
         }
         self.path.may_start = self.path.at_window_end;
+        Ok(())
     }
 
     /// Starts one service at a station that has a free server, if one can start. Returns whether it did.
     #[inline(always)]
-    fn try_start(&mut self, index: usize) -> bool {
+    fn try_start(&mut self, index: usize) -> Result<bool> {
         let Effects { station, first_come, unblocks, .. } = &self.effects[index];
         let (queue, counters) = (&mut self.path.queues[index], &mut self.path.state.counters);
         let class = queue.front().map_or(0, |&class| class as usize);
@@ -150,18 +151,18 @@ impl<'a, O: Observer> EventLoop<'a, O> {
                 let position =
                     self.path.serve(station, index, stream as usize, self.lane, self.draws);
                 self.observer.start(&self.path.state, index, &station.starts[class], position);
-                return true;
+                return Ok(true);
             }
             if queue.is_empty() {
-                return false;
+                return Ok(false);
             }
         }
         let Some(start) = self.path.choose_start(station, index, self.lane, self.draws) else {
-            return false;
+            return Ok(false);
         };
-        self.path.begin(station, index, start, self.lane, self.draws, self.observer);
+        self.path.begin(station, index, start, self.lane, self.draws, self.observer)?;
         self.unblock(unblocks);
-        true
+        Ok(true)
     }
 
     /// Enters a station in the agenda at its earliest finish.
@@ -328,16 +329,17 @@ impl SamplePath {
         lane: &mut Lane,
         draws: &Draws<'_>,
         observer: &mut impl Observer,
-    ) {
+    ) -> Result<()> {
         start.apply(&mut self.state.counters);
         if start.parts == Parts::New && lane.occupancy.is_some() {
             self.inside += start.size(&self.state.counters);
         }
         let position = self.serve(station, index, start.stream, lane, draws);
         if station.is_amended() {
-            self.amend(station, index, start, lane, draws, observer);
+            self.amend(station, index, start, lane, draws, observer)?;
         }
         observer.start(&self.state, index, start, position);
+        Ok(())
     }
 
     /// Occupies a server for the next draw of a stream, and returns that draw's position.

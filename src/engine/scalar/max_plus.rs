@@ -11,7 +11,8 @@ use crate::engine::Job;
 use crate::engine::journal::Journal;
 use crate::engine::lane::Lane;
 use crate::engine::recursion::Recursion;
-use crate::engine::state::{SavedState, Tokens};
+use crate::engine::state::{SavedState, Service, Tokens};
+use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
 use crate::model::network::Role;
@@ -22,7 +23,7 @@ pub(in crate::engine) fn advance(
     recursion: &Recursion<'_>,
     lane: &mut Lane,
     window: &Window<'_>,
-) {
+) -> Result<()> {
     let (graph, lanes) = (recursion.graph, std::slice::from_mut(lane));
     let mut tokens = match lanes[0].saved.take().map(|saved| *saved) {
         Some(SavedState::Tokens(tokens)) => tokens,
@@ -43,8 +44,7 @@ pub(in crate::engine) fn advance(
         for cycle in 0..(pause - lane.cycles) as usize {
             for (&index, words) in recursion.order.iter().zip(&words) {
                 let draw = job.input.format.unpack(words[cycle * window.stride]);
-                let follows = draw.ticks == Some(job.input.format.follows() as u32);
-                tokens.fire(recursion, index, draw, follows, &mut journal);
+                tokens.fire(job, recursion, lane, index, draw, &mut journal)?;
             }
         }
         lane.cycles = pause;
@@ -56,6 +56,7 @@ pub(in crate::engine) fn advance(
     }
     lanes[0].saved = Some(Box::new(SavedState::Tokens(tokens)));
     lanes[0].journal = lanes[0].termination.is_none().then_some(journal);
+    Ok(())
 }
 
 impl Tokens {
@@ -70,17 +71,17 @@ impl Tokens {
         }
     }
 
-    /// Fires a transition with its draw, which is a word of a timetable or a plain duration. If
-    /// the part `follows` its batch, it has finished with the one before it.
+    /// Fires a transition with its draw, which is a word of a timetable or a plain duration.
     fn fire(
         &mut self,
+        job: &Job<'_>,
         recursion: &Recursion<'_>,
+        lane: &mut Lane,
         index: usize,
         draw: Draw,
-        follows: bool,
         journal: &mut Journal,
-    ) {
-        let Some(duration) = draw.ticks else { return };
+    ) -> Result<()> {
+        let Some(duration) = draw.ticks else { return Ok(()) };
         let transition = &recursion.graph.transitions[index];
         let mut record = |probe: Option<usize>, time| {
             probe.inspect(|&probe| journal.times[probe].push(0, time));
@@ -89,7 +90,15 @@ impl Tokens {
         let start = self.wait(free_since, &transition.before);
         record(recursion.probe(index, None), start);
 
-        let mut finish = if follows { free_since } else { start + u64::from(duration) };
+        let station = &job.model.network.stations[index];
+        let service = Service { finish: start + u64::from(duration), code: draw.code };
+        let mut finish = if duration == job.input.format.follows() as u32 {
+            free_since
+        } else if station.pauses.is_some() {
+            lane.with_pauses(station, index, start, service)?.finish
+        } else {
+            service.finish
+        };
         if draw.is_last {
             journal.ends[0] = journal.ends[0].min(finish);
             finish += 1;
@@ -98,11 +107,12 @@ impl Tokens {
             (finish, *pending) = (finish.min(*pending), finish.max(*pending));
         }
         let code = draw.code as usize;
-        let Some(way) = transition.ways.get(code) else { return };
+        let Some(way) = transition.ways.get(code) else { return Ok(()) };
         let departure = self.wait(finish, &way.after);
         record(recursion.probe(index, Some(code)), departure);
         way.gives.iter().for_each(|&arc| self.arcs[arc].push_back(departure));
         self.latest[index] = departure;
+        Ok(())
     }
 
     /// Takes a token from each of the arcs, and returns the latest of them and `time`.

@@ -9,7 +9,7 @@ use super::observer::{Observer, Reallocation};
 use crate::engine::Job;
 use crate::engine::lane::{Lane, Reading};
 use crate::engine::runaway::MAX_UNCOUNTED_FIRINGS;
-use crate::engine::state::{NEVER, SamplePath, SavedState, State};
+use crate::engine::state::{NEVER, SamplePath, SavedState, Service, State};
 use crate::engine::stopping::{MAX_QUEUE, queue_overflow};
 use crate::error::Result;
 use crate::input::window::Window;
@@ -63,7 +63,7 @@ impl SamplePath {
             for start in &station.starts[..station.scheduled] {
                 if job.opening.is_none() {
                     for _ in 0..start.under_way {
-                        path.begin(station, index, start, lane, draws, observer);
+                        path.begin(station, index, start, lane, draws, observer)?;
                         if station.schedule == (Schedule::Cyclic { skip: 0 }) {
                             path.turns[index] = start.class;
                         }
@@ -135,15 +135,17 @@ impl SamplePath {
     /// Gives the waiting services their draws after the record has grown, so that the path can
     /// continue. Time has stood still since the record ended, so each service that lacked its draw
     /// began at the present tick.
-    pub fn fill_missing_draws(&mut self, job: &Job<'_>, candidate: usize, cursors: &[u32]) {
+    pub fn fill_missing_draws(&mut self, job: &Job<'_>, lane: &mut Lane) -> Result<()> {
         let State { now, counters, services, ended } = &mut self.state;
         *ended = false;
-        for (station, services) in job.model.network.stations.iter().zip(services) {
-            let servers = job.model.counter(station.free, job.candidates.values(candidate));
+        for (index, (station, services)) in
+            job.model.network.stations.iter().zip(services).enumerate()
+        {
+            let servers = job.model.counter(station.free, job.candidates.values(lane.candidate));
             if job.model.network.events.is_none() {
                 counters[station.free] = servers - services.len() as i32;
             }
-            let mut cursors = cursors.to_vec();
+            let mut cursors = lane.cursors.clone();
             for service in services.iter_mut().rev().filter(|service| service.finish == NEVER) {
                 let mut streams = station.starts.iter().map(|start| start.stream);
                 let stream =
@@ -155,12 +157,16 @@ impl SamplePath {
                 });
                 match draw.and_then(|draw| Some((draw.ticks?, draw.code))) {
                     Some((ticks, code)) => {
-                        (service.finish, service.code) = (*now + u64::from(ticks), code)
+                        *service = Service { finish: *now + u64::from(ticks), code };
+                        if station.pauses.is_some() {
+                            *service = lane.with_pauses(station, index, *now, *service)?;
+                        }
                     }
                     None => *ended = true,
                 }
             }
         }
         self.may_start = true;
+        Ok(())
     }
 }

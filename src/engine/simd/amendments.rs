@@ -1,6 +1,6 @@
 //! Amends the finish of a service that has just started, where that is more than the present time
-//! plus a draw. A ride on a belt counts from when the part boarded, and a change of class adds a
-//! set-up.
+//! plus a draw. A ride on a belt counts from when the part boarded, a change of class adds a
+//! set-up, and a pause puts off the work that is left.
 //!
 //! This is a pass of its own, so that the plants which need none of it pay nothing. This file adds
 //! methods to `Stepper`, and defines no types.
@@ -50,6 +50,22 @@ impl Stepper<'_> {
         }
         if let Some(setups) = &station.setups {
             self.set_up(setups, key, station.starts[start].class);
+        }
+        if let Some((pauses, unsettled)) = station.pauses
+            && self.words[key] > *self.word(pauses.until, lane)
+            && self.words[key] != NEVER
+        {
+            let now = *self.word(NOW, lane);
+            match pauses.cross(&mut self.lanes[lane], now, self.words[key]) {
+                Some([finish, until]) => {
+                    self.words[key] = finish;
+                    *self.word(pauses.until, lane) = until;
+                }
+                None => {
+                    *self.word(unsettled, lane) = 1;
+                    *self.word(PAUSED, lane) = LAST;
+                }
+            }
         }
     }
 

@@ -9,8 +9,9 @@ use fearless_simd::Simd;
 
 use super::lanes::Lanes;
 use super::passes::Round;
-use super::stepper::Stepper;
+use super::stepper::{Private, Stepper};
 use super::vector::{Mask, Vector};
+use crate::engine::lane::Lane;
 use crate::engine::packed::column::Column;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{
@@ -25,6 +26,7 @@ use crate::model::network::Gate;
 pub(super) fn run<S: Simd>(
     simd: S,
     kernel: &Marking<'_>,
+    group: &mut [Lane],
     rows: &mut [Row],
     history: &mut [Row],
     draws: &[i32],
@@ -33,13 +35,13 @@ pub(super) fn run<S: Simd>(
     let mut wide = tables.widen(steps, rows);
     let mut lanes = Lanes::new(simd, &mut wide, history, draws, *tick_bits);
     let mut ledgers = vec![Row::ZERO; tables.ledgers.len];
-    let ledgers: &mut [i32] = bytemuck::cast_slice_mut(&mut ledgers);
-    lanes.start_all(kernel, ledgers);
+    let private = &mut Private { ledgers: bytemuck::cast_slice_mut(&mut ledgers), lanes: group };
+    lanes.start_all(kernel, private);
     let (running, own) = (lanes.awake(), |lane| lane * tables.ledgers.len..);
     for lane in running.lanes() {
         let last_seat = |station| tables.seat(station, lane);
         let words = Column { rows: lanes.rows, lane };
-        tables.ledgers.open(&mut ledgers[own(lane)], &words, lanes.history, last_seat);
+        tables.ledgers.open(&mut private.ledgers[own(lane)], &words, lanes.history, last_seat);
     }
     let mut round = Round::new();
     loop {
@@ -59,17 +61,17 @@ pub(super) fn run<S: Simd>(
         (round.chosen, round.finish) = (chosen.row(), finish.row());
         // The lanes that only fill up a group are its last.
         let in_use = LANES - moves.bits().leading_zeros() as usize;
-        lanes.stepper(kernel, ledgers).make_moves(&mut round, in_use);
+        lanes.stepper(kernel, private).make_moves(&mut round, in_use);
         for servers in &tables.parallel {
             lanes.close_up(&tables.offers[servers.clone()]);
         }
         let flags = Vector::load(simd, &round.flags);
         let with_others = lanes.flagged(flags, HAS_OTHERS).lanes();
-        lanes.stepper(kernel, ledgers).start_services(&mut round, with_others);
+        lanes.stepper(kernel, private).start_services(&mut round, with_others);
         // No service could start before a move, which adds at most one to each counter. So no
         // station can start twice.
         for &station in &tables.unledgered {
-            lanes.start(kernel, ledgers, station, moves);
+            lanes.start(kernel, private, station, moves);
         }
         lanes.count(kernel, flags);
     }
@@ -80,27 +82,31 @@ pub(super) fn run<S: Simd>(
     }
     for lane in running.lanes() {
         let mut words = Column { rows: lanes.rows, lane };
-        tables.ledgers.close(&ledgers[own(lane)], &mut words, lanes.history);
+        tables.ledgers.close(&private.ledgers[own(lane)], &mut words, lanes.history);
     }
     tables.narrow(steps, &wide, rows);
 }
 
 impl<S: Simd> Lanes<'_, S> {
     #[inline(always)]
-    fn stepper<'a>(&'a mut self, kernel: &'a Marking<'a>, ledgers: &'a mut [i32]) -> Stepper<'a> {
-        Stepper::new(kernel, self.rows, ledgers, self.history, self.draws)
+    fn stepper<'a>(
+        &'a mut self,
+        kernel: &'a Marking<'a>,
+        private: &'a mut Private<'_>,
+    ) -> Stepper<'a> {
+        Stepper::new(kernel, self.rows, private, self.history, self.draws)
     }
 
     /// Starts every service that is pending, as at time 0, unless its lane pauses first. The ledgers
     /// must not be open.
     #[inline(always)]
-    fn start_all(&mut self, kernel: &Marking<'_>, ledgers: &mut [i32]) {
+    fn start_all(&mut self, kernel: &Marking<'_>, private: &mut Private<'_>) {
         let pending = self.has(PENDING);
         if !(pending & self.awake()).any() {
             return;
         }
         for (station, servers) in kernel.moves.servers.iter().enumerate() {
-            while self.start(kernel, ledgers, station, pending & self.awake()) {
+            while self.start(kernel, private, station, pending & self.awake()) {
                 self.close_up(&kernel.moves.offers[servers.clone()]);
             }
         }
@@ -113,7 +119,7 @@ impl<S: Simd> Lanes<'_, S> {
     fn start(
         &mut self,
         kernel: &Marking<'_>,
-        ledgers: &mut [i32],
+        private: &mut Private<'_>,
         index: usize,
         lanes: Mask<S>,
     ) -> bool {
@@ -123,7 +129,7 @@ impl<S: Simd> Lanes<'_, S> {
             return false;
         }
         let (lanes, [starts, addresses]) = self.take_next(station, ready);
-        self.stepper(kernel, ledgers).serve(
+        self.stepper(kernel, private).serve(
             index,
             lanes.lanes(),
             [&starts.row(), &addresses.row()],

@@ -18,7 +18,9 @@ use fearless_simd::Simd;
 
 use super::tandem;
 use super::vector::{HALVES, Vector, halves};
+use crate::engine::lane::Lane;
 use crate::engine::packed::max_plus::MaxPlus;
+use crate::engine::packed::pauses::Pauses;
 use crate::engine::packed::transitions::{
     CYCLE, END, LEFT, Lagged, Ring, SEEN, SHIFT, Transition, Way,
 };
@@ -33,6 +35,7 @@ const MAX_BLENDS: usize = 8;
 pub(super) fn run<S: Simd>(
     simd: S,
     kernel: &MaxPlus<'_>,
+    lanes: &mut [Lane],
     rows: &mut [Row],
     history: &mut Vec<Row>,
     window: &Window<'_>,
@@ -55,17 +58,21 @@ pub(super) fn run<S: Simd>(
     let mut previous = None;
     let firing = |each: &Transition| group.firing(each, previous.replace(each.time));
     let firings: Vec<Firing<'_>> = kernel.cycle.transitions.iter().map(firing).collect();
-    let done = cycles(simd, &firings, group, window, kernel.tick_bits);
+    let done = match kernel.cycle.pause_tables.is_empty() {
+        true => cycles::<S, false>(simd, &firings, group, lanes, window, kernel.tick_bits),
+        false => cycles::<S, true>(simd, &firings, group, lanes, window, kernel.tick_bits),
+    };
     firings.iter().for_each(Firing::store_counts);
     add(group.word(CYCLE), done);
 }
 
 /// Runs the cycles, and returns how many it ran.
 #[inline(always)]
-fn cycles<S: Simd>(
+fn cycles<S: Simd, const HAS_PAUSES: bool>(
     simd: S,
     firings: &[Firing<'_>],
     group: Group<'_>,
+    lanes: &mut [Lane],
     window: &Window<'_>,
     tick_bits: u32,
 ) -> usize {
@@ -83,7 +90,9 @@ fn cycles<S: Simd>(
                 if word as u32 >= firing.usual_words {
                     break (firing, word);
                 }
-                let finish = time.max(load(simd, firing.free_since)) + Vector::splat(simd, word);
+                let start = time.max(load(simd, firing.free_since));
+                let finish =
+                    firing.work::<S, HAS_PAUSES>(simd, start, Vector::splat(simd, word), lanes);
                 seen = (seen | finish).folded();
                 time = firing.first_exit.depart(simd, finish, firing.time);
             };
@@ -92,7 +101,7 @@ fn cycles<S: Simd>(
             if word & mark == mark {
                 continue;
             }
-            let mut finish = firing.serve(simd, draws, word, mark, group.word(END));
+            let mut finish = firing.serve::<S, HAS_PAUSES>(simd, draws, word, group, lanes);
             // The time of outside arrivals may be negative without having overflowed.
             let checked =
                 if firing.is_arrival { finish.max(Vector::splat(simd, 0)) } else { finish };
@@ -134,6 +143,8 @@ struct Firing<'a> {
     durations: Durations<'a>,
     starts: Option<Write<'a>>,
     pending: Vec<&'a Cell<Row>>,
+    /// Its pauses, and the row of their `until`.
+    pauses: Option<(Pauses, &'a Cell<Row>)>,
 }
 
 /// One way out of a transition. Most have one ring to read and one to write, so those two are kept
@@ -189,14 +200,15 @@ impl<'a> Firing<'a> {
 
     /// Takes the tokens for a service, and returns its finish.
     #[inline(always)]
-    fn serve<S: Simd>(
+    fn serve<S: Simd, const HAS_PAUSES: bool>(
         &self,
         simd: S,
         draws: &[i32],
         word: i32,
-        mark: i32,
-        end: &Cell<Row>,
+        group: Group<'_>,
+        lanes: &mut [Lane],
     ) -> Vector<S> {
+        let mark = group.mark;
         let start =
             self.before.wait(simd, load(simd, self.free_since).max(load(simd, self.feeder)));
         if let Some(starts) = &self.starts {
@@ -213,12 +225,57 @@ impl<'a> Firing<'a> {
             }
             Durations::Apart(cursors) => load(simd, cursors).gather(simd, draws),
         };
-        let finish = start + (words & Vector::splat(simd, mark));
+        let finish =
+            self.work::<S, HAS_PAUSES>(simd, start, words & Vector::splat(simd, mark), lanes);
         if word >= 0 {
             return finish;
         }
-        end.set(load(simd, end).min(finish).row());
+        group.word(END).set(load(simd, group.word(END)).min(finish).row());
         finish + Vector::splat(simd, 1)
+    }
+
+    /// Returns the finish of so many `ticks` of work.
+    #[inline(always)]
+    fn work<S: Simd, const HAS_PAUSES: bool>(
+        &self,
+        simd: S,
+        start: Vector<S>,
+        ticks: Vector<S>,
+        lanes: &mut [Lane],
+    ) -> Vector<S> {
+        let finish = start + ticks;
+        let Some((pauses, until)) = self.pauses.as_ref().filter(|_| HAS_PAUSES) else {
+            return finish;
+        };
+        let crossing = load(simd, until).below(finish);
+        if !crossing.any() {
+            return finish;
+        }
+        let mut finishes = finish.row();
+        cross(pauses, until, lanes, crossing.bits(), &start.row(), &mut finishes);
+        Vector::load(simd, &finishes)
+    }
+}
+
+/// Puts off the finishes of the lanes whose bits are set in `crossing`. One that a word cannot hold
+/// becomes negative, as after an overflow.
+#[cold]
+#[inline(never)]
+fn cross(
+    pauses: &Pauses,
+    until: &Cell<Row>,
+    lanes: &mut [Lane],
+    mut crossing: u32,
+    starts: &Row,
+    finishes: &mut Row,
+) {
+    while crossing != 0 {
+        let lane = crossing.trailing_zeros() as usize;
+        crossing &= crossing - 1;
+        let crossed = pauses.cross(&mut lanes[lane], starts.0[lane], finishes.0[lane]);
+        let [finish, next] = crossed.unwrap_or([-1, i32::MAX]);
+        finishes.0[lane] = finish;
+        words(until)[lane].set(next);
     }
 }
 
@@ -320,8 +377,7 @@ struct Write<'a> {
 impl Write<'_> {
     #[inline(always)]
     fn push(&self, times: Row) {
-        // SAFETY: a `Row` is an array of `i32`, so its cell holds the cell of its first word.
-        let count = unsafe { &*std::ptr::from_ref(self.count).cast::<Cell<i32>>() };
+        let count = &words(self.count)[0];
         let entry = count.replace(count.get().wrapping_add(1)) as usize;
         self.ring.at(entry).set(times);
     }
@@ -357,6 +413,7 @@ impl<'a> Group<'a> {
             time,
             is_belt,
             has_batches,
+            pauses,
             draws,
             before,
             starts,
@@ -395,6 +452,7 @@ impl<'a> Group<'a> {
             before,
             durations,
             starts: starts.map(|ring| self.write(self.journal, ring)),
+            pauses: pauses.map(|pauses| (pauses, self.word(pauses.until))),
             pending: pending.iter().map(|&word| self.word(word)).collect(),
         }
     }
@@ -453,6 +511,12 @@ impl<'a> Group<'a> {
 
 fn cells(rows: &mut [Row]) -> &[Cell<Row>] {
     Cell::from_mut(rows).as_slice_of_cells()
+}
+
+#[inline(always)]
+fn words(row: &Cell<Row>) -> &[Cell<i32>; LANES] {
+    // SAFETY: a `Row` is an array of `i32`, and a cell has the layout of what it holds.
+    unsafe { &*std::ptr::from_ref(row).cast() }
 }
 
 #[inline(always)]

@@ -183,7 +183,7 @@ impl Sprint<'_> {
             while let left @ 1.. = goal - rows[CYCLE].0[0] {
                 rows[LEFT] = Row([left; LANES]);
                 kernel.point(rows, window, |lane| (pair[lane / CACHE_LINE].0, replications.start));
-                kernel.run(self.level, rows, history, window);
+                kernel.run(self.level, &mut [], rows, history, window);
                 if kernel.must_rebase(rows) {
                     (0..LANES)
                         .try_for_each(|lane| kernel.rebase(rows, lane, &mut origins[lane]))?;

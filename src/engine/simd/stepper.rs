@@ -4,15 +4,23 @@
 //! All the lanes move before any starts. Between stations that have ledgers, the `passes` do both.
 //! At the other stations, `starts` chooses the services.
 //!
-//! `Stepper` holds a group's memory, and changes one lane of it at a time.
+//! `Stepper` holds a group's memory, and changes one lane of it at a time. `Private` is the part
+//! of that memory which is not in rows.
 
 use super::passes::{self, Round, add};
+use crate::engine::lane::Lane;
 use crate::engine::packed::ledgers::{FIRST_CODE, KEY, QUEUE, Seat, TAG};
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{MoveTables, Offset, Others};
 use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring, StepTables};
 use crate::engine::packed::{LANES, Row};
 use crate::input::draw::{Draw, DrawFormat, LAST};
+
+/// What each lane of a group has to itself, and no vector touches.
+pub(super) struct Private<'a> {
+    pub ledgers: &'a mut [i32],
+    pub lanes: &'a mut [Lane],
+}
 
 /// A group's words, ledgers, history and draws, and the tables that it follows.
 pub(super) struct Stepper<'a> {
@@ -21,6 +29,8 @@ pub(super) struct Stepper<'a> {
     pub words: &'a mut [i32],
     /// Each lane's ledgers in turn.
     pub ledgers: &'a mut [i32],
+    /// The host's side of each lane, which holds its calendars.
+    pub lanes: &'a mut [Lane],
     pub history: &'a mut [Row],
     pub draws: &'a [i32],
     pub format: DrawFormat,
@@ -32,7 +42,7 @@ impl<'a> Stepper<'a> {
     pub fn new(
         kernel: &'a Marking<'a>,
         rows: &'a mut [Row],
-        ledgers: &'a mut [i32],
+        Private { ledgers, lanes }: &'a mut Private<'_>,
         history: &'a mut [Row],
         draws: &'a [i32],
     ) -> Self {
@@ -43,6 +53,7 @@ impl<'a> Stepper<'a> {
             tables,
             words: bytemuck::cast_slice_mut(rows),
             ledgers,
+            lanes,
             history,
             draws,
             format: kernel.job.input.format,

@@ -56,12 +56,12 @@ impl Log<'_> {
             }
         }
         let mut entries = |stream: &Stream| match stream.purpose {
-            Purpose::Instant | Purpose::Contest | Purpose::Travel | Purpose::Setup => None,
             Purpose::Arrival => Some(self.arrivals(stream, &journeys)),
             Purpose::Schedule => Some(self.choices(stream, &services[stream.station])),
             Purpose::Service => {
                 Some(self.durations(stream, &services[stream.station], &journeys, rejected))
             }
+            _ => None,
         };
         self.model.streams.iter().map(|stream| entries(stream).transpose()).collect()
     }

@@ -3,7 +3,7 @@
 
 use super::auxiliary::{into_store, supply};
 use super::plan::{Plan, has_store};
-use super::streams::{schedule, service_stream};
+use super::streams::{pauses, schedule, service_stream};
 use crate::error::Result;
 use crate::model::builder::{Builder, Timing};
 use crate::model::counter::{Counter, CounterKind};
@@ -29,6 +29,7 @@ impl Plan<'_> {
                 .iter()
                 .map(|queue| queue.waiting_place(self.wip_limit))
                 .collect(),
+            pauses: pauses(builder, node, self.positions[index], self.shifts),
             starts: Vec::new(),
             ..Station::single(&node.name.text, Role::Machine, room.free, Start::default())
         };
@@ -76,7 +77,7 @@ impl Plan<'_> {
         let can_end = |stream: &Stream| {
             if is_logged { stream.options.len() > 1 } else { stream.can_break_off() }
         };
-        if builder.streams[streams].iter().any(can_end) {
+        if builder.streams[streams].iter().chain(machine.outages()).any(can_end) {
             let unknown = Route::new(code, Destination::Unknown { finished: is_logged }, room.free);
             machine.routes.push(Route { gives: Vec::new(), ..unknown });
         }

@@ -4,6 +4,7 @@ use crate::model::counter::Counter;
 use crate::model::flow::{Flow, Node};
 use crate::model::network::{Destination, Route};
 use crate::model::room::Room;
+use crate::scenario::station::Shifts;
 
 /// Whether a station is a kanban stage that needs a store. The last stage has none, because its
 /// parts need no card to leave.
@@ -30,6 +31,7 @@ pub(super) struct Plan<'a> {
     pub wip_limit: Option<Counter>,
     /// Whether a service must reserve a place at the next station before it starts.
     pub before_service: bool,
+    pub shifts: &'a Shifts,
 }
 
 /// Where a part gets on a belt: the belt's index in the network, the part's class there, and the

@@ -4,12 +4,12 @@ use crate::error::{Result, quoted};
 use crate::model::builder::{Builder, MAX_COUNT};
 use crate::model::counter::CounterKind;
 use crate::model::flow::{self, Node, SCRAP};
-use crate::model::network::Schedule;
+use crate::model::network::{Pauses, Schedule};
 use crate::model::stream::{Purpose, Stream};
 use crate::scenario::Name;
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
-use crate::scenario::station::{self, Alternatives, Choice};
+use crate::scenario::station::{self, Alternatives, Choice, Shifts};
 
 pub(super) fn service_stream(
     node: &Node,
@@ -85,4 +85,26 @@ pub(super) fn lot(builder: &mut Builder<'_>, node: &Node) -> Result<Option<Expre
     let size = builder.count_within(lot, "lot", 1, MAX_COUNT)?;
     builder.counter(CounterKind::Setting, size.clone());
     Ok(Some(size))
+}
+
+/// Returns a machine's pauses, if it has any. `shifts` are those of the plant.
+pub(super) fn pauses(
+    builder: &mut Builder<'_>,
+    node: &Node,
+    position: usize,
+    shifts: &Shifts,
+) -> Option<Box<Pauses>> {
+    let shifts = node.shifts.as_ref().unwrap_or(shifts).clone();
+    let mut modes = node.breakdown.clone();
+    modes.retain(|mode| mode.is_by_calendar);
+    if builder.timing.is_observed() {
+        builder.replaced.extend(modes.drain(..).flat_map(|mode| [mode.uptime, mode.repair]));
+    }
+    let outages = (!modes.is_empty()).then(|| {
+        let Name { text, place } = &node.name;
+        let mut stream = Stream::new(position, text, "", Purpose::Outages, 0);
+        stream.add_phase(0, Duration::instant(place), &Choice::only("", place)).breakdown = modes;
+        stream
+    });
+    (outages.is_some() || !shifts.is_always()).then(|| Box::new(Pauses { shifts, outages }))
 }
