@@ -293,6 +293,11 @@ impl Input {
         Week::new(shifts, self.clock.rate / self.unit, self.since_monday * self.unit)
     }
 
+    /// Returns the week of the model's counted shifts, unless those are at work always.
+    pub fn counted_week(&self, model: &Model) -> Option<Week> {
+        (!model.counted_shifts.is_always()).then(|| self.week(&model.counted_shifts))
+    }
+
     /// Returns a station's pauses in one candidate and replication, if it has any.
     pub fn calendar(
         &self,

@@ -50,6 +50,7 @@ use crate::error::{Result, grouped};
 use crate::scenario::candidates::Candidates;
 use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
+use crate::scenario::station::Shifts;
 use crate::scenario::{Plant, Scenario};
 
 /// The limit on servers times routes, summed over the stations. That sum is the number of moves
@@ -62,6 +63,8 @@ pub(crate) struct Model {
     pub network: Network,
     pub streams: Vec<Stream>,
     pub timing: Timing,
+    /// The shifts in which some counted station works. Rates are measured in their time.
+    pub counted_shifts: Shifts,
     /// The scenario's durations that no stream draws.
     pub undrawn: Vec<Duration>,
     /// Each counter's initial value, in the order of `network.counters`.
@@ -119,7 +122,9 @@ impl Model {
         network.can_deadlock = form == Form::Net
             || network.counters.contains(&CounterKind::Cards)
             || can_wait_in_a_circle(&network);
+        let counted_shifts = network.counted_shifts();
         Ok(Self {
+            counted_shifts,
             network,
             streams: builder.streams,
             timing,

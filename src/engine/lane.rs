@@ -5,7 +5,7 @@
 //! - `Occupancy` holds the running totals behind `wip`, `lead_time`, `loss` and `marked`.
 //! - `OccupancyMeter` holds a lane's `Occupancy` at present, at the last counted departure and at
 //!   the start of the batch.
-//! - `Calendars` holds the pauses of a lane's stations.
+//! - `Calendars` holds the pauses of a lane's stations, and the shifts in which its rates are measured.
 //!
 //! A batch is the difference between two readings, each taken at a counted departure.
 
@@ -17,6 +17,7 @@ use super::{Job, Length};
 use crate::error::Result;
 use crate::input::RecordEnd;
 use crate::input::calendar::{Calendar, Finish};
+use crate::input::week::Week;
 use crate::input::window::Window;
 use crate::model::network::Station;
 
@@ -53,6 +54,7 @@ pub(crate) struct OccupancyMeter {
 #[derive(Clone)]
 struct Calendars {
     stations: Vec<Option<Calendar>>,
+    counted_week: Option<Week>,
 }
 
 impl Calendars {
@@ -63,7 +65,10 @@ impl Calendars {
         }
         let stations =
             network.stations.iter().map(|station| job.input.calendar(station, values, replication));
-        Ok(Some(Box::new(Self { stations: stations.collect::<Result<_>>()? })))
+        Ok(Some(Box::new(Self {
+            stations: stations.collect::<Result<_>>()?,
+            counted_week: job.input.counted_week(job.model),
+        })))
     }
 }
 
@@ -220,7 +225,11 @@ impl Lane {
     fn current_sums(&self) -> Sums {
         let between = |later: u64, earlier: u64| (later - earlier) as i64 as f64;
         let parts = between(self.latest.parts, self.batch_start.parts);
+        let week = self.calendars.as_ref().and_then(|all| all.counted_week.as_ref());
         let sums = Sums {
+            on_shift: week
+                .map_or(0, |week| week.on_shift(self.batch_start.ticks, self.latest.ticks))
+                as f64,
             parts,
             ticks: between(self.latest.ticks, self.batch_start.ticks),
             ..Sums::default()

@@ -27,8 +27,8 @@ impl Tally {
     }
 }
 
-/// The totals between two readings of a lane, or over several such spans together. The fields after
-/// `ticks` are those of `Occupancy`, and are 0 unless the job measures occupancy.
+/// The totals between two readings of a lane, or over several such spans together. The fields from
+/// `area` to `marked` are those of `Occupancy`, and are 0 unless the job measures occupancy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct Sums {
@@ -39,10 +39,12 @@ pub(crate) struct Sums {
     pub arrivals: f64,
     pub lost: f64,
     pub marked: f64,
+    /// The ticks within the model's `counted_shifts`, or 0 if those are at work always.
+    pub on_shift: f64,
 }
 
 impl Sums {
-    pub const LEN: usize = 7;
+    pub const LEN: usize = 8;
 
     pub fn to_array(self) -> [f64; Self::LEN] {
         bytemuck::cast(self)

@@ -43,21 +43,41 @@ struct Field {
 pub(crate) struct MetricFormulas {
     ticks_per_time: f64,
     has_exits: bool,
+    /// The share of the week in which the counted stations work, if they have shifts.
+    share_on_shift: Option<f64>,
 }
 
 impl MetricFormulas {
     pub fn new(study: &Study<'_>) -> Self {
-        Self { ticks_per_time: study.input.clock.rate, has_exits: study.has_exits() }
+        Self {
+            ticks_per_time: study.input.clock.rate,
+            has_exits: study.has_exits(),
+            share_on_shift: study.input.counted_week(&study.model).map(|week| week.share()),
+        }
+    }
+
+    /// Returns the ticks over which rates are taken. With shifts, these are the ticks on shift, spread
+    /// over the whole week. Otherwise it would matter greatly whether a span happens to hold one more
+    /// night or weekend.
+    fn ticks_for_rates(self, sums: Sums) -> f64 {
+        self.share_on_shift.map_or(sums.ticks, |share| sums.on_shift / share)
+    }
+
+    /// Whether the sums hold some parts and some time.
+    pub fn has_figures(self, sums: Sums) -> bool {
+        sums.parts > 0.0 && self.ticks_for_rates(sums) > 0.0
     }
 
     pub fn figures(self, sums: Sums) -> MetricValues {
-        let time = sums.ticks / self.ticks_per_time;
+        let time = self.ticks_for_rates(sums) / self.ticks_per_time;
+        // By Little's law, the lead time is the work in process over the rate of leaving.
+        let stretch = self.share_on_shift.map_or(1.0, |_| self.ticks_for_rates(sums) / sums.ticks);
         let leaving = if self.has_exits && sums.exits > 0.0 { sums.exits } else { sums.parts };
         Metric::ALL.map(|metric| match metric {
             Metric::Throughput => sums.parts / time,
             Metric::CycleTime => time / sums.parts,
             Metric::Wip => sums.area / sums.ticks,
-            Metric::LeadTime => sums.area / self.ticks_per_time / leaving,
+            Metric::LeadTime => sums.area / self.ticks_per_time / leaving * stretch,
             Metric::Loss => sums.lost / sums.arrivals.max(1.0),
             Metric::Marked => sums.marked / sums.ticks,
         })
@@ -70,8 +90,16 @@ impl Estimates {
         let bounded = Expression::metrics(study.scenario.judged());
         let has = |metric| bounded.contains(&metric);
         let (lead_time, loss) = (has(Metric::LeadTime), has(Metric::Loss));
-        let needed =
-            [true, true, has(Metric::Wip) || lead_time, lead_time, loss, loss, has(Metric::Marked)];
+        let needed = [
+            true,
+            true,
+            has(Metric::Wip) || lead_time,
+            lead_time,
+            loss,
+            loss,
+            has(Metric::Marked),
+            !study.model.counted_shifts.is_always(),
+        ];
         let t = |freedom| {
             StudentsT::new(0.0, 1.0, freedom as f64).map_or(f64::NAN, |t| t.inverse_cdf(0.975))
         };
@@ -120,7 +148,7 @@ impl Estimates {
     fn total(&self, candidate: usize) -> Option<Sums> {
         let field = |totals: &Vec<f64>| totals.get(candidate).copied().unwrap_or(0.0);
         let total = Sums::from_array(self.totals.each_ref().map(field));
-        let has_figures = total.parts > 0.0 && total.ticks > 0.0;
+        let has_figures = self.formulas.has_figures(total);
         (has_figures && self.anomalies[candidate].is_none()).then_some(total)
     }
 

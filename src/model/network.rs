@@ -262,6 +262,16 @@ impl Network {
         pauses.any(|pauses| !pauses.shifts.is_always())
     }
 
+    pub(super) fn counted_shifts(&self) -> Shifts {
+        let counts = |&index: &usize| self.stations[index].routes.iter().any(|route| route.counted);
+        let shifts = |index| match &self.stations[self.machine_of(index)].pauses {
+            Some(pauses) => pauses.shifts.clone(),
+            None => Shifts::default(),
+        };
+        let all = (0..self.stations.len()).filter(counts).map(shifts);
+        all.reduce(|some, other| some.union(&other)).unwrap_or_default()
+    }
+
     pub fn outages(&self) -> impl Iterator<Item = &Stream> {
         self.stations.iter().filter_map(Station::outages)
     }

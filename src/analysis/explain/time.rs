@@ -93,10 +93,9 @@ impl TimeUse {
                 break path;
             }
         };
-        let has_figures =
-            path.termination.anomaly().is_none() && total.parts > 0.0 && total.ticks > 0.0;
-        let measured =
-            has_figures.then(|| (total.parts as u64, MetricFormulas::new(study).figures(total)));
+        let formulas = MetricFormulas::new(study);
+        let has_figures = path.termination.anomaly().is_none() && formulas.has_figures(total);
+        let measured = has_figures.then(|| (total.parts as u64, formulas.figures(total)));
         Ok(Self { stations: stopwatch.shares(), measured, path })
     }
 }

@@ -73,14 +73,15 @@ pub(super) fn run(
 
     // The objective may contain variables, so each candidate's value is weighted by the measured
     // time for which the candidate ran.
-    let (figures, ticks) = (MetricFormulas::new(study).figures(path.measured), path.measured.ticks);
+    let formulas = MetricFormulas::new(study);
+    let (figures, ticks) = (formulas.figures(path.measured), path.measured.ticks);
     let measured = |tick: u64| tick.clamp(path.until - ticks as u64, path.until);
     let ends = history.iter().skip(1).map(|(tick, _)| *tick).chain([path.until]);
     let share = |((from, values), to): (&(u64, Vec<f64>), u64)| {
         let objective = scenario.objective.formula.expression.value_with(values, &figures);
         objective * (measured(to) - measured(*from)) as f64 / ticks
     };
-    let has_figures = ticks > 0.0 && path.termination.anomaly().is_none();
+    let has_figures = formulas.has_figures(path.measured) && path.termination.anomaly().is_none();
     let controlled = Performance {
         values: Vec::new(),
         objective: has_figures.then(|| history.iter().zip(ends).map(share).sum()),

@@ -193,7 +193,7 @@ fn add(
     history.tally.anomaly = history.tally.anomaly.max(tally.anomaly);
     for (number, &batch) in (0..).zip(&tally.batches).filter(|(_, batch)| batch.parts > 0.0) {
         history.tally.batches[pooled(number) as usize] += batch;
-        if batch.ticks > 0.0 {
+        if formulas.has_figures(batch) {
             history.batches += 1.0;
             for (at, figure) in formulas.figures(batch).into_iter().enumerate() {
                 history.sums[0][at] += figure;
