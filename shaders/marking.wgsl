@@ -1,6 +1,5 @@
 ## The Marking kernel, for any network of stations. It follows frame.wgsl, draws.wgsl and
-## pauses.wgsl. Its twin,
-## src/engine/simd/marking.rs, takes the same steps on the CPU.
+## pauses.wgsl. Its twin, src/engine/simd/marking.rs, takes the same steps on the CPU.
 ##
 ## Each pass chooses the earliest move whose route is open, makes that move, and starts up to two
 ## services. A key is a server's finish time, and a tag is the number that identifies a move.
@@ -12,6 +11,16 @@
             {{ ring.tail }}++;
             paused |= {{ ring.mask }} - ({{ ring.tail }} - {{ ring.head }});
 {%- endmacro -%}
+{% macro earliest(offers) %}
+    # for offer in offers
+        yes = ({{ offer.key }} < best)
+            {%- if offer.code %} & ({{ offer.code | join(" == ") }}){% endif %}
+            {%- if offer.room %} & ({{ offer.room }} > 0){% endif %}
+            {%- for gate in offer.gates %} & {{ open(gate) }}{% endfor %};
+        best = select(best, {{ offer.key }}, yes);
+        chosen = select(chosen, {{ offer.tag }}, yes);
+    # endfor
+{% endmacro -%}
 {% macro open(gate) -%}
     {% if gate.Has is defined %}({{ gate.Has }} > 0)
     {%- elif gate.Either is defined %}(max({{ gate.Either | join(", ") }}) > 0)
@@ -21,7 +30,7 @@
 
 # for station in stations
 # if station.setups
-// The class of each start. Then, by last and next class, the stream of the set-up, or -1.
+// The class of each start, or -1. Then, by last and next class, the stream of the set-up, or -1.
 const CLASSES_{{ loop.index0 }} = array({{ station.starts | map(attribute="class") | join(", ") }});
 const SETUPS_{{ loop.index0 }} = array({{ station.setups.table | join(", ") }});
 
@@ -38,14 +47,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         var best = select(select(CLOCK_LIMIT, now + 1, ended > 0), -1, (pending > 0) | (left == 0));
         var chosen = -1;
         var yes: bool;
-    # for offer in offers
-        yes = ({{ offer.key }} < best)
-            {%- if offer.code %} & ({{ offer.code | join(" == ") }}){% endif %}
-            {%- if offer.room %} & ({{ offer.room }} > 0){% endif %}
-            {%- for gate in offer.gates %} & {{ open(gate) }}{% endfor %};
-        best = select(best, {{ offer.key }}, yes);
-        chosen = select(chosen, {{ offer.tag }}, yes);
-    # endfor
+    # if requests
+{{ earliest(requests) }}        // A request is met after the other moves of this tick.
+        let request = chosen;
+        best = select(best, now + 1, chosen >= 0);
+{{ earliest(offers) }}        best = select(best, now, (chosen >= 0) & (chosen == request));
+    # else
+{{ earliest(offers) -}}
+    # endif
         if (chosen < 0) & (pending == 0) {
             stalled = left;
             break;
@@ -128,8 +137,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         more |= starts_{{ s }} & (started == 2);
         starts_{{ s }} &= started < 2;
         # if schedule.kind == "Random"
-        {{ schedule.cursor }} += i32(starts_{{ s }});
-        paused |= select(0, draw_{{ s }}, starts_{{ s }});
+        yes = starts_{{ s }}{% if station.seizing < station.starts | length %} & (pick_{{ s }} < {{ station.seizing }}){% endif %};
+        {{ schedule.cursor }} += i32(yes);
+        paused |= select(0, draw_{{ s }}, yes);
         # elif schedule.kind == "Fifo"
         {{ schedule.ring.head }} += i32(starts_{{ s }} & (pick_{{ s }} < {{ station.scheduled }}));
         # elif schedule.kind == "Cyclic"
@@ -179,10 +189,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # endif
         # if station.setups
         # set setups = station.setups
-        if starts_{{ s }} & (finish_{{ s }} != NEVER) {
-            let next_class = CLASSES_{{ s }}[pick_{{ s }}];
-            let setup = SETUPS_{{ s }}[{{ setups.last }} * {{ setups.classes }} + next_class];
-            {{ setups.last }} = next_class;
+        let class_{{ s }} = CLASSES_{{ s }}[max(pick_{{ s }}, 0)];
+        if starts_{{ s }} & (class_{{ s }} >= 0) & (finish_{{ s }} != NEVER) {
+            let setup = SETUPS_{{ s }}[{{ setups.last }} * {{ setups.classes }} + class_{{ s }}];
+            {{ setups.last }} = class_{{ s }};
             var address = 0;
             # for cursor in setups.cursors
             address = select(address, {{ cursor }}, setup == {{ loop.index0 }});

@@ -72,7 +72,7 @@
 //! - How a lane ends: `termination`, `stopping`, `deadlock`, `runaway`.
 //! - The back ends: `scalar` (the reference; read it first), `simd` and `gpu`. The last two share
 //!   the 32-bit layout in `packed`. Each of these four modules lists its own types.
-//! - One path, event by event, for an observer: `follow`.
+//! - One path, event by event, for an observer: `follow`, `served`.
 
 mod backend;
 mod checkpoint;
@@ -92,6 +92,7 @@ mod recursion;
 mod replay;
 mod runaway;
 mod scalar;
+mod served;
 pub(crate) mod simd;
 mod state;
 mod stopping;
@@ -112,7 +113,7 @@ pub(crate) use self::packed::LANES;
 pub(crate) use self::replay::Engine;
 pub(crate) use self::runaway::MAX_UNCOUNTED_FIRINGS;
 pub(crate) use self::scalar::observer::{Observer, Reallocation};
-pub(crate) use self::state::{NEVER, State};
+pub(crate) use self::state::{NEVER, Service, State};
 pub(crate) use self::tally::{Sums, Tally};
 pub(crate) use self::termination::{Anomaly, Termination};
 pub(crate) use self::timings::{Phase, Timings};

@@ -187,8 +187,10 @@ impl Input {
             input.clock = input.clock.coarsened(Log::longest(&entries), input.format.longest());
         }
         input.records = log.pack(&entries, input.clock, input.format)?;
-        input.record_length =
-            Some(RecordLength { likely: Some(input.parts_in_record(model)), most: u64::MAX });
+        input.record_length = Some(RecordLength {
+            likely: Some(input.parts_in_record(model, values)),
+            most: u64::MAX,
+        });
         let observed = model.streams.iter().filter(|stream| stream.is_observable());
         let timed: Vec<usize> = observed.flat_map(Stream::variables).collect();
         for index in (0..scenario.variables.len())
@@ -334,19 +336,19 @@ impl Input {
 
     /// Returns the number of counted departures in the log. If there are none, returns the greatest
     /// number of draws at any station.
-    fn parts_in_record(&self, model: &Model) -> u64 {
+    fn parts_in_record(&self, model: &Model, values: &[f64]) -> u64 {
         let (mut counted, mut longest) = (0, 0);
         for station in &model.network.stations {
-            let words = station.starts[..station.scheduled]
-                .iter()
+            let words = station
+                .services()
+                .take(station.scheduled)
                 .filter_map(|start| Some(&self.records[start.stream].as_ref()?.words));
             let is_counted = |word: &&i32| {
-                station
-                    .routes
-                    .iter()
-                    .any(|route| route.counted && route.code == self.format.unpack(**word).code)
+                station.route(self.format.unpack(**word).code).is_some_and(|route| route.counted)
             };
-            counted += words.clone().flatten().filter(is_counted).count();
+            let size =
+                station.batch().map_or(1, |batch| model.counter(batch.size, values)) as usize;
+            counted += size * words.clone().flatten().filter(is_counted).count();
             longest = words.flatten().count().max(longest);
         }
         (if counted > 0 { counted } else { longest }) as u64

@@ -117,9 +117,14 @@ impl Model {
                 .error(message)
                 .help("leave out rare routes, or model the plant in parts"));
         }
+        let is_empty_crew = |(kind, size): (&CounterKind, &Expression)| {
+            *kind == CounterKind::Crew && candidates.iter().any(|values| size.value(values) < 0.5)
+        };
+        let has_empty_crew = builder.kinds.iter().zip(&builder.initial).any(is_empty_crew);
         let mut network =
             Network { stations, counters: builder.kinds, form, can_deadlock: true, events };
         network.can_deadlock = form == Form::Net
+            || has_empty_crew
             || network.counters.contains(&CounterKind::Cards)
             || can_wait_in_a_circle(&network);
         let counted_shifts = network.counted_shifts();

@@ -52,12 +52,14 @@ pub(crate) fn describe(study: &Study<'_>, path: &PathResult) -> Option<String> {
             ),
         };
         let values = study.candidates.values(0);
-        let mut counters = study.model.network.counters.iter().zip(study.model.counters(values));
+        let has_no = |wanted| {
+            let mut counters = network.counters.iter().zip(study.model.counters(values));
+            counters.any(|(kind, count)| *kind == wanted && count == 0)
+        };
         let cause = match (study.model.inside(values), study.model.network.form) {
             (0, Form::Closed) => ", since there are no parts",
-            (0, _) if counters.any(|(kind, count)| *kind == CounterKind::Cards && count == 0) => {
-                ", since there are no cards"
-            }
+            (0, _) if has_no(CounterKind::Cards) => ", since there are no cards",
+            _ if has_no(CounterKind::Crew) => ", since a crew has no members",
             _ => "",
         };
         return Some(format!("deadlock at time {}: {waits}{cause}", clock.show(deadlock.since)));

@@ -16,7 +16,7 @@ use crate::error::{Error, Result, grouped};
 use crate::experiment::options::Options;
 use crate::model::counter::CounterKind;
 use crate::model::events::Events;
-use crate::model::network::{Destination, Role, Station};
+use crate::model::network::{Activity, Destination, Role, Station};
 use crate::model::{Model, Timing};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
@@ -173,6 +173,34 @@ pub(crate) fn explore(scenario: &Scenario, options: &Options, limit: usize) -> R
     })
 }
 
+/// What a station does: a start and then a move, for each kind of station and activity.
+const DEEDS: [&str; 12] = [
+    "starts",
+    "passes a part on",
+    "asks for its crew",
+    "gets its crew",
+    "holds its part",
+    "finishes",
+    "awaits an arrival",
+    "gets an arrival",
+    "offers a part",
+    "passes a part on",
+    "awaits a part on its belt",
+    "gets a part from its belt",
+];
+
+/// Returns the place in `DEEDS` of a start. That of the move is one more.
+fn deed(role: Role, activity: Activity) -> usize {
+    match (role, activity) {
+        (Role::Arrivals, _) => 6,
+        (Role::Store, _) => 8,
+        (Role::Belt, _) => 10,
+        (_, Activity::Service) => 0,
+        (_, Activity::Request) => 2,
+        (_, Activity::Hold) => 4,
+    }
+}
+
 /// A model with its durations left out. A net's state is its counters. For a network of stations,
 /// the state also has the number of parts on servers for each station and route code.
 struct UntimedModel<'a> {
@@ -194,24 +222,16 @@ impl<'a> UntimedModel<'a> {
         Self { model, events, servers: servers.collect(), width }
     }
 
-    /// Returns an event's name. In a network of stations, event `2 * s` is a start at station `s`,
-    /// and event `2 * s + 1` is a departure from it.
+    /// Returns an event's name. In a network of stations, an event's number holds its station and its
+    /// place in `DEEDS`.
     fn name(&self, event: usize) -> String {
         let stations = &self.model.network.stations;
-        if self.events.is_some() {
-            return stations[event].name.clone();
+        match self.events {
+            Some(_) => stations[event].name.clone(),
+            None => {
+                format!("{} {}", stations[event / DEEDS.len()].name, DEEDS[event % DEEDS.len()])
+            }
         }
-        let station = &stations[event / 2];
-        let what = match (station.role, event % 2) {
-            (Role::Arrivals, 0) => "awaits an arrival",
-            (Role::Arrivals, _) => "gets an arrival",
-            (Role::Store, 0) => "offers a part",
-            (Role::Belt, 0) => "awaits a part on its belt",
-            (Role::Belt, _) => "gets a part from its belt",
-            (_, 0) => "starts",
-            _ => "passes a part on",
-        };
-        format!("{} {what}", station.name)
     }
 
     fn describe(&self, state: &[i32]) -> String {
@@ -275,7 +295,7 @@ impl<'a> UntimedModel<'a> {
                     start.apply(&mut next);
                     next[station.free] -= 1;
                     next[servers + code as usize] += 1;
-                    starts.push((2 * index, next));
+                    starts.push((DEEDS.len() * index + deed(station.role, start.activity), next));
                 }
             }
             if !starts.is_empty() {
@@ -290,7 +310,12 @@ impl<'a> UntimedModel<'a> {
                 route.takes.iter().for_each(|&counter| next[counter] -= 1);
                 route.gives.iter().for_each(|&counter| next[counter] += 1);
                 next[servers + code as usize] -= i32::from(!route.stays);
-                moves.push((2 * index + 1, next));
+                let activity = match route.to {
+                    Destination::Served => Activity::Request,
+                    Destination::Held { .. } => Activity::Hold,
+                    _ => Activity::Service,
+                };
+                moves.push((DEEDS.len() * index + deed(station.role, activity) + 1, next));
             }
         }
         moves

@@ -8,6 +8,7 @@ use super::job::Job;
 use super::lane::Lane;
 use super::scalar::effects::Effects;
 use super::scalar::observer::Observer;
+use super::served::Served;
 use super::state::{SamplePath, SavedState, State};
 use super::tally::Sums;
 use super::termination::{Abort, Anomaly, Termination};
@@ -41,6 +42,7 @@ impl Job<'_> {
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
         let mut lanes = [Lane::new(candidate, 0, replication, self)?];
         let effects = Effects::all(&self.model.network);
+        let observer = &mut Served::new(&self.model.network, observer);
         let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
             self.with_progress(lanes, |lanes| {
                 Ok(scalar::marking::advance(self, &effects, &mut lanes[0], window, observer)?)

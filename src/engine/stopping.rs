@@ -73,7 +73,7 @@ impl State {
         let stations = job.model.network.stations.iter().zip(&self.services);
         let completed = stations.filter(|(station, _)| station.role == Role::Machine).map(
             |(station, services)| {
-                let streams = station.starts.iter().map(|start| start.stream);
+                let streams = station.services().map(|start| start.stream);
                 let streams = streams.clone().min().unwrap_or(0)..=streams.max().unwrap_or(0);
                 let started: u64 = streams.map(|stream| u64::from(lane.cursor(stream))).sum();
                 started - services.iter().filter(|service| service.finish > self.now).count() as u64

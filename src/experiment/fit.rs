@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use crate::engine::{Job, Length, NEVER, Observer, State};
+use crate::engine::{Job, Length, NEVER, Observer, Service, State};
 use crate::error::{Result, grouped, quoted};
 use crate::input::LogFacts;
 use crate::model::network::{Role, Route, Start};
@@ -76,8 +76,15 @@ impl Observer for Comparison<'_> {
         }
     }
 
-    fn depart(&mut self, state: &State, station: usize, slot: usize, _: &Route) -> Result<()> {
-        self.blocked[station] |= state.services[station][slot].finish < state.now;
+    fn depart(
+        &mut self,
+        state: &State,
+        station: usize,
+        _: usize,
+        end: Service,
+        _: &Route,
+    ) -> Result<()> {
+        self.blocked[station] |= end.finish < state.now;
         Ok(())
     }
 }

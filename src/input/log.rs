@@ -54,7 +54,7 @@ impl<'a> Log<'a> {
     /// parts share that service.
     fn is_service(&self, visit: &Visit) -> bool {
         let station = self.station(visit);
-        let joined = station.starts[0].parts == Parts::Joined
+        let joined = station.parts() == Parts::Joined
             && visit.class.is_some_and(|class| self.visits.text(class) != station.classes[0]);
         visit.start.is_some() && !joined
     }

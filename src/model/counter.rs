@@ -14,6 +14,8 @@ pub(crate) enum CounterKind {
     Space,
     /// The unused cards of a kanban stage, or of the `wip_limit`.
     Cards,
+    /// The members of a crew who are free.
+    Crew,
     /// A net's place or sum of places, an amount that differs between candidates, or the rest of a batch.
     Tokens,
     /// A finite stock that is never refilled. Running out of it is a normal end, not a deadlock.

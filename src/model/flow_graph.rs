@@ -216,6 +216,9 @@ fn check_station(network: &Network, index: usize) -> Result<(), Obstacle> {
     let station = &network.stations[index];
     let has_classes = station.starts.len() > 1;
     let is_source = station.starts[0].parts == Parts::New;
+    if station.crew.is_some() {
+        return Err(Obstacle::Crew(index));
+    }
     if station.scheduled < station.starts.len() {
         return Err(Obstacle::Merge(index));
     }

@@ -48,7 +48,8 @@ pub(crate) struct Station {
     /// The most servers that it has in any candidate.
     pub servers: usize,
     /// The ways to start a service. The schedule chooses among the first `scheduled` of them, one
-    /// per class. The rest are for rework of a part that has kept its server, and take priority.
+    /// per class. The rest are for a part that has kept its server, and take priority: first for
+    /// rework, and then, with a crew, for what follows a request.
     pub starts: Vec<Start>,
     pub scheduled: usize,
     pub schedule: Schedule,
@@ -61,6 +62,16 @@ pub(crate) struct Station {
     pub waiting_places: Vec<WaitingPlace>,
     pub setups: Option<Setups>,
     pub pauses: Option<Box<Pauses>>,
+    pub crew: Option<Crew>,
+}
+
+/// The crew that a station needs. `model/stations/crews.rs` says how its starts and routes use it.
+pub(crate) struct Crew {
+    pub name: String,
+    /// The counter of its free members.
+    pub free: Counter,
+    /// The route code of the station's first request. No code of another kind comes after it.
+    pub first_request: u32,
 }
 
 /// The times at which a station does no work, whatever its state. Its services then stand still.
@@ -143,6 +154,7 @@ pub(crate) struct Start {
     /// The class that is served.
     pub class: usize,
     pub parts: Parts,
+    pub activity: Activity,
     pub batch: Option<Batch>,
     /// How many such services are under way at time 0.
     pub under_way: usize,
@@ -156,6 +168,17 @@ pub(crate) struct Batch<C = Counter> {
     pub more: C,
 }
 
+/// What a start puts a server to. Only a station that needs a crew has any but services.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Activity {
+    #[default]
+    Service,
+    /// Waiting for one of the crew.
+    Request,
+    /// Keeping a finished part, after the crew has gone.
+    Hold,
+}
+
 /// Where a start finds the part that it works on.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Parts {
@@ -167,7 +190,7 @@ pub(crate) enum Parts {
     New,
     /// Rework: the part has just finished, and is still on the server.
     Again,
-    /// A firing or the wait for an arrival works on no part.
+    /// A firing, the wait for an arrival, a request or a hold takes up no part.
     #[default]
     None,
 }
@@ -222,6 +245,12 @@ pub(crate) enum Destination {
     Exit,
     /// Out of the plant, and not counted.
     Scrap,
+    /// On to its service on the same server, now that one of the crew has come.
+    Served,
+    /// Nowhere yet: the crew goes, and the part then waits for the routes with this code.
+    Held {
+        code: u32,
+    },
     /// An arrival that is turned away because there is no room for it.
     Lost {
         station: usize,
@@ -403,6 +432,7 @@ impl Station {
             waiting_places: Vec::new(),
             setups: None,
             pauses: None,
+            crew: None,
         }
     }
 
@@ -414,6 +444,34 @@ impl Station {
 
     pub fn outages(&self) -> Option<&Stream> {
         self.pauses.as_ref()?.outages.as_ref()
+    }
+
+    /// Returns the starts of true services: the scheduled ones, and then those for rework.
+    pub fn services(&self) -> impl Iterator<Item = &Start> + Clone {
+        self.starts.iter().filter(|start| start.activity == Activity::Service)
+    }
+
+    /// Returns how many of the first starts take up a server. The others go on from one of those.
+    pub fn seizing(&self) -> usize {
+        self.services().count()
+    }
+
+    /// Returns where its scheduled services find their parts.
+    pub fn parts(&self) -> Parts {
+        self.services().next().map_or(Parts::None, |start| start.parts)
+    }
+
+    /// Returns the start that made a request, if this is the code of one.
+    pub fn request(&self, code: u32) -> Option<&Start> {
+        Some(&self.starts[code.checked_sub(self.crew.as_ref()?.first_request)? as usize])
+    }
+
+    /// Returns the first route by which a part with this code can leave.
+    pub fn route(&self, code: u32) -> Option<&Route> {
+        match self.routes.iter().find(|route| route.code == code)? {
+            &Route { to: Destination::Held { code }, .. } => self.route(code),
+            route => Some(route),
+        }
     }
 
     pub fn batch(&self) -> Option<Batch> {

@@ -12,6 +12,7 @@ pub(crate) enum Obstacle {
     Rejoins(usize),
     Schedule(usize),
     FirstFree(usize),
+    Crew(usize),
     ServersWithClasses(usize),
     ServersWithRoutes(usize),
     ClassBuffers(usize),
@@ -53,6 +54,7 @@ impl Obstacle {
             Self::Rejoins(at) => format!("flows that a \"next\" splits meet again at {}", name(at)),
             Self::Schedule(at) => format!("the \"schedule\" of {} lets parts overtake", name(at)),
             Self::FirstFree(at) => format!("the \"next\" of {} is a list", name(at)),
+            Self::Crew(at) => format!("{} \"needs\" a crew", name(at)),
             Self::ServersWithClasses(at) => {
                 format!("the \"servers\" of {} let its classes overtake", name(at))
             }

@@ -8,6 +8,7 @@
 
 mod auxiliary;
 mod checks;
+mod crews;
 mod machine;
 mod plan;
 mod setups;
@@ -74,6 +75,12 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
         stations.push(plan.arrivals(builder, index, stations.len())?);
     }
 
+    let crews = crews::counters(builder, plant, &flow)?;
+    for ((node, &position), crew) in flow.nodes.iter().zip(&plan.positions).zip(crews) {
+        if let Some((needs, crew)) = node.needs.as_ref().zip(crew) {
+            crews::add(builder, &mut stations[position], position, needs, crew);
+        }
+    }
     // These streams come last, so that the others have the same numbers whether or not they exist.
     for (node, &position) in flow.nodes.iter().zip(&plan.positions) {
         stations[position].setups = setups::compile(builder, node, position)?;
@@ -85,7 +92,13 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     for (position, station) in stations.iter_mut().enumerate() {
         for route in &mut station.routes {
             route.counted = match (count, route.to) {
-                (_, Destination::Unknown { .. } | Destination::Scrap) => false,
+                (
+                    _,
+                    Destination::Unknown { .. }
+                    | Destination::Scrap
+                    | Destination::Served
+                    | Destination::Held { .. },
+                ) => false,
                 (Some(index), _) => position + 1 == plan.positions[index + 1],
                 (None, to) => to == Destination::Exit,
             };

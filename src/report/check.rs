@@ -110,7 +110,7 @@ fn model(study: &Study<'_>) -> String {
 fn station(stations: &[Station], index: usize) -> String {
     let station = &stations[index];
     let mut facts = Vec::new();
-    match station.starts[0].parts {
+    match station.parts() {
         Parts::New => facts.push("source".into()),
         Parts::Joined => facts.push("assembly".into()),
         _ => {}

@@ -20,6 +20,7 @@ pub(super) const TOP_KEYS: &[&str] = &[
     "blocking",
     "wip_limit",
     "shifts",
+    "crews",
     "transition",
     "tokens",
     "wip",

@@ -3,7 +3,7 @@
 use super::automaton;
 use super::expression::Formula;
 use super::net::Net;
-use super::node::{Table, distinct};
+use super::node::{Name, Node, Table, Value, distinct};
 use super::parser::Scope;
 use super::station::{Shifts, Station};
 use crate::error::{Place, Result};
@@ -24,12 +24,14 @@ pub(crate) struct Stations {
     pub wip_limit: Option<Formula>,
     /// The shifts of the stations that have none of their own.
     pub shifts: Shifts,
+    /// The name and size of each crew.
+    pub crews: Vec<(Name, Formula)>,
 }
 
 impl Plant {
     pub(super) fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
         let (stations, nets) =
-            (["station", "blocking", "wip_limit", "shifts"], ["transition", "tokens"]);
+            (["station", "blocking", "wip_limit", "shifts", "crews"], ["transition", "tokens"]);
         let automata = ["event", "states", "start", "counters"];
         table.exclusive("station", &[&nets[..], &automata, &["wip", "marked"]].concat())?;
         table.exclusive("transition", &[&stations[..], &automata].concat())?;
@@ -57,6 +59,14 @@ impl Plant {
             before_service: before_service.flatten(),
             wip_limit: table.optional("wip_limit", |node| scope.formula(node))?,
             shifts: table.optional("shifts", Shifts::read)?.unwrap_or_default(),
+            crews: table.optional("crews", |node| crews(node, scope))?.unwrap_or_default(),
         }))
     }
+}
+
+fn crews(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Formula)>> {
+    let Value::Table(entries) = &node.value else {
+        return Err(node.expected("a table of names and sizes", "crews = { operators = 2 }"));
+    };
+    entries.iter().map(|crew| Ok((crew.key.clone().checked()?, scope.formula(crew)?))).collect()
 }

@@ -38,6 +38,8 @@ pub(crate) struct Station {
     pub setup: Option<Setup>,
     /// `None` if the station works the plant's shifts.
     pub shifts: Option<Shifts>,
+    /// The crew of which each service holds one.
+    pub needs: Option<Name>,
 }
 
 /// The keys that can be given for a whole station, or for one class of part at that station.
@@ -119,6 +121,7 @@ impl Station {
             "batch",
             "setup",
             "shifts",
+            "needs",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -150,6 +153,7 @@ impl Station {
             assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
             setup: table.optional("setup", |node| Setup::read(node, scope))?,
             shifts: table.optional("shifts", Shifts::read)?,
+            needs: table.optional("needs", needs)?,
             travel: table.optional("travel", |node| travel(node, scope))?,
             batch: table
                 .optional("batch", formula)?
@@ -199,6 +203,16 @@ impl Station {
 
 fn is_unlimited(node: &Node) -> bool {
     node.text().is_ok_and(|text| text == "unlimited")
+}
+
+fn needs(node: &Node) -> Result<Name> {
+    match node.value {
+        Value::List(_) | Value::Table(_) => Err(node.expected(
+            "the name of one crew, of which a service holds one",
+            "needs = \"operators\"",
+        )),
+        _ => node.name(),
+    }
 }
 
 fn travel(node: &Node, scope: Scope<'_>) -> Result<Duration> {

@@ -8,7 +8,7 @@
 
 use std::rc::Rc;
 
-use crate::engine::{Hooks, Job, Observer, State};
+use crate::engine::{Hooks, Job, Observer, Service, State};
 use crate::error::Result;
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
@@ -127,10 +127,17 @@ impl Observer for Chains {
         self.services[station] = (self.present.clone(), start.stream, ticks as f64);
     }
 
-    fn depart(&mut self, state: &State, station: usize, _: usize, route: &Route) -> Result<()> {
+    fn depart(
+        &mut self,
+        state: &State,
+        station: usize,
+        _: usize,
+        end: Service,
+        route: &Route,
+    ) -> Result<()> {
         // A part that leaves as it finishes continues its own service's chain. A blocked part is
         // released by the previous event, so the present chain stays.
-        if state.services[station][0].finish == state.now {
+        if end.finish == state.now {
             let (chain, stream, ticks) = &self.services[station];
             self.present = chain.clone();
             if *ticks > 0.0 {

@@ -1,7 +1,7 @@
 //! The path of a net or an automaton: a row for each firing, as it happens.
 
 use super::row::{Sink, Visit, named};
-use crate::engine::{Job, Observer, PathResult, State};
+use crate::engine::{Job, Observer, PathResult, Service, State};
 use crate::error::Result;
 use crate::model::events::Events;
 use crate::model::network::{Route, Start};
@@ -26,7 +26,14 @@ impl Observer for Firings<'_> {
         self.enabled[event] = state.now;
     }
 
-    fn depart(&mut self, state: &State, event: usize, _: usize, _: &Route) -> Result<()> {
+    fn depart(
+        &mut self,
+        state: &State,
+        event: usize,
+        _: usize,
+        _: Service,
+        _: &Route,
+    ) -> Result<()> {
         self.fired[event] += 1;
         let [enabled, now] =
             [self.enabled[event], state.now].map(|tick| self.job.input.clock.rounded(tick));

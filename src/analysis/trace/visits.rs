@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::row::{Sink, Visit, named};
-use crate::engine::{Job, Observer, PathResult, State};
+use crate::engine::{Job, Observer, PathResult, Service, State};
 use crate::error::Result;
 use crate::input::clock::Clock;
 use crate::model::network::{Destination, Network, Parts, Role, Route, Start};
@@ -27,7 +27,7 @@ pub(super) fn follow(job: &Job<'_>, sink: Sink<'_>) -> Result<PathResult> {
         parts: 0,
         queues: Vec::new(),
         servers: vec![Vec::new(); stations.len()],
-        again: None,
+        again: vec![VecDeque::new(); stations.len()],
     };
     for station in stations {
         let mut queues = vec![Queue::default(); station.classes.len()];
@@ -90,8 +90,8 @@ struct Tracer<'a> {
     queues: Vec<Vec<Queue>>,
     /// By station, the row numbers of each service under way. An assembly or a batch has a row for each part.
     servers: Vec<Vec<Range<u64>>>,
-    /// A part that has kept its server for another service.
-    again: Option<u64>,
+    /// By station, the parts that have kept their servers for another service, and since when.
+    again: Vec<VecDeque<(u64, u64)>>,
 }
 
 impl<'a> Tracer<'a> {
@@ -152,11 +152,11 @@ impl Observer for Tracer<'_> {
             (_, Parts::Joined) => 0..station.classes.len(),
             _ => start.class..start.class + 1,
         };
-        let size = start.size(&state.counters) as usize;
+        let size = station.starts[0].size(&state.counters) as usize;
         for class in classes.flat_map(|class| std::iter::repeat_n(class, size)) {
             let found = match start.parts {
                 Parts::Queued | Parts::Joined => self.queues[index][class].next(),
-                Parts::Again => self.again.take().map(|part| (part, state.now)),
+                Parts::Again => self.again[index].pop_front(),
                 Parts::New => Some((self.new_part(), state.now)),
                 Parts::None => None,
             };
@@ -175,7 +175,14 @@ impl Observer for Tracer<'_> {
         self.servers[index].push(first..self.written + self.rows.len() as u64);
     }
 
-    fn depart(&mut self, state: &State, index: usize, slot: usize, route: &Route) -> Result<()> {
+    fn depart(
+        &mut self,
+        state: &State,
+        index: usize,
+        slot: usize,
+        _: Service,
+        route: &Route,
+    ) -> Result<()> {
         if self.network.stations[index].role == Role::Belt {
             return Ok(());
         }
@@ -207,7 +214,7 @@ impl Observer for Tracer<'_> {
                 &self.network.stations[station].name
             }
             Destination::Again { .. } => {
-                self.again = Some(part);
+                self.again[index].push_back((part, now));
                 &self.network.stations[index].name
             }
             Destination::Lost { station, class } => {
@@ -223,7 +230,7 @@ impl Observer for Tracer<'_> {
             }
             Destination::Exit => "exit",
             Destination::Scrap => "scrap",
-            Destination::Places => "",
+            Destination::Places | Destination::Served | Destination::Held { .. } => "",
         };
         for number in rows {
             let row = self.row(number);

@@ -6,6 +6,9 @@
 //! counters, cursors and ring. A ledger is a few consecutive words, so a step touches little
 //! memory however long the plant is.
 //!
+//! A station that needs a crew has a second ledger, for the starts that follow a request. The part
+//! already has its server, so whatever enters that ledger starts at once.
+//!
 //! - `Ledgers` lays out all of a lane's ledgers.
 //! - `Ledger` lays out one, and converts it from and to the lane's words.
 //! - `Seat` says where a ledger puts the services that it starts.
@@ -37,10 +40,12 @@ const SPARE: usize = CACHE_LINE / 2;
 pub struct Ledgers {
     /// Each station's ledger, if it has one.
     stations: Vec<Option<Ledger>>,
+    /// The second ledgers.
+    sequels: Vec<Ledger>,
     /// The number of words in all.
     pub len: usize,
     /// For each of those words that is a cursor, the index of its start among its station's.
-    pub starts: Vec<u8>,
+    pub starts: Vec<u16>,
 }
 
 /// The layout of one station's ledger.
@@ -52,6 +57,8 @@ pub struct Ledger {
     /// The cursor of the draws that choose the class, at a source of several.
     pub mix: Option<Word>,
     station: usize,
+    /// The index of its first start among the station's. It is above 0 only in a second ledger.
+    first_start: usize,
     free: Word,
     /// Each class's counter of waiting parts, unless there is an endless supply, and its cursor.
     classes: Vec<(Option<Word>, Word)>,
@@ -78,7 +85,8 @@ impl Ledgers {
         for counter in routes.flat_map(|route| &route.gates).flat_map(Gate::counters) {
             is_gate[counter] = true;
         }
-        let mut ledgers = Self { stations: Vec::new(), len: 2 * SPARE, starts: Vec::new() };
+        let mut ledgers =
+            Self { stations: Vec::new(), sequels: Vec::new(), len: 2 * SPARE, starts: Vec::new() };
         for (index, (station, servers)) in network.stations.iter().zip(&steps.stations).enumerate()
         {
             let mut takes = station.starts.iter().flat_map(|start| &start.takes);
@@ -88,6 +96,11 @@ impl Ledgers {
             let suits = takes.all(is_part) && !is_gate[station.free];
             let mut ledger = Ledger::new(index, servers, is_endless).filter(|_| suits);
             ledger.iter_mut().for_each(|ledger| ledgers.allot(ledger));
+            if ledger.is_some() && station.crew.is_some() {
+                let mut sequel = Ledger::sequel(index, servers);
+                ledgers.allot(&mut sequel);
+                ledgers.sequels.push(sequel);
+            }
             ledgers.stations.push(ledger);
         }
         // With an odd number of cache lines, the lanes do not compete for the same part of the cache.
@@ -101,11 +114,20 @@ impl Ledgers {
         let first = self.len.next_multiple_of(len.next_power_of_two().min(CACHE_LINE));
         (ledger.place, self.len) = (first + ledger.classes.len(), first + len);
         self.starts.resize(first, 0);
-        self.starts.extend((0..ledger.classes.len() as u8).rev());
+        self.starts.extend(
+            (ledger.first_start..ledger.first_start + ledger.classes.len())
+                .rev()
+                .map(|start| start as u16),
+        );
     }
 
     pub fn of(&self, station: usize) -> Option<&Ledger> {
         self.stations[station].as_ref()
+    }
+
+    /// Returns the second ledger of a station, if it has one.
+    pub fn sequel(&self, station: usize) -> Option<&Ledger> {
+        self.sequels.iter().find(|ledger| ledger.station == station)
     }
 
     /// Fills a lane's ledgers from its words. No service may be waiting to start.
@@ -117,14 +139,14 @@ impl Ledgers {
         seat: impl Fn(usize) -> Seat,
     ) {
         (ledgers[LOAD], ledgers[SPARE + LOAD]) = (-ENDLESS, ENDLESS);
-        for ledger in self.stations.iter().flatten() {
+        for ledger in self.stations.iter().flatten().chain(&self.sequels) {
             ledger.open(ledgers, words, history, seat(ledger.station));
         }
     }
 
     /// Brings a lane's words up to date from its ledgers.
     pub fn close(&self, ledgers: &[i32], words: &mut Column<'_>, history: &mut [Row]) {
-        for ledger in self.stations.iter().flatten() {
+        for ledger in self.stations.iter().flatten().chain(&self.sequels) {
             ledger.close(ledgers, words, history);
         }
     }
@@ -133,10 +155,16 @@ impl Ledgers {
 impl Ledger {
     /// Returns `None` if the station's starts or its schedule need more than a ledger holds.
     fn new(station: usize, servers: &Servers, is_endless: bool) -> Option<Self> {
-        let Servers { free, starts, scheduled, schedule, .. } = servers;
+        let Servers { free, scheduled, schedule, .. } = servers;
+        let (starts, sequels) = servers.starts.split_at(servers.seizing);
         let is_source = starts.iter().all(|start| start.takes.is_empty());
         let (ring, mix) = match *schedule {
-            _ if *scheduled < starts.len() || starts[0].batch.is_some() => return None,
+            _ if *scheduled < starts.len()
+                || starts[0].batch.is_some()
+                || sequels.len() > u8::MAX.into() =>
+            {
+                return None;
+            }
             Schedule::Fifo { ring } if ring.always_fits => (Some(ring), None),
             Schedule::Random { cursor } if is_source && is_endless => (None, Some(cursor)),
             _ if starts.len() == 1 => (None, None),
@@ -148,10 +176,25 @@ impl Ledger {
             adds_part: !starts[0].gives.is_empty(),
             mix,
             station,
+            first_start: 0,
             free: *free,
             classes: starts.iter().map(|each| (each.takes.first().copied(), each.cursor)).collect(),
             ring,
         })
+    }
+
+    fn sequel(station: usize, servers: &Servers) -> Self {
+        let starts = &servers.starts[servers.seizing..];
+        Self {
+            place: 0,
+            adds_part: false,
+            mix: None,
+            station,
+            first_start: servers.seizing,
+            free: servers.free,
+            classes: starts.iter().map(|each| (Some(each.takes[0]), each.cursor)).collect(),
+            ring: None,
+        }
     }
 
     fn mask(&self) -> i32 {
@@ -167,7 +210,8 @@ impl Ledger {
     fn open(&self, ledgers: &mut [i32], words: &Column<'_>, history: &[Row], seat: Seat) {
         let (cursors, ledger) = ledgers.split_at_mut(self.place);
         let waiting = self.classes.iter().map(|class| Some(words[class.0?]));
-        ledger[LOAD] = waiting.sum::<Option<i32>>().unwrap_or(ENDLESS) - words[self.free];
+        let free = if self.first_start == 0 { words[self.free] } else { ENDLESS };
+        ledger[LOAD] = waiting.sum::<Option<i32>>().unwrap_or(ENDLESS) - free;
         for (&(_, word), cursor) in self.classes.iter().zip(cursors.iter_mut().rev()) {
             *cursor = words[word];
         }
@@ -184,7 +228,9 @@ impl Ledger {
     fn close(&self, ledgers: &[i32], words: &mut Column<'_>, history: &mut [Row]) {
         let (cursors, ledger) = ledgers.split_at(self.place);
         let parts = ledger[LOAD].max(0);
-        words[self.free] = parts - ledger[LOAD];
+        if self.first_start == 0 {
+            words[self.free] = parts - ledger[LOAD];
+        }
         for (&(waiting, word), &cursor) in self.classes.iter().zip(cursors.iter().rev()) {
             words[word] = cursor;
             if let Some(waiting) = waiting {

@@ -24,7 +24,7 @@ use super::ledgers::{Ledgers, Seat};
 use super::steps::{ENDED, Meters, Ring, Schedule, Servers, StepTables};
 use super::{LANES, Row, Word};
 use crate::engine::Job;
-use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
+use crate::model::network::{Destination, Gate, Network, Parts, Role, Route, Station};
 
 /// The low bits of `Move::flags`.
 pub const IS_COUNTED: i32 = 1;
@@ -66,9 +66,11 @@ impl From<Word> for Offset {
 
 /// The tables for one network, and the words that they need beyond those of `StepTables`.
 pub struct MoveTables {
-    /// One offer for each server, in the order that breaks ties. Then one that changes nothing, for
-    /// the lanes that cannot move.
+    /// One offer for each server, in the order that breaks ties. Then the `requests`, and last one
+    /// that changes nothing, for the lanes that cannot move.
     pub offers: Vec<Offer>,
+    /// The second offer of each server that needs a crew, which is open only for a request.
+    pub requests: Range<usize>,
     /// The offers of each station.
     pub servers: Vec<Range<usize>>,
     /// The same, for only the stations that have several servers.
@@ -169,6 +171,7 @@ impl MoveTables {
             [0, 1, 2, 3, 4].map(|row| Offset::of_row(steps.words.len() + row));
         let mut tables = Self {
             offers: Vec::new(),
+            requests: 0..0,
             servers: Vec::new(),
             parallel: Vec::new(),
             openings: Vec::new(),
@@ -190,6 +193,7 @@ impl MoveTables {
         };
         tables.moves.push(tables.no_move());
         let takers = network.takers();
+        let mut requests = Vec::new();
         for (index, station) in network.stations.iter().enumerate() {
             let first_code = tables.tags.len();
             tables.first_codes.push(first_code);
@@ -197,7 +201,13 @@ impl MoveTables {
             tables.tags.resize(first_code + station.codes() as usize, 0);
             let mut branches = Vec::new();
             for codes in by_gates(station) {
-                branches.push((tables.moves.len() as i32, tables.room(steps, codes[0])));
+                let (tag, mut room) = (tables.moves.len() as i32, tables.room(steps, codes[0]));
+                if codes[0][0].to == Destination::Served {
+                    requests.push((index, [(0, zero), (tag, std::mem::replace(&mut room, zero))]));
+                }
+                if branches.last().is_none_or(|&(_, last)| last != room) {
+                    branches.push((tag, room));
+                }
                 for routes in codes {
                     tables.tags[first_code + routes[0].code as usize] = tables.moves.len() as i32;
                     for tried in 0..routes.len() {
@@ -207,6 +217,14 @@ impl MoveTables {
             }
             tables.add_offers(&steps.stations[index].keys, &branches);
         }
+        tables.requests.start = tables.offers.len();
+        for (station, branches) in requests {
+            for server in tables.servers[station].clone() {
+                let Offer { key, tag, .. } = tables.offers[server];
+                tables.add_offer(key, tag, &branches);
+            }
+        }
+        tables.requests.end = tables.offers.len();
         let number = tables.offers.len() as i32;
         tables.offers.push(Offer { key: spare, tag: zero, room: zero, number });
         tables.add_tallies(steps);
@@ -282,14 +300,18 @@ impl MoveTables {
         self.parallel.extend((keys.len() > 1).then(|| servers.clone()));
         self.servers.push(servers);
         for &key in keys {
-            let (tag, number) = (self.add_word(), self.offers.len() as i32);
-            let mut offer = Offer { key: key.into(), tag, room: branches[0].1, number };
-            if branches.iter().any(|&(_, room)| room != offer.room) {
-                offer.room = self.add_word();
-                self.forks.push(Fork { offer, branches: branches.to_vec() });
-            }
-            self.offers.push(offer);
+            let tag = self.add_word();
+            self.add_offer(key.into(), tag, branches);
         }
+    }
+
+    fn add_offer(&mut self, key: Offset, tag: Offset, branches: &[(i32, Offset)]) {
+        let mut offer = Offer { key, tag, room: branches[0].1, number: self.offers.len() as i32 };
+        if branches.len() > 1 {
+            offer.room = self.add_word();
+            self.forks.push(Fork { offer, branches: branches.to_vec() });
+        }
+        self.offers.push(offer);
     }
 
     /// Adds the move along the first of `routes`, out of station `from`. A part takes the rest, in
@@ -307,16 +329,23 @@ impl MoveTables {
             (entry.room, self.has_choices) = (self.room(steps, &routes[..1]), true);
         }
         let (mut others, mut inside, mut gives) = (Others::default(), route.inside, Vec::new());
+        let keeps_server = matches!(route.to, Destination::Served | Destination::Held { .. });
+        let sequel = self.ledgers.sequel(from).filter(|_| keeps_server);
         for &counter in &route.gives {
             let word = steps.counters[counter];
-            match takers[counter].and_then(|taker| self.ledgers.of(taker)) {
+            match takers[counter].and_then(|taker| sequel.or(self.ledgers.of(taker))) {
+                Some(_) if keeps_server && word == steps.stations[from].free => {}
                 Some(ledger) if word == steps.stations[from].free => {
                     (entry.leaves, others.mix) =
                         (ledger.place as u32, ledger.mix.map(|cursor| (cursor, ledger.place)));
                     inside += i32::from(ledger.adds_part);
                 }
                 Some(ledger) => {
-                    (entry.enters, entry.class) = (ledger.place as u32, ledger.class(word))
+                    (entry.enters, entry.class) = (ledger.place as u32, ledger.class(word));
+                    inside += i32::from(
+                        route.to == Destination::Served
+                            && network.stations[from].parts() == Parts::New,
+                    );
                 }
                 None => gives.push(word),
             }

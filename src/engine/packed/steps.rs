@@ -28,7 +28,9 @@ use super::pauses::{PauseTables, Pauses};
 use super::{Word, Words};
 use crate::engine::Job;
 use crate::model::counter::CounterKind;
-use crate::model::network::{self, Batch, Destination, Gate, Parts, Role, Route, Station};
+use crate::model::network::{
+    self, Activity, Batch, Destination, Gate, Parts, Role, Route, Station,
+};
 
 /// How many more parts to count before pausing.
 pub const LEFT: Word = Word::new(0, "left");
@@ -65,6 +67,8 @@ pub struct StepTables {
     /// Each stream's next draw, as an address in the window.
     pub cursors: Vec<Word>,
     pub offers: Vec<Offer>,
+    /// The offers that are requests for a crew. They come after the other moves of their tick.
+    pub requests: Vec<Offer>,
     pub effects: Vec<Effect>,
     pub pushes: Vec<Push>,
     pub boardings: Vec<Boarding>,
@@ -149,6 +153,8 @@ pub struct Servers {
     pub starts: Vec<Start>,
     /// The schedule chooses among this many of the first `starts`. The others serve a part again.
     pub scheduled: usize,
+    /// The starts from this one on follow a request, and use no scheduling draw.
+    pub seizing: usize,
     pub schedule: Schedule,
     /// At a belt, the times at which the parts behind the first one boarded.
     pub boarded: Option<Ring>,
@@ -163,8 +169,8 @@ pub struct Start {
     pub takes: Vec<Word>,
     pub gives: Vec<Word>,
     pub batch: Option<Batch<Word>>,
-    /// The class that is served.
-    pub class: usize,
+    /// The class that is served, or -1 if this is no true service.
+    pub class: i32,
     pub cursor: Word,
 }
 
@@ -234,6 +240,7 @@ impl StepTables {
             counters,
             cursors,
             offers,
+            requests: Vec::new(),
             effects,
             pushes,
             boardings: Vec::new(),
@@ -274,7 +281,12 @@ impl StepTables {
                     _ => None,
                 };
                 let code = codes.get(slot).map(|&word| (word, route.code as i32));
-                self.offers.push(Offer {
+                let offers = if route.to == Destination::Served {
+                    &mut self.requests
+                } else {
+                    &mut self.offers
+                };
+                offers.push(Offer {
                     key,
                     code,
                     room,
@@ -316,7 +328,7 @@ impl StepTables {
                 takes: words(&start.takes),
                 gives,
                 batch,
-                class: start.class,
+                class: if start.activity == Activity::Service { start.class as i32 } else { -1 },
                 cursor: self.cursors[start.stream],
             }
         };
@@ -329,6 +341,7 @@ impl StepTables {
             stays: stays.collect(),
             starts: station.starts.iter().map(start).collect(),
             scheduled: station.scheduled,
+            seizing: station.seizing(),
             keys,
             codes,
             schedule,
@@ -429,6 +442,7 @@ fn name(kind: CounterKind) -> &'static str {
         CounterKind::Waiting => "waiting",
         CounterKind::Space => "space",
         CounterKind::Cards => "cards",
+        CounterKind::Crew => "crew",
         CounterKind::Tokens => "tokens",
         CounterKind::Supply => "supply",
         CounterKind::Setting => "setting",

@@ -7,7 +7,7 @@ use super::observer::Observer;
 use crate::engine::lane::Lane;
 use crate::engine::state::{NEVER, SamplePath};
 use crate::error::Result;
-use crate::model::network::{Role, Start, Station};
+use crate::model::network::{Activity, Role, Start, Station};
 
 impl SamplePath {
     /// Amends the newest service of the station with this `index`.
@@ -25,7 +25,10 @@ impl SamplePath {
             let boarded = self.boarded[index].pop_front().expect("a riding part has boarded");
             service.finish -= self.state.now - boarded;
         }
-        if let Some(setups) = station.setups.as_ref().filter(|_| service.finish != NEVER)
+        if let Some(setups) = station
+            .setups
+            .as_ref()
+            .filter(|_| service.finish != NEVER && start.activity == Activity::Service)
             && let Some(last) = self.last_classes[index].replace(start.class)
             && let Some(stream) = setups.streams[last][start.class]
         {

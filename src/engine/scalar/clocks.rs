@@ -147,6 +147,7 @@ impl SamplePath {
             &self.state,
             index,
             0,
+            self.state.services[index][0],
             &job.model.network.stations[index].routes[code as usize],
         )?;
         self.state.services[index].clear();

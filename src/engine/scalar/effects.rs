@@ -21,6 +21,8 @@ pub(in crate::engine) struct Effects<'a> {
     /// If it serves in order of arrival and a service needs only a part and its draw, each class's counter of
     /// waiting parts and its stream. Otherwise empty.
     pub(super) first_come: Vec<(u32, u32)>,
+    /// The route codes from this one on are requests for its crew.
+    pub(super) first_request: u32,
     /// The stations whose parts its starts can unblock.
     pub(super) unblocks: Vec<u32>,
 }
@@ -63,8 +65,13 @@ impl<'a> Effects<'a> {
             let takes = route.takes.iter().map(|&counter| (counter as u32, -1));
             let gives = route.gives.iter().map(|&counter| (counter as u32, 1));
             let wakes = route.gives.iter().filter_map(|&counter| takers[counter]);
-            let is_onward =
-                matches!(route.to, Destination::Queue { .. } | Destination::Again { .. });
+            let is_onward = matches!(
+                route.to,
+                Destination::Queue { .. }
+                    | Destination::Again { .. }
+                    | Destination::Served
+                    | Destination::Held { .. }
+            );
             Move {
                 route,
                 room: only_room(route),
@@ -89,6 +96,7 @@ impl<'a> Effects<'a> {
             Self {
                 station,
                 first_come: first_come(station).unwrap_or_default(),
+                first_request: station.crew.as_ref().map_or(u32::MAX, |crew| crew.first_request),
                 moves: station.routes.chunk_by(|a, b| a.code == b.code).filter_map(first).collect(),
                 unblocks: gated_by(&gives).into_iter().collect(),
             }

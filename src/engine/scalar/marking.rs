@@ -4,7 +4,8 @@
 //! Each step starts every service that can start, and then moves the part that finished first among
 //! those whose route is open. A blocked part keeps its finish time, so the first part to be blocked
 //! is the first to be released. When a draw is missing from the record, the moves of that tick
-//! still happen and then the path ends. `docs/motion.md` gives the full rules.
+//! still happen and then the path ends. `docs/motion.md` gives the full rules. A request for a
+//! crew is a move too, but waits until no other move of its tick is left.
 //!
 //! The agenda holds, for each station, a time before which none of its parts can move. A part that
 //! turns out to be blocked is left out of that time until a counter in its way rises.
@@ -23,7 +24,7 @@ use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
-use crate::model::network::{Destination, Parts, Role, Route, Schedule, Start, Station};
+use crate::model::network::{Activity, Destination, Parts, Role, Route, Schedule, Start, Station};
 
 /// Runs a lane as far as the window allows, and first creates its path if it has none. A net or an
 /// automaton is passed on to the Clocks kernel.
@@ -61,6 +62,8 @@ struct EventLoop<'a, O> {
     draws: &'a Draws<'a>,
     observer: &'a mut O,
     agenda: Agenda,
+    /// The stations that need a crew.
+    staffed: Vec<usize>,
 }
 
 impl<'a, O: Observer> EventLoop<'a, O> {
@@ -75,7 +78,8 @@ impl<'a, O: Observer> EventLoop<'a, O> {
         observer: &'a mut O,
     ) -> Result<()> {
         let agenda = Agenda::new(effects.len());
-        let mut this = Self { job, effects, path, lane, draws, observer, agenda };
+        let staffed = (0..effects.len()).filter(|&at| effects[at].station.crew.is_some()).collect();
+        let mut this = Self { job, effects, path, lane, draws, observer, agenda, staffed };
         (0..effects.len()).for_each(|station| this.enter(station));
         while this.lane.termination.is_none() {
             if let Some(exit) = this.step()? {
@@ -95,7 +99,13 @@ impl<'a, O: Observer> EventLoop<'a, O> {
             return Ok(Some(KernelExit::WindowEnd));
         }
         let is_done = self.lane.wanted() == 0;
-        let next = if is_done { None } else { self.next_move() };
+        let mut next = if is_done { None } else { self.next_move() };
+        if !self.staffed.is_empty()
+            && !is_done
+            && next.is_none_or(|(finish, ..)| finish > self.path.state.now)
+        {
+            next = self.next_request().or(next);
+        }
         let Self { job, path, lane, observer, .. } = self;
         let due = next.map_or(0, |(finish, ..)| finish).max(path.state.now);
         if let Some(change) = observer.steer(&path.state, due)? {
@@ -113,7 +123,13 @@ impl<'a, O: Observer> EventLoop<'a, O> {
             }
             path.wait_until(due, lane, *observer);
         }
-        observer.depart(&path.state, station, slot, next.route)?;
+        observer.depart(
+            &path.state,
+            station,
+            slot,
+            path.state.services[station][slot],
+            next.route,
+        )?;
         path.depart(job, lane, station, slot, next)?;
         self.unblock(&next.unblocks);
         // A move adds at most one to each counter, so no station can start twice.
@@ -200,7 +216,9 @@ impl<'a, O: Observer> EventLoop<'a, O> {
             let mut next_time = NEVER;
             for (slot, &Service { finish, code }) in services[station].iter().enumerate() {
                 if finish == time {
-                    if let Some(open) = self.effects[station].open_move(code, counters) {
+                    if code < self.effects[station].first_request
+                        && let Some(open) = self.effects[station].open_move(code, counters)
+                    {
                         return Some((time, station, slot, open));
                     }
                 } else if finish > time {
@@ -210,6 +228,20 @@ impl<'a, O: Observer> EventLoop<'a, O> {
             self.agenda.set(station, next_time);
             self.agenda.has_blocked[station] = true;
         }
+    }
+
+    /// Does as `next_move` does, for the requests whose crew has someone free.
+    fn next_request(&self) -> Option<(u64, usize, usize, &'a Move<'a>)> {
+        let State { counters, services, .. } = &self.path.state;
+        let requests = self.staffed.iter().flat_map(|&station| {
+            let effects = &self.effects[station];
+            let slots = services[station].iter().enumerate();
+            let asking = slots.filter(|(_, service)| service.code >= effects.first_request);
+            asking.filter_map(move |(slot, service)| {
+                Some((service.finish, station, slot, effects.open_move(service.code, counters)?))
+            })
+        });
+        requests.min_by_key(|&(asked, ..)| asked)
     }
 }
 
@@ -289,6 +321,12 @@ impl SamplePath {
             |first: usize| scheduled[first..].iter().chain(&scheduled[..first]).filter(can_start);
         let again = repeats.iter().find(can_start);
         match station.schedule {
+            // What follows a request was chosen with it.
+            _ if station.crew.is_some()
+                && again.is_some_and(|start| start.activity != Activity::Request) =>
+            {
+                again
+            }
             Schedule::Random { stream } => {
                 let draw = draws.peek(lane, stream);
                 let mut waiting = from(draw.code as usize);

@@ -5,7 +5,7 @@
 //! - `Reallocation` is an observer's request to switch to another candidate in the middle of a
 //!   path.
 
-use crate::engine::State;
+use crate::engine::state::{Service, State};
 use crate::error::Result;
 use crate::model::network::{Route, Start};
 
@@ -28,12 +28,13 @@ pub(crate) trait Observer {
     fn forget(&mut self, _state: &State, _event: usize) {}
 
     /// Called just before a part moves. `slot` is its index among the station's services, in order
-    /// of start. In a net, the event has already had its effect and is about to lose its clock.
+    /// of start, and `end` is how its service ended. In a net, the event has already had its effect and is about to lose its clock.
     fn depart(
         &mut self,
         _state: &State,
         _station: usize,
         _slot: usize,
+        _end: Service,
         _route: &Route,
     ) -> Result<()> {
         Ok(())

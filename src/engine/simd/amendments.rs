@@ -48,8 +48,10 @@ impl Stepper<'_> {
                 self.history[(base + (add(self.word(head, lane), 1) & mask)) as usize].0[lane];
             self.words[key] -= self.absolute_time(lane).wrapping_sub(boarded);
         }
-        if let Some(setups) = &station.setups {
-            self.set_up(setups, key, station.starts[start].class);
+        if let Some(setups) = &station.setups
+            && let Ok(class) = station.starts[start].class.try_into()
+        {
+            self.set_up(setups, key, class);
         }
         if let Some((pauses, unsettled)) = station.pauses
             && self.words[key] > *self.word(pauses.until, lane)

@@ -154,19 +154,36 @@ impl<S: Simd> Lanes<'_, S> {
     /// one. The other lanes get the offer that changes nothing.
     #[inline(always)]
     fn choose(&self, tables: &MoveTables, may_move: Mask<S>) -> (Vector<S>, Vector<S>, Mask<S>) {
-        let offers = &tables.offers[..tables.offers.len() - 1];
-        let (one, none) = (self.splat(1), self.splat(offers.len() as i32));
-        let (mut best, mut chosen) = (self.horizon(may_move) - one, none);
+        let (requests, none) = (tables.requests.clone(), self.splat(tables.requests.end as i32));
+        let (mut best, mut chosen) = (self.horizon(may_move) - self.splat(1), none);
+        if !requests.is_empty() {
+            (best, chosen) = self.earliest(&tables.offers[requests.clone()], best, chosen);
+            // A request is met after the other moves of this tick.
+            best = chosen.below(none).select(self.get(NOW), best);
+        }
+        (best, chosen) = self.earliest(&tables.offers[..requests.start], best, chosen);
+        let chosen = may_move.select(chosen, none);
+        (best, chosen, chosen.below(none))
+    }
+
+    /// Returns the key and the index of the earliest of these offers that has room, unless that is
+    /// later than `best`.
+    #[inline(always)]
+    fn earliest(
+        &self,
+        offers: &[Offer],
+        mut best: Vector<S>,
+        mut chosen: Vector<S>,
+    ) -> (Vector<S>, Vector<S>) {
         // The last to be seen wins a tie.
         for &Offer { key, room, number, .. } in offers.iter().rev() {
             // All ones, as a key, is later than any other.
-            let is_full = self.at(room).below(one);
+            let is_full = self.at(room).below(self.splat(1));
             let key = self.at(key) | is_full.ones();
             best = best.min_unsigned(key);
             chosen = best.equals(key).select(self.splat(number), chosen);
         }
-        let chosen = may_move.select(chosen, none);
-        (best, chosen, chosen.below(none))
+        (best, chosen)
     }
 
     #[inline(always)]

@@ -111,8 +111,9 @@ impl<S: Simd> Lanes<'_, S> {
                 let halts = scheduled & is_contested & self.is_mark(draw);
                 self.set(station.free, halts, self.splat(0));
                 self.set(ENDED, halts, self.splat(1));
-                self.add(cursor, ready & !halts, 1);
-                self.rows[PAUSED] = (self.get(PAUSED) | (!halts).keep(draw)).row();
+                let drawing = ready & !halts & chosen.below(self.splat(station.seizing as i32));
+                self.add(cursor, drawing, 1);
+                self.rows[PAUSED] = (self.get(PAUSED) | drawing.keep(draw)).row();
                 return (ready & !halts, chosen);
             }
         }

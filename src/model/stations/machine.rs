@@ -7,7 +7,9 @@ use super::streams::{pauses, schedule, service_stream};
 use crate::error::Result;
 use crate::model::builder::{Builder, Timing};
 use crate::model::counter::{Counter, CounterKind};
-use crate::model::network::{Batch, Destination, Gate, Parts, Role, Route, Start, Station};
+use crate::model::network::{
+    Activity, Batch, Destination, Gate, Parts, Role, Route, Start, Station,
+};
 use crate::model::stream::Stream;
 use crate::scenario::expression::Expression;
 
@@ -117,6 +119,7 @@ impl Plan<'_> {
                 class,
                 parts,
                 batch: room.batch,
+                activity: Activity::Service,
             }
         };
         Ok(node.served().iter().take_while(is_scheduled).enumerate().map(start).collect())

@@ -199,7 +199,7 @@ impl Feed<'_, '_> {
         };
         let station = &network.stations[position];
         let has_choice =
-            station.starts.iter().any(|start| self.model.streams[start.stream].options.len() > 1);
+            station.services().any(|start| self.model.streams[start.stream].options.len() > 1);
         if has_choice && row.part.is_none() && !reader.has_next() {
             return Err(shows_no_routes(&place(), &station.name));
         }

@@ -5,7 +5,7 @@ use super::controller::Controller;
 use super::decision::{Comparison, Performance};
 use super::period::{Observation, OpenPeriod};
 use crate::analysis::ending;
-use crate::engine::{Hooks, Job, NEVER, Observer, Reallocation, State};
+use crate::engine::{Hooks, Job, NEVER, Observer, Reallocation, Service, State};
 use crate::error::Result;
 use crate::experiment::estimates::MetricFormulas;
 use crate::experiment::options::Options;
@@ -26,16 +26,15 @@ struct Plant<'a, 'c> {
     controller: &'a mut Controller<'c>,
     open_period: OpenPeriod<'a>,
     /// The services under way at each station, in order of start.
-    services: Vec<Vec<Service>>,
+    services: Vec<Vec<UnderWay>>,
     /// The candidates that the plant has run, each with the tick at which it took over.
     history: Vec<(u64, Vec<f64>)>,
 }
 
 /// A service that is under way.
-struct Service {
+struct UnderWay {
     stream: usize,
     class: usize,
-    parts: Parts,
     start: u64,
     /// False if the service was already under way at time 0, so that its class was not drawn.
     was_chosen: bool,
@@ -116,8 +115,8 @@ pub(super) fn run(
 
 impl Plant<'_, '_> {
     /// Records a service that is over.
-    fn observe(&mut self, state: &State, station: usize, slot: usize) {
-        let (service, over) = (self.services[station].remove(slot), state.services[station][slot]);
+    fn observe(&mut self, state: &State, station: usize, slot: usize, over: Service) {
+        let service = self.services[station].remove(slot);
         if over.finish == NEVER || self.network.stations[station].role == Role::Belt {
             return;
         }
@@ -140,17 +139,19 @@ impl Plant<'_, '_> {
         };
         let mut population = Population(self.network.stations.iter().map(waiting).collect());
         for (station, services) in self.services.iter().enumerate() {
-            for service in services {
-                let classes = match service.parts {
-                    Parts::Joined => 0..self.network.stations[station].classes.len(),
-                    _ => service.class..service.class + 1,
+            let own = &self.network.stations[station];
+            let asking =
+                state.services[station].iter().filter_map(|service| own.request(service.code));
+            let classes =
+                services.iter().map(|service| service.class).chain(asking.map(|start| start.class));
+            let more = own.batch().map_or(0, |batch| state.counters[batch.more]);
+            for class in classes.chain((0..more).map(|_| 0)) {
+                let classes = match own.parts() {
+                    Parts::Joined => 0..own.classes.len(),
+                    _ => class..class + 1,
                 };
                 classes.for_each(|class| population.add(station, class));
             }
-            let more = self.network.stations[station]
-                .batch()
-                .map_or(0, |batch| state.counters[batch.more]);
-            (0..more).for_each(|_| population.add(station, 0));
         }
         // A part on a belt counts as waiting at the belt's machine.
         let belts = self.network.stations.iter().zip(&state.services);
@@ -170,17 +171,24 @@ impl Observer for Plant<'_, '_> {
     const STOPS_AT_DEADLOCK: bool = false;
 
     fn start(&mut self, state: &State, station: usize, start: &Start, position: u32) {
-        let Start { stream, class, parts, under_way, .. } = *start;
+        let Start { stream, class, under_way, .. } = *start;
         let was_chosen = position as usize >= under_way;
-        self.services[station].push(Service { stream, class, parts, start: state.now, was_chosen });
+        self.services[station].push(UnderWay { stream, class, start: state.now, was_chosen });
     }
 
-    fn depart(&mut self, state: &State, station: usize, slot: usize, route: &Route) -> Result<()> {
+    fn depart(
+        &mut self,
+        state: &State,
+        station: usize,
+        slot: usize,
+        end: Service,
+        route: &Route,
+    ) -> Result<()> {
         if matches!(route.to, Destination::Unknown { .. }) {
             self.services[station].remove(slot);
         } else {
             if !route.stays {
-                self.observe(state, station, slot);
+                self.observe(state, station, slot, end);
             }
             self.open_period.parts += i64::from(route.counted);
         }
@@ -190,7 +198,7 @@ impl Observer for Plant<'_, '_> {
     /// Records an event that was disabled before it fired. A net's input is the lifetimes of its
     /// events, including these.
     fn forget(&mut self, state: &State, event: usize) {
-        self.observe(state, event, 0);
+        self.observe(state, event, 0, state.services[event][0]);
     }
 
     fn steer(&mut self, state: &State, due: u64) -> Result<Option<Reallocation>> {

@@ -155,7 +155,7 @@ impl<'a> Recorder<'a> {
         let Some((start, finish)) = visit.start.zip(visit.finish) else {
             return self.arrive(visit);
         };
-        let is_joined = station.starts[0].parts == Parts::Joined && class > 0;
+        let is_joined = station.parts() == Parts::Joined && class > 0;
         if !is_joined && !self.occupy(visit.station, start, finish) {
             return rejected
                 .add(&RejectedRows::too_many_at_once(&station.name, station.servers), visit.lines);
@@ -179,8 +179,8 @@ impl<'a> Recorder<'a> {
         if is_joined {
             return;
         }
-        let way =
-            station.starts.iter().find(|start| start.class == class).unwrap_or(&station.starts[0]);
+        let own = station.services().find(|start| start.class == class);
+        let way = own.or(station.services().next()).expect("a station has a service");
         let stream = &self.model.streams[way.stream];
         let known = match visit.next {
             _ if stream.options.len() == 1 => Some(stream.first_code),
@@ -264,8 +264,8 @@ impl<'a> Recorder<'a> {
     /// is the route out of the store.
     fn departure(&self, last_visit: &LastVisit) -> Option<&'a Route> {
         let stations = &self.model.network.stations;
-        let routes = &stations[self.model.streams[last_visit.stream].station].routes;
-        let route = routes.iter().find(|route| route.code == last_visit.service.code)?;
+        let route = stations[self.model.streams[last_visit.stream].station]
+            .route(last_visit.service.code)?;
         match route.to {
             Destination::Queue { station, class } if stations[station].role == Role::Store => {
                 stations[station].routes.get(class)

@@ -7,7 +7,7 @@ use super::page::Page;
 use super::svg::{BLUE, GREY, ORANGE, PALE, RED, Scale, Svg, WIDTH};
 use crate::analysis::explain::StationTime;
 use crate::analysis::explain::time::{ACTIVITIES, TimeUse};
-use crate::engine::{Job, Length, Observer, State};
+use crate::engine::{Job, Length, Observer, Service, State};
 use crate::error::{Result, count};
 use crate::experiment::study::Study;
 use crate::model::counter::CounterKind;
@@ -191,31 +191,36 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
 
 /// An observer that collects the services for a Gantt chart.
 struct RecentServices {
-    /// For each station, the start of each service under way.
-    starts: Vec<Vec<u64>>,
+    /// For each station, the start and finish of each service under way.
+    starts: Vec<Vec<[u64; 2]>>,
     /// For each station, the start, finish and departure of its last few services.
     done: Vec<VecDeque<[u64; 3]>>,
 }
 
 impl Observer for RecentServices {
     fn start(&mut self, state: &State, station: usize, _: &Start, _: u32) {
-        self.starts[station].push(state.now);
+        self.starts[station]
+            .extend(state.services[station].last().map(|end| [state.now, end.finish]));
     }
 
     fn forget(&mut self, _: &State, event: usize) {
         self.starts[event].clear();
     }
 
-    fn depart(&mut self, state: &State, station: usize, slot: usize, route: &Route) -> Result<()> {
+    fn depart(
+        &mut self,
+        state: &State,
+        station: usize,
+        slot: usize,
+        _: Service,
+        route: &Route,
+    ) -> Result<()> {
         if route.stays {
             return Ok(());
         }
         let done = &mut self.done[station];
-        done.push_back([
-            self.starts[station].remove(slot),
-            state.services[station][slot].finish,
-            state.now,
-        ]);
+        let [start, finish] = self.starts[station].remove(slot);
+        done.push_back([start, finish, state.now]);
         done.drain(..done.len().saturating_sub(GANTT_SERVICES));
         Ok(())
     }
@@ -254,10 +259,7 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     for row in rows {
         svg.allow_break();
         let (top, servers) = (svg.bottom + 5.0, network.stations[row].servers.min(GANTT_SERVICES));
-        let open = recent.starts[row]
-            .iter()
-            .zip(&end.services[row])
-            .map(|(&start, service)| [start, service.finish, end.now]);
+        let open = recent.starts[row].iter().map(|&[start, finish]| [start, finish, end.now]);
         let mut services: Vec<[u64; 3]> = recent.done[row].iter().copied().chain(open).collect();
         services.sort_unstable();
         svg.text([LABELS - 6.0, top + 10.0], "end", LABELS - 6.0, &network.stations[row].name);
