@@ -8,6 +8,8 @@
 //! - `node`: TOML values with their places, and the checks of keys and types.
 //! - `parser`, `expression`: the parser of expressions and constraints, and the trees that it
 //!   builds.
+//! - `literal`, `unit`, `dimension`: numbers with units, their conversion to `time_unit`, and the
+//!   check that a unit stands only where a time does.
 //! - `variable`, `candidates`: the variables, and the combinations of their values.
 //! - `duration`, `family`: durations and their families of distribution.
 //! - `plant`: the keys that describe the plant as a whole.
@@ -32,21 +34,25 @@ mod automaton;
 pub(crate) mod bundled;
 pub(crate) mod candidates;
 pub(crate) mod condition;
+mod dimension;
 pub(crate) mod duration;
 pub(crate) mod expression;
 pub(crate) mod family;
 mod limits;
+mod literal;
 pub(crate) mod net;
 mod node;
 mod parser;
 mod plant;
 pub(crate) mod pnml;
 pub(crate) mod station;
+mod unit;
 pub(crate) mod variable;
 
 use std::path::Path;
 use std::sync::Arc;
 
+use self::dimension::Quantity;
 use self::expression::{Constraint, Expression, Formula, Metric, MetricValues};
 use self::limits::TOP_KEYS;
 pub(crate) use self::limits::{MAX_PARTS, MAX_REPLICATIONS};
@@ -55,6 +61,7 @@ use self::node::{Node, Table, Value};
 use self::parser::Scope;
 pub(crate) use self::plant::{Plant, Stations};
 use self::station::Change;
+use self::unit::Converter;
 use self::variable::Variable;
 use crate::error::{Place, Result, Source};
 
@@ -79,6 +86,10 @@ pub struct Scenario {
     /// The length of a tick, if the file gives one.
     pub(crate) resolution: Option<f64>,
     pub(crate) time_unit: &'static str,
+    /// Whether the file has a `time_unit`, or a unit on any number.
+    states_a_unit: bool,
+    /// What was read, but may not be what the user meant.
+    pub(crate) warnings: Vec<String>,
     /// The station or transition whose departures are the output, if the file names one.
     pub(crate) count: Option<Name>,
     /// Sorted by `after`.
@@ -119,9 +130,16 @@ impl Scenario {
     pub(crate) fn from_source(source: &Arc<Source>) -> Result<Self> {
         let root = Node::parse(source)?;
         let table = root.table("the scenario", &[TOP_KEYS, &["name"]].concat())?;
-        let variables = table.optional("variables", Variable::read_all)?.unwrap_or_default();
+        let units = TIME_UNITS.map(|(name, _)| name);
+        let written_unit = table.optional("time_unit", |node| node.one_of(&units))?;
+        let time_unit = units[written_unit.unwrap_or(0)];
+        let converter = Converter::to(time_unit);
+        let constants = Scope { converter: Some(&converter), ..Scope::CONSTANTS };
+        let variables = table.optional("variables", |node| Variable::read_all(node, constants))?;
+        let variables = variables.unwrap_or_default();
         let names = Variable::names(&variables);
-        let scope = Scope { variables: &names, metrics: false };
+        let dimensions = Vec::from_iter(variables.iter().map(|variable| variable.dimension));
+        let scope = Scope { variables: &names, dimensions: &dimensions, ..constants };
         let judging = Scope { metrics: true, ..scope };
         for key in ["station", "transition", "event", "states", "marked", "change", "constraints"] {
             if let Some(extra) = table.each(key, |node| Ok(node.place.clone()))?.get(MAX_LISTED) {
@@ -135,20 +153,22 @@ impl Scenario {
             .partition(|constraint| Expression::metrics(constraint.sides()).is_empty());
         let mut changes = table.each("change", |node| Change::read(node, scope))?;
         changes.sort_by_key(|change| change.after);
-        let units = TIME_UNITS.map(|(name, _)| name);
         Ok(Self {
             name: table.optional("name", Node::text)?.map(String::from),
             constraints,
             metric_constraints,
             objective: Objective::read(&table, judging, &root.place)?,
             run: table.optional("run", Run::read)?.unwrap_or_default(),
-            resolution: table.optional("resolution", resolution)?,
-            time_unit: units[table.optional("time_unit", |node| node.one_of(&units))?.unwrap_or(0)],
+            resolution: table.optional("resolution", |node| resolution(node, constants))?,
+            time_unit,
             count: table.optional("count", Node::name)?,
             changes,
             plant: Plant::read(&table, scope, &root.place)?,
             place: root.place.clone(),
             variables,
+            // These come last, when the converter has seen every expression.
+            states_a_unit: written_unit.is_some() || converter.has_met_a_unit(),
+            warnings: converter.warnings(),
         })
     }
 
@@ -174,7 +194,7 @@ impl Scenario {
     pub(crate) fn formula(&self, flag: &str, text: &str) -> Result<Formula> {
         let place = Source::new(flag, &format!("\"{text}\"")).place(0..text.len() + 2);
         let key = Name { text: flag.into(), place: place.clone() };
-        Scope { variables: &Variable::names(&self.variables), metrics: false }.formula(&Node {
+        Scope { variables: &Variable::names(&self.variables), ..Scope::CONSTANTS }.formula(&Node {
             key,
             value: Value::Text(text.into()),
             place,
@@ -188,6 +208,12 @@ impl Scenario {
             .map(|variable| variable.name.text.clone())
             .zip(values.iter().copied())
             .collect()
+    }
+
+    /// Whether the scenario's times are known to be real seconds, minutes or hours. If not, they
+    /// may be in any unit, as in a textbook's model.
+    pub(crate) fn knows_real_time(&self) -> bool {
+        self.states_a_unit
     }
 
     pub(crate) fn seconds_in_unit(&self) -> f64 {
@@ -246,8 +272,8 @@ pub(crate) fn key(text: &str) -> String {
     if is_bare { text.into() } else { string(text) }
 }
 
-fn resolution(node: &Node) -> Result<f64> {
-    match node.number()? {
+fn resolution(node: &Node, constants: Scope<'_>) -> Result<f64> {
+    match constants.quantity(node, Quantity::Time)?.expression.value(&[]) {
         tick if (1e-15..=1e15).contains(&tick) => Ok(tick),
         _ => Err(node.expected("a time from 1e-15 to 1e15", "resolution = 0.001")),
     }
@@ -259,7 +285,9 @@ impl Objective {
         let maximize = table.get("minimize").is_none();
         Ok(match table.get("maximize").or(table.get("minimize")) {
             Some(node) => {
-                Self { maximize, text: node.text()?.into(), formula: scope.formula(node)? }
+                let text = node.text()?.into();
+                let expression = scope.term(node)?.expression;
+                Self { maximize, text, formula: Formula { expression, place: node.place.clone() } }
             }
             None => {
                 let expression = Expression::Metric(Metric::Throughput);

@@ -100,6 +100,7 @@ impl<'a> Study<'a> {
     ) -> Result<Self> {
         options.monitor.check()?;
         warnings.extend(scenario.place.source.warning.clone());
+        warnings.extend(scenario.warnings.clone());
         let has_log = options.log_source()?.is_some()
             || matches!(origin, InputSource::Log(_) | InputSource::Prepared(_));
         let timing = match origin {

@@ -1,10 +1,11 @@
 //! Reads durations: a number, an expression, a distribution, `observed` or `?`.
 
+use super::dimension::Quantity;
 use super::expression::Expression;
-use super::family::{FORMS, Family, is_distribution};
+use super::family::{FORMS, Family, Form, forms_named, quantity_of};
 use super::node::{Name, Node, Value};
-use super::parser::{FUNCTIONS, Parser, Scope};
-use crate::error::{Place, Result};
+use super::parser::{FUNCTIONS, Parser, Scope, Term};
+use crate::error::{Error, Place, Result};
 
 /// A duration as the user wrote it: a family of distribution and its arguments.
 #[derive(Clone, Debug)]
@@ -48,48 +49,84 @@ impl Duration {
         }
         Ok(Self {
             family: Family::Constant,
-            arguments: vec![scope.formula(node)?.expression],
+            arguments: vec![scope.quantity(node, Quantity::Time)?.expression],
             place,
         })
     }
 }
 
+/// An argument as it was written.
+struct Argument {
+    key: Option<Name>,
+    value: Term,
+}
+
 /// Reads the arguments after `name(`, and finds the form of the distribution that they match.
 fn distribution(name: &Name, parser: &mut Parser<'_>) -> Result<(Family, Vec<Expression>)> {
-    if !is_distribution(&name.text) {
-        let mut known = FORMS.map(|form| form.0).to_vec();
+    let forms = forms_named(&name.text);
+    if forms.is_empty() {
+        let mut known = Vec::from_iter(FORMS.iter().map(|form| form.name));
         known.dedup();
         let error = name.place.error(format!("unknown distribution {name}"));
-        return Err(error.suggest(&name.text, known));
+        return Err(error.suggest(&name.text.to_lowercase(), known));
     }
-    let given = parser.arguments(|parser| Ok((parser.name_before("="), parser.expression()?)))?;
-    let forms = FORMS.iter().filter(|form| form.0 == name.text);
-    let named = |key: &str| {
-        let found =
-            given.iter().find(|(name, _)| name.as_ref().is_some_and(|name| name.text == key));
-        found.map(|(_, value)| value.clone())
-    };
-    for (_, family, keys) in forms.clone() {
-        let arguments: Vec<Expression> = match keys {
-            [] => given
-                .iter()
-                .filter(|(key, _)| key.is_none())
-                .map(|(_, value)| value.clone())
-                .collect(),
-            _ => keys.iter().map(|key| named(key)).collect::<Option<_>>().unwrap_or_default(),
-        };
-        if !arguments.is_empty() && arguments.len() == given.len() {
-            return Ok((*family, arguments));
+    let given = parser.arguments(|parser| {
+        Ok(Argument { key: parser.name_before("="), value: parser.expression()? })
+    })?;
+    let matched = forms.iter().find_map(|form| Some((form, arrange(form, &given)?)));
+    let Some((form, values)) = matched else { return Err(mismatch(name, &forms, &given)) };
+
+    for (index, value) in values.iter().enumerate() {
+        let key = form.keys.get(index).copied().unwrap_or("values");
+        let wanted = quantity_of(key);
+        value.dimension.require(wanted, &format!("the {key} of {name}"), &name.place)?;
+        if wanted == Quantity::Time {
+            parser.warn_if_bare(value);
         }
     }
-    let usage = forms.clone().map(|(name, _, keys)| match keys {
+    Ok((form.family, values.into_iter().map(|value| value.expression.clone()).collect()))
+}
+
+/// Puts the `given` arguments in the order of the form's keys, or returns `None` if they do not fit
+/// it. Arguments without names must come first.
+fn arrange<'a>(form: &Form, given: &'a [Argument]) -> Option<Vec<&'a Term>> {
+    let unnamed = given.iter().take_while(|argument| argument.key.is_none());
+    let mut values: Vec<&Term> = unnamed.map(|argument| &argument.value).collect();
+    if !values.is_empty() && !form.is_positional {
+        return None;
+    }
+    if !form.keys.is_empty() {
+        for key in form.keys.get(values.len()..)? {
+            let has_key = |argument: &&Argument| {
+                argument.key.as_ref().is_some_and(|name| name.text.eq_ignore_ascii_case(key))
+            };
+            values.push(&given.iter().find(has_key)?.value);
+        }
+    }
+    (!values.is_empty() && values.len() == given.len()).then_some(values)
+}
+
+/// Returns the error for arguments that fit none of a distribution's `forms`.
+fn mismatch(name: &Name, forms: &[&Form], given: &[Argument]) -> Error {
+    let keys = Vec::from_iter(given.iter().filter_map(|argument| argument.key.as_ref()));
+    let is_known = |key: &Name| {
+        forms.iter().flat_map(|form| form.keys).any(|known| known.eq_ignore_ascii_case(&key.text))
+    };
+    let lacks_only_names = keys.len() < given.len()
+        && forms.iter().any(|form| !form.is_positional && form.keys.len() == given.len());
+    let error = if let Some(key) = keys.iter().find(|key| !is_known(key)) {
+        key.place.error(format!("{name} has no argument {key}"))
+    } else if lacks_only_names && forms[0].family == Family::Exponential {
+        name.place.error(format!("is the argument of {name} the mean or the rate?"))
+    } else if lacks_only_names {
+        let reason = "programs differ on what they mean";
+        name.place.error(format!("{name} needs the names of its arguments, because {reason}"))
+    } else {
+        name.place.error(format!("{name} does not have the right arguments"))
+    };
+    let usage = forms.iter().map(|Form { name, keys, .. }| match keys {
         [] => format!("{name}(3, 4.5, 4)"),
         _ => format!("{name}({} = ...)", keys.join(" = ..., ")),
     });
-    let is_known = |key: &Name| forms.clone().any(|form| form.2.contains(&key.text.as_str()));
-    let error = match given.iter().filter_map(|(key, _)| key.as_ref()).find(|key| !is_known(key)) {
-        Some(key) => key.place.error(format!("{name} has no argument {key}")),
-        None => name.place.error(format!("{name} does not have the right arguments")),
-    };
-    Err(error.help(format!("write {}", usage.collect::<Vec<_>>().join(" or "))))
+    error.help(format!("write {}", Vec::from_iter(usage).join(" or ")))
 }

@@ -1,19 +1,49 @@
 //! The families of distribution, and the arguments that each takes.
 
-/// Each way to write a distribution: its name, its family and the names of its arguments. A form
-/// with no named arguments takes a list of values.
-pub(super) const FORMS: [(&str, Family, &[&str]); 11] = [
-    ("exponential", Family::Exponential, &["mean"]),
-    ("exponential", Family::ExponentialByRate, &["rate"]),
-    ("uniform", Family::Uniform, &["min", "max"]),
-    ("erlang", Family::Erlang, &["stages", "mean"]),
-    ("gamma", Family::Gamma, &["mean", "sd"]),
-    ("lognormal", Family::Lognormal, &["mean", "sd"]),
-    ("normal", Family::Normal, &["mean", "sd"]),
-    ("triangular", Family::Triangular, &["min", "mode", "max"]),
-    ("weibull", Family::Weibull, &["shape", "scale"]),
-    ("empirical", Family::Empirical, &[]),
-    ("sequence", Family::Sequence, &[]),
+use super::dimension::Quantity;
+
+/// One way to write a distribution.
+pub(super) struct Form {
+    pub name: &'static str,
+    pub family: Family,
+    /// The names of its arguments. A form with none takes a list of times.
+    pub keys: &'static [&'static str],
+    /// Whether the arguments may be given in order, without their names. That is allowed only where
+    /// books and other programs agree on what they mean.
+    pub is_positional: bool,
+}
+
+impl Form {
+    const fn named(name: &'static str, family: Family, keys: &'static [&'static str]) -> Self {
+        Self { name, family, keys, is_positional: false }
+    }
+
+    const fn positional(name: &'static str, family: Family, keys: &'static [&'static str]) -> Self {
+        Self { name, family, keys, is_positional: true }
+    }
+}
+
+pub(super) const FORMS: &[Form] = &[
+    Form::named("exponential", Family::Exponential, &["mean"]),
+    Form::named("exponential", Family::ExponentialByRate, &["rate"]),
+    Form::positional("uniform", Family::Uniform, &["min", "max"]),
+    Form::named("erlang", Family::Erlang, &["stages", "mean"]),
+    Form::named("gamma", Family::Gamma, &["mean", "sd"]),
+    Form::named("lognormal", Family::Lognormal, &["mean", "sd"]),
+    Form::positional("normal", Family::Normal, &["mean", "sd"]),
+    Form::positional("triangular", Family::Triangular, &["min", "mode", "max"]),
+    Form::named("weibull", Family::Weibull, &["shape", "scale"]),
+    Form::positional("empirical", Family::Empirical, &[]),
+    Form::positional("sequence", Family::Sequence, &[]),
+];
+
+/// The names that Arena uses, with its order of arguments.
+const ARENA_FORMS: &[Form] = &[
+    Form::positional("EXPO", Family::Exponential, &["mean"]),
+    Form::positional("UNIF", Family::Uniform, &["min", "max"]),
+    Form::positional("LOGN", Family::Lognormal, &["mean", "sd"]),
+    Form::positional("NORM", Family::Normal, &["mean", "sd"]),
+    Form::positional("TRIA", Family::Triangular, &["min", "mode", "max"]),
 ];
 
 /// The kind of a duration, which says how its arguments are interpreted.
@@ -39,6 +69,20 @@ pub(crate) enum Family {
     Blank,
 }
 
+/// Returns the forms that have this name, in any letter case.
+pub(super) fn forms_named(name: &str) -> Vec<&'static Form> {
+    FORMS.iter().chain(ARENA_FORMS).filter(|form| form.name.eq_ignore_ascii_case(name)).collect()
+}
+
 pub(super) fn is_distribution(name: &str) -> bool {
-    FORMS.iter().any(|form| form.0 == name)
+    !forms_named(name).is_empty()
+}
+
+/// Returns what the argument with this name measures.
+pub(super) fn quantity_of(key: &str) -> Quantity {
+    match key {
+        "stages" | "shape" => Quantity::Number,
+        "rate" => Quantity::Rate,
+        _ => Quantity::Time,
+    }
 }

@@ -5,25 +5,36 @@
 //! which groups to the right) and `atom`. Names are resolved and constants are folded during
 //! parsing. Depth and size are limited, so that code which recurses over a tree cannot overflow the
 //! stack.
+//!
+//! A time with a unit becomes a plain number in the scenario's `time_unit`. While it is parsed, each
+//! part of the tree also has a `Dimension`, so that a unit in the wrong place can be refused.
 
+use super::dimension::{Dimension, Quantity};
 use super::expression::{Constraint, Expression, Formula, Metric, Operator, Relation};
 use super::family::is_distribution;
+use super::literal::{Literal, Scanner};
 use super::node::{Name, Node, Value};
+use super::unit::{Converter, Unit};
 use crate::error::{Error, Place, Result, quoted};
 
 const MAX_DEPTH: usize = 100;
 const MAX_TERMS: usize = 2_000;
 pub(super) const FUNCTIONS: [&str; 3] = ["min", "max", "abs"];
 
-/// The names that an expression may use.
+/// The names and units that an expression may use.
 #[derive(Clone, Copy)]
 pub(super) struct Scope<'a> {
     pub variables: &'a [Name],
+    /// The dimension of each variable. Those past the end of this list are bare numbers.
+    pub dimensions: &'a [Dimension],
     pub metrics: bool,
+    /// `None` where no unit of time may be written.
+    pub converter: Option<&'a Converter>,
 }
 
 impl Scope<'_> {
-    pub const CONSTANTS: Self = Self { variables: &[], metrics: false };
+    pub const CONSTANTS: Self =
+        Self { variables: &[], dimensions: &[], metrics: false, converter: None };
 
     /// Returns the value of a number or of a constant expression, or `None` if `node` is invalid.
     /// The scope must be `CONSTANTS`.
@@ -31,19 +42,32 @@ impl Scope<'_> {
         Some(self.formula(node).ok()?.expression.value(&[]))
     }
 
-    /// Reads a number, or an expression in quotes.
+    /// Reads a count or a share: a number, or an expression in quotes. A time is refused.
     pub fn formula(self, node: &Node) -> Result<Formula> {
-        let expression = match &node.value {
+        self.quantity(node, Quantity::Number)
+    }
+
+    /// Reads a number, or an expression in quotes, that must be the `wanted` quantity.
+    pub fn quantity(self, node: &Node, wanted: Quantity) -> Result<Formula> {
+        let Term { expression, dimension } = self.term(node)?;
+        dimension.require(wanted, &node.key.to_string(), &node.place)?;
+        Ok(Formula { expression, place: node.place.clone() })
+    }
+
+    /// Reads a number, or an expression in quotes, of any dimension.
+    pub fn term(self, node: &Node) -> Result<Term> {
+        match &node.value {
             Value::Text(text) => {
                 let mut parser = Parser::new(text, &node.place, self);
-                let expression = parser.expression()?;
+                let term = parser.expression()?;
                 parser.end()?;
-                expression
+                Ok(term)
             }
-            Value::Integer(_) | Value::Float(_) => Expression::Number(node.number()?),
-            _ => return Err(node.expected("a number, or an expression in quotes", "\"b2 + 1\"")),
-        };
-        Ok(Formula { expression, place: node.place.clone() })
+            Value::Integer(_) | Value::Float(_) => {
+                Ok(Term::number(node.number()?, Dimension::BARE))
+            }
+            _ => Err(node.expected("a number, or an expression in quotes", "\"b2 + 1\"")),
+        }
     }
 
     pub fn constraint(self, node: &Node) -> Result<Constraint> {
@@ -64,7 +88,39 @@ impl Scope<'_> {
         };
         let right = parser.expression()?;
         parser.end().map_err(|error| error.help("give each comparison its own constraint"))?;
+        check_comparable(&left, &right, &node.place)?;
+        let (left, right) = (left.expression, right.expression);
         Ok(Constraint { left, relation, right, text: text.into(), place: node.place.clone() })
+    }
+}
+
+/// Refuses a comparison of unlike things, such as `throughput >= 2 min`.
+fn check_comparable(left: &Term, right: &Term, place: &Place) -> Result<()> {
+    // A metric on its own has no factor that could change its dimension.
+    let dimension = |side: &Term, other: &Term| match (&side.expression, other.dimension) {
+        (Expression::Metric(metric), Dimension::Stated(_) | Dimension::Share) => {
+            Dimension::Stated(Dimension::power_of(*metric))
+        }
+        _ => side.dimension,
+    };
+    let (left, right) = (dimension(left, right), dimension(right, left));
+    if left.shared_with(right).is_some() {
+        return Ok(());
+    }
+    let message = format!("this compares {} with {}", left.noun(), right.noun());
+    Err(place.error(message).help("write a time as in 0.5 h, and a rate as in 50 / h"))
+}
+
+/// An expression, and what it is known to measure.
+#[derive(Clone)]
+pub(super) struct Term {
+    pub expression: Expression,
+    pub dimension: Dimension,
+}
+
+impl Term {
+    fn number(number: f64, dimension: Dimension) -> Self {
+        Self { expression: Expression::Number(number), dimension }
     }
 }
 
@@ -77,14 +133,16 @@ pub(super) struct Parser<'a> {
     at: usize,
     depth: usize,
     terms: usize,
+    /// Whether the text so far has a unit other than the scenario's `time_unit`.
+    has_other_unit: bool,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(text: &'a str, place: &'a Place, scope: Scope<'a>) -> Self {
-        Self { text, place, scope, at: 0, depth: 0, terms: 0 }
+        Self { text, place, scope, at: 0, depth: 0, terms: 0, has_other_unit: false }
     }
 
-    pub fn expression(&mut self) -> Result<Expression> {
+    pub fn expression(&mut self) -> Result<Term> {
         self.terms = 0;
         self.sum()
     }
@@ -117,11 +175,23 @@ impl<'a> Parser<'a> {
         if self.rest().is_empty() { Ok(()) } else { Err(self.expected("an operator or the end")) }
     }
 
-    fn sum(&mut self) -> Result<Expression> {
+    /// Warns if a time is a bare number, and the text also has a unit other than `time_unit`. In
+    /// `uniform(1, 3 min)`, the user may have meant 1 min.
+    pub fn warn_if_bare(&self, time: &Term) {
+        if let (Expression::Number(number), Dimension::BARE) = (&time.expression, time.dimension)
+            && let Some(converter) = self.scope.converter
+            && self.has_other_unit
+            && *number != 0.0
+        {
+            converter.warn_of_bare_number(&quoted(self.text), *number);
+        }
+    }
+
+    fn sum(&mut self) -> Result<Term> {
         self.chain([("+", Operator::Add), ("-", Operator::Subtract)], Self::product)
     }
 
-    fn product(&mut self) -> Result<Expression> {
+    fn product(&mut self) -> Result<Term> {
         self.chain([("*", Operator::Multiply), ("/", Operator::Divide)], Self::signed)
     }
 
@@ -129,18 +199,44 @@ impl<'a> Parser<'a> {
     fn chain(
         &mut self,
         operators: [(&str, Operator); 2],
-        operand: fn(&mut Self) -> Result<Expression>,
-    ) -> Result<Expression> {
+        operand: fn(&mut Self) -> Result<Term>,
+    ) -> Result<Term> {
         let mut left = operand(self)?;
         while let Some((_, operator)) = operators.into_iter().find(|(sign, _)| self.take(sign)) {
-            left = left.join(operator, operand(self)?);
+            let may_be_rate = operator == Operator::Divide && left.dimension == Dimension::BARE;
+            let unit = if may_be_rate { self.lone_unit() } else { None };
+            let right = match unit {
+                Some(unit) => self.time(&[(1.0, unit)])?,
+                None => operand(self)?,
+            };
+            left = self.join(left, operator, right)?;
         }
         Ok(left)
     }
 
+    /// Returns `left operator right`, and refuses it if their units do not allow that.
+    fn join(&self, left: Term, operator: Operator, right: Term) -> Result<Term> {
+        let Some(dimension) = left.dimension.join(operator, right.dimension) else {
+            return Err(if operator == Operator::Power {
+                let error = self.place.error("a power cannot hold a unit");
+                error.help("keep the unit outside, as in 2^3 * 1 min")
+            } else {
+                let (left, right) = (left.dimension.noun(), right.dimension.noun());
+                let error = self.place.error(format!("this mixes {left} with {right}"));
+                error.help("add only like things, as in 1 min + 30 s; to scale, write 110% * 45 s")
+            });
+        };
+        let is_product = matches!(operator, Operator::Multiply | Operator::Divide);
+        if dimension == Dimension::TIME && !is_product {
+            self.warn_if_bare(&left);
+            self.warn_if_bare(&right);
+        }
+        Ok(Term { expression: left.expression.join(operator, right.expression), dimension })
+    }
+
     /// Parses a signed term or a power. Every recursion passes through this function, so it checks
     /// the limits on depth and size.
-    fn signed(&mut self) -> Result<Expression> {
+    fn signed(&mut self) -> Result<Term> {
         self.depth += 1;
         self.terms += 1;
         if self.depth > MAX_DEPTH || self.terms > MAX_TERMS {
@@ -150,19 +246,25 @@ impl<'a> Parser<'a> {
             );
             return Err(self.here().error(message).help("write it more simply"));
         }
-        let expression = if self.take("-") {
-            Expression::ZERO - self.signed()?
+        let term = if self.take("-") {
+            let Term { expression, dimension } = self.signed()?;
+            Term { expression: Expression::ZERO - expression, dimension }
         } else if self.take("+") {
             self.signed()?
         } else {
             let base = self.atom()?;
-            if self.take("^") { base.join(Operator::Power, self.signed()?) } else { base }
+            if self.take("^") {
+                let exponent = self.signed()?;
+                self.join(base, Operator::Power, exponent)?
+            } else {
+                base
+            }
         };
         self.depth -= 1;
-        Ok(expression)
+        Ok(term)
     }
 
-    fn atom(&mut self) -> Result<Expression> {
+    fn atom(&mut self) -> Result<Term> {
         if self.take("(") {
             let inner = self.sum()?;
             return if self.take(")") { Ok(inner) } else { Err(self.expected("\")\"")) };
@@ -170,11 +272,11 @@ impl<'a> Parser<'a> {
         match self.name() {
             Some(name) if self.take("(") => self.call(&name),
             Some(name) => self.resolve(&name),
-            None => self.number(),
+            None => self.literal(),
         }
     }
 
-    fn call(&mut self, name: &Name) -> Result<Expression> {
+    fn call(&mut self, name: &Name) -> Result<Term> {
         if !FUNCTIONS.contains(&name.text.as_str()) {
             return Err(if is_distribution(&name.text) {
                 let error = name
@@ -190,8 +292,10 @@ impl<'a> Parser<'a> {
         let mut arguments = self.arguments(Self::sum)?.into_iter();
         let operator = if name.text == "min" { Operator::Min } else { Operator::Max };
         match (name.text == "abs", arguments.next(), arguments.len()) {
-            (true, Some(only), 0) => Ok(only.abs()),
-            (false, Some(first), 1..) => Ok(arguments.fold(first, |a, b| a.join(operator, b))),
+            (true, Some(only), 0) => Ok(Term { expression: only.expression.abs(), ..only }),
+            (false, Some(first), 1..) => {
+                arguments.try_fold(first, |a, b| self.join(a, operator, b))
+            }
             _ => Err(name
                 .place
                 .error(format!("{name} has the wrong number of arguments"))
@@ -199,13 +303,17 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn resolve(&self, name: &Name) -> Result<Expression> {
+    fn resolve(&self, name: &Name) -> Result<Term> {
         let variables = self.scope.variables.iter().map(|name| name.text.as_str());
         if let Some(index) = variables.clone().position(|known| known == name.text) {
-            return Ok(Expression::Variable(index));
+            let dimension = self.scope.dimensions.get(index).copied().unwrap_or(Dimension::BARE);
+            return Ok(Term { expression: Expression::Variable(index), dimension });
         }
         match Metric::named(&name.text) {
-            Some(metric) if self.scope.metrics => Ok(Expression::Metric(metric)),
+            Some(metric) if self.scope.metrics => Ok(Term {
+                expression: Expression::Metric(metric),
+                dimension: Dimension::Unstated(Dimension::power_of(metric)),
+            }),
             Some(_) => Err(name
                 .place
                 .error(format!("the metric {name} is not known until the model has run"))
@@ -226,22 +334,42 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn number(&mut self) -> Result<Expression> {
-        let rest = self.rest();
-        let mut previous = ' ';
-        let length = rest.find(|c: char| {
-            let exponent_sign = "+-".contains(c) && "eE".contains(previous);
-            previous = c;
-            !(c.is_ascii_digit() || ".eE".contains(c) || exponent_sign)
-        });
-        let digits = &rest[..length.unwrap_or(rest.len())];
-        match digits.parse::<f64>() {
-            Ok(number) if number.is_finite() => {
-                self.at += digits.len();
-                Ok(Expression::Number(number))
-            }
-            _ => Err(self.expected("a number, a name or \"(\"")),
+    fn literal(&mut self) -> Result<Term> {
+        let mut scanner = Scanner { text: self.text, place: self.place, at: self.at };
+        let Some(literal) = scanner.literal()? else {
+            return Err(self.expected("a number, a name or \"(\""));
+        };
+        self.at = scanner.at;
+        match literal {
+            Literal::Plain(number) => Ok(Term::number(number, Dimension::BARE)),
+            Literal::Share(share) => Ok(Term::number(share, Dimension::Share)),
+            Literal::Time(parts) => self.time(&parts),
         }
+    }
+
+    /// Adds up the parts of a time, in the scenario's `time_unit`.
+    fn time(&mut self, parts: &[(f64, Unit)]) -> Result<Term> {
+        let Some(converter) = self.scope.converter else {
+            return Err(self.place.error("no time stands here").help("remove the unit"));
+        };
+        self.has_other_unit |= parts.iter().any(|&(_, unit)| !converter.is_time_unit(unit));
+        let time = parts.iter().map(|&(amount, unit)| converter.convert(amount, unit)).sum();
+        Ok(Term::number(time, Dimension::TIME))
+    }
+
+    /// Consumes a unit with no number, as in the rate `2 / h`. A variable or a function of the same
+    /// name comes first.
+    fn lone_unit(&mut self) -> Option<Unit> {
+        let rest = self.rest();
+        let word = leading_name(rest)?;
+        let unit = Unit::named(word)?;
+        let is_variable = self.scope.variables.iter().any(|name| name.text == word);
+        let is_call = rest[word.len()..].trim_start().starts_with('(');
+        if is_variable || is_call {
+            return None;
+        }
+        self.at += word.len();
+        Some(unit)
     }
 
     fn name(&mut self) -> Option<Name> {
@@ -276,9 +404,17 @@ impl<'a> Parser<'a> {
             "" => "the end".into(),
             rest => quoted(rest),
         };
-        self.here()
-            .error(format!("expected {what}, found {found}"))
-            .help("expressions hold numbers, variables, + - * / ^, brackets, min, max and abs")
+        let next = self.rest();
+        let next_word = leading_name(next).unwrap_or_default();
+        let help = if next.strip_prefix(',').is_some_and(|rest| rest.starts_with(char::is_numeric))
+        {
+            "write decimals with a point, as in 1.5, and nothing between thousands"
+        } else if Unit::named(next_word).is_some() {
+            "only a number can carry a unit, as in 2 min or x * 1 min"
+        } else {
+            "expressions hold numbers, variables, + - * / ^, brackets, min, max and abs"
+        };
+        self.here().error(format!("expected {what}, found {found}")).help(help)
     }
 }
 
@@ -314,9 +450,9 @@ mod tests {
     fn value(text: &str) -> Result<f64> {
         let place = Source::new("test", text).place(0..0);
         let mut parser = Parser::new(text, &place, Scope::CONSTANTS);
-        let expression = parser.expression()?;
+        let term = parser.expression()?;
         parser.end()?;
-        Ok(expression.value(&[]))
+        Ok(term.expression.value(&[]))
     }
 
     #[test]

@@ -1,8 +1,9 @@
 //! The decision variables, and the values that each may take.
 
+use super::dimension::Dimension;
 use super::expression::Metric;
-use super::node::{Name, Node};
-use super::parser::leading_name;
+use super::node::{Name, Node, Value};
+use super::parser::{Scope, leading_name};
 use crate::error::{Result, some_of};
 
 const MAX_VARIABLES: usize = 1_000;
@@ -16,6 +17,8 @@ pub(crate) struct Variable {
     pub domain: Domain,
     /// Today's value, which need not be in the domain.
     pub now: Option<f64>,
+    /// What its values measure, if any of them has a unit or is a percentage.
+    pub(super) dimension: Dimension,
 }
 
 /// The values that a variable may take, in the order that numbers the candidates. There is at least
@@ -90,16 +93,17 @@ impl Variable {
         variables.iter().map(|variable| variable.name.clone()).collect()
     }
 
-    pub(super) fn read_all(node: &Node) -> Result<Vec<Self>> {
+    /// Reads `[variables]`. The scope must have no variables of its own.
+    pub(super) fn read_all(node: &Node, scope: Scope<'_>) -> Result<Vec<Self>> {
         let entries = node.entries()?;
         if let Some(extra) = entries.get(MAX_VARIABLES) {
             let message = format!("there are more variables than the limit of {MAX_VARIABLES}");
             return Err(extra.key.place.error(message).help("make some of them plain numbers"));
         }
-        entries.iter().map(Self::read).collect()
+        entries.iter().map(|entry| Self::read(entry, scope)).collect()
     }
 
-    fn read(node: &Node) -> Result<Self> {
+    fn read(node: &Node, scope: Scope<'_>) -> Result<Self> {
         let name = node.key.clone();
         // "marked" is allowed as a name, because that metric has no meaning for stations.
         let reserved = Metric::named(&name.text).is_some_and(|metric| metric != Metric::Marked)
@@ -116,8 +120,9 @@ impl Variable {
         let what = format!("variable {name}");
         let table = node.table(&what, &["min", "max", "step", "values", "now"])?;
         table.exclusive("values", &["min", "max", "step"])?;
+        let mut reader = ValueReader { scope, dimension: Dimension::BARE };
         let domain = match table.get("values") {
-            Some(node) => Domain::Values(distinct_numbers(node)?),
+            Some(node) => Domain::Values(reader.distinct_values(node)?),
             None => {
                 let min = table.required("min")?.whole(-MAX_MAGNITUDE, MAX_MAGNITUDE)?;
                 let max = table.required("max")?.whole(min, MAX_MAGNITUDE)?;
@@ -127,16 +132,43 @@ impl Variable {
                 Domain::Range { min: min as f64, step: step as f64, len }
             }
         };
-        Ok(Self { name, domain, now: table.optional("now", Node::number)? })
+        let now = table.optional("now", |node| reader.value(node))?;
+        Ok(Self { name, domain, now, dimension: reader.dimension })
     }
 }
 
-fn distinct_numbers(node: &Node) -> Result<Vec<f64>> {
-    let values = node.each(Node::number)?;
-    let mut sorted = values.clone();
-    sorted.sort_by(f64::total_cmp);
-    if values.is_empty() || sorted.windows(2).any(|pair| pair[0] == pair[1]) {
-        return Err(node.expected("one or more numbers, each given once", "values = [0.5, 1, 2]"));
+/// Reads the values of one variable, which must all measure the same thing.
+struct ValueReader<'a> {
+    scope: Scope<'a>,
+    /// The dimension of the values read so far.
+    dimension: Dimension,
+}
+
+impl ValueReader<'_> {
+    /// Reads a number, or a constant in quotes such as `"45 s"` or `"95%"`.
+    fn value(&mut self, node: &Node) -> Result<f64> {
+        if !matches!(node.value, Value::Text(_)) {
+            return node.number();
+        }
+        let term = self.scope.term(node)?;
+        let Some(dimension) = self.dimension.shared_with(term.dimension) else {
+            let (this, earlier) = (term.dimension.noun(), self.dimension.noun());
+            let message = format!("this value is {this}, but an earlier one is {earlier}");
+            return Err(node.place.error(message).help("give a variable values of one kind"));
+        };
+        self.dimension = dimension;
+        let value = term.expression.value(&[]);
+        if value.is_finite() { Ok(value) } else { Err(node.expected("finite", "2.5")) }
     }
-    Ok(values)
+
+    fn distinct_values(&mut self, node: &Node) -> Result<Vec<f64>> {
+        let values = node.each(|item| self.value(item))?;
+        let mut sorted = values.clone();
+        sorted.sort_by(f64::total_cmp);
+        if values.is_empty() || sorted.windows(2).any(|pair| pair[0] == pair[1]) {
+            let example = "values = [0.5, 1, 2]";
+            return Err(node.expected("one or more numbers, each given once", example));
+        }
+        Ok(values)
+    }
 }
