@@ -72,6 +72,11 @@ impl Distribution {
             (Family::Triangular, _) => return needs("min <= mode <= max"),
             (Family::Weibull, &[0.0, _]) => return needs("a shape above 0"),
             (Family::Weibull, &[shape, scale]) => spanning(Shape::Weibull { shape }, 0.0, scale),
+            (Family::Geometric, &[1.0]) => spanning(Shape::Zero, 1.0, 1.0),
+            (Family::Geometric, &[mean]) if mean > 1.0 => {
+                spanning(Shape::Geometric { mean }, 0.0, 1.0)
+            }
+            (Family::Geometric, _) => return needs("a mean of at least 1, in time_unit"),
             (Family::Empirical, _) => Self::Empirical(arguments),
             (Family::Sequence, _) => Self::Sequence(arguments),
             (Family::Blank, _) => {

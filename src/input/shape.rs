@@ -7,7 +7,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, PI, SQRT_2};
 
-use libm::{erfc, exp, lgamma, log, pow, sqrt, tgamma};
+use libm::{erfc, exp, lgamma, log, log1p, pow, sqrt, tgamma};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -36,6 +36,11 @@ pub(super) enum Shape {
     },
     Weibull {
         shape: f64,
+    },
+    /// The number of trials up to the first success, if each succeeds with probability `1 / mean`.
+    /// The mean is above 1.
+    Geometric {
+        mean: f64,
     },
 }
 
@@ -80,6 +85,7 @@ impl Shape {
             Self::Normal { cut } => normal_density(cut) / normal_below(-cut) - cut,
             Self::Triangular { mode } => (1.0 + mode) / 3.0,
             Self::Weibull { shape } => tgamma(1.0 + 1.0 / shape),
+            Self::Geometric { mean } => mean,
         }
     }
 
@@ -111,6 +117,8 @@ impl Shape {
             Self::Triangular { mode } if u < mode => sqrt(u * mode),
             Self::Triangular { mode } => 1.0 - sqrt((1.0 - u) * (1.0 - mode)),
             Self::Weibull { shape } => pow(-log(1.0 - u), 1.0 / shape),
+            // The variate exceeds k with probability (1 - 1 / mean)^k.
+            Self::Geometric { mean } => 1.0 + (log(1.0 - u) / log1p(-1.0 / mean)).floor(),
         }
     }
 }

@@ -33,6 +33,7 @@ pub(super) const FORMS: &[Form] = &[
     Form::positional("normal", Family::Normal, &["mean", "sd"]),
     Form::positional("triangular", Family::Triangular, &["min", "mode", "max"]),
     Form::named("weibull", Family::Weibull, &["shape", "scale"]),
+    Form::named("geometric", Family::Geometric, &["mean"]),
     Form::positional("empirical", Family::Empirical, &[]),
     Form::positional("sequence", Family::Sequence, &[]),
 ];
@@ -59,6 +60,8 @@ pub(crate) enum Family {
     Normal,
     Triangular,
     Weibull,
+    /// Takes the values 1, 2, 3 and so on, in the scenario's unit of time.
+    Geometric,
     /// Draws at random from the listed values.
     Empirical,
     /// Takes the listed values in order, once each.
