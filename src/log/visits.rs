@@ -60,6 +60,8 @@ pub(crate) struct Visits {
     pub words: Arc<[String]>,
     /// Whether the log has a `next` column.
     pub has_next: bool,
+    /// Whether the times were dates or times of day, and not numbers.
+    pub has_clock_times: bool,
     /// The number of rows in the log, including the rejected rows.
     pub rows: u64,
     pub rejected: RejectedRows,
@@ -96,15 +98,16 @@ impl Visits {
         })?;
         let mut words = vec![String::new(); known.len()];
         known.into_iter().for_each(|(text, word)| words[word as usize] = text);
-        let (has_next, by_event, shifts) =
+        let (has_next, by_event, has_clock_times) =
             (reader.has_next(), reader.is_by_event(), reader.has_clock_times());
         let Reader { rows, rejected, .. } = reader;
-        let mut visits = Self { source, list, words: words.into(), has_next, rows, rejected };
+        let mut visits =
+            Self { source, list, words: words.into(), has_next, has_clock_times, rows, rejected };
         visits.pair(by_event);
         visits.list.par_sort_unstable_by(|a, b| {
             a.beginning().total_cmp(&b.beginning()).then(a.lines.cmp(&b.lines))
         });
-        if shifts {
+        if has_clock_times {
             visits.count_from(visits.origin());
         }
         Ok(visits)
