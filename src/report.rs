@@ -8,7 +8,8 @@
 //!   up.
 //! - `control`, `check`, `reachability` and `bench` each write the result of one command.
 //! - `html` builds the reports with pictures.
-//! - `format` lays out numbers and tables, and `destination` writes files safely.
+//! - `format` lays out numbers and tables, and `scale` turns throughput into parts an hour.
+//! - `destination` writes files safely.
 
 mod advice;
 pub(crate) mod bench;
@@ -21,6 +22,7 @@ mod headline;
 pub mod html;
 pub mod ranking;
 pub(crate) mod reachability;
+mod scale;
 
 /// How a result is written to standard output.
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]

@@ -80,7 +80,7 @@ fn control(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
     let (scenario, file) = open(&arguments)?;
     let mut kept = Vec::new();
     let mut run = manypath::control_with(&scenario, &arguments.options, |decision| {
-        report::control::write_decision(out, &decision, Format::Json)?;
+        report::control::write_decision(out, &scenario, &decision, Format::Json)?;
         if file.is_some() {
             kept.push(decision);
         }

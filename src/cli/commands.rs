@@ -154,7 +154,7 @@ impl Console {
         let file = Destination::of(report, scenario, options)?;
         let mut kept = Vec::new();
         let mut run = control_with(scenario, options, |decision| {
-            report::control::write_decision(&mut self.out, &decision, format)?;
+            report::control::write_decision(&mut self.out, scenario, &decision, format)?;
             if file.is_some() {
                 kept.push(decision);
             }

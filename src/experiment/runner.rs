@@ -86,7 +86,8 @@ impl Runner {
     /// study's warnings first.
     pub fn finish(self, study: &Study<'_>) -> RunSummary {
         let own = study.monitor.warn(self.summary.warnings);
-        RunSummary { warnings: [study.warnings.clone(), own].concat(), ..self.summary }
+        let warnings = [study.warnings.clone(), own].concat();
+        RunSummary { warnings, has_clock_times: study.has_clock_times, ..self.summary }
     }
 
     /// Opens a runner on this machine, for jobs like `job` whose total effort is `effort`.

@@ -45,6 +45,8 @@ pub(crate) struct Study<'a> {
     /// The fit to the log, if the input is a log and the candidate that produced it is known.
     pub fit: Option<Fit>,
     pub has_log: bool,
+    /// Whether this study read a log with dates or times of day.
+    pub has_clock_times: bool,
     forced_kernel: Option<Kernel>,
     pub monitor: Monitor,
     pub warnings: Vec<String>,
@@ -119,6 +121,7 @@ impl<'a> Study<'a> {
             )?),
             (origin, _) => origin,
         };
+        let has_clock_times = matches!(&origin, InputSource::Log(visits) if visits.has_clock_times);
         let (mut input, log) = match origin {
             InputSource::Options => (Input::drawn(spec, seed, &mut warnings)?, None),
             InputSource::Prepared(input) => (input, None),
@@ -163,6 +166,7 @@ impl<'a> Study<'a> {
             metrics,
             fit: None,
             has_log,
+            has_clock_times,
             forced_kernel: options.kernel,
             monitor: options.monitor.clone(),
             warnings: Vec::new(),

@@ -15,6 +15,8 @@ pub(crate) struct RunSummary {
     pub metrics: Vec<Metric>,
     pub steps: u64,
     pub seconds: f64,
+    /// Whether the input came from a log with dates or times of day.
+    pub has_clock_times: bool,
     pub fit: Option<Fit>,
     pub warnings: Vec<String>,
 }

@@ -6,22 +6,35 @@ use serde_json::json;
 
 use super::Format;
 use super::format::{self, decimals, plain};
+use super::scale::Scale;
 use crate::error::count;
 use crate::optimize::control::{Comparison, ControlRun, Decision, Performance};
 use crate::optimize::ranking::outcome::Values;
+use crate::scenario::expression::Metric;
 use crate::scenario::{Scenario, unnamed};
 
-/// The title and width of each column. The widths are fixed, because each row is printed before the
-/// later ones are known.
-const COLUMNS: [(&str, usize); 5] =
-    [("period", 6), ("end_time", 14), ("parts", 6), ("throughput", 10), ("id", 7)];
+/// Returns the title and width of each column. The widths are fixed, because each row is printed
+/// before the later ones are known.
+fn columns(throughput: &str) -> [(&str, usize); 5] {
+    [("period", 6), ("end_time", 14), ("parts", 6), (throughput, 10), ("id", 7)]
+}
 
 /// Writes one decision as a line, and flushes it. Any header is written before the first period.
-pub fn write_decision(out: &mut impl Write, decision: &Decision, format: Format) -> io::Result<()> {
+pub fn write_decision(
+    out: &mut impl Write,
+    scenario: &Scenario,
+    decision: &Decision,
+    format: Format,
+) -> io::Result<()> {
     let Decision { period, end_time, parts, throughput, id, values, is_move } = decision;
+    let scale = match format {
+        Format::Table => Scale::of(Metric::Throughput, scenario, false),
+        Format::Csv | Format::Json => Scale::AsMeasured,
+    };
+    let columns = columns(scale.title("throughput"));
     let variables = values.iter().map(|(name, _)| (name.as_str(), name.len().max(3)));
     let (titles, widths): (Vec<String>, Vec<usize>) =
-        COLUMNS.into_iter().chain(variables).map(|(title, width)| (title.into(), width)).unzip();
+        columns.into_iter().chain(variables).map(|(title, width)| (title.into(), width)).unzip();
     let cells = |throughput: Option<String>, none: &str| {
         let mut cells = vec![period.to_string(), end_time.to_string(), parts.to_string()];
         cells.push(throughput.unwrap_or(none.into()));
@@ -47,7 +60,8 @@ pub fn write_decision(out: &mut impl Write, decision: &Decision, format: Format)
         }
         Format::Table => {
             let four_digits = |rate| format!("{rate:.*}", decimals(rate, None).saturating_sub(1));
-            let line = aligned(&cells(throughput.map(four_digits), "-"));
+            let shown = throughput.map(|rate| scale.apply(rate));
+            let line = aligned(&cells(shown.map(four_digits), "-"));
             (Some(aligned(&titles)), line + if *is_move { "  move" } else { "" })
         }
     };
@@ -69,7 +83,7 @@ pub fn write_summary(out: &mut impl Write, run: &ControlRun) -> io::Result<()> {
     writeln!(out, ".")?;
     if let Some(comparison) = comparison {
         writeln!(out)?;
-        format::table(out, 2, || compare(scenario, comparison).into_iter())?;
+        format::table(out, 2, || compare(run, comparison).into_iter())?;
         writeln!(out)?;
     }
     writeln!(
@@ -82,8 +96,14 @@ pub fn write_summary(out: &mut impl Write, run: &ControlRun) -> io::Result<()> {
     )
 }
 
+/// Returns the scale in which a run's throughput is shown.
+pub(super) fn throughput_scale(run: &ControlRun) -> Scale {
+    Scale::of(Metric::Throughput, &run.scenario, run.summary.has_clock_times)
+}
+
 /// Returns the comparison as a table: a header, and a row for each way to run the plant.
-pub(super) fn compare(scenario: &Scenario, comparison: &Comparison) -> Vec<Vec<String>> {
+pub(super) fn compare(run: &ControlRun, comparison: &Comparison) -> Vec<Vec<String>> {
+    let (scenario, scale) = (&run.scenario, throughput_scale(run));
     let Comparison { controlled, uncontrolled, best_fixed, tried_all } = comparison;
     let figure =
         |value: Option<f64>| value.map_or("-".into(), |value| plain(value, decimals(value, None)));
@@ -93,9 +113,11 @@ pub(super) fn compare(scenario: &Scenario, comparison: &Comparison) -> Vec<Vec<S
     };
     let row = |name: &str, plant: &Performance, gain: String| {
         let values = scenario.describe(&unnamed(&plant.values));
-        vec![name.into(), values, figure(plant.objective), figure(plant.throughput), gain]
+        let throughput = plant.throughput.map(|rate| scale.apply(rate));
+        vec![name.into(), values, figure(plant.objective), figure(throughput), gain]
     };
-    let header = ["On the same input", "", "objective", "throughput", "against uncontrolled"];
+    let header =
+        ["On the same input", "", "objective", scale.title("throughput"), "against uncontrolled"];
     let best = if *tried_all { "best fixed" } else { "best fixed of those chosen" };
     let mut rows = vec![
         header.map(String::from).to_vec(),

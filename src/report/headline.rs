@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use super::format::{decimals, estimate, half_width, plain};
+use super::scale::Scale;
 use crate::error::{Result, count, grouped};
 use crate::experiment::selection::Procedure;
 use crate::experiment::status::Status;
@@ -31,7 +32,7 @@ pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
                 writeln!(out, "Best of {candidates}: {values}")?;
             }
             let title = sole_metric(ranking).map_or("objective", Metric::name).replace('_', " ");
-            let figure = estimate(objective, half_width(best.interval), "");
+            let figure = objective_scale(ranking).estimate(objective, half_width(best.interval));
             let rivals = too_close(ranking, &best).map_or(String::new(), |them| format!(" {them}"));
             let today = against_today(ranking, &best);
             writeln!(out, "{}{} {figure}{today}.{rivals}", title[..1].to_uppercase(), &title[1..])?;
@@ -54,7 +55,7 @@ pub(crate) fn qualifications(ranking: &Ranking) -> Vec<String> {
 
 fn caveats(ranking: &Ranking) -> Vec<String> {
     if let Some(selection) = ranking.selection() {
-        return vec![claim(selection, ranking.frontier.is_given())];
+        return vec![claim(selection, ranking.frontier.is_given(), objective_scale(ranking))];
     }
     let line = |(status, problem)| {
         let number = Some(ranking.count(status) as u64).filter(|&number| number > 0)?;
@@ -69,7 +70,7 @@ fn caveats(ranking: &Ranking) -> Vec<String> {
 }
 
 /// Returns the statement of how much confidence a selection has.
-fn claim(selection: &Selection, is_frontier: bool) -> String {
+fn claim(selection: &Selection, is_frontier: bool, scale: Scale) -> String {
     let it = if is_frontier { "each" } else { "it" };
     let percent =
         selection.confidence.map(|confidence| plain((1e4 * confidence + 1e-6).floor() / 100.0, 2));
@@ -78,7 +79,9 @@ fn claim(selection: &Selection, is_frontier: bool) -> String {
             "This comes from a search, which cannot claim the global best.".into()
         }
         (_, Some(percent), Some(tolerance)) => {
-            let tolerance = plain(tolerance, decimals(tolerance, None).saturating_sub(2));
+            let tolerance = scale.apply(tolerance);
+            let places = decimals(tolerance, None).saturating_sub(2);
+            let tolerance = plain(tolerance, places) + scale.suffix();
             format!(
                 "With {percent}% confidence, {it} is within {tolerance} of the best. The figures come from fresh input."
             )
@@ -103,6 +106,16 @@ pub(crate) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
     }
 }
 
+/// Returns the scale in which a metric of this ranking is shown.
+pub(crate) fn metric_scale(ranking: &Ranking, metric: Metric) -> Scale {
+    Scale::of(metric, &ranking.sample.scenario, ranking.summary.has_clock_times)
+}
+
+/// Returns the scale in which the objective is shown. An expression is never converted.
+pub(crate) fn objective_scale(ranking: &Ranking) -> Scale {
+    sole_metric(ranking).map_or(Scale::AsMeasured, |metric| metric_scale(ranking, metric))
+}
+
 /// Returns a clause that compares the best candidate with today's, or nothing if there is no
 /// baseline.
 pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
@@ -113,9 +126,10 @@ pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
     if today.rank == Some(1) {
         return "; today's is the best".into();
     }
-    let places = decimals(objective, half_width(best.interval));
+    let shown = |value: f64| objective_scale(ranking).apply(value);
+    let places = decimals(shown(objective), half_width(best.interval).map(shown));
     let figure = if sole_metric(ranking).is_some() {
-        format!("{objective:.places$}")
+        format!("{:.places$}", shown(objective))
     } else {
         plain(objective, places)
     };

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::Format;
 use super::format::{self, decimals, half_width};
-use super::headline::{self, sole_metric};
+use super::headline::{self, metric_scale, objective_scale, sole_metric};
 use crate::error::{Result, count, csv_io_error};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
@@ -32,25 +32,30 @@ fn leading_titles<'a>(ranking: &Ranking) -> impl Iterator<Item = &'a str> + use<
 fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let (best, today) = (ranking.best(), ranking.baseline());
     let sole = sole_metric(ranking);
+    let scale = objective_scale(ranking);
+    let shown = |value: Option<f64>| value.map(|value| scale.apply(value));
     let metrics = || ranking.summary.metrics.iter().copied().filter(|&metric| Some(metric) != sole);
     let header = || {
         let (variables, objective) = (
             best.values.iter().map(|(name, _)| name.as_str()),
-            sole.map_or("objective", Metric::name),
+            scale.title(sole.map_or("objective", Metric::name)),
         );
         let titles = leading_titles(ranking)
             .chain(variables)
             .chain([objective, "±"])
-            .chain(metrics().map(|metric| metric.name()));
+            .chain(metrics().map(|metric| metric_scale(ranking, metric).title(metric.name())));
         titles.map(String::from).collect()
     };
-    let widths =
-        ranking.results().take(top.min(20)).filter_map(|outcome| half_width(outcome.interval));
-    let is_whole =
-        |outcome: Outcome| outcome.objective.is_none_or(|objective| objective.fract() == 0.0);
+    let widths = ranking
+        .results()
+        .take(top.min(20))
+        .filter_map(|outcome| shown(half_width(outcome.interval)));
+    let is_whole = |outcome: Outcome| {
+        shown(outcome.objective).is_none_or(|objective| objective.fract() == 0.0)
+    };
     let places = match widths.into_iter().find(|&width| width > 0.0) {
         None if ranking.results().take(top).chain(today.clone()).all(is_whole) => 0,
-        width => decimals(best.objective.unwrap_or(0.0), width),
+        width => decimals(shown(best.objective).unwrap_or(0.0), width),
     };
     let row = |outcome: Outcome| {
         let or_dash = |cell: Option<String>| cell.unwrap_or("-".into());
@@ -62,12 +67,15 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         cells.push(or_dash(outcome.id.map(|id| id.to_string())));
         cells.extend(outcome.values.iter().map(|(_, value)| value.to_string()));
         cells.extend(
-            [outcome.objective, half_width(outcome.interval)].map(|value| figure(value, places)),
+            [outcome.objective, half_width(outcome.interval)]
+                .map(|value| figure(shown(value), places)),
         );
         cells.extend(metrics().map(|metric| {
-            let four_digits = decimals(best.metric(metric).unwrap_or(0.0), None).checked_sub(1);
+            let scale = metric_scale(ranking, metric);
+            let value = |of: &Outcome| of.metric(metric).map(|value| scale.apply(value));
+            let four_digits = decimals(value(&best).unwrap_or(0.0), None).checked_sub(1);
             let is_share = matches!(metric, Metric::Loss | Metric::Marked);
-            figure(outcome.metric(metric), if is_share { 4 } else { four_digits.unwrap_or(0) })
+            figure(value(&outcome), if is_share { 4 } else { four_digits.unwrap_or(0) })
         }));
         let is_today = today.as_ref().is_some_and(|today| today.rank == outcome.rank);
         let notes = [
@@ -85,10 +93,12 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     format::table(out, 0, || {
         std::iter::once(header()).chain(ranking.results().take(top).chain(below.clone()).map(row))
     })?;
+    let is_hourly = metric_scale(ranking, Metric::Throughput).is_hourly();
     writeln!(
         out,
-        "\nTimes in {}; 95% intervals from {}. {} in {:.2} s on {} ({}).",
+        "\nTimes in {}{}; 95% intervals from {}. {} in {:.2} s on {} ({}).",
         ranking.sample.scenario.time_unit,
+        if is_hourly { ", throughput in parts an hour" } else { "" },
         count(best.parts, "part"),
         count(ranking.steps(), "step"),
         ranking.seconds(),

@@ -25,18 +25,27 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
     let headline = format!("{advice}: control ended there after {moves} in {periods}{gain}.");
     let mut page = Page::new(scenario, options, command, &headline);
 
-    let points: Vec<[f64; 2]> =
-        decisions.iter().filter_map(|each| Some([each.period as f64, each.throughput?])).collect();
+    let scale = control::throughput_scale(run);
+    let shown = |throughput: Option<f64>| throughput.map(|rate| scale.apply(rate));
+    let points: Vec<[f64; 2]> = decisions
+        .iter()
+        .filter_map(|each| Some([each.period as f64, shown(each.throughput)?]))
+        .collect();
     let plants = comparison.iter().flat_map(|all| {
         [("uncontrolled mean", &all.uncontrolled), ("controlled mean", &all.controlled)]
     });
     let means: Vec<(&str, f64)> =
-        plants.filter_map(|(name, plant)| Some((name, plant.throughput?))).collect();
+        plants.filter_map(|(name, plant)| Some((name, shown(plant.throughput)?))).collect();
     if points.len() > 1 {
         let flat = if means.is_empty() { "" } else { " The means are over the whole run." };
+        let per = if scale.is_hourly() {
+            "an hour".into()
+        } else {
+            format!("per {}", scenario.time_unit)
+        };
         page.figure(
             "Throughput under control",
-            &format!("Parts per {} in each period.{flat}", scenario.time_unit),
+            &format!("Parts {per} in each period.{flat}"),
             charts::line("each period", &points, "period", &means),
         );
         let history = |index: usize| {
@@ -50,7 +59,7 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
         );
     }
     if let Some(comparison) = comparison {
-        let rows = control::compare(scenario, comparison);
+        let rows = control::compare(run, comparison);
         // Leave out the candidates' values, which would make the table too wide for a phone.
         page.table(rows.iter().map(|row| [&row[..1], &row[2..]].concat()));
         if let Some(row) = rows.last() {

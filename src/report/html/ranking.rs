@@ -7,8 +7,8 @@ use crate::error::{Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::{Gain, Outcome, Ranking};
-use crate::report::format::{estimate, four_digits, half_width};
-use crate::report::headline::{self, sole_metric};
+use crate::report::format::half_width;
+use crate::report::headline::{self, metric_scale, objective_scale, sole_metric};
 use crate::scenario::Objective;
 use crate::scenario::expression::{Constraint, Expression, Metric};
 
@@ -67,16 +67,23 @@ fn title(ranking: &Ranking) -> String {
     }
 }
 
-/// States a candidate's objective, as in `throughput is 0.80 ± 0.01 parts per s`.
+/// Returns the objective's name for a chart, whose figures have no unit beside them.
+fn title_with_unit(ranking: &Ranking) -> String {
+    let unit = if objective_scale(ranking).is_hourly() { " in parts an hour" } else { "" };
+    title(ranking) + unit
+}
+
+/// States a candidate's objective, as in `throughput is 52.3 ± 0.4 parts an hour`.
 fn figure(ranking: &Ranking, outcome: &Outcome) -> Option<String> {
     let time = ranking.sample.scenario.time_unit;
+    let scale = objective_scale(ranking);
     let unit = match sole_metric(ranking) {
-        Some(Metric::Throughput) => format!(" parts per {time}"),
+        Some(Metric::Throughput) if !scale.is_hourly() => format!(" parts per {time}"),
         Some(Metric::CycleTime | Metric::LeadTime) => format!(" {time}"),
         Some(Metric::Wip) => " parts".into(),
         _ => String::new(),
     };
-    let figure = estimate(outcome.objective?, half_width(outcome.interval), "");
+    let figure = scale.estimate(outcome.objective?, half_width(outcome.interval));
     Some(format!("{} is {figure}{unit}", title(ranking)))
 }
 
@@ -115,7 +122,7 @@ fn metric_constraints(ranking: &Ranking) -> Option<String> {
     let (metric_constraints, best) = (&ranking.sample.scenario.metric_constraints, ranking.best());
     let figure = |metric: Metric| {
         let value = best.metric(metric)?;
-        Some(format!("{} {}", metric.name(), four_digits(value)))
+        Some(format!("{} {}", metric.name(), metric_scale(ranking, metric).show(value)))
     };
     let metrics = Expression::metrics(metric_constraints.iter().flat_map(Constraint::sides));
     let figures = Vec::from_iter(metrics.into_iter().filter_map(figure)).join(", ");
@@ -127,11 +134,16 @@ fn metric_constraints(ranking: &Ranking) -> Option<String> {
 /// Draws the frontier as a line beside today's level, and adds a table of evenly spaced points.
 fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
     let (scenario, title) = (&ranking.sample.scenario, title(ranking));
-    let point = |outcome: Outcome| Some([outcome.frontier?, outcome.objective?]);
+    let scale = objective_scale(ranking);
+    let shown = |outcome: &Outcome| outcome.objective.map(|value| scale.apply(value));
+    let point = |outcome: Outcome| Some([outcome.frontier?, shown(&outcome)?]);
     let points = Vec::from_iter(ranking.results().filter_map(point));
-    let today = Vec::from_iter(ranking.baseline().and_then(|it| Some(("today", it.objective?))));
+    let today = Vec::from_iter(ranking.baseline().and_then(|it| Some(("today", shown(&it)?))));
     if points.len() > 1 {
-        let caption = format!("The best value of {title} for each value of {expression}.");
+        let caption = format!(
+            "The best value of {} for each value of {expression}.",
+            title_with_unit(ranking)
+        );
         page.figure(
             "The frontier",
             &caption,
@@ -140,7 +152,7 @@ fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
     }
     let row = |outcome: Outcome| {
         let figure = match (outcome.status, outcome.objective) {
-            (Status::Ok, Some(value)) => estimate(value, half_width(outcome.interval), ""),
+            (Status::Ok, Some(value)) => scale.estimate(value, half_width(outcome.interval)),
             (status, _) => status.name().into(),
         };
         let value = outcome.frontier.unwrap_or_default();
@@ -159,7 +171,10 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
     let ([(best, _), _, ..], false) = (&leaders[..], ranking.frontier.is_given()) else { return };
     let today = ranking.baseline().filter(|today| today.status == Status::Ok);
     let base = today.as_ref().and_then(|today| today.objective);
-    let (scale, unit) = base.map_or((1.0, ""), |base| headline::gain_scale(ranking, base));
+    let (scale, unit) = match base {
+        Some(base) => headline::gain_scale(ranking, base),
+        None => (objective_scale(ranking).apply(1.0), ""),
+    };
 
     let differs = |&at: &usize| leaders.iter().any(|(it, _)| it.values[at] != best.values[at]);
     let varied: Vec<usize> = (0..best.values.len()).filter(differs).collect();
@@ -181,8 +196,10 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
         let interval = interval.map(|ends| ends.map(|end| scale * end));
         Some(Bar { label, value: scale * value, interval })
     };
-    let what =
-        base.map_or(format!("The value of {title}"), |_| format!("Gain in {title} over today"));
+    let what = match base {
+        Some(_) => format!("Gain in {title} over today"),
+        None => format!("The value of {}", title_with_unit(ranking)),
+    };
     let tried = count(ranking.candidates() as u64, "candidate");
     let mut caption = format!("{what}, with 95% intervals, of {tried} tried.");
     if is_long {

@@ -1,0 +1,65 @@
+//! The unit in which people are shown a figure.
+//!
+//! Throughput is measured per `time_unit`, and stays so in expressions, CSV and JSON. Tables and
+//! reports give it in parts an hour where real time is known.
+
+use super::format::{estimate, four_digits};
+use crate::scenario::Scenario;
+use crate::scenario::expression::Metric;
+
+const SECONDS_IN_AN_HOUR: f64 = 3_600.0;
+
+/// How to show the figures of one metric, or of an objective.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scale {
+    AsMeasured,
+    /// A throughput in parts an hour.
+    Hourly {
+        time_units_in_an_hour: f64,
+    },
+}
+
+impl Scale {
+    /// Returns the scale of `metric`. `has_clock_times` says whether the input came from a log with
+    /// dates or times of day.
+    pub fn of(metric: Metric, scenario: &Scenario, has_clock_times: bool) -> Self {
+        if metric == Metric::Throughput && (scenario.knows_real_time() || has_clock_times) {
+            Self::Hourly { time_units_in_an_hour: SECONDS_IN_AN_HOUR / scenario.seconds_in_unit() }
+        } else {
+            Self::AsMeasured
+        }
+    }
+
+    pub fn is_hourly(self) -> bool {
+        self != Self::AsMeasured
+    }
+
+    /// Converts a measured figure to the one that is shown.
+    pub fn apply(self, value: f64) -> f64 {
+        match self {
+            Self::AsMeasured => value,
+            Self::Hourly { time_units_in_an_hour } => value * time_units_in_an_hour,
+        }
+    }
+
+    /// Returns the words that follow a figure, with a space before them, or nothing.
+    pub fn suffix(self) -> &'static str {
+        if self.is_hourly() { " parts an hour" } else { "" }
+    }
+
+    /// Returns the title of a column of such figures, which is `name` unless they are converted.
+    pub fn title(self, name: &str) -> &str {
+        if self.is_hourly() { "parts/h" } else { name }
+    }
+
+    /// Formats a measured figure that has no interval, as in `52.31 parts an hour`.
+    pub fn show(self, value: f64) -> String {
+        four_digits(self.apply(value)) + self.suffix()
+    }
+
+    /// Formats a measured figure with its interval, as in `52.3 ± 0.4 parts an hour`.
+    pub fn estimate(self, value: f64, half_width: Option<f64>) -> String {
+        let half_width = half_width.map(|width| self.apply(width));
+        estimate(self.apply(value), half_width, "") + self.suffix()
+    }
+}
