@@ -36,7 +36,8 @@ impl Duration {
                 let call = parser.name_before("(");
                 if let Some(name) = call.filter(|name| !FUNCTIONS.contains(&name.text.as_str())) {
                     let (family, arguments) = distribution(&name, &mut parser)?;
-                    let alone = "a distribution stands alone: do the arithmetic in its arguments";
+                    let alone =
+                        "a distribution stands alone: put arithmetic and units in its arguments";
                     parser.end().map_err(|error| error.help(alone))?;
                     return Ok(Self { family, arguments, place });
                 }

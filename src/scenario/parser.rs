@@ -87,7 +87,10 @@ impl Scope<'_> {
             return Err(parser.expected("a comparison").help(help));
         };
         let right = parser.expression()?;
-        parser.end().map_err(|error| error.help("give each comparison its own constraint"))?;
+        if parser.rest().contains(['<', '>', '=']) {
+            return Err(parser.expected("the end").help("give each comparison its own constraint"));
+        }
+        parser.end()?;
         check_comparable(&left, &right, &node.place)?;
         let (left, right) = (left.expression, right.expression);
         Ok(Constraint { left, relation, right, text: text.into(), place: node.place.clone() })
