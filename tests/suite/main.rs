@@ -31,3 +31,4 @@ mod report;
 mod select;
 mod shaders;
 mod theory;
+mod units;
