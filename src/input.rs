@@ -67,7 +67,7 @@ use crate::error::{Result, quoted};
 use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::model::network::Station;
-use crate::model::stream::Stream;
+use crate::model::stream::{Purpose, Stream};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Expression;
@@ -85,7 +85,7 @@ pub(crate) struct Input {
     pub clock: Clock,
     /// The seconds in the scenario's unit of time.
     unit: f64,
-    /// The time from some Monday 00:00 to tick 0.
+    /// The time from some Monday 00:00 to the moment at which paths begin.
     pub since_monday: f64,
     pub format: DrawFormat,
     /// The length of the record, or `None` if the input never ends.
@@ -177,28 +177,34 @@ impl Input {
         let InputSpec { scenario, model, candidates, .. } = spec;
         let today = scenario.baseline();
         let values = today.as_deref().unwrap_or(candidates.values(0));
-        let log = Log::new(visits, model, values, today.is_some(), warnings)?;
+        let log =
+            Log::new(visits, model, scenario.seconds_in_unit(), values, today.is_some(), warnings)?;
         let mut rejected = log.visits.rejected.clone();
         let entries = log.entries(&mut rejected)?;
         warnings.extend(rejected.report(&log.visits.source.name));
         log.warn_of_gaps(&entries, warnings);
+        log.warn_of_hidden_scrap(warnings);
         let mut input = Self::new(spec, seed, Log::shortest_mean(&entries), log.origin);
+        input.since_monday = log.since_monday(log.origin);
         if scenario.resolution.is_none() {
             input.clock = input.clock.coarsened(Log::longest(&entries), input.format.longest());
         }
-        input.records = log.pack(&entries, input.clock, input.format)?;
+        let weeks = input.weeks(model);
+        input.records = log.pack(&entries, &weeks, input.clock, input.format)?;
+        log.warn_of_overtime(&entries, &weeks, input.clock, warnings);
         input.record_length = Some(RecordLength {
             likely: Some(input.parts_in_record(model, values)),
             most: u64::MAX,
         });
-        let observed = model.streams.iter().filter(|stream| stream.is_observable());
-        let timed: Vec<usize> = observed.flat_map(Stream::variables).collect();
-        for index in (0..scenario.variables.len())
-            .filter(|index| timed.contains(index) && !model.counts_with(*index))
-        {
+        let timed = model.hidden_variables();
+        let rides = model.streams.iter().filter(|stream| stream.purpose == Purpose::Travel);
+        let rides: Vec<usize> = rides.flat_map(Stream::variables).collect();
+        for index in (0..scenario.variables.len()).filter(|index| {
+            timed.contains(index) && !rides.contains(index) && !model.counts_with(*index)
+        }) {
             let name = &scenario.variables[index].name;
             warnings.push(format!(
-                "the log replaces every duration, so {name} has no effect on the plant"
+                "the log replaces every duration and class, so {name} has no effect on the plant"
             ));
         }
         let logged = LogFacts {
@@ -295,6 +301,11 @@ impl Input {
         Week::new(shifts, self.clock.rate / self.unit, self.since_monday * self.unit)
     }
 
+    /// Returns each station's week, unless it works always.
+    pub fn weeks(&self, model: &Model) -> Vec<Option<Week>> {
+        model.network.stations.iter().map(|station| Some(self.week(station.shifts()?))).collect()
+    }
+
     /// Returns the week of the model's counted shifts, unless those are at work always.
     pub fn counted_week(&self, model: &Model) -> Option<Week> {
         (!model.counted_shifts.is_always()).then(|| self.week(&model.counted_shifts))
@@ -309,8 +320,8 @@ impl Input {
     ) -> Result<Option<Calendar>> {
         let Some(pauses) = &station.pauses else { return Ok(None) };
         let mut calendar = Calendar::new(self.clock, station.servers);
-        if !pauses.shifts.is_always() {
-            calendar.add_shifts(self.week(&pauses.shifts));
+        if let Some(shifts) = station.shifts() {
+            calendar.add_shifts(self.week(shifts));
         }
         if let Some(outages) = &pauses.outages {
             calendar.add_outages(outages, values, self.seed, replication)?;

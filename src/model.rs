@@ -158,6 +158,13 @@ impl Model {
         whole(self.inside.iter().map(|count| count.value(values)).sum())
     }
 
+    /// Returns the variables whose effect an observed input would hide.
+    pub fn hidden_variables(&self) -> Vec<usize> {
+        let observed = self.streams.iter().filter(|stream| stream.is_observable());
+        let undrawn = Expression::variables(self.undrawn.iter().flat_map(|each| &each.arguments));
+        observed.flat_map(Stream::variables).chain(undrawn).collect()
+    }
+
     /// Whether any counter's initial value depends on this variable.
     pub fn counts_with(&self, variable: usize) -> bool {
         Expression::variables(&self.initial).contains(&variable)

@@ -213,7 +213,7 @@ impl Scenario {
     /// Whether the scenario's times are known to be real seconds, minutes or hours. If not, they
     /// may be in any unit, as in a textbook's model.
     pub(crate) fn knows_real_time(&self) -> bool {
-        self.states_a_unit
+        self.states_a_unit || matches!(&self.plant, Plant::Stations(plant) if plant.has_shifts())
     }
 
     pub(crate) fn seconds_in_unit(&self) -> f64 {

@@ -10,6 +10,7 @@ use crate::log::visits::{Visit, Visits};
 use crate::log::{RejectedRows, overlap};
 use crate::model::Model;
 use crate::model::network::{Parts, Role, Station};
+use crate::model::stream::Stream;
 
 /// A log in which every remaining visit belongs to a station of the model.
 pub(super) struct Log<'a> {
@@ -21,6 +22,10 @@ pub(super) struct Log<'a> {
     counters: Vec<i32>,
     /// The log's first time.
     pub origin: f64,
+    /// The log's time at a Monday 00:00.
+    monday: f64,
+    /// The seconds in the scenario's unit of time.
+    unit: f64,
 }
 
 impl<'a> Log<'a> {
@@ -29,17 +34,39 @@ impl<'a> Log<'a> {
     pub fn new(
         visits: Visits,
         model: &'a Model,
+        unit: f64,
         today: &[f64],
         known: bool,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let counters = model.counters(today).collect();
-        let mut log = Self { model, visits, stations: Vec::new(), counters, origin: 0.0 };
+        let monday = visits.origin() - visits.since_monday;
+        let mut log =
+            Self { monday, unit, model, visits, stations: Vec::new(), counters, origin: 0.0 };
         log.match_stations(warnings)?;
         log.set_aside_overlaps(known);
         log.origin = log.visits.origin();
         warnings.extend(log.visits.rejected.report(&log.visits.source.name));
         Ok(log)
+    }
+
+    pub fn since_monday(&self, time: f64) -> f64 {
+        time - self.monday
+    }
+
+    /// Warns of a station whose scrap cannot be told from its output.
+    pub fn warn_of_hidden_scrap(&self, warnings: &mut Vec<String>) {
+        let has_both =
+            |stream: &&Stream| stream.scrap_code.is_some() && stream.code("exit").is_some();
+        if let Some(stream) =
+            self.model.streams.iter().find(has_both).filter(|_| !self.visits.has_next)
+        {
+            warnings.push(format!(
+                "{} has no \"next\" column, so the parts scrapped at {} count as output; add one, with \"scrap\" for those parts",
+                self.visits.source.name,
+                quoted(&stream.name)
+            ));
+        }
     }
 
     fn position(&self, visit: &Visit) -> usize {
@@ -121,12 +148,31 @@ impl<'a> Log<'a> {
         self.visits.set_aside(each);
     }
 
-    /// Each station's services in order of start, as indices into the visits.
+    /// Each station's services in order of start, as indices into the visits. The first part of
+    /// a batch stands for them all.
     fn services(&self) -> Vec<Vec<usize>> {
         let mut services = vec![Vec::new(); self.model.network.stations.len()];
         let visits = self.visits.list.iter().enumerate();
         for (index, visit) in visits.filter(|(_, visit)| self.is_service(visit)) {
             services[self.position(visit)].push(index);
+        }
+        let visits = &self.visits.list;
+        for (station, services) in self.model.network.stations.iter().zip(&mut services) {
+            if station.batch().is_none() {
+                continue;
+            }
+            let times = |index: usize| (visits[index].start, visits[index].finish);
+            for tied in services.chunk_by_mut(|&a, &b| visits[a].start == visits[b].start) {
+                tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
+            }
+            let size = station.starts[0].size(&self.counters) as usize;
+            let together = services.chunk_by(|&a, &b| times(a) == times(b));
+            // Only batches that take no time can follow each other with the same times.
+            let batches = together.flat_map(|parts| {
+                let (start, finish) = times(parts[0]);
+                parts.chunks(if start == finish { size } else { parts.len() })
+            });
+            *services = batches.map(|batch| batch[0]).collect();
         }
         services
     }

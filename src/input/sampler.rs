@@ -17,6 +17,7 @@ use super::distribution::Distribution;
 use super::draw::StreamContext;
 use super::failures::{FailureProcess, FailureState};
 use super::random::{Usage, generator_at};
+use super::shape::Shape;
 use super::variates::{Variates, nearest};
 use crate::error::{Place, Result};
 use crate::model::events::CONTEST_BITS;
@@ -90,6 +91,9 @@ impl Sampler {
         let is_whole = |time: &f64| (time * clock.rate - (time * clock.rate).round()).abs() < 1e-6;
         self.segments.iter().filter(|segment| segment.distribution.mean() * clock.rate < 50.0).any(
             |segment| match &segment.distribution {
+                Distribution::Scaled { shape: Shape::Geometric { .. }, scale, .. } => {
+                    !is_whole(scale)
+                }
                 Distribution::Scaled { scale, offset, .. } => *scale > 0.0 || !is_whole(offset),
                 Distribution::Empirical(times) | Distribution::Sequence(times) => {
                     !times.iter().all(is_whole)

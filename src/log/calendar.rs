@@ -120,6 +120,20 @@ impl Calendar {
         }
     }
 
+    /// Returns the seconds from a Monday 00:00 on the plant's clocks to an `instant`, which counts
+    /// from the first date's midnight, or from the Unix epoch if there are no dates. `offset` is the
+    /// one that the log's times state, and applies unless the user has named a zone.
+    pub fn since_monday(&self, instant: f64, offset: i32) -> f64 {
+        let base = self.base.unwrap_or(0);
+        let moment = Timestamp::from_second(base.saturating_add(instant as i64)).ok();
+        let local =
+            self.zone.as_ref().zip(moment).map(|(zone, moment)| zone.to_offset(moment).seconds());
+        // The Unix epoch was a Thursday.
+        instant
+            + (base.rem_euclid(7 * DAY as i64) + i64::from(local.unwrap_or(offset))) as f64
+            + 3.0 * DAY
+    }
+
     /// Warns if the times so far may cross a change of the clocks that cannot be corrected. If an
     /// hour is clearly missing or doubled and the whole log has been read (`is_whole`), returns an
     /// error instead.

@@ -144,6 +144,11 @@ impl Reader {
         self.times.are_clock_times()
     }
 
+    /// Returns the time since a Monday 00:00, at a `time` of the log.
+    pub fn since_monday(&self, time: f64) -> f64 {
+        self.times.since_monday(time)
+    }
+
     /// Reads the sheet's current row. Returns `None` if the row is rejected, and an error if one of
     /// its times cannot be read.
     pub(super) fn row<'a>(&mut self, sheet: &'a Sheet<'_>) -> Result<Option<Row<'a>>> {

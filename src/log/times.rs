@@ -36,6 +36,10 @@ pub(super) struct Times {
     /// A score that detects unsorted rows with no dates. It rises by 50 for a row that would come
     /// over half a day after the previous row, and falls by 1 for any other row.
     disorder: u32,
+    /// The seconds by which the first time is ahead of UTC, if it says.
+    offset: Option<i32>,
+    /// Whether the times are Unix times.
+    are_unix: bool,
 }
 
 /// How a log's times are written.
@@ -66,12 +70,25 @@ impl Times {
             form: None,
             before: None,
             disorder: 0,
+            offset: None,
+            are_unix: false,
         })
     }
 
     /// Whether the times are dates or times of day, and not numbers.
     pub fn are_clock_times(&self) -> bool {
         matches!(self.form, Some(Form::Clock { .. }))
+    }
+
+    /// Returns the time since a Monday 00:00, at a `time` that was read. Plain numbers count from a
+    /// Monday, and times with no date begin on one.
+    pub fn since_monday(&self, time: f64) -> f64 {
+        let offset = self.offset.unwrap_or(0);
+        if self.are_unix || matches!(self.form, Some(Form::Clock { has_date: true, .. })) {
+            self.calendar.since_monday(time * self.unit, offset) / self.unit
+        } else {
+            time + f64::from(offset) / self.unit
+        }
     }
 
     /// Whether the times are numbers that need no scaling.
@@ -181,6 +198,7 @@ impl Times {
         let unit = self.unit;
         match self.form.get_or_insert_with(|| {
             let titled = columns::unit(title).map(|seconds| 1.0 / seconds);
+            self.are_unix = unix().is_some();
             Form::Number(titled.or_else(unix).map_or(1.0, |scale| scale * unit))
         }) {
             Form::Number(scale) => Ok(number / *scale),
@@ -197,6 +215,7 @@ impl Times {
         if *self.form.get_or_insert(form) != form {
             return Err(MIXED_FORMS);
         }
+        self.offset = self.offset.or(offset);
         let clock = clock.unwrap_or(0.0) - f64::from(offset.unwrap_or(0));
         let next_after = |from: f64| clock + DAY * ((from - clock) / DAY).ceil();
         let seconds = match (date, self.days) {

@@ -62,6 +62,8 @@ pub(crate) struct Visits {
     pub has_next: bool,
     /// Whether the times were dates or times of day, and not numbers.
     pub has_clock_times: bool,
+    /// The time since a Monday 00:00, at the first time.
+    pub since_monday: f64,
     /// The number of rows in the log, including the rejected rows.
     pub rows: u64,
     pub rejected: RejectedRows,
@@ -100,13 +102,22 @@ impl Visits {
         known.into_iter().for_each(|(text, word)| words[word as usize] = text);
         let (has_next, by_event, has_clock_times) =
             (reader.has_next(), reader.is_by_event(), reader.has_clock_times());
-        let Reader { rows, rejected, .. } = reader;
-        let mut visits =
-            Self { source, list, words: words.into(), has_next, has_clock_times, rows, rejected };
+        let (rows, rejected) = (reader.rows, reader.rejected.clone());
+        let mut visits = Self {
+            source,
+            list,
+            words: words.into(),
+            has_next,
+            has_clock_times,
+            since_monday: 0.0,
+            rows,
+            rejected,
+        };
         visits.pair(by_event);
         visits.list.par_sort_unstable_by(|a, b| {
             a.beginning().total_cmp(&b.beginning()).then(a.lines.cmp(&b.lines))
         });
+        visits.since_monday = reader.since_monday(visits.origin());
         if has_clock_times {
             visits.count_from(visits.origin());
         }

@@ -287,16 +287,13 @@ impl Network {
     }
 
     pub fn has_shifts(&self) -> bool {
-        let mut pauses = self.stations.iter().filter_map(|station| station.pauses.as_ref());
-        pauses.any(|pauses| !pauses.shifts.is_always())
+        self.stations.iter().any(|station| station.shifts().is_some())
     }
 
     pub(super) fn counted_shifts(&self) -> Shifts {
         let counts = |&index: &usize| self.stations[index].routes.iter().any(|route| route.counted);
-        let shifts = |index| match &self.stations[self.machine_of(index)].pauses {
-            Some(pauses) => pauses.shifts.clone(),
-            None => Shifts::default(),
-        };
+        let shifts =
+            |index| self.stations[self.machine_of(index)].shifts().cloned().unwrap_or_default();
         let all = (0..self.stations.len()).filter(counts).map(shifts);
         all.reduce(|some, other| some.union(&other)).unwrap_or_default()
     }
@@ -440,6 +437,11 @@ impl Station {
     #[inline(always)]
     pub fn is_amended(&self) -> bool {
         self.role == Role::Belt || self.setups.is_some() || self.pauses.is_some()
+    }
+
+    /// Returns its shifts, unless it works always.
+    pub fn shifts(&self) -> Option<&Shifts> {
+        Some(&self.pauses.as_ref()?.shifts).filter(|shifts| !shifts.is_always())
     }
 
     pub fn outages(&self) -> Option<&Stream> {

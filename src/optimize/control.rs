@@ -28,6 +28,7 @@ use crate::experiment::runner::in_thread_pool;
 use crate::experiment::study::{InputSource, Study};
 use crate::file::table::TableSource;
 use crate::model::network::Form;
+use crate::model::stream::Stream;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::candidates::space::Space;
@@ -131,13 +132,24 @@ pub fn control_with(
 /// Refuses settings and scenarios that control cannot handle.
 fn check(study: &Study<'_>, settings: Control, neighbours: Neighbours) -> Result<()> {
     let Study { scenario, model, candidates, .. } = study;
-    let mut timed = model.streams.iter().flat_map(|stream| stream.variables());
-    if let Some(index) = timed.find(|&index| candidates.differ_in(index)) {
+    let hidden = model.hidden_variables().into_iter().map(|index| {
+        (
+            index,
+            "sets a duration or a lot, and a plant's record cannot show what other values would do",
+        )
+    });
+    let rides =
+        model.streams.iter().filter(|stream| !stream.is_observable()).flat_map(Stream::variables);
+    let rides = rides.map(|index| {
+        (index, "sets the length of a belt, which cannot change while the plant runs")
+    });
+    if let Some((index, problem)) =
+        hidden.chain(rides).find(|&(index, _)| candidates.differ_in(index))
+    {
         let name = &scenario.variables[index].name;
-        return Err(name
-            .place
-            .error(format!("{name} sets a duration, and a plant's record cannot show what other values would do"))
-            .help(format!("pin it with «--set {}=...»", name.text)));
+        let help =
+            format!("pin it with «--set {}=...», and compare its values with `select`", name.text);
+        return Err(name.place.error(format!("{name} {problem}")).help(help));
     }
     let circulates =
         model.network.can_deadlock && candidates.iter().any(|values| model.inside(values) > 0);

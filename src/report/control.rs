@@ -26,9 +26,9 @@ pub fn write_decision(
     decision: &Decision,
     format: Format,
 ) -> io::Result<()> {
-    let Decision { period, end_time, parts, throughput, id, values, is_move } = decision;
+    let Decision { period, end_time, parts, throughput, id, values, is_move, .. } = decision;
     let scale = match format {
-        Format::Table => Scale::of(Metric::Throughput, scenario, false),
+        Format::Table => Scale::of(Metric::Throughput, scenario, decision.has_clock_times),
         Format::Csv | Format::Json => Scale::AsMeasured,
     };
     let columns = columns(scale.title("throughput"));

@@ -28,6 +28,12 @@ pub(crate) struct Stations {
     pub crews: Vec<(Name, Formula)>,
 }
 
+impl Stations {
+    pub(super) fn has_shifts(&self) -> bool {
+        self.list.iter().any(|station| !station.shifts.as_ref().unwrap_or(&self.shifts).is_always())
+    }
+}
+
 impl Plant {
     pub(super) fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
         let (stations, nets) =

@@ -4,7 +4,7 @@
 //! comes from the log's `next` column, or else from the same part's next visit. Arrivals come from
 //! each part's first visit. This assumes that the k-th service of a class at a station would have
 //! the same duration and route in any candidate. Where the log lacks a finish or a route, the draw
-//! is marked as the end of the record.
+//! is marked as the end of the record. A duration is the time on shift from the start to the finish.
 
 use super::Log;
 use crate::error::{Error, Result, grouped, quoted};
@@ -12,6 +12,7 @@ use crate::file::sheet::spellings;
 use crate::input::clock::Clock;
 use crate::input::draw::DrawFormat;
 use crate::input::record::Record;
+use crate::input::week::{Week, time_on_shift, working_ticks};
 use crate::log::visits::Visit;
 use crate::log::{RejectedRows, class_among, is_early, shows_no_routes};
 use crate::model::counter::CounterKind;
@@ -21,9 +22,14 @@ use crate::model::stream::{Purpose, Stream};
 /// is not in the scenario.
 const BAD_ROUTE_ONE_IN: usize = 30;
 
+/// Up to one in this many of a station's services may finish off shift without a warning.
+const OVERTIME_ONE_IN: usize = 200;
+
 /// A draw as the log shows it: its start and end times, if both are known, and its code.
 pub(in crate::input) struct Entry<'a> {
     span: Option<[f64; 2]>,
+    /// The part of that span which is on shift.
+    work: Option<f64>,
     code: u32,
     visit: &'a Visit,
 }
@@ -104,6 +110,31 @@ impl Log<'_> {
         }
     }
 
+    /// Warns of the first station at which more than a few services finish off shift. `weeks` holds
+    /// each station's shifts.
+    pub fn warn_of_overtime(
+        &self,
+        entries: &Entries<'_>,
+        weeks: &[Option<Week>],
+        clock: Clock,
+        warnings: &mut Vec<String>,
+    ) {
+        for (stream, entries) in self.model.streams.iter().zip(entries) {
+            let (Some(week), Some(entries)) = (&weeks[stream.station], entries) else { continue };
+            let is_off_shift = |entry: &&Entry<'_>| {
+                let [from, to] = entry.span.unwrap_or_default().map(|time| clock.at(time) as u64);
+                from < to && week.on_shift(to - 1, to) == 0
+            };
+            let off_shift: Vec<&Entry<'_>> = entries.iter().filter(is_off_shift).collect();
+            if off_shift.len() > entries.len() / OVERTIME_ONE_IN {
+                return warnings.push(format!(
+                    "{}: line {}: {} of {} services at {} finish outside its \"shifts\", and their work there is lost, so the station looks too fast; correct the shifts, or pass «--timezone» if the log's clock is not the plant's",
+                    self.visits.source.name, off_shift[0].visit.lines[1], grouped(off_shift.len() as u64), grouped(entries.len() as u64), quoted(&stream.name)
+                ));
+            }
+        }
+    }
+
     /// For each stream of services, the ticks at which the log has them finish, or NaN.
     pub fn finishes(&self, entries: &Entries<'_>, clock: Clock) -> Vec<Vec<f64>> {
         let finishes = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
@@ -118,15 +149,14 @@ impl Log<'_> {
 
     pub fn shortest_mean(entries: &Entries<'_>) -> Option<f64> {
         let mean = |entries: &Vec<Entry<'_>>| {
-            let spans = || entries.iter().filter_map(|entry| entry.span);
-            spans().map(|[from, to]| to - from).sum::<f64>() / spans().count() as f64
+            let times = || entries.iter().filter_map(|entry| entry.work);
+            times().sum::<f64>() / times().count() as f64
         };
         entries.iter().flatten().map(mean).filter(|&mean| mean > 0.0).reduce(f64::min)
     }
 
     pub fn longest(entries: &Entries<'_>) -> f64 {
-        let spans = entries.iter().flatten().flatten().filter_map(|entry| entry.span);
-        spans.map(|[from, to]| to - from).fold(0.0, f64::max)
+        entries.iter().flatten().flatten().filter_map(|entry| entry.work).fold(0.0, f64::max)
     }
 
     /// Packs the entries into records. It rounds each start and finish to a tick, and not each
@@ -134,12 +164,13 @@ impl Log<'_> {
     pub fn pack(
         &self,
         entries: &Entries<'_>,
+        weeks: &[Option<Week>],
         clock: Clock,
         format: DrawFormat,
     ) -> Result<Vec<Option<Record>>> {
-        let word = |entry: &Entry<'_>| {
+        let word = |entry: &Entry<'_>, week: Option<&Week>| {
             let Some([from, to]) = entry.span else { return Ok(format.mark()) };
-            let word = format.pack(clock.at(to) - clock.at(from), entry.code);
+            let word = format.pack(working_ticks(week, clock.at(from), clock.at(to)), entry.code);
             word.map_err(|ticks| format.too_long(ticks, clock, &self.visits.place(entry.visit)))
         };
         let last_arrival = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
@@ -154,7 +185,10 @@ impl Log<'_> {
         let end = end.fold(0.0, f64::max);
         let record = |(stream, entries): (&Stream, &Option<Vec<Entry<'_>>>)| {
             let Some(own) = entries else { return Ok(None) };
-            let mut words: Vec<i32> = own.iter().map(word).collect::<Result<_>>()?;
+            let mut words: Vec<i32> = own
+                .iter()
+                .map(|entry| word(entry, weeks[stream.station].as_ref()))
+                .collect::<Result<_>>()?;
             // The record should last until the latest arrival at any station with no supply limit.
             // If this stream's arrivals stop earlier, add one that is due just after that time.
             let wait =
@@ -203,6 +237,12 @@ impl Log<'_> {
     ) -> Result<Vec<Entry<'_>>> {
         let station = &self.model.network.stations[stream.station];
         let by_class = station.serves_by_class();
+        let work = |(start, finish): (f64, f64)| match station.shifts() {
+            Some(shifts) => {
+                time_on_shift(shifts, self.unit, self.since_monday(start), finish - start)
+            }
+            None => finish - start,
+        };
         let (mut entries, mut bad_routes) = (Vec::new(), Vec::new());
         for (at, &index) in services.iter().enumerate() {
             let visit = &self.visits.list[index];
@@ -219,6 +259,7 @@ impl Log<'_> {
                 }
                 Ok(code) => entries.push(Entry {
                     span: visit.start.zip(visit.finish).map(Into::into),
+                    work: visit.start.zip(visit.finish).map(work),
                     code: code.or(station.unknown_code()).unwrap_or(stream.first_code),
                     visit,
                 }),
@@ -280,7 +321,7 @@ impl Log<'_> {
         let entry = |&index: &usize| {
             let visit = &self.visits.list[index];
             let code = stream.code(&station.classes[self.class(visit, &station.classes)?]);
-            Ok(Entry { span: Some([0.0; 2]), code: code.unwrap_or(0), visit })
+            Ok(Entry { span: Some([0.0; 2]), work: Some(0.0), code: code.unwrap_or(0), visit })
         };
         services.iter().skip(under_way).map(entry).collect()
     }
@@ -309,11 +350,8 @@ impl Log<'_> {
         let mut previous = self.origin;
         let entry = |visit| {
             let code = self.class(visit, &stream.options)? as u32;
-            Ok(Entry {
-                span: Some([std::mem::replace(&mut previous, visit.seen()), visit.seen()]),
-                code,
-                visit,
-            })
+            let [from, to] = [std::mem::replace(&mut previous, visit.seen()), visit.seen()];
+            Ok(Entry { span: Some([from, to]), work: Some(to - from), code, visit })
         };
         visits.into_iter().skip(initial).map(entry).collect()
     }

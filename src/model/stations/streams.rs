@@ -79,11 +79,13 @@ pub(super) fn schedule(
 }
 
 /// Returns the size of the lots that enter at a station, if it gives one. The size also goes into a
-/// setting, since it decides the order of parts.
+/// setting, since it decides the order of parts, unless that order is observed.
 pub(super) fn lot(builder: &mut Builder<'_>, node: &Node) -> Result<Option<Expression>> {
     let Some(lot) = &node.lot else { return Ok(None) };
     let size = builder.count_within(lot, "lot", 1, MAX_COUNT)?;
-    builder.counter(CounterKind::Setting, size.clone());
+    if !builder.timing.is_observed() {
+        builder.counter(CounterKind::Setting, size.clone());
+    }
     Ok(Some(size))
 }
 

@@ -20,6 +20,7 @@ use crate::experiment::options::Options;
 use crate::experiment::runner::Runner;
 use crate::experiment::status::Status;
 use crate::experiment::study::Study;
+use crate::input::week::working_ticks;
 use crate::input::{Input, InputSpec, Record};
 use crate::model::Model;
 use crate::model::population::Population;
@@ -153,6 +154,7 @@ impl<'a> Controller<'a> {
             id: self.id.map(u64::from),
             values: self.study.scenario.named(&self.present),
             is_move,
+            has_clock_times: self.study.has_clock_times,
         })?)
     }
 
@@ -273,7 +275,13 @@ impl<'a> Controller<'a> {
 
     /// Makes the period's observations the study's input. The basic method appends them instead.
     fn record(&mut self, period: &Period) -> Result<()> {
-        let Input { clock, format, records, .. } = &mut self.study.input;
+        let Study { scenario, model, input, .. } = &mut self.study;
+        input.since_monday = input.clock.time(0) - period.monday;
+        let weeks = input.weeks(model);
+        if self.settings.method != Method::Basic {
+            input.since_monday = period.begin - period.monday;
+        }
+        let Input { clock, format, records, .. } = input;
         // Parts that a reconstruction starts with have done some of their service already.
         let from = |each: &Observation| match self.settings.start != StartState::Empty
             && each.done >= period.begin
@@ -286,10 +294,14 @@ impl<'a> Controller<'a> {
         {
             let Some(record) = record else { continue };
             let word = |each: &Observation| {
-                format.pack(clock.at(each.finish) - clock.at(from(each)), each.code)
+                let week = weeks[model.streams[stream].station].as_ref();
+                format.pack(
+                    working_ticks(week, clock.at(from(each)), clock.at(each.finish)),
+                    each.code,
+                )
             };
             let words: Vec<i32> = (observations.iter().map(word).collect::<Result<_, _>>())
-                .map_err(|ticks| format.too_long(ticks, *clock, &self.study.scenario.place))?;
+                .map_err(|ticks| format.too_long(ticks, *clock, &scenario.place))?;
             if self.settings.method != Method::Basic {
                 *record = Record::default();
             }

@@ -73,8 +73,7 @@ impl ChangeDetector {
 
 /// Returns the value of each feature for one observation.
 fn measures(stream: &Stream, observation: &Observation, tick: f64) -> impl Iterator<Item = f64> {
-    let (ticks, code) =
-        (((observation.finish - observation.start) / tick).round(), observation.code);
+    let (ticks, code) = ((observation.work / tick).round(), observation.code);
     let routes = (stream.first_code..).map(move |route| f64::from(route == code));
     [ticks, libm::log1p(ticks)].into_iter().chain(routes)
 }

@@ -24,6 +24,7 @@ pub struct Decision {
     pub values: Vec<(String, f64)>,
     /// Whether it differs from the candidate that ran in this period.
     pub is_move: bool,
+    pub(crate) has_clock_times: bool,
 }
 
 /// Takes each decision as soon as it is made.

@@ -227,6 +227,11 @@ impl Feed<'_, '_> {
             if let Some(end) =
                 self.recorder.open_period.due(now, next.map_or(known, |next| next.done))
             {
+                if self.periods == 0 {
+                    let begin = self.recorder.open_period.begin;
+                    self.recorder.open_period.monday = begin - reader.since_monday(begin);
+                    self.controller.study.has_clock_times = reader.has_clock_times();
+                }
                 let period = self.recorder.close(end, &mut reader.rejected)?;
                 if self.periods == 0 && reader.has_clock_times() {
                     self.controller.epoch = period.begin;

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result, grouped};
 use crate::experiment::control::PeriodLength;
+use crate::input::week::time_on_shift;
 use crate::model::Model;
 use crate::model::network::Schedule;
 use crate::model::population::Population;
@@ -13,16 +14,26 @@ const MAX_IDLE_PERIODS: u64 = 100_000;
 pub(super) struct Observation {
     pub start: f64,
     pub finish: f64,
+    /// The time between the two, less any that is off shift once the period has closed.
+    pub work: f64,
     /// When the observation was complete. For a service, this is when its part left.
     pub done: f64,
     /// The code of the route or class that was taken.
     pub code: u32,
 }
 
+impl Observation {
+    pub fn new(start: f64, finish: f64, done: f64, code: u32) -> Self {
+        Self { start, finish, work: finish - start, done, code }
+    }
+}
+
 /// The observations of a period that has closed.
 pub(super) struct Period {
     pub begin: f64,
     pub end: f64,
+    /// The time of a Monday 00:00.
+    pub monday: f64,
     pub parts: u64,
     /// The observations of each stream, in order of start.
     pub observations: Vec<Vec<Observation>>,
@@ -47,6 +58,8 @@ pub(super) struct OpenPeriod<'a> {
     /// The number of parts counted. It is negative if parts that were counted in an earlier period
     /// turn out not to have left.
     pub parts: i64,
+    /// The time of a Monday 00:00.
+    pub monday: f64,
     pub opening: Population,
     observations: Vec<Vec<Observation>>,
 }
@@ -63,6 +76,7 @@ impl<'a> OpenPeriod<'a> {
             idle: 0,
             begin: origin,
             parts: 0,
+            monday: 0.0,
             opening: Population::empty(&model.network),
             observations: vec![Vec::new(); model.streams.len()],
         }
@@ -87,7 +101,10 @@ impl<'a> OpenPeriod<'a> {
         let station = &self.model.network.stations[station];
         if let Schedule::Random { stream } = station.schedule {
             let code = self.model.streams[stream].code(&station.classes[class]).unwrap_or(0);
-            self.observe(stream, Observation { finish: service.start, code, ..service });
+            self.observe(
+                stream,
+                Observation::new(service.start, service.start, service.done, code),
+            );
         }
     }
 
@@ -104,8 +121,14 @@ impl<'a> OpenPeriod<'a> {
 
     pub fn close(&mut self, end: f64, closing: Population) -> Result<Period> {
         let mut observations: Vec<_> = self.observations.iter_mut().map(std::mem::take).collect();
-        for observations in &mut observations {
+        for (stream, observations) in self.model.streams.iter().zip(&mut observations) {
             observations.sort_by(|a, b| a.start.total_cmp(&b.start));
+            let Some(shifts) = self.model.network.stations[stream.station].shifts() else {
+                continue;
+            };
+            for each in observations {
+                each.work = time_on_shift(shifts, self.unit, each.start - self.monday, each.work);
+            }
         }
         self.closed += 1;
         self.idle = if observations.iter().all(Vec::is_empty) { self.idle + 1 } else { 0 };
@@ -118,6 +141,7 @@ impl<'a> OpenPeriod<'a> {
         Ok(Period {
             begin: std::mem::replace(&mut self.begin, end),
             end,
+            monday: self.monday,
             parts: std::mem::take(&mut self.parts).max(0) as u64,
             observations,
             opening: std::mem::replace(&mut self.opening, Population::empty(&self.model.network)),
@@ -130,7 +154,7 @@ impl Period {
     /// Returns the smallest positive mean duration among the streams.
     pub fn shortest_mean(&self) -> Option<f64> {
         let mean = |all: &Vec<Observation>| {
-            all.iter().map(|each| each.finish - each.start).sum::<f64>() / all.len() as f64
+            all.iter().map(|each| each.work).sum::<f64>() / all.len() as f64
         };
         self.observations.iter().map(mean).filter(|&mean| mean > 0.0).reduce(f64::min)
     }

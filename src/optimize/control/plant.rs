@@ -122,7 +122,7 @@ impl Plant<'_, '_> {
         }
         let [start, finish, done] =
             [service.start, over.finish, state.now].map(|tick| self.clock.time(tick));
-        let observation = Observation { start, finish, done, code: over.code };
+        let observation = Observation::new(start, finish, done, over.code);
         self.open_period.observe(service.stream, observation);
         if service.was_chosen {
             self.open_period.observe_choice(station, service.class, observation);

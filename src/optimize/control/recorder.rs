@@ -84,6 +84,10 @@ pub(super) struct Recorder<'a> {
     pub open_period: OpenPeriod<'a>,
     /// For each station, the latest finish of each server seen so far.
     servers: Vec<Vec<f64>>,
+    /// For each station, the start and finish of its latest batch, and the parts seen of it.
+    batches: Vec<([f64; 2], i32)>,
+    /// The counters' initial values today.
+    counters: Vec<i32>,
     /// The last visit of each part that may be seen again, by the hash of the part's name.
     parts: HashMap<u64, LastVisit>,
     /// The longest time that a part has taken from one visit to the next, in this period and in the
@@ -100,6 +104,8 @@ struct LastVisit {
     /// Whether the route after the service is known. Until it is, the service has the code of the
     /// exit, if the station has one.
     is_routed: bool,
+    /// Whether an earlier part of the same batch stands for the service.
+    follows: bool,
     lines: [usize; 2],
 }
 
@@ -143,6 +149,8 @@ impl<'a> Recorder<'a> {
             model,
             open_period,
             servers: vec![Vec::new(); stations.len()],
+            batches: vec![([f64::NAN; 2], 0); stations.len()],
+            counters: model.counters(today).collect(),
             parts: HashMap::default(),
             longest_gaps: [0.0; 2],
             gates: stations.iter().map(gate).collect(),
@@ -156,7 +164,8 @@ impl<'a> Recorder<'a> {
             return self.arrive(visit);
         };
         let is_joined = station.parts() == Parts::Joined && class > 0;
-        if !is_joined && !self.occupy(visit.station, start, finish) {
+        let follows = self.follows_batch(visit.station, [start, finish]);
+        if !is_joined && !follows && !self.occupy(visit.station, start, finish) {
             return rejected
                 .add(&RejectedRows::too_many_at_once(&station.name, station.servers), visit.lines);
         }
@@ -190,16 +199,17 @@ impl<'a> Recorder<'a> {
             Next::Unknown | Next::Lost => None,
         };
         let code = known.or(stream.way_out()).unwrap_or(stream.first_code);
-        let service = Observation { start, finish, done: visit.done, code };
+        let service = Observation::new(start, finish, visit.done, code);
         let last_visit = LastVisit {
             stream: way.stream,
             service,
             is_routed: known.is_some(),
+            follows,
             lines: visit.lines,
         };
         self.open_period.observe_choice(visit.station, class, service);
         self.open_period.parts += i64::from(self.is_counted(&last_visit));
-        if last_visit.is_routed {
+        if last_visit.is_routed && !follows {
             self.open_period.observe(way.stream, service);
         }
         match visit.part {
@@ -210,6 +220,18 @@ impl<'a> Recorder<'a> {
             None if last_visit.is_routed => {}
             None => rejected.add(RejectedRows::ROUTE_UNKNOWN, visit.lines),
         }
+    }
+
+    /// Notes a part with these `times`, and returns whether it belongs to the station's latest batch.
+    fn follows_batch(&mut self, station: usize, times: [f64; 2]) -> bool {
+        let Some(batch) = self.model.network.stations[station].batch() else { return false };
+        let (latest, parts) = &mut self.batches[station];
+        // Only batches that take no time can follow each other with the same times.
+        let follows =
+            *latest == times && (times[0] < times[1] || *parts < self.counters[batch.size]);
+        *parts = if follows { *parts + 1 } else { 1 };
+        *latest = times;
+        follows
     }
 
     /// Assigns a service to the server that became free most recently before its start. Returns
@@ -247,7 +269,9 @@ impl<'a> Recorder<'a> {
                 self.open_period.parts -= i64::from(self.is_counted(&last_visit));
                 last_visit.service.code = code;
                 self.open_period.parts += i64::from(self.is_counted(&last_visit));
-                self.open_period.observe(last_visit.stream, last_visit.service);
+                if !last_visit.follows {
+                    self.open_period.observe(last_visit.stream, last_visit.service);
+                }
             }
             None => rejected.add(
                 if to == "exit" {
@@ -300,7 +324,7 @@ impl<'a> Recorder<'a> {
                 let start = gate.latest_observed.unwrap_or(begin);
                 let finish = *gate.latest_observed.insert(time.max(start));
                 self.open_period
-                    .observe(gate.stream, Observation { start, finish, done: finish, code });
+                    .observe(gate.stream, Observation::new(start, finish, finish, code));
             }
         }
         let mut closing = Population::empty(&self.model.network);
