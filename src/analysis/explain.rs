@@ -6,13 +6,15 @@
 
 mod algebra;
 mod derivatives;
+pub(crate) mod shares;
+mod stopwatch;
 pub(crate) mod time;
 
 pub use self::algebra::{Matrix, MaxPlus};
 pub use self::derivatives::Derivative;
 use self::derivatives::Derivatives;
+pub use self::shares::{BufferUse, StationTime};
 use self::time::TimeUse;
-pub use self::time::{BufferUse, StationTime};
 use super::ending;
 use crate::engine::Anomaly;
 use crate::error::{Error, Result};

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::format::{self, four_digits};
 use super::{Format, advice};
-use crate::analysis::explain::time::ACTIVITIES;
+use crate::analysis::explain::shares::ACTIVITIES;
 use crate::analysis::explain::{BufferUse, Explanation, StationTime};
 use crate::error::{Result, count, csv_io_error};
 use crate::experiment::status::Status;
