@@ -286,9 +286,10 @@ impl Input {
     }
 
     /// Returns a stream's means: from the log if there is one, or else from the scenario before any
-    /// change.
+    /// change. `stream` is its place in `Model::all_streams`.
     pub fn means(&self, model: &Model, stream: usize, values: &[f64]) -> Result<Means> {
-        let (record, stream) = (&self.records[stream], &model.streams[stream]);
+        let record = self.records.get(stream).and_then(Option::as_ref);
+        let stream = model.all_streams().nth(stream).expect("the model has this stream");
         let Some(record) = record else {
             return Ok(Sampler::new(stream, values)?.means(stream.remaining.len()));
         };

@@ -144,6 +144,11 @@ impl Model {
         self.streams.iter().chain(self.network.outages())
     }
 
+    pub fn all_streams_mut(&mut self) -> impl Iterator<Item = &mut Stream> {
+        let pauses = self.network.stations.iter_mut().filter_map(|station| station.pauses.as_mut());
+        self.streams.iter_mut().chain(pauses.filter_map(|pauses| pauses.outages.as_mut()))
+    }
+
     /// Returns the counters' initial values in a candidate.
     pub fn counters(&self, values: &[f64]) -> impl Iterator<Item = i32> {
         (0..self.initial.len()).map(move |counter| self.counter(counter, values))

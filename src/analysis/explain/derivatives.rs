@@ -41,7 +41,8 @@ pub struct Derivative {
     pub station: String,
     /// The class that has it, if that has a name.
     pub class: Option<String>,
-    /// The scenario's key for it: `service`, `time`, `arrival`, `uptime` or `repair`.
+    /// The scenario's key for it: `service`, `time`, `arrival`, `uptime`, `repair`, `setup` or
+    /// `travel`. For a breakdown by the calendar, `calendar uptime` or `calendar repair`.
     pub duration: &'static str,
     /// The duration's mean in this candidate.
     pub mean: f64,
@@ -56,37 +57,8 @@ pub struct Derivative {
 
 impl Derivatives {
     pub fn of(study: &Study<'_>, options: &Options) -> Result<Self> {
-        let Study { model, input, candidates, .. } = study;
-        let mut list = Vec::new();
-        for (index, stream) in
-            model.streams.iter().enumerate().filter(|(_, stream)| stream.is_observable())
-        {
-            let own = match stream.purpose {
-                Purpose::Arrival => "arrival",
-                _ if model.network.events.is_some() => "time",
-                _ => "service",
-            };
-            let means = input
-                .means(model, index, candidates.values(0))?
-                .0
-                .into_iter()
-                .zip([own, "uptime", "repair"]);
-            for (scale, (mean, duration)) in means.enumerate().filter(|(_, (mean, _))| *mean > 0.0)
-            {
-                list.push((
-                    index,
-                    Derivative {
-                        station: stream.name.clone(),
-                        class: Some(stream.class.clone()).filter(|class| !class.is_empty()),
-                        duration,
-                        mean,
-                        value: 0.0,
-                        half_width: None,
-                        scale,
-                    },
-                ));
-            }
-        }
+        let model = &study.model;
+        let mut list = durations(study)?;
         // Breakdowns rule out perturbation analysis: a longer service meets more failures, and a
         // single path does not show that. Nor does it follow a chain along a belt.
         let is_smooth = FlowGraph::event_graph(&model.network).is_some()
@@ -103,6 +75,46 @@ impl Derivatives {
         list.sort_by(|a, b| (b.mean * b.value).abs().total_cmp(&(a.mean * a.value).abs()));
         Ok(Self { list, paired_parts })
     }
+}
+
+/// The streams that one derivative scales, by their places in `Model::all_streams`.
+type Scaled = Vec<usize>;
+
+/// Returns a derivative, still 0, for each mean duration. A station's set-ups are one duration, and
+/// so is its travel.
+fn durations(study: &Study<'_>) -> Result<Vec<(Scaled, Derivative)>> {
+    let Study { model, input, candidates, .. } = study;
+    let mut list: Vec<(Scaled, Derivative)> = Vec::new();
+    for (index, stream) in model.all_streams().enumerate() {
+        let keys = match stream.purpose {
+            Purpose::Service if model.network.events.is_some() => ["time", "uptime", "repair"],
+            Purpose::Service => ["service", "uptime", "repair"],
+            Purpose::Arrival => ["arrival"; 3],
+            Purpose::Travel => ["travel"; 3],
+            Purpose::Setup => ["setup"; 3],
+            Purpose::Outages => ["", "calendar uptime", "calendar repair"],
+            Purpose::Schedule | Purpose::Instant | Purpose::Contest => continue,
+        };
+        let means = input.means(model, index, candidates.values(0))?.0.into_iter().zip(keys);
+        for (scale, (mean, duration)) in means.enumerate().filter(|(_, (mean, _))| *mean > 0.0) {
+            let class = Some(stream.class.clone())
+                .filter(|class| !class.is_empty() && stream.is_observable());
+            let is_same = |(_, known): &&mut (Scaled, Derivative)| {
+                (&known.station, &known.class, known.duration) == (&stream.name, &class, duration)
+            };
+            if let Some((streams, known)) = list.last_mut().filter(is_same) {
+                streams.push(index);
+                known.mean += (mean - known.mean) / streams.len() as f64;
+                continue;
+            }
+            let station = stream.name.clone();
+            list.push((
+                vec![index],
+                Derivative { station, class, duration, mean, value: 0.0, half_width: None, scale },
+            ));
+        }
+    }
+    Ok(list)
 }
 
 /// The observer for infinitesimal perturbation analysis. Each event's time is the sum of the
@@ -152,8 +164,8 @@ impl Observer for Chains {
     }
 }
 
-/// Fills in the derivatives by perturbation analysis. Each is listed with the index of its stream.
-fn perturbation_analysis(study: &Study<'_>, list: &mut [(usize, Derivative)]) -> Result<()> {
+/// Fills in the derivatives by perturbation analysis.
+fn perturbation_analysis(study: &Study<'_>, list: &mut [(Scaled, Derivative)]) -> Result<()> {
     let progress = study.monitor.begin_pass(study.job().work());
     let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
     let none = Rc::new(vec![0.0; study.model.streams.len()]);
@@ -168,8 +180,8 @@ fn perturbation_analysis(study: &Study<'_>, list: &mut [(usize, Derivative)]) ->
         };
         let measured = job.follow(0, replication, &mut chains)?.measured.parts;
         if measured > 0.0 {
-            for (stream, each) in list.iter_mut() {
-                each.value += (chains.ends[1][*stream] - chains.ends[0][*stream])
+            for (streams, each) in list.iter_mut() {
+                each.value += (chains.ends[1][streams[0]] - chains.ends[0][streams[0]])
                     * study.input.clock.tick()
                     / each.mean;
             }
@@ -186,12 +198,16 @@ fn perturbation_analysis(study: &Study<'_>, list: &mut [(usize, Derivative)]) ->
 fn paired_differences(
     study: &Study<'_>,
     options: &Options,
-    list: &mut [(usize, Derivative)],
+    list: &mut [(Scaled, Derivative)],
 ) -> Result<u64> {
     let (values, mut model) = (study.candidates.values(0), study.model_for(&study.candidates)?);
     let mut points = Vec::new();
-    for (number, (stream, each)) in list.iter().enumerate() {
-        model.streams[*stream].scales[each.scale] = Some(values.len() + number);
+    for (number, (streams, each)) in list.iter().enumerate() {
+        for (_, stream) in
+            model.all_streams_mut().enumerate().filter(|(at, _)| streams.contains(at))
+        {
+            stream.scales[each.scale] = Some(values.len() + number);
+        }
         for factor in [1.0 + RELATIVE_STEP, 1.0 - RELATIVE_STEP] {
             let factors = (0..list.len()).map(|other| if other == number { factor } else { 1.0 });
             points.push(values.iter().copied().chain(factors).collect());

@@ -42,7 +42,7 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
         let label = format!("{}, {}", advice::name(each), each.duration);
         Some(Bar { label, value, interval: width.map(|width| [value - width, value + width]) })
     };
-    let all = found.derivatives.iter().filter(|each| each.duration != "uptime");
+    let all = found.derivatives.iter().filter(|each| !each.duration.ends_with("uptime"));
     let bars: Vec<Bar> = all.take(SHOWN).filter_map(bar).collect();
     if !bars.is_empty() {
         let caption = "What a tenth off each mean takes off the cycle time.";
