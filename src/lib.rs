@@ -59,7 +59,7 @@ pub mod cli;
 
 pub use analysis::discover::{Discovery, discover};
 pub use analysis::explain::{
-    BufferUse, Deadlock, Derivative, Explanation, Matrix, MaxPlus, StationTime, explain,
+    BufferUse, CrewUse, Deadlock, Derivative, Explanation, Matrix, MaxPlus, StationTime, explain,
 };
 pub use analysis::trace::{Trace, Visit, trace, trace_with};
 pub use engine::Backend;

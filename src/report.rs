@@ -17,6 +17,7 @@ pub(crate) mod check;
 pub mod control;
 pub mod destination;
 pub mod explanation;
+mod features;
 pub(crate) mod format;
 mod headline;
 pub mod html;

@@ -1,6 +1,6 @@
 //! Explains where one candidate's time goes, and what to speed up.
 //!
-//! `time` divides each station's time into busy, down, blocked and starved. `derivatives` estimates
+//! `time` divides each station's time into `shares`, with a `stopwatch`. `derivatives` estimates
 //! how each mean duration affects the cycle time. `algebra` finds the critical circuit of an event
 //! graph.
 
@@ -13,7 +13,7 @@ pub(crate) mod time;
 pub use self::algebra::{Matrix, MaxPlus};
 pub use self::derivatives::Derivative;
 use self::derivatives::Derivatives;
-pub use self::shares::{BufferUse, StationTime};
+pub use self::shares::{BufferUse, CrewUse, StationTime};
 use self::time::TimeUse;
 use super::ending;
 use crate::engine::Anomaly;
@@ -41,6 +41,8 @@ pub struct Explanation {
     /// Each station's use of time, in the scenario's order. After a deadlock, the shares cover the
     /// time up to the deadlock.
     pub stations: Vec<StationTime>,
+    /// The use of each crew that some station needs.
+    pub crews: Vec<CrewUse>,
     /// The deadlock at which the path stopped, if any.
     pub deadlock: Option<Deadlock>,
     /// One derivative for each mean duration, the greatest effect first. Empty if the candidate has
@@ -56,6 +58,7 @@ pub struct Explanation {
     /// Why its path ended early, in words.
     pub(crate) ending: Option<String>,
     pub(crate) scenario: Scenario,
+    pub(crate) has_clock_times: bool,
     pub(crate) log: Option<Input>,
 }
 
@@ -90,7 +93,7 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
         return Err(Error::input("only an event graph that does not deadlock has a max-plus matrix")
             .help("leave out «--matrix», or use single servers, one class, one route each and no lost arrivals"));
     }
-    let TimeUse { stations, measured, path } = TimeUse::of(&study, study.length)?;
+    let TimeUse { stations, crews, measured, path } = TimeUse::of(&study, study.length)?;
     let derivatives = match measured {
         Some(_) => Derivatives::of(&study, &options)?,
         None => Derivatives::default(),
@@ -112,6 +115,8 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
         cause: anomaly.and_then(Anomaly::cause),
         parts: measured.map_or(0, |(parts, _)| parts),
         stations,
+        crews,
+        has_clock_times: study.has_clock_times,
         deadlock,
         derivatives: derivatives.list,
         max_plus,
@@ -131,13 +136,12 @@ impl Explanation {
         self.metrics.iter().find(|(known, _)| *known == metric)?.1
     }
 
-    /// Returns the station that is busy or down for the greatest share of its time, or `None` if
-    /// the candidate has no estimates.
+    /// Returns the station that is busy, down or setting up for the greatest share of its time on
+    /// shift, or `None` if the candidate has no estimates.
     pub fn bottleneck(&self) -> Option<&StationTime> {
-        let load = |station: &StationTime| station.busy + station.down;
         // `max_by` returns the last of equal items, so reverse the list to get the first.
         let stations = self.stations.iter().rev();
-        stations.max_by(|a, b| load(a).total_cmp(&load(b))).filter(|_| self.status == Status::Ok)
+        stations.max_by(|a, b| a.load().total_cmp(&b.load())).filter(|_| self.status == Status::Ok)
     }
 }
 

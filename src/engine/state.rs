@@ -9,6 +9,8 @@
 
 use std::collections::VecDeque;
 
+use crate::model::network::{Destination, Network, Role};
+
 /// The finish time of a service whose duration the record does not hold.
 pub(crate) const NEVER: u64 = u64::MAX;
 
@@ -74,4 +76,22 @@ pub(super) enum SavedState {
     Tokens(Tokens),
     /// The state of the packed recursion: the lane's words, followed by its history.
     Column(Vec<i32>),
+}
+
+impl State {
+    /// Returns the machine, the class and the number of the parts on each belt.
+    pub fn riding(&self, network: &Network) -> impl Iterator<Item = (usize, usize, i32)> {
+        let belts = network
+            .stations
+            .iter()
+            .zip(&self.services)
+            .take_while(|(belt, _)| belt.role == Role::Belt);
+        belts.flat_map(move |(belt, services)| {
+            belt.starts.iter().zip(&belt.routes).filter_map(move |(start, route)| {
+                let Destination::Queue { station, class } = route.to else { return None };
+                let in_front = services.iter().filter(|service| service.code == route.code).count();
+                Some((station, class, self.counters[start.takes[0]] + in_front as i32))
+            })
+        })
+    }
 }

@@ -161,11 +161,15 @@ impl Calendar {
     /// Returns the number of ticks from `from` to `to` that lie in some pause. Calls must come in
     /// order of `from`.
     pub fn paused(&mut self, from: u64, to: u64) -> u64 {
+        self.next_pause(from);
         let (mut time, mut paused) = (from, 0);
-        while time < to && self.next_pause(time) < to {
-            let [begin, end] = self.pause(0);
-            paused += end.min(to) - begin.max(time);
-            time = end;
+        for index in 0.. {
+            let [begin, end] = self.pause(index);
+            if begin >= to || time >= to {
+                break;
+            }
+            paused += end.min(to).saturating_sub(begin.max(time));
+            time = time.max(end);
         }
         paused
     }

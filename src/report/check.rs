@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use super::format;
+use super::{features, format};
 use crate::error::{Result, count, grouped, some_of};
 use crate::experiment::study::Study;
-use crate::model::network::{Destination, Form, Parts, Role, Station};
+use crate::model::network::{Destination, Form, Parts, Role};
 use crate::scenario::net::Net;
 use crate::scenario::{MAX_PARTS, Plant};
 
@@ -24,7 +24,7 @@ pub(crate) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) ->
     let machines = (0..stations.len()).filter(|&index| {
         stations[index].role == Role::Machine && study.model.network.form != Form::Net
     });
-    each("Stations", machines.map(|index| station(stations, index)).collect());
+    each("Stations", machines.map(|index| station(study, index)).collect());
     each(
         "Variables",
         scenario
@@ -107,7 +107,8 @@ fn model(study: &Study<'_>) -> String {
     }
 }
 
-fn station(stations: &[Station], index: usize) -> String {
+fn station(study: &Study<'_>, index: usize) -> String {
+    let (stations, candidates) = (&study.model.network.stations, &study.candidates);
     let station = &stations[index];
     let mut facts = Vec::new();
     match station.parts() {
@@ -133,6 +134,7 @@ fn station(stations: &[Station], index: usize) -> String {
             some_of(&classes, 12)
         ));
     }
+    facts.extend(features::of(study, index, candidates.values(candidates.baseline.unwrap_or(0))));
     let sender = stations.get(index + 1).filter(|next| next.role == Role::Store).unwrap_or(station);
     let mut onward: Vec<&str> = Vec::new();
     for route in &sender.routes {
@@ -140,14 +142,19 @@ fn station(stations: &[Station], index: usize) -> String {
             Destination::Queue { station, .. } => &stations[station].name,
             Destination::Again { .. } => &station.name,
             Destination::Exit => "exit",
-            Destination::Scrap => "scrap",
             _ => continue,
         };
         if !onward.contains(&name) {
             onward.push(name);
         }
     }
-    facts.push(format!("to {}", some_of(&onward, 12)));
+    let is_list =
+        station.services().any(|start| !study.model.streams[start.stream].overflows.is_empty());
+    facts.push(format!(
+        "to {}{}",
+        if is_list { "the first with room of " } else { "" },
+        some_of(&onward, 12)
+    ));
     format!("{}: {}", station.name, facts.join("; "))
 }
 

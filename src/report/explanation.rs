@@ -4,10 +4,11 @@ use std::io::Write;
 
 use serde_json::{Map, Value, json};
 
-use super::format::{self, four_digits};
+use super::format;
+use super::scale::Scale;
 use super::{Format, advice};
-use crate::analysis::explain::shares::ACTIVITIES;
-use crate::analysis::explain::{BufferUse, Explanation, StationTime};
+use crate::analysis::explain::shares::{ACTIVITIES, COMMON_ACTIVITIES, shown_activities};
+use crate::analysis::explain::{BufferUse, CrewUse, Explanation, StationTime};
 use crate::error::{Result, count, csv_io_error};
 use crate::experiment::status::Status;
 use crate::file::sheet::guard_formula;
@@ -20,7 +21,10 @@ pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) ->
         Format::Table => table(out, explanation),
         Format::Csv => {
             let mut out = csv::Writer::from_writer(out);
-            rows(explanation, &|share| share.to_string(), &|level| level.to_string())
+            // Programs may count the columns, so the shares that few plants have come last.
+            let activities = Vec::from_iter(0..ACTIVITIES.len());
+            let columns = activities.split_at(COMMON_ACTIVITIES).into();
+            rows(explanation, columns, &|share| share.to_string(), &|level| level.to_string())
                 .try_for_each(|row| out.write_record(row.iter().map(|cell| guard_formula(cell))))
                 .map_err(csv_io_error)?;
             Ok(out.flush()?)
@@ -29,27 +33,30 @@ pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) ->
     }
 }
 
-/// Returns the header, and then a row for each buffer. A station with no buffer gets one row.
+/// Returns the header, and then a row for each buffer. A station with no buffer gets one row. The
+/// activities with the numbers in `before` and `after` stand on either side of the buffer's use.
 fn rows<'a>(
     explanation: &'a Explanation,
+    [before, after]: [&'a [usize]; 2],
     share: &'a impl Fn(f64) -> String,
     level: &'a impl Fn(f64) -> String,
 ) -> impl Iterator<Item = Vec<String>> + 'a {
-    let header = ["station", "class"]
-        .into_iter()
-        .chain(ACTIVITIES)
-        .chain(["level", "full"])
-        .map(String::from)
-        .collect();
+    let titles = |activities: &'a [usize]| activities.iter().map(|&at| ACTIVITIES[at]);
+    let header = ["station", "class"].into_iter().chain(titles(before)).chain(["level", "full"]);
+    let header = header.chain(titles(after)).map(String::from).collect();
     let rows = explanation.stations.iter().flat_map(move |station| {
+        let shares = move |activities: &'a [usize]| {
+            activities.iter().map(move |&at| share(station.shares()[at]))
+        };
         let row = move |buffer: Option<&BufferUse>| {
             let class = buffer.and_then(|buffer| buffer.class.clone()).unwrap_or_default();
             let usage =
                 buffer.map(|buffer| [level(buffer.level), share(buffer.full)]).unwrap_or_default();
             [station.name.clone(), class]
                 .into_iter()
-                .chain(station.shares().map(share))
+                .chain(shares(before))
                 .chain(usage)
+                .chain(shares(after))
                 .collect()
         };
         (0..station.buffers.len().max(1)).map(move |index| row(station.buffers.get(index)))
@@ -63,8 +70,18 @@ fn percent(share: f64) -> String {
 
 pub(crate) fn bottleneck(explanation: &Explanation) -> Option<String> {
     let station = explanation.bottleneck().filter(|_| !explanation.scenario.is_net())?;
-    let load = percent(station.busy + station.down);
-    Some(format!("Bottleneck: {}, busy or down {load} of the time.", station.name))
+    let what = if station.setup > 0.0 { "busy, down or setting up" } else { "busy or down" };
+    let when = if station.off_shift > 0.0 { "its time on shift" } else { "the time" };
+    let mut text =
+        format!("Bottleneck: {}, {what} {} of {when}.", station.name, percent(station.load()));
+    for CrewUse { name, size, busy } in &explanation.crews {
+        let verdict = if *busy > station.load() { ", which is more than any station" } else { "" };
+        text += &format!(
+            " The crew {name}, of {size}, is in use {} of its time{verdict}.",
+            percent(*busy)
+        );
+    }
+    Some(text)
 }
 
 fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
@@ -75,7 +92,11 @@ fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
     match (explanation.status, &explanation.ending) {
         (Status::Ok, _) => {
             let figures = metrics.iter().filter_map(|&(metric, value)| {
-                Some(format!("{} {}", metric.name(), four_digits(value?)))
+                Some(format!(
+                    "{} {}",
+                    metric.name(),
+                    Scale::of(metric, scenario, explanation.has_clock_times).show(value?)
+                ))
             });
             let figures = Vec::from_iter(figures).join(", ");
             writeln!(out, "Over {}, in {}: {figures}.", count(*parts, "part"), scenario.time_unit)?;
@@ -99,10 +120,11 @@ fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
     } else {
         let has_classes = explanation.stations.iter().any(|station| station.buffers.len() > 1);
         let level = |level: f64| format!("{level:.2}");
+        let shown = shown_activities(&explanation.stations);
         let without_classes =
             |row: Vec<String>| if has_classes { row } else { [&row[..1], &row[2..]].concat() };
         format::table(out, 1 + usize::from(has_classes), || {
-            rows(explanation, &percent, &level).map(without_classes)
+            rows(explanation, [&shown, &[]], &percent, &level).map(without_classes)
         })?;
         writeln!(
             out,
@@ -125,6 +147,7 @@ fn json(explanation: &Explanation) -> Value {
         let buffers = [("buffers", station.buffers.iter().map(buffer).collect())];
         object(name.into_iter().chain(shares).chain(buffers))
     };
+    let crew = |CrewUse { name, size, busy }: &CrewUse| json!({ "name": name, "size": size, "busy": busy });
     let deadlock = deadlock.as_ref().map(|it| json!({ "time": it.time, "cycle": it.cycle }));
 
     let mut fields = vec![
@@ -138,6 +161,7 @@ fn json(explanation: &Explanation) -> Value {
         ("deadlock", json!(deadlock)),
         ("cause", json!(cause)),
         ("stations", stations.iter().map(station).collect()),
+        ("crews", explanation.crews.iter().map(crew).collect()),
     ]);
     fields.extend(advice::json(explanation));
     object(fields.into_iter())

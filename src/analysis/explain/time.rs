@@ -4,18 +4,18 @@
 //! after the path has been run, so each replication is run twice: once to find the span, and once
 //! to measure.
 
-use super::shares::StationTime;
+use super::shares::{CrewUse, StationTime};
 use super::stopwatch::Stopwatch;
 use crate::engine::{Hooks, Job, Length, Observer, PathResult, Sums};
 use crate::error::Result;
 use crate::experiment::estimates::MetricFormulas;
 use crate::experiment::study::Study;
-use crate::input::WorkTimes;
 use crate::scenario::expression::MetricValues;
 
 /// The use of time at every station, with the metrics of the same replications.
 pub(crate) struct TimeUse {
     pub stations: Vec<StationTime>,
+    pub crews: Vec<CrewUse>,
     /// The number of parts measured and their metrics. `None` if nothing was measured, or if a path
     /// ended in an anomaly such as a deadlock.
     pub measured: Option<(u64, MetricValues)>,
@@ -30,34 +30,29 @@ impl TimeUse {
         let job = Job { length, ..study.job() };
         let progress = study.monitor.begin_pass(2 * job.work());
         let job = Job { hooks: Hooks::reporting(&progress), ..job };
-        let network = &study.model.network;
-        let mut stopwatch = Stopwatch::new(
-            network,
-            WorkTimes::new(&study.input, &study.model, study.candidates.values(0))?,
-        );
-        let mut total = Sums::default();
+        let mut stopwatch = Stopwatch::new(study)?;
+        let (mut total, mut replication) = (Sums::default(), 0);
         let path = loop {
             // The span's end is known only once the path has been run.
-            let path = job.follow(0, stopwatch.replication, &mut Unobserved)?;
-            stopwatch.span = path.until - path.measured.ticks as u64..path.until;
+            let path = job.follow(0, replication, &mut Unobserved)?;
+            let mut span = path.until - path.measured.ticks as u64..path.until;
             if let Some(deadlock) = &path.deadlock {
-                stopwatch.reset(0..deadlock.since);
+                stopwatch = Stopwatch::new(study)?;
+                span = 0..deadlock.since;
             }
-            job.follow(0, stopwatch.replication, &mut stopwatch)?;
-            stopwatch.elapse_from(&path.state, stopwatch.reached, path.state.now);
+            stopwatch.begin(replication, span)?;
+            job.follow(0, replication, &mut stopwatch)?;
+            stopwatch.end(&path.state);
             total += path.measured;
-            stopwatch.ticks += (stopwatch.span.end - stopwatch.span.start) as f64;
-            stopwatch.replication += 1;
-            stopwatch.reached = 0;
-            if path.termination.anomaly().is_some() || stopwatch.replication == length.replications
-            {
+            replication += 1;
+            if path.termination.anomaly().is_some() || replication == length.replications {
                 break path;
             }
         };
         let formulas = MetricFormulas::new(study);
         let has_figures = path.termination.anomaly().is_none() && formulas.has_figures(total);
         let measured = has_figures.then(|| (total.parts as u64, formulas.figures(total)));
-        Ok(Self { stations: stopwatch.shares(), measured, path })
+        Ok(Self { stations: stopwatch.stations(), crews: stopwatch.crews(), measured, path })
     }
 }
 

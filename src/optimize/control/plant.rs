@@ -154,14 +154,8 @@ impl Plant<'_, '_> {
             }
         }
         // A part on a belt counts as waiting at the belt's machine.
-        let belts = self.network.stations.iter().zip(&state.services);
-        for (belt, services) in belts.filter(|(station, _)| station.role == Role::Belt) {
-            for (start, route) in belt.starts.iter().zip(&belt.routes) {
-                let Destination::Queue { station, class } = route.to else { continue };
-                let in_front = services.iter().filter(|service| service.code == route.code);
-                population.0[station][class] +=
-                    state.counters[start.takes[0]] + in_front.count() as i32;
-            }
+        for (station, class, parts) in state.riding(self.network) {
+            population.0[station][class] += parts;
         }
         population
     }

@@ -4,16 +4,18 @@
 use std::collections::VecDeque;
 
 use super::page::Page;
-use super::svg::{BLUE, GREY, ORANGE, PALE, RED, Scale, Svg, WIDTH};
+use super::svg::{BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, RED, Scale, Svg, WIDTH};
 use crate::analysis::explain::StationTime;
-use crate::analysis::explain::shares::ACTIVITIES;
+use crate::analysis::explain::shares::{ACTIVITIES, shown_activities};
 use crate::analysis::explain::time::TimeUse;
 use crate::engine::{Job, Length, Observer, Service, State};
 use crate::error::{Result, count};
 use crate::experiment::study::Study;
+use crate::input::calendar::{Calendar, Finish};
 use crate::model::counter::CounterKind;
 use crate::model::network::{Destination, Gate, Network, Role, Route, Start};
 use crate::model::population::Population;
+use crate::report::features;
 
 /// The most parts on which the stations' use of time is measured, in one replication.
 const PARTS: u64 = 20_000;
@@ -21,6 +23,8 @@ const PARTS: u64 = 20_000;
 const GANTT_SERVICES: usize = 12;
 /// The Gantt chart ends when this many parts have been counted.
 const GANTT_PARTS: u64 = 200;
+/// The most pauses of one station that the Gantt chart shows.
+const GANTT_PAUSES: usize = 200;
 /// The width of the column of station names.
 const LABELS: f64 = 104.0;
 
@@ -100,7 +104,10 @@ pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
         [200.0, WIDTH - 40.0],
     );
     let (rows, top) = (rows(network), svg.bottom + 16.0);
-    let middle = |station: usize| top + 30.0 * rows.partition_point(|&row| row < station) as f64;
+    let notes =
+        |station: usize| features::of(study, station, study.candidates.values(0)).join(", ");
+    let pitch = if rows.iter().all(|&station| notes(station).is_empty()) { 30.0 } else { 46.0 };
+    let middle = |station: usize| top + pitch * rows.partition_point(|&row| row < station) as f64;
     for &station in &rows {
         let (y, own) = (middle(station), &network.stations[station]);
         svg.allow_break();
@@ -116,6 +123,9 @@ pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
         svg.rect([70.0, 190.0], y - 11.0, 22.0, PALE);
         let servers = if own.servers > 1 { format!(" ×{}", own.servers) } else { String::new() };
         svg.text([130.0, y + 4.0], "middle", 118.0, &(own.name.clone() + &servers));
+        if !notes(station).is_empty() {
+            svg.text([74.0, y + 24.0], "start", WIDTH - 74.0, &notes(station));
+        }
         for (index, (rooms, colour)) in rooms.iter().zip(colours).enumerate() {
             let Some(room) = rooms[station] else { continue };
             let y = y + 11.0 * index as f64 - 5.5 * studies.len() as f64;
@@ -142,17 +152,31 @@ pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
 
 /// Draws how each station's time is divided among its activities.
 pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
-    let colours = [BLUE, RED, ORANGE, PALE];
-    let mut all = Vec::new();
-    for (_, study) in studies {
+    let colours = [BLUE, RED, ORANGE, PALE, GREEN, GREY, PURPLE];
+    let (mut all, mut crews) = (Vec::new(), String::new());
+    for (name, study) in studies {
         let time = TimeUse::of(study, study.length.numbered(0..1).at_most(PARTS))?;
+        for crew in &time.crews {
+            crews += &format!(
+                " The crew {}, of {}, is in use {:.0}% of its time ({name}).",
+                crew.name,
+                crew.size,
+                100.0 * crew.busy
+            );
+        }
         all.push((time.stations, time.measured.map_or(0, |(parts, _)| parts)));
     }
     let Some((stations, parts @ 1..)) = all.last() else { return Ok(()) };
     let mut svg = Svg::default();
     match studies[0].1.model.network.events {
         Some(_) => svg.legend(&[("enabled", BLUE), ("disabled", PALE)]),
-        None => svg.legend(&ACTIVITIES.into_iter().zip(colours).collect::<Vec<_>>()),
+        None => {
+            let (shown, names) = (
+                shown_activities(all.iter().flat_map(|each| &each.0)),
+                ACTIVITIES.map(|name| name.replace('_', " ")),
+            );
+            svg.legend(&Vec::from_iter(shown.into_iter().map(|at| (&*names[at], colours[at]))));
+        }
     }
     for (index, StationTime { name, .. }) in stations.iter().enumerate() {
         svg.allow_break();
@@ -162,7 +186,9 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
             all.iter().enumerate().filter_map(|(row, each)| Some((row, each.0.get(index)?)))
         {
             let mut x = LABELS;
-            for (share, colour) in station.shares().iter().zip(colours) {
+            for (share, colour) in
+                station.shares().iter().zip(colours).filter(|(share, _)| **share > 0.0)
+            {
                 svg.rect(
                     [x, x + share * (WIDTH - LABELS - 38.0)],
                     top + 11.0 * row as f64,
@@ -182,7 +208,7 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     page.figure(
         "Where the time goes",
         &format!(
-            "Shares of each station's time, over {}. The figures are the blue share.{order}",
+            "Shares of each station's time, over {}. The figures are the blue share.{order}{crews}",
             count(*parts, "part")
         ),
         svg,
@@ -192,16 +218,32 @@ pub(super) fn activities(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
 
 /// An observer that collects the services for a Gantt chart.
 struct RecentServices {
-    /// For each station, the start and finish of each service under way.
-    starts: Vec<Vec<[u64; 2]>>,
-    /// For each station, the start, finish and departure of its last few services.
-    done: Vec<VecDeque<[u64; 3]>>,
+    /// For each station, the start, the end of any set-up, and the finish of each service under way.
+    starts: Vec<Vec<[u64; 3]>>,
+    /// For each station, those times and the departure of its last few services.
+    done: Vec<VecDeque<[u64; 4]>>,
+    /// Each station's pauses.
+    calendars: Vec<Option<Calendar>>,
+    /// The ticks of the set-up of the service that is about to start.
+    setup: u32,
 }
 
 impl Observer for RecentServices {
     fn start(&mut self, state: &State, station: usize, _: &Start, _: u32) {
+        let setup = std::mem::take(&mut self.setup);
+        let ready = match self.calendars[station]
+            .as_mut()
+            .map(|calendar| calendar.finish(state.now, setup))
+        {
+            Some(Finish::At(tick)) => tick,
+            _ => state.now + u64::from(setup),
+        };
         self.starts[station]
-            .extend(state.services[station].last().map(|end| [state.now, end.finish]));
+            .extend(state.services[station].last().map(|end| [state.now, ready, end.finish]));
+    }
+
+    fn set_up(&mut self, ticks: u32) {
+        self.setup = ticks;
     }
 
     fn forget(&mut self, _: &State, event: usize) {
@@ -220,8 +262,8 @@ impl Observer for RecentServices {
             return Ok(());
         }
         let done = &mut self.done[station];
-        let [start, finish] = self.starts[station].remove(slot);
-        done.push_back([start, finish, state.now]);
+        let [start, ready, finish] = self.starts[station].remove(slot);
+        done.push_back([start, ready, finish, state.now]);
         done.drain(..done.len().saturating_sub(GANTT_SERVICES));
         Ok(())
     }
@@ -231,8 +273,14 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     let Some((name, study)) = studies.last() else { return Ok(()) };
     let (network, clock) = (&study.model.network, study.input.clock);
     let count = network.stations.len();
-    let mut recent =
-        RecentServices { starts: vec![Vec::new(); count], done: vec![VecDeque::new(); count] };
+    let calendar = |station| study.input.calendar(station, study.candidates.values(0), 0);
+    let mut calendars: Vec<_> = network.stations.iter().map(calendar).collect::<Result<_>>()?;
+    let mut recent = RecentServices {
+        starts: vec![Vec::new(); count],
+        done: vec![VecDeque::new(); count],
+        calendars: calendars.clone(),
+        setup: 0,
+    };
     let end = Job { length: Length::new(0, GANTT_PARTS, 1, 1), ..study.job() }
         .follow(0, 0, &mut recent)?
         .state;
@@ -255,22 +303,45 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
         (|tick: u64| scale.at(clock.time(tick.clamp(begin, end.now))), Svg::default());
     match network.events {
         Some(_) => svg.legend(&[("enabled", BLUE)]),
-        None => svg.legend(&[("in service", BLUE), ("blocked", ORANGE)]),
+        None => {
+            let mut legend = vec![("in service", BLUE), ("blocked", ORANGE)];
+            legend.extend(
+                network
+                    .stations
+                    .iter()
+                    .any(|each| each.setups.is_some())
+                    .then_some(("setup", GREEN)),
+            );
+            legend.extend(network.has_pauses().then_some(("paused", GREY)));
+            svg.legend(&legend);
+        }
     }
     for row in rows {
         svg.allow_break();
         let (top, servers) = (svg.bottom + 5.0, network.stations[row].servers.min(GANTT_SERVICES));
-        let open = recent.starts[row].iter().map(|&[start, finish]| [start, finish, end.now]);
-        let mut services: Vec<[u64; 3]> = recent.done[row].iter().copied().chain(open).collect();
+        let open = recent.starts[row]
+            .iter()
+            .map(|&[start, ready, finish]| [start, ready, finish, end.now]);
+        let mut services: Vec<[u64; 4]> = recent.done[row].iter().copied().chain(open).collect();
         services.sort_unstable();
         svg.text([LABELS - 6.0, top + 10.0], "end", LABELS - 6.0, &network.stations[row].name);
         let (mut free, height) = (vec![0; servers], 13.0 / servers as f64);
-        for [start, finish, leave] in services {
+        for [start, ready, finish, leave] in services {
             let server = free.iter().position(|&free| free <= start).unwrap_or(0);
             let y = top + height * server as f64;
             free[server] = leave;
             svg.rect([(x(start) + 0.8).min(x(finish)), x(finish)], y, 0.9 * height, BLUE);
             svg.rect([x(finish), x(leave)], y, 0.9 * height, ORANGE);
+            if ready > start {
+                svg.rect([x(start), x(ready)], y, 0.9 * height, GREEN);
+            }
+        }
+        if let Some(calendar) = &mut calendars[row] {
+            calendar.next_pause(begin);
+            let pauses = (0..GANTT_PAUSES).map(|index| calendar.pause(index));
+            for [from, to] in pauses.take_while(|&[from, _]| from < end.now) {
+                svg.rect([x(from), x(to)], top, 12.0, GREY);
+            }
         }
     }
     let y = svg.bottom + 16.0;

@@ -14,6 +14,8 @@ const STRIP: f64 = 240.0;
 pub(super) const BLUE: &str = "#0072b2";
 pub(super) const ORANGE: &str = "#e69f00";
 pub(super) const RED: &str = "#a33b00";
+pub(super) const GREEN: &str = "#009e73";
+pub(super) const PURPLE: &str = "#cc79a7";
 pub(super) const GREY: &str = "#8a949f";
 pub(super) const PALE: &str = "#dde2e8";
 
@@ -86,11 +88,15 @@ impl Svg {
 
     /// Draws a legend: a row of names, each after a square of its colour.
     pub fn legend(&mut self, entries: &[(&str, &'static str)]) {
-        let (mut x, y) = (0.0, self.bottom + 12.0);
+        let (mut x, mut y) = (0.0, self.bottom + 12.0);
         for (name, colour) in entries {
+            let width = 14.0 + name.chars().map(advance).sum::<f64>();
+            if x > 0.0 && x + width > WIDTH {
+                (x, y) = (0.0, y + 16.0);
+            }
             self.rect([x, x + 10.0], y - 9.0, 10.0, colour);
             self.text([x + 14.0, y], "start", WIDTH - x - 14.0, name);
-            x += 28.0 + name.chars().map(advance).sum::<f64>();
+            x += width + 14.0;
         }
         self.bottom += 8.0;
     }
