@@ -266,13 +266,15 @@ impl Input {
             }
         });
         let stations = &model.network.stations;
+        // A timetable needs one more code at a batch station, for a firing with no departure.
+        let codes = |station: &Station| station.codes() + u32::from(station.batch().is_some());
         Self {
             seed,
             clock: Clock::new(tick, origin),
             unit: scenario.seconds_in_unit(),
             since_monday: origin,
             format: DrawFormat::new(
-                stations.iter().map(Station::codes).max().unwrap_or(1),
+                stations.iter().map(codes).max().unwrap_or(1),
                 stations.iter().any(|station| station.setups.is_some()),
             ),
             record_length: None,
