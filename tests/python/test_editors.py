@@ -17,7 +17,7 @@ TABLES = {
     "run": "run = { KEY }",
     "station": "station = [{ KEY }]",
     "station/class": f"station = [{{ {STATION}, class.c = {{ KEY }} }}]",
-    "station/breakdown": f"station = [{{ {STATION}, breakdown = {{ KEY }} }}]",
+    "station/mode": f"station = [{{ {STATION}, breakdown = {{ KEY }} }}]",
     "change": "change = [{ KEY }]",
     "transition": "transition = [{ KEY }]",
     "event": "event = [{ KEY }]",
