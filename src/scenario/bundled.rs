@@ -14,6 +14,7 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "breakdown-line",
     "cell",
     "cell-shifting",
+    "changeover-cell",
     "failing-queue",
     "flow-line-20",
     "flow-line-50",
@@ -26,6 +27,7 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "kanban-graph",
     "long-line",
     "long-plant",
+    "machining-line",
     "observed-line",
     "pallet-loop",
 ];
