@@ -137,7 +137,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         more |= starts_{{ s }} & (started == 2);
         starts_{{ s }} &= started < 2;
         # if schedule.kind == "Random"
-        yes = starts_{{ s }}{% if station.seizing < station.starts | length %} & (pick_{{ s }} < {{ station.seizing }}){% endif %};
+        yes = starts_{{ s }}{% if station.drawing < station.starts | length %} & (pick_{{ s }} < {{ station.drawing }}){% endif %};
         {{ schedule.cursor }} += i32(yes);
         paused |= select(0, draw_{{ s }}, yes);
         # elif schedule.kind == "Fifo"

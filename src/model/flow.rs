@@ -55,6 +55,13 @@ impl Node {
         own.or(self.common.scrap.as_ref()).map(|(share, _)| *share)
     }
 
+    /// Whether it is a source that makes its classes in lots or in a listed order.
+    pub fn has_production_order(&self) -> bool {
+        let is_listed =
+            |(_, station): &(u32, Station)| matches!(station.mix, Some(Alternatives::Listed(_)));
+        self.is_source && (self.lot.is_some() || self.versions.iter().any(is_listed))
+    }
+
     /// Whether parts come into the plant here.
     pub fn is_entrance(&self) -> bool {
         self.is_source || self.arrival.is_some()

@@ -53,6 +53,8 @@ pub(crate) struct Station {
     pub starts: Vec<Start>,
     pub scheduled: usize,
     pub schedule: Schedule,
+    /// Whether a start for rework uses up a draw of a random schedule, as a scheduled start does.
+    pub rework_draws: bool,
     /// A finished part takes the first route that has its draw's code and whose gates are open.
     /// They are in order of code, and every code has one.
     pub routes: Vec<Route>,
@@ -424,6 +426,7 @@ impl Station {
             starts: vec![start],
             scheduled: 1,
             schedule: Schedule::Priority,
+            rework_draws: true,
             routes: Vec::new(),
             buffers: Vec::new(),
             waiting_places: Vec::new(),
@@ -456,6 +459,11 @@ impl Station {
     /// Returns how many of the first starts take up a server. The others go on from one of those.
     pub fn seizing(&self) -> usize {
         self.services().count()
+    }
+
+    /// Returns how many of the first starts use up a draw of a random schedule.
+    pub fn drawing(&self) -> usize {
+        if self.rework_draws { self.seizing() } else { self.scheduled }
     }
 
     /// Returns where its scheduled services find their parts.

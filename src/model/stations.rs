@@ -37,7 +37,7 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     for (index, node) in flow.nodes.iter().enumerate() {
         check_keys(node, index, builder.warnings)?;
         check_availabilities(builder, node)?;
-        check_lots(node, builder.warnings)?;
+        check_lots(node, builder.warnings);
         check_batch(builder, node)?;
         rooms.push(Room::build(builder, node)?);
         positions.push(positions[index] + 1 + usize::from(has_store(&flow, index)));

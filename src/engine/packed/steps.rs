@@ -153,8 +153,10 @@ pub struct Servers {
     pub starts: Vec<Start>,
     /// The schedule chooses among this many of the first `starts`. The others serve a part again.
     pub scheduled: usize,
-    /// The starts from this one on follow a request, and use no scheduling draw.
+    /// The starts from this one on follow a request.
     pub seizing: usize,
+    /// The starts from this one on use no scheduling draw.
+    pub drawing: usize,
     pub schedule: Schedule,
     /// At a belt, the times at which the parts behind the first one boarded.
     pub boarded: Option<Ring>,
@@ -342,6 +344,7 @@ impl StepTables {
             starts: station.starts.iter().map(start).collect(),
             scheduled: station.scheduled,
             seizing: station.seizing(),
+            drawing: station.drawing(),
             keys,
             codes,
             schedule,

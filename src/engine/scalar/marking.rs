@@ -24,7 +24,7 @@ use crate::engine::termination::{Anomaly, KernelExit, Termination};
 use crate::error::Result;
 use crate::input::draw::Draw;
 use crate::input::window::Window;
-use crate::model::network::{Activity, Destination, Parts, Role, Route, Schedule, Start, Station};
+use crate::model::network::{Destination, Parts, Role, Route, Schedule, Start, Station};
 
 /// Runs a lane as far as the window allows, and first creates its path if it has none. A net or an
 /// automaton is passed on to the Clocks kernel.
@@ -321,9 +321,11 @@ impl SamplePath {
             |first: usize| scheduled[first..].iter().chain(&scheduled[..first]).filter(can_start);
         let again = repeats.iter().find(can_start);
         match station.schedule {
-            // What follows a request was chosen with it.
-            _ if station.crew.is_some()
-                && again.is_some_and(|start| start.activity != Activity::Request) =>
+            Schedule::Random { .. }
+                if again.is_some()
+                    && station.starts[station.drawing()..]
+                        .iter()
+                        .any(|start| can_start(&start)) =>
             {
                 again
             }

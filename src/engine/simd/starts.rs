@@ -111,7 +111,7 @@ impl<S: Simd> Lanes<'_, S> {
                 let halts = scheduled & is_contested & self.is_mark(draw);
                 self.set(station.free, halts, self.splat(0));
                 self.set(ENDED, halts, self.splat(1));
-                let drawing = ready & !halts & chosen.below(self.splat(station.seizing as i32));
+                let drawing = ready & !halts & chosen.below(self.splat(station.drawing as i32));
                 self.add(cursor, drawing, 1);
                 self.rows[PAUSED] = (self.get(PAUSED) | drawing.keep(draw)).row();
                 return (ready & !halts, chosen);

@@ -63,7 +63,7 @@ impl Log<'_> {
         }
         let mut entries = |stream: &Stream| match stream.purpose {
             Purpose::Arrival => Some(self.arrivals(stream, &journeys)),
-            Purpose::Schedule => Some(self.choices(stream, &services[stream.station])),
+            Purpose::Schedule => Some(self.choices(stream, &services[stream.station], &journeys)),
             Purpose::Service => {
                 Some(self.durations(stream, &services[stream.station], &journeys, rejected))
             }
@@ -315,7 +315,12 @@ impl Log<'_> {
     }
 
     /// Returns the entries of a schedule's stream. Each draw is the class that was in fact served.
-    fn choices(&self, stream: &Stream, services: &[usize]) -> Result<Vec<Entry<'_>>> {
+    fn choices(
+        &self,
+        stream: &Stream,
+        services: &[usize],
+        journeys: &Journeys,
+    ) -> Result<Vec<Entry<'_>>> {
         let station = &self.model.network.stations[stream.station];
         let under_way = station.starts.iter().map(|start| start.under_way).sum();
         let entry = |&index: &usize| {
@@ -323,7 +328,8 @@ impl Log<'_> {
             let code = stream.code(&station.classes[self.class(visit, &station.classes)?]);
             Ok(Entry { span: Some([0.0; 2]), work: Some(0.0), code: code.unwrap_or(0), visit })
         };
-        services.iter().skip(under_way).map(entry).collect()
+        let draws = |&&index: &&usize| station.rework_draws || journeys.is_first[index];
+        services.iter().skip(under_way).filter(draws).map(entry).collect()
     }
 
     /// Returns the times between the arrivals at a station, leaving out its initial parts.

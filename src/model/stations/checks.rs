@@ -191,25 +191,11 @@ pub(super) fn check_availabilities(builder: &Builder<'_>, node: &Node) -> Result
     Ok(())
 }
 
-/// Checks that a `lot` has classes to repeat, and that rework would not use up places in it.
-pub(super) fn check_lots(node: &Node, warnings: &mut Vec<String>) -> Result<()> {
-    let name = &node.name;
-    let first = node.mixed().next();
-    if node.lot.is_some() && node.mixed().all(|class| Some(&class.text) == first.map(|it| &it.text))
-    {
-        warnings.push(format!("only one class enters at {name}, so its \"lot\" has no effect; to serve parts together, use \"batch\""));
-        return Ok(());
-    }
-    let has_list = node
-        .versions
-        .iter()
-        .any(|(_, station)| matches!(station.mix, Some(Alternatives::Listed(_))));
-    let rework = node.all_destinations().find(|to| to.text == name.text);
-    match rework.filter(|_| node.is_source && (has_list || node.lot.is_some())) {
-        Some(rework) => Err(rework.place
-            .error(format!("the source {name} has a \"lot\" or a list in \"mix\", so it cannot rework its own parts"))
-            .help("move those keys to a new source with service = 0 before it")),
-        None => Ok(()),
+/// Warns of a `lot` that has no classes to alternate.
+pub(super) fn check_lots(node: &Node, warnings: &mut Vec<String>) {
+    let first = node.mixed().next().map(|class| &class.text);
+    if node.lot.is_some() && node.mixed().all(|class| Some(&class.text) == first) {
+        warnings.push(format!("only one class enters at {}, so its \"lot\" has no effect; to serve parts together, use \"batch\"", node.name));
     }
 }
 

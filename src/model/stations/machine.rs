@@ -32,6 +32,7 @@ impl Plan<'_> {
                 .map(|queue| queue.waiting_place(self.wip_limit))
                 .collect(),
             pauses: pauses(builder, node, self.positions[index], self.shifts),
+            rework_draws: !node.has_production_order(),
             starts: Vec::new(),
             ..Station::single(&node.name.text, Role::Machine, room.free, Start::default())
         };

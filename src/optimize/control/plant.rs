@@ -36,7 +36,7 @@ struct UnderWay {
     stream: usize,
     class: usize,
     start: u64,
-    /// False if the service was already under way at time 0, so that its class was not drawn.
+    /// False if its class was not drawn, as when it was already under way at time 0.
     was_chosen: bool,
 }
 
@@ -165,8 +165,9 @@ impl Observer for Plant<'_, '_> {
     const STOPS_AT_DEADLOCK: bool = false;
 
     fn start(&mut self, state: &State, station: usize, start: &Start, position: u32) {
-        let Start { stream, class, under_way, .. } = *start;
-        let was_chosen = position as usize >= under_way;
+        let Start { stream, class, parts, under_way, .. } = *start;
+        let draws = parts != Parts::Again || self.network.stations[station].rework_draws;
+        let was_chosen = draws && position as usize >= under_way;
         self.services[station].push(UnderWay { stream, class, start: state.now, was_chosen });
     }
 

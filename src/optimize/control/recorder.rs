@@ -170,6 +170,7 @@ impl<'a> Recorder<'a> {
                 .add(&RejectedRows::too_many_at_once(&station.name, station.servers), visit.lines);
         }
         let last_visit = visit.part.and_then(|part| self.parts.remove(&part));
+        let was_chosen = station.rework_draws || last_visit.is_none();
         let ready = visit
             .arrive
             .or(last_visit.as_ref().map(|last_visit| last_visit.service.done))
@@ -207,7 +208,9 @@ impl<'a> Recorder<'a> {
             follows,
             lines: visit.lines,
         };
-        self.open_period.observe_choice(visit.station, class, service);
+        if was_chosen {
+            self.open_period.observe_choice(visit.station, class, service);
+        }
         self.open_period.parts += i64::from(self.is_counted(&last_visit));
         if last_visit.is_routed && !follows {
             self.open_period.observe(way.stream, service);
