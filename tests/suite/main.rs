@@ -30,5 +30,6 @@ mod release_4cd4109;
 mod report;
 mod select;
 mod shaders;
+mod shop_floor;
 mod theory;
 mod units;
