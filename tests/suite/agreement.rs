@@ -20,8 +20,8 @@ pub fn any_length(dice: &mut Dice) -> impl Fn(&mut Options) + use<> {
 
 #[test]
 fn on_random_networks() {
-    for_random(120, |dice| {
-        let (scenario, length, traffic) = (dice.plant(), any_length(dice), dice.chance(0.5));
+    for_random(200, |dice| {
+        let (scenario, length, traffic) = (dice.any_plant(), any_length(dice), dice.chance(0.5));
         everywhere(&scenario, |options| {
             length(options);
             options.metrics.extend(TRAFFIC.iter().filter(|_| traffic));
@@ -115,7 +115,7 @@ fn in_one_batch_of_more_than_65535_passes() {
 #[test]
 fn when_the_clock_is_rebased_every_few_steps() {
     for_random(25, |dice| {
-        let model = if dice.chance(0.3) { dice.event_graph() } else { dice.plant() };
+        let model = if dice.chance(0.3) { dice.event_graph() } else { dice.any_plant() };
         // Bounded times of up to a tenth of the limit.
         let model = model
             .replace("exponential(mean = 1.5)", "3")

@@ -204,7 +204,7 @@ fn a_mangled_scenario_runs_or_is_refused_but_never_panics() {
         "\"unlimited\"",
     ];
     for_random(1_500, |dice| {
-        let scenario = if dice.chance(0.15) { dice.event_graph() } else { dice.plant() };
+        let scenario = if dice.chance(0.15) { dice.event_graph() } else { dice.any_plant() };
         let mut lines: Vec<String> = scenario.lines().map(String::from).collect();
         for _ in 0..dice.within(1, 2) {
             let [at, other] = [0; 2].map(|_| dice.within(0, lines.len() - 1));

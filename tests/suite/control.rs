@@ -246,7 +246,7 @@ fn the_back_ends_decide_alike() {
         let (scenario, method) = match dice.within(0, 7) {
             0 => (bundled("kanban-cells"), dice.pick(&methods[..2])),
             1 => (bundled("failing-queue"), dice.pick(&methods[..2])),
-            _ => (dice.plant(), dice.pick(&methods)),
+            _ => (dice.any_plant(), dice.pick(&methods)),
         };
         // A variable in a duration cannot be controlled.
         let scenario = scenario

@@ -21,6 +21,7 @@ mod nets;
 mod paths;
 mod pnml;
 mod published;
+mod random_floors;
 mod random_models;
 mod reachable;
 mod record;

@@ -25,8 +25,8 @@ fn is_joined(visit: &Visit) -> bool {
 
 #[test]
 fn parts_are_conserved() {
-    for_random(200, |dice| {
-        let scenario = dice.plant();
+    for_random(300, |dice| {
+        let scenario = dice.any_plant();
         let visits = trace(&scenario, FLAGS);
         let parts = visits.iter().map(|visit| visit.part).max().unwrap_or(0);
         assert_eq!(journeys(&visits).count() as u64, parts, "{scenario}");
@@ -40,7 +40,7 @@ fn parts_are_conserved() {
             }
             let last = journey[journey.len() - 1];
             assert!(
-                ["exit", "lost", ""].contains(&last.next.as_str()),
+                ["exit", "scrap", "lost", ""].contains(&last.next.as_str()),
                 "{last:?} vanishes\n{scenario}"
             );
             for visit in journey {
@@ -56,8 +56,8 @@ fn parts_are_conserved() {
 
 #[test]
 fn the_kernels_measure_what_the_trace_shows() {
-    for_random(200, |dice| {
-        let scenario = dice.plant();
+    for_random(300, |dice| {
+        let scenario = dice.any_plant();
         let ranking = run_on(Backend::Simd, &scenario, |options| {
             (options.parts, options.warmup, options.metrics) = (Some(300), Some(0), TRAFFIC.into());
         });
@@ -67,7 +67,14 @@ fn the_kernels_measure_what_the_trace_shows() {
         if today.status != Status::Ok {
             return;
         }
-        let (visits, end) = (output.visits(), last_departure(&today));
+        let visits = output.visits();
+        // With shifts, a rate is not taken over the calendar's span. The path ends as it counts its
+        // last part.
+        let end = match scenario.contains("shifts") {
+            false => last_departure(&today),
+            true if today.parts < 300 => return,
+            true => visits.iter().filter_map(|visit| visit.leave).fold(0.0, f64::max),
+        };
         let inside = visits.iter().filter(|visit| visit.next != "lost");
         let area: f64 =
             inside.map(|visit| (visit.leave.unwrap_or(end).min(end) - visit.arrive).max(0.0)).sum();
@@ -115,6 +122,8 @@ fn a_trace_read_back_as_a_log_rebuilds_every_bundled_path() {
         ("assembly-cell", ""),
         ("breakdown-line", ""),
         ("pallet-loop", ""),
+        ("machining-line", ""),
+        ("changeover-cell", ""),
         ("kanban-1", kanban),
         ("kanban-2", kanban),
         ("kanban-3", kanban),
@@ -130,18 +139,18 @@ fn a_trace_read_back_as_a_log_rebuilds_every_bundled_path() {
 
 #[test]
 fn a_trace_read_back_as_a_log_rebuilds_a_random_path() {
-    for_random(120, |dice| {
+    for_random(200, |dice| {
         // A log cannot show in which order services of no length came at one instant.
-        let scenario = dice.plant().replace("empirical(0, 1, 2)", "empirical(3, 1, 2)");
+        let scenario = dice.any_plant().replace("empirical(0, 1, 2)", "empirical(3, 1, 2)");
         read_back(&scenario, FLAGS, "");
     });
 }
 
 #[test]
 fn the_back_ends_agree_on_a_log() {
-    for_random(40, |dice| {
+    for_random(60, |dice| {
         dice.finite = false;
-        let scenario = dice.plant();
+        let scenario = dice.any_plant();
         let folder = Folder::with(&scenario);
         folder.write("log.csv", folder.run(&format!("trace plant.toml {FLAGS}")).ok().out);
         everywhere(&scenario, |options| {

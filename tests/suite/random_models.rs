@@ -51,7 +51,7 @@ impl Dice {
         (0..count).map(|_| self.within(1, 4).to_string()).collect::<Vec<_>>().join(", ")
     }
 
-    fn duration(&mut self) -> String {
+    pub fn duration(&mut self) -> String {
         if self.finite && self.chance(0.04) {
             return format!("\"sequence({})\"", self.times(5, 150));
         }

@@ -40,8 +40,8 @@ fn any_metrics(dice: &mut Dice) -> Vec<Metric> {
 
 #[test]
 fn on_random_plants_with_ties_zero_durations_and_sequences() {
-    for_most(100, 0.8, |dice| {
-        let scenario = if dice.chance(0.8) { dice.orderly() } else { dice.line(false) };
+    for_most(160, 0.8, |dice| {
+        let scenario = if dice.chance(0.8) { dice.any_orderly() } else { dice.line(false) };
         let (length, metrics) = (any_length(dice), any_metrics(dice));
         equals_marking(&scenario, |options| {
             length(options);
@@ -52,9 +52,9 @@ fn on_random_plants_with_ties_zero_durations_and_sequences() {
 
 #[test]
 fn on_logs_up_to_the_very_end_of_the_record() {
-    for_most(50, 0.8, |dice| {
+    for_most(80, 0.8, |dice| {
         dice.finite = false;
-        let (scenario, metrics) = (dice.orderly(), any_metrics(dice));
+        let (scenario, metrics) = (dice.any_orderly(), any_metrics(dice));
         let (folder, parts) = (Folder::with(&scenario), dice.pick(&[5, 60, 700]));
         let log = folder.run(&format!("trace plant.toml --parts {parts} --warmup 0")).ok().out;
         folder.write("log.csv", log);
@@ -67,9 +67,9 @@ fn on_logs_up_to_the_very_end_of_the_record() {
 
 #[test]
 fn over_many_windows_and_rebasings() {
-    for_most(15, 0.6, |dice| {
+    for_most(24, 0.6, |dice| {
         dice.finite = false;
-        let (scenario, metrics) = (dice.orderly(), any_metrics(dice));
+        let (scenario, metrics) = (dice.any_orderly(), any_metrics(dice));
         equals_marking(&format!("resolution = 1e-6\n{scenario}"), |options| {
             (options.parts, options.replications) = (Some(9_000), Some(2));
             options.metrics = metrics.clone();
@@ -82,7 +82,7 @@ fn over_many_windows_and_rebasings() {
 fn in_batches_that_are_longer_than_a_call_of_the_kernel() {
     for_most(10, 0.6, |dice| {
         dice.finite = false;
-        equals_marking(&dice.orderly(), |options| {
+        equals_marking(&dice.any_orderly(), |options| {
             (options.parts, options.warmup) = (Some(40_000), Some(3_000));
             options.metrics = TRAFFIC.to_vec();
         })

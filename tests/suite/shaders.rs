@@ -36,7 +36,7 @@ fn assert_translates(wgsl: &str) {
 #[test]
 fn of_random_models() {
     for_random(150, |dice| {
-        let scenario = if dice.chance(0.25) { dice.event_graph() } else { dice.plant() };
+        let scenario = if dice.chance(0.25) { dice.event_graph() } else { dice.any_plant() };
         let flags = dice.pick(&["", "--metrics wip"]);
         assert_translates(
             &Folder::with(&scenario).run(&format!("shader plant.toml {flags}")).ok().out,
