@@ -20,7 +20,8 @@
 //! - `clock` converts times to ticks, `draw` defines the word, and `compact` halves its size.
 //! - `random`, `shape`, `distribution`, `choices`, `failures` and `sampler` turn a seed into draws.
 //!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
-//! - `calendar` says when a station pauses, for its shifts (`week`) and its outages.
+//! - `pauses` makes a station's stops, for its shifts (`week`) and its outages. `calendar` puts off
+//!   a service by them.
 //! - `log` turns a plant's log into records, and `record` stores and resamples them.
 //! - `variants` finds the candidates that share a stream, and `block` draws it for them. `kept`
 //!   holds the draws that will be needed again.
@@ -38,6 +39,7 @@ pub(crate) mod draw;
 mod failures;
 mod kept;
 mod log;
+mod pauses;
 mod quantile_table;
 mod random;
 pub(crate) mod reader;
@@ -57,6 +59,7 @@ use self::clock::Clock;
 use self::draw::{DrawFormat, StreamContext};
 use self::kept::KeptDraws;
 use self::log::Log;
+use self::pauses::Causes;
 use self::quantile_table::QuantileTables;
 pub(crate) use self::record::{Record, RecordEnd};
 pub(crate) use self::sampler::Means;
@@ -314,22 +317,33 @@ impl Input {
         (!model.counted_shifts.is_always()).then(|| self.week(&model.counted_shifts))
     }
 
-    /// Returns a station's pauses in one candidate and replication, if it has any.
-    pub fn calendar(
+    /// Returns each station's pauses in one candidate and replication, if it has any.
+    pub fn calendars(
         &self,
-        station: &Station,
+        model: &Model,
         values: &[f64],
         replication: u32,
-    ) -> Result<Option<Calendar>> {
-        let Some(pauses) = &station.pauses else { return Ok(None) };
-        let mut calendar = Calendar::new(self.clock, station.servers);
-        if let Some(shifts) = station.shifts() {
-            calendar.add_shifts(self.week(shifts));
+    ) -> Result<Vec<Option<Calendar>>> {
+        let (stations, mut calendars) = (&model.network.stations, Vec::new());
+        for station in stations {
+            let is_alike = |other: &Station| {
+                other.outages().or(station.outages()).is_none()
+                    && other.shifts() == station.shifts()
+            };
+            if let Some(known) = stations[..calendars.len()].iter().position(is_alike) {
+                calendars.push(Option::clone(&calendars[known]));
+                continue;
+            }
+            let mut causes = Causes::new(self.clock);
+            if let Some(shifts) = station.shifts() {
+                causes.add_shifts(self.week(shifts));
+            }
+            if let Some(outages) = station.outages() {
+                causes.add_outages(outages, values, self.seed, replication)?;
+            }
+            calendars.push(station.pauses.as_ref().map(|_| Calendar::new(causes)));
         }
-        if let Some(outages) = &pauses.outages {
-            calendar.add_outages(outages, values, self.seed, replication)?;
-        }
-        Ok(Some(calendar))
+        Ok(calendars)
     }
 
     fn context<'a>(&'a self, stream: &'a Stream) -> StreamContext<'a> {

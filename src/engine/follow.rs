@@ -5,7 +5,7 @@
 
 use super::deadlock::{Deadlock, DeadlockAnalysis};
 use super::job::Job;
-use super::lane::Lane;
+use super::lane::{Calendars, Lane};
 use super::scalar::effects::Effects;
 use super::scalar::observer::Observer;
 use super::served::Served;
@@ -40,7 +40,8 @@ impl Job<'_> {
         let mut variants = Variants::new(self.input, &self.model.streams);
         variants.add(self.input, self.candidates.values(candidate))?;
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
-        let mut lanes = [Lane::new(candidate, 0, replication, self)?];
+        let mut lanes = [Lane::new(candidate, 0, replication, self)];
+        lanes[0].calendars = Calendars::new(self, candidate, replication)?;
         let effects = Effects::all(&self.model.network);
         let observer = &mut Served::new(&self.model.network, observer);
         let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {

@@ -16,7 +16,7 @@ use super::termination::{Abort, Termination};
 use super::{Job, Length};
 use crate::error::Result;
 use crate::input::RecordEnd;
-use crate::input::calendar::{Calendar, Finish};
+use crate::input::calendar::{Calendar, Finish, too_late};
 use crate::input::week::Week;
 use crate::input::window::Window;
 use crate::model::network::Station;
@@ -52,23 +52,20 @@ pub(crate) struct OccupancyMeter {
 }
 
 #[derive(Clone)]
-struct Calendars {
+pub(super) struct Calendars {
     stations: Vec<Option<Calendar>>,
     counted_week: Option<Week>,
 }
 
 impl Calendars {
-    fn new(job: &Job<'_>, candidate: usize, replication: u32) -> Result<Option<Box<Self>>> {
-        let (network, values) = (&job.model.network, job.candidates.values(candidate));
-        if !network.has_pauses() {
+    /// Returns the calendars at time 0, or `None` if no station has pauses.
+    pub fn new(job: &Job<'_>, candidate: usize, replication: u32) -> Result<Option<Box<Self>>> {
+        let Job { model, input, candidates, .. } = *job;
+        if !model.network.has_pauses() {
             return Ok(None);
         }
-        let stations =
-            network.stations.iter().map(|station| job.input.calendar(station, values, replication));
-        Ok(Some(Box::new(Self {
-            stations: stations.collect::<Result<_>>()?,
-            counted_week: job.input.counted_week(job.model),
-        })))
+        let stations = input.calendars(model, candidates.values(candidate), replication)?;
+        Ok(Some(Box::new(Self { stations, counted_week: input.counted_week(model) })))
     }
 }
 
@@ -104,8 +101,8 @@ pub(crate) struct Lane {
     pub(super) saved: Option<Box<SavedState>>,
     /// Present only if the job measures occupancy.
     pub occupancy: Option<Box<OccupancyMeter>>,
-    /// Present only if some station has pauses.
-    calendars: Option<Box<Calendars>>,
+    /// Set before the lane runs, if some station has pauses.
+    pub(super) calendars: Option<Box<Calendars>>,
     /// The tick at which a 32-bit kernel's clock reads 0.
     pub origin: u64,
     /// The number of the current batch. The warm-up is batch 0.
@@ -117,11 +114,11 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
-    pub fn new(candidate: usize, member: usize, replication: u32, job: &Job<'_>) -> Result<Self> {
+    pub fn new(candidate: usize, member: usize, replication: u32, job: &Job<'_>) -> Self {
         let length = &job.length;
         let current_batch = (length.warmup == 0).into();
-        Ok(Self {
-            calendars: Calendars::new(job, candidate, replication)?,
+        Self {
+            calendars: None,
             candidate,
             member,
             replication,
@@ -140,7 +137,7 @@ impl Lane {
             current_batch,
             goal: length.goal(current_batch),
             batches: Vec::new(),
-        })
+        }
     }
 
     /// Returns the calendar of a station that has pauses.
@@ -148,6 +145,14 @@ impl Lane {
     pub fn calendar(&mut self, station: usize) -> &mut Calendar {
         let calendar = self.calendars.as_mut().and_then(|all| all.stations[station].as_mut());
         calendar.expect("only a station with pauses asks")
+    }
+
+    /// Lets go of the pauses, once the lane will never run again. Otherwise it would keep all those
+    /// that other lanes go on to make.
+    pub fn forget_pauses(&mut self) {
+        if let Some(calendars) = &mut self.calendars {
+            calendars.stations.clear();
+        }
     }
 
     /// Returns a service that starts at `start`, with its finish put off by its station's pauses.
@@ -158,13 +163,12 @@ impl Lane {
         start: u64,
         service: Service,
     ) -> Result<Service> {
-        let calendar = self.calendar(index);
-        match calendar.finish(start, (service.finish - start) as u32) {
+        match self.calendar(index).finish(start, (service.finish - start) as u32) {
             Finish::At(finish) => Ok(Service { finish, ..service }),
             Finish::BrokenOff(finish) => {
                 Ok(Service { finish, code: station.unknown_code().unwrap_or(service.code) })
             }
-            Finish::TooLate => Err(calendar.too_late(&station.name)),
+            Finish::TooLate => Err(too_late(&station.name)),
         }
     }
 

@@ -50,6 +50,9 @@ impl State {
             }
             KernelExit::WindowEnd | KernelExit::Runaway => runaway(),
         };
+        if lane.termination.is_some() && !job.resumes {
+            lane.forget_pauses();
+        }
         if events.is_none() {
             lane.steps = self.steps(job, lane);
         }

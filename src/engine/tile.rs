@@ -8,12 +8,14 @@
 //! draws window after window until all lanes have terminated, and adds their batches to the
 //! candidates' tallies.
 
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::checkpoint::Checkpoint;
-use super::lane::Lane;
+use super::lane::{Calendars, Lane};
 use super::packed::LANES;
 use super::recursion::Recursion;
 use super::state::SavedState;
@@ -25,11 +27,10 @@ use super::{Job, Phase, Tally};
 use crate::error::Result;
 use crate::input::variants::Variants;
 use crate::input::window::{CACHE_LINE, Window};
+use crate::model::stream::Stream;
 
 /// The memory budget for the lanes of one tile.
 const TILE_BYTES: usize = 48 << 20;
-/// About what one station's calendar takes in a lane.
-const CALENDAR_BYTES: usize = 512;
 /// The most lanes in a tile: enough to fill a large GPU.
 const MAX_LANES: usize = 1 << 16;
 /// The most rows (stream variants times replications) in a window. The more rows a window has, the
@@ -72,9 +73,7 @@ impl<'a> Tile<'a> {
         requirements: TileRequirements<'a>,
         candidates: &'a [usize],
     ) -> Result<Self> {
-        let paused = job.model.network.stations.iter().filter(|station| station.pauses.is_some());
         let bytes = 4 * requirements.words_per_lane
-            + CALENDAR_BYTES * paused.count()
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
         let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
@@ -203,23 +202,36 @@ impl<'a> Tile<'a> {
             let (member, replication) = (line % members, (line / members * width + offset) as u32);
             let is_padding = index >= real || member >= self.members.len();
             let member = member.min(self.members.len() - 1);
-            let mut lane = Lane::new(
-                self.members[member],
-                member,
-                replications.start + replication,
-                self.job,
-            )?;
+            let mut lane =
+                Lane::new(self.members[member], member, replications.start + replication, self.job);
             lane.is_padding = is_padding;
-            Ok(lane)
+            lane
         };
-        let all = 0..real.next_multiple_of(self.requirements.group);
+        let all = (0..real.next_multiple_of(self.requirements.group)).into_par_iter();
+        let mut lanes: Vec<Lane> = all.with_min_len(1_024).map(lane).collect();
         if self.job.model.network.has_pauses() {
-            return all.map(lane).collect();
+            share_calendars(self.job, &mut lanes)?;
         }
-        // Only a calendar can fail, and lanes that cannot are collected in place, which is quicker.
-        let lanes = all.into_par_iter().with_min_len(1_024);
-        Ok(lanes.map(|index| lane(index).expect("the lane has no calendar")).collect())
+        Ok(lanes)
     }
+}
+
+/// Gives each lane its calendars. Lanes of one replication share the pauses, unless those depend on
+/// a variable in which they differ.
+fn share_calendars(job: &Job<'_>, lanes: &mut [Lane]) -> Result<()> {
+    let variables: Vec<usize> = job.model.network.outages().flat_map(Stream::variables).collect();
+    let mut known = HashMap::new();
+    for lane in lanes {
+        let values = job.candidates.values(lane.candidate);
+        let own = Vec::from_iter(variables.iter().map(|&variable| values[variable].to_bits()));
+        lane.calendars = match known.entry((lane.replication, own)) {
+            Entry::Occupied(entry) => Option::clone(entry.get()),
+            Entry::Vacant(entry) => {
+                entry.insert(Calendars::new(job, lane.candidate, lane.replication)?).clone()
+            }
+        };
+    }
+    Ok(())
 }
 
 /// Draws window after window, and advances the lanes through each, until every lane has terminated.

@@ -21,7 +21,6 @@ use crate::scenario::station::FailureMode;
 pub(super) const MAX_FAILURES_PER_SERVICE: u32 = 100_000;
 
 /// A failure mode's uptime and repair distributions, evaluated for one candidate.
-#[derive(Clone)]
 pub(super) struct FailureProcess {
     uptime: Distribution,
     repair: Distribution,

@@ -106,9 +106,8 @@ impl<'a> Stopwatch<'a> {
 
     /// Prepares to measure these ticks of a replication.
     pub fn begin(&mut self, replication: u32, span: Range<u64>) -> Result<()> {
-        let Study { input, candidates, .. } = self.study;
-        let calendar = |station| input.calendar(station, candidates.values(0), replication);
-        self.calendars = self.network.stations.iter().map(calendar).collect::<Result<_>>()?;
+        let Study { model, input, candidates, .. } = self.study;
+        self.calendars = input.calendars(model, candidates.values(0), replication)?;
         self.ticks += (span.end - span.start) as f64;
         (self.replication, self.span, self.reached) = (replication, span, 0);
         Ok(())

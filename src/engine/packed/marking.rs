@@ -141,6 +141,7 @@ impl PackedKernel for Marking<'_> {
                 SamplePath::take(self.job, lane, window)?;
             if lane.is_padding {
                 lane.termination = Some(Termination::Finished);
+                lane.forget_pauses();
             }
             let mut words = Column { rows, lane: index };
             words[PENDING] = 1;

@@ -28,6 +28,9 @@ pub struct Pauses {
     table: usize,
     #[serde(skip)]
     station: usize,
+    /// Whether the station has one server, so that no service starts before the last has finished.
+    #[serde(skip)]
+    is_alone: bool,
 }
 
 /// The tables of all the stations that have pauses. They are the last rows of a lane's state.
@@ -39,9 +42,15 @@ pub struct PauseTables {
 }
 
 impl PauseTables {
-    pub fn add(&mut self, words: &mut Words, station: usize) -> Pauses {
+    pub fn add(&mut self, words: &mut Words, station: usize, servers: usize) -> Pauses {
         let table = 2 * TABLE_PAUSES * self.stations.len();
-        let pauses = Pauses { until: words.add("until"), next: words.add("pause"), table, station };
+        let pauses = Pauses {
+            until: words.add("until"),
+            next: words.add("pause"),
+            table,
+            station,
+            is_alone: servers == 1,
+        };
         self.stations.push(pauses);
         pauses
     }
@@ -74,7 +83,7 @@ impl PauseTables {
             words[pauses.until] = relative(calendar.next_pause(from), origin);
             let Some(first) = self.first else { continue };
             words[pauses.next] = 0;
-            let ticks = (0..TABLE_PAUSES).flat_map(|index| calendar.pause(index));
+            let ticks = calendar.pauses().take(TABLE_PAUSES).flatten();
             for (row, tick) in words.rows[first + pauses.table..].iter_mut().zip(ticks) {
                 row.0[words.lane] = relative(tick, origin);
             }
@@ -89,12 +98,14 @@ impl Pauses {
     #[inline]
     pub fn cross(&self, lane: &mut Lane, start: i32, finish: i32) -> Option<[i32; 2]> {
         let (origin, calendar) = (lane.origin, lane.calendar(self.station));
-        let Finish::At(finish) =
-            calendar.finish(origin + u64::try_from(start).ok()?, (finish - start) as u32)
-        else {
-            return None;
-        };
-        Some([(finish - origin).try_into().ok()?, relative(calendar.pause(0)[0], origin)])
+        let work = (finish - start) as u32;
+        let start = origin + u64::try_from(start).ok()?;
+        let Finish::At(finish) = calendar.finish(start, work) else { return None };
+        let next_start = if self.is_alone { finish } else { start };
+        Some([
+            (finish - origin).try_into().ok()?,
+            relative(calendar.next_pause(next_start), origin),
+        ])
     }
 }
 

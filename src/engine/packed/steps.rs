@@ -311,7 +311,7 @@ impl StepTables {
         let setups = station.setups.as_ref().map(|setups| self.add_setups(setups));
         let pauses = station.pauses.as_ref().map(|_| {
             (
-                self.pause_tables.add(&mut self.words, self.stations.len()),
+                self.pause_tables.add(&mut self.words, self.stations.len(), station.servers),
                 self.words.add("unsettled"),
             )
         });

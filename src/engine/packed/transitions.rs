@@ -169,7 +169,7 @@ impl CycleTables {
                 pauses: network.stations[index]
                     .pauses
                     .as_ref()
-                    .map(|_| pause_tables.add(&mut words, index)),
+                    .map(|_| pause_tables.add(&mut words, index, recursion.servers[index])),
                 starts: page(None),
                 pending: (1..recursion.servers[index]).map(|_| words.add("pending")).collect(),
                 ways,

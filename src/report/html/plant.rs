@@ -273,8 +273,7 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
     let Some((name, study)) = studies.last() else { return Ok(()) };
     let (network, clock) = (&study.model.network, study.input.clock);
     let count = network.stations.len();
-    let calendar = |station| study.input.calendar(station, study.candidates.values(0), 0);
-    let mut calendars: Vec<_> = network.stations.iter().map(calendar).collect::<Result<_>>()?;
+    let mut calendars = study.input.calendars(&study.model, study.candidates.values(0), 0)?;
     let mut recent = RecentServices {
         starts: vec![Vec::new(); count],
         done: vec![VecDeque::new(); count],
@@ -338,7 +337,7 @@ pub(super) fn gantt(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
         }
         if let Some(calendar) = &mut calendars[row] {
             calendar.next_pause(begin);
-            let pauses = (0..GANTT_PAUSES).map(|index| calendar.pause(index));
+            let pauses = calendar.pauses().take(GANTT_PAUSES);
             for [from, to] in pauses.take_while(|&[from, _]| from < end.now) {
                 svg.rect([x(from), x(to)], top, 12.0, GREY);
             }
