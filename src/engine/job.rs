@@ -8,10 +8,11 @@ use super::hooks::Hooks;
 use super::length::Length;
 use super::termination::Abort;
 use crate::error::{Error, Result};
-use crate::input::Input;
+use crate::input::{Input, Means};
 use crate::model::Model;
 use crate::model::flow_graph::FlowGraph;
 use crate::model::population::Population;
+use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
 use std::sync::atomic::AtomicBool;
 
@@ -74,6 +75,23 @@ impl Job<'_> {
     pub fn shorten(&mut self, effort: f64, least: u64) {
         let affordable = self.length.expected() as f64 * effort / self.effort();
         self.length = self.length.at_most((affordable as u64).max(least));
+    }
+
+    /// Returns at least the ticks of the longest ride on a belt, in any candidate.
+    pub(super) fn longest_ride(&self) -> i32 {
+        let mut longest: f64 = 0.0;
+        for (index, stream) in self.model.streams.iter().enumerate() {
+            if stream.purpose == Purpose::Travel {
+                let variables = stream.variables();
+                let means = self
+                    .candidates
+                    .varying(&variables)
+                    .flat_map(|values| self.input.means(self.model, index, values));
+                longest = means.map(Means::with_repairs).fold(longest, f64::max);
+            }
+        }
+        // Rounding, to ticks and then to half precision, adds less than this margin.
+        (1.001 * longest * self.input.clock.rate).ceil() as i32
     }
 
     /// Returns an input error that names the candidate in which it arose.

@@ -16,7 +16,7 @@
 //!
 //! `max_plus`, `marking` and `clocks` implement `PackedKernel`. `steps`, `moves` and `plain`
 //! describe a step of the Marking kernel as tables, and `transitions` a cycle of the recursion.
-//! `ledgers` is a compact form of most stations. `pauses` serves both the Marking kernel and the
+//! `ledgers` is a compact form of most stations, and `rides` of most belts. `pauses` serves both the Marking kernel and the
 //! recursion. `column` gives access to one lane's words.
 
 pub(super) mod clocks;
@@ -27,6 +27,7 @@ pub(super) mod max_plus;
 pub(super) mod moves;
 pub(super) mod pauses;
 pub(super) mod plain;
+pub(super) mod rides;
 pub(super) mod steps;
 pub(super) mod transitions;
 

@@ -44,8 +44,6 @@ pub struct Ledgers {
     sequels: Vec<Ledger>,
     /// The number of words in all.
     pub len: usize,
-    /// For each of those words that is a cursor, the index of its start among its station's.
-    pub starts: Vec<u16>,
 }
 
 /// The layout of one station's ledger.
@@ -78,22 +76,21 @@ impl Ledgers {
     pub const NEVER_LEFT: u32 = 0;
     pub const NEVER_ENTERED: u32 = SPARE as u32;
 
-    /// `is_endless` says that no draw can be missing.
-    pub fn new(network: &Network, steps: &StepTables, is_endless: bool) -> Self {
+    /// `is_endless` says that no draw can be missing. The `unused` stations get no ledger.
+    pub fn new(network: &Network, steps: &StepTables, is_endless: bool, unused: &[usize]) -> Self {
         let routes = network.stations.iter().flat_map(|station| &station.routes);
         let mut is_gate = vec![false; network.counters.len()];
         for counter in routes.flat_map(|route| &route.gates).flat_map(Gate::counters) {
             is_gate[counter] = true;
         }
-        let mut ledgers =
-            Self { stations: Vec::new(), sequels: Vec::new(), len: 2 * SPARE, starts: Vec::new() };
+        let mut ledgers = Self { stations: Vec::new(), sequels: Vec::new(), len: 2 * SPARE };
         for (index, (station, servers)) in network.stations.iter().zip(&steps.stations).enumerate()
         {
             let mut takes = station.starts.iter().flat_map(|start| &start.takes);
             let is_part = |&at: &usize| {
                 matches!(network.counters[at], CounterKind::Waiting | CounterKind::Supply)
             };
-            let suits = takes.all(is_part) && !is_gate[station.free];
+            let suits = takes.all(is_part) && !is_gate[station.free] && !unused.contains(&index);
             let mut ledger = Ledger::new(index, servers, is_endless).filter(|_| suits);
             ledger.iter_mut().for_each(|ledger| ledgers.allot(ledger));
             if ledger.is_some() && station.crew.is_some() {
@@ -113,12 +110,6 @@ impl Ledgers {
         let len = ledger.classes.len() + QUEUE + ledger.mask() as usize / 4 + 1;
         let first = self.len.next_multiple_of(len.next_power_of_two().min(CACHE_LINE));
         (ledger.place, self.len) = (first + ledger.classes.len(), first + len);
-        self.starts.resize(first, 0);
-        self.starts.extend(
-            (ledger.first_start..ledger.first_start + ledger.classes.len())
-                .rev()
-                .map(|start| start as u16),
-        );
     }
 
     pub fn of(&self, station: usize) -> Option<&Ledger> {
@@ -128,6 +119,14 @@ impl Ledgers {
     /// Returns the second ledger of a station, if it has one.
     pub fn sequel(&self, station: usize) -> Option<&Ledger> {
         self.sequels.iter().find(|ledger| ledger.station == station)
+    }
+
+    /// Returns the station, the start and the place of every cursor.
+    pub fn cursors(&self) -> impl Iterator<Item = [usize; 3]> {
+        self.stations.iter().flatten().chain(&self.sequels).flat_map(|ledger| {
+            (0..ledger.classes.len())
+                .map(|class| [ledger.station, ledger.first_start + class, ledger.place - 1 - class])
+        })
     }
 
     /// Fills a lane's ledgers from its words. No service may be waiting to start.

@@ -76,17 +76,17 @@ impl<'a> Marking<'a> {
     }
 
     /// Puts off by its pauses each service that the kernel has left to the host. Such a service
-    /// started at the present tick, and is its station's newest.
+    /// is its station's newest.
     fn settle(&self, words: &mut Column<'_>, lane: &mut Lane) -> Result<()> {
         for (index, servers) in self.steps.stations.iter().enumerate() {
             let Some((_, unsettled)) = servers.pauses else { continue };
-            if std::mem::take(&mut words[unsettled]) == 0 {
+            let Ok(wait) = u64::try_from(std::mem::take(&mut words[unsettled]) - 1) else {
                 continue;
-            }
+            };
             let State { now, services, .. } = self.unpack(words, lane.origin);
             let (station, slot) =
                 (&self.job.model.network.stations[index], services[index].len() - 1);
-            let service = lane.with_pauses(station, index, now, services[index][slot])?;
+            let service = lane.with_pauses(station, index, now + wait, services[index][slot])?;
             words[servers.keys[slot]] = (service.finish - lane.origin) as i32;
             if let Some(&code) = servers.codes.get(slot) {
                 words[code] = service.code as i32;

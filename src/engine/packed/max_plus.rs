@@ -21,9 +21,7 @@ use crate::engine::lane::Lane;
 use crate::engine::recursion::Recursion;
 use crate::engine::state::SavedState;
 use crate::engine::termination::{Abort, Termination};
-use crate::input::Means;
 use crate::input::window::Window;
-use crate::model::stream::Purpose;
 
 /// The unit of `Transition::arrears`, in ticks.
 const ARREARS: i64 = 1 << 28;
@@ -92,7 +90,7 @@ impl<'a> MaxPlus<'a> {
             tick_bits: job.input.format.tick_bits,
             counted: cycle.times[recursion.graph.counted()],
             arrears,
-            longest_ride: longest_ride(job),
+            longest_ride: job.longest_ride().min(CLOCK_LIMIT),
             cycle,
         }
     }
@@ -216,22 +214,6 @@ impl<'a> MaxPlus<'a> {
         self.cycle.journal.iter().for_each(|ring| rows[ring.count] = Row::ZERO);
         lanes[0].journal = lanes.iter().any(|lane| lane.termination.is_none()).then_some(journal);
     }
-}
-
-fn longest_ride(job: &Job<'_>) -> i32 {
-    let mut longest: f64 = 0.0;
-    for (index, stream) in job.model.streams.iter().enumerate() {
-        if stream.purpose == Purpose::Travel {
-            let variables = stream.variables();
-            let means = job
-                .candidates
-                .varying(&variables)
-                .flat_map(|values| job.input.means(job.model, index, values));
-            longest = means.map(Means::with_repairs).fold(longest, f64::max);
-        }
-    }
-    // Rounding, to ticks and then to half precision, adds less than this margin.
-    (1.001 * longest * job.input.clock.rate).ceil().min(CLOCK_LIMIT.into()) as i32
 }
 
 /// Returns the transitions as machines, if they form a tandem line.

@@ -21,9 +21,11 @@
 use std::ops::Range;
 
 use super::ledgers::{Ledgers, Seat};
+use super::rides::Ride;
 use super::steps::{ENDED, Meters, Ring, Schedule, Servers, StepTables};
 use super::{LANES, Row, Word};
 use crate::engine::Job;
+use crate::model::counter::{Counter, CounterKind};
 use crate::model::network::{Destination, Gate, Network, Parts, Role, Route, Station};
 
 /// The low bits of `Move::flags`.
@@ -33,8 +35,12 @@ const IS_EXIT: i32 = 4;
 const IS_ARRIVAL: i32 = 8;
 const IS_LOST: i32 = 16;
 pub const HAS_OTHERS: i32 = 32;
+/// The part boards one of the `rides`.
+pub const BOARDS: i32 = 64;
+/// The move frees a member of the first or of the second crew. Any further crew is among `Others`.
+const FREES: [i32; 2] = [128, 256];
 /// Above these bits, `Move::flags` holds 2 less what the move adds to the work in process.
-pub const FLAG_BITS: u32 = 6;
+pub const FLAG_BITS: u32 = 9;
 
 /// The place of a word's first lane, among all the `i32`s of a group.
 #[derive(Clone, Copy, PartialEq)]
@@ -79,8 +85,8 @@ pub struct MoveTables {
     pub forks: Vec<Fork>,
     /// The first of these changes nothing.
     pub moves: Vec<Move>,
-    /// Whether any part has a choice of moves.
-    pub has_choices: bool,
+    /// The most moves that any part tries.
+    pub choices: usize,
     /// One entry for each move.
     pub others: Vec<Others>,
     /// For each station and route code, the tag of such a part.
@@ -94,7 +100,9 @@ pub struct MoveTables {
     pub ledgers: Ledgers,
     /// The stations that have no ledger.
     pub unledgered: Vec<usize>,
-    /// A trigger for each row that holds a key. Empty if no station's services are amended.
+    pub rides: Vec<Ride>,
+    /// A trigger for each word of a lane's ledgers that is a cursor. Empty if no station's services
+    /// are amended.
     pub triggers: Vec<Trigger>,
     /// The number of words in all.
     pub words: usize,
@@ -128,11 +136,16 @@ pub struct Fork {
     pub branches: Vec<(i32, Offset)>,
 }
 
-/// Says that a new service at `station` must be amended if its key is above the word `limit`.
+/// What to do after a start at a ledger.
 #[derive(Clone, Copy)]
 pub struct Trigger {
+    /// The service must be amended if its key is above this word.
     pub limit: Offset,
-    pub station: u32,
+    /// The head, the base and the mask of the ring that says when the part arrives, and all ones.
+    /// If it comes on none of the `rides`, a spare word and zeros.
+    pub ride: (Offset, [i32; 3]),
+    pub station: u16,
+    pub start: u16,
 }
 
 /// What taking one route does.
@@ -146,6 +159,8 @@ pub struct Move {
     pub enters: u32,
     /// The part's class in the ledger that it enters.
     pub class: u8,
+    /// The index among the `rides` of the belt that the part `BOARDS`.
+    pub ride: u16,
     pub flags: i32,
     code: i32,
 }
@@ -156,7 +171,7 @@ pub struct Others {
     pub changes: Vec<(Offset, i32)>,
     /// The FIFO queue that the part joins, and its class.
     pub push: Option<(Ring, i32)>,
-    /// The ring of the belt that the part boards.
+    /// The ring of the belt that the part boards, unless that is one of the `rides`.
     pub boards: Option<Ring>,
     /// The key to put back, if the service stays on its server.
     pub stays: Option<Word>,
@@ -169,6 +184,9 @@ impl MoveTables {
         let network = &job.model.network;
         let [spare, zero, one, below, above] =
             [0, 1, 2, 3, 4].map(|row| Offset::of_row(steps.words.len() + row));
+        let is_endless = job.input.record_length.is_none();
+        let rides = Ride::all(job, steps, &Ledgers::new(network, steps, is_endless, &[]));
+        let passed_over: Vec<usize> = rides.iter().map(|ride| ride.belt).collect();
         let mut tables = Self {
             offers: Vec::new(),
             requests: 0..0,
@@ -177,11 +195,12 @@ impl MoveTables {
             openings: Vec::new(),
             forks: Vec::new(),
             moves: Vec::new(),
-            has_choices: false,
+            choices: 1,
             others: vec![Others::default()],
             tags: Vec::new(),
             first_codes: Vec::new(),
-            ledgers: Ledgers::new(network, steps, job.input.record_length.is_none()),
+            ledgers: Ledgers::new(network, steps, is_endless, &passed_over),
+            rides,
             tallies: Vec::new(),
             readings: Vec::new(),
             unledgered: Vec::new(),
@@ -197,8 +216,12 @@ impl MoveTables {
         for (index, station) in network.stations.iter().enumerate() {
             let first_code = tables.tags.len();
             tables.first_codes.push(first_code);
-            tables.unledgered.extend(tables.ledgers.of(index).is_none().then_some(index));
             tables.tags.resize(first_code + station.codes() as usize, 0);
+            if passed_over.contains(&index) {
+                tables.servers.push(0..0);
+                continue;
+            }
+            tables.unledgered.extend(tables.ledgers.of(index).is_none().then_some(index));
             let mut branches = Vec::new();
             for codes in by_gates(station) {
                 let (tag, mut room) = (tables.moves.len() as i32, tables.room(steps, codes[0]));
@@ -227,7 +250,7 @@ impl MoveTables {
         tables.requests.end = tables.offers.len();
         let number = tables.offers.len() as i32;
         tables.offers.push(Offer { key: spare, tag: zero, room: zero, number });
-        tables.add_tallies(steps);
+        tables.add_tallies(network, steps);
         if steps.stations.iter().any(Servers::is_amended) {
             tables.add_triggers(steps);
         }
@@ -236,23 +259,30 @@ impl MoveTables {
 
     fn add_triggers(&mut self, steps: &StepTables) {
         let [below, above] = self.bounds;
-        self.triggers = vec![Trigger { limit: above, station: 0 }; steps.words.len()];
-        for (station, servers) in (0..).zip(&steps.stations) {
+        let never = Trigger { limit: above, ride: (self.spare, [0; 3]), station: 0, start: 0 };
+        self.triggers = vec![never; self.ledgers.len];
+        for [station, start, place] in self.ledgers.cursors() {
+            let servers = &steps.stations[station];
             let limit = match servers.pauses {
+                _ if servers.starts[start].class < 0 => above,
                 _ if servers.boarded.is_some() || servers.setups.is_some() => below,
                 Some((pauses, _)) => pauses.until.into(),
                 None => above,
             };
-            servers
-                .keys
-                .iter()
-                .for_each(|key| self.triggers[key.index] = Trigger { limit, station });
+            let ride =
+                self.rides.iter().find(|ride| ride.machine == station && start < servers.scheduled);
+            let ride = ride.map_or(never.ride, |Ride { ring, .. }| {
+                (ring.head.into(), [ring.base, ring.mask, -1])
+            });
+            self.triggers[place] =
+                Trigger { limit, ride, station: station as u16, start: start as u16 };
         }
     }
 
-    fn add_tallies(&mut self, steps: &StepTables) {
+    fn add_tallies(&mut self, network: &Network, steps: &StepTables) {
         let is_used = |flag| self.moves.iter().any(|entry| entry.flags & flag != 0);
         self.tallies.extend(is_used(ENDS_RECORD).then_some((ENDS_RECORD, ENDED)));
+        self.tallies.extend(FREES.into_iter().zip(crews(network).map(|crew| steps.counters[crew])));
         let Some(Meters { sums, last, .. }) = steps.meters else { return };
         self.readings.extend([(last[0], sums[0]), (last[1], sums[1])]);
         for (flag, at) in [(IS_EXIT, 2), (IS_ARRIVAL, 3), (IS_LOST, 4)] {
@@ -266,7 +296,17 @@ impl MoveTables {
     fn no_move(&self) -> Move {
         let (enters, leaves) = (Ledgers::NEVER_ENTERED, Ledgers::NEVER_LEFT);
         let (room, takes, gives) = (self.one, self.spare, self.spare);
-        Move { room, takes, gives, leaves, enters, class: 0, flags: 2 << FLAG_BITS, code: 0 }
+        Move {
+            room,
+            takes,
+            gives,
+            leaves,
+            enters,
+            class: 0,
+            ride: 0,
+            flags: 2 << FLAG_BITS,
+            code: 0,
+        }
     }
 
     fn add_word(&mut self) -> Offset {
@@ -326,12 +366,30 @@ impl MoveTables {
     ) {
         let (route, mut entry) = (&routes[0], self.no_move());
         if routes.len() > 1 {
-            (entry.room, self.has_choices) = (self.room(steps, &routes[..1]), true);
+            entry.room = self.room(steps, &routes[..1]);
+            self.choices = self.choices.max(routes.len());
         }
         let (mut others, mut inside, mut gives) = (Others::default(), route.inside, Vec::new());
         let keeps_server = matches!(route.to, Destination::Served | Destination::Held { .. });
         let sequel = self.ledgers.sequel(from).filter(|_| keeps_server);
+        let ride = self.rides.iter().position(|ride| Some(ride.belt) == network.belt(route));
+        let mut shortcuts = if ride.is_some() { BOARDS } else { 0 };
+        entry.ride = ride.unwrap_or(0) as u16;
         for &counter in &route.gives {
+            if let Some((flag, _)) =
+                FREES.into_iter().zip(crews(network)).find(|&(_, crew)| crew == counter)
+            {
+                shortcuts |= flag;
+                continue;
+            }
+            let counter = match network.past_belt(route) {
+                Destination::Queue { station, class }
+                    if ride.is_some() && takers[counter] == network.belt(route) =>
+                {
+                    network.stations[station].waiting_places[class].waiting
+                }
+                _ => counter,
+            };
             let word = steps.counters[counter];
             match takers[counter].and_then(|taker| sequel.or(self.ledgers.of(taker))) {
                 Some(_) if keeps_server && word == steps.stations[from].free => {}
@@ -351,12 +409,16 @@ impl MoveTables {
             }
         }
         if let Destination::Queue { station, class } = route.to
+            && ride.is_none()
             && let (Schedule::Fifo { ring }, None) =
                 (steps.stations[station].schedule, self.ledgers.of(station))
         {
             others.push = Some((ring, class as i32));
         }
-        others.boards = network.belt(route).and_then(|belt| steps.stations[belt].boarded);
+        others.boards = network
+            .belt(route)
+            .filter(|_| ride.is_none())
+            .and_then(|belt| steps.stations[belt].boarded);
         others.stays = route.stays.then_some(steps.stations[from].keys[0]);
         let mut takes = route.takes.iter().map(|&counter| steps.counters[counter]);
         entry.takes = takes.next().map_or(self.spare, Offset::from);
@@ -370,7 +432,9 @@ impl MoveTables {
             || !others.changes.is_empty();
         // Few moves change more than two, so the loop over these nearly always takes the same branches.
         others.changes.resize(others.changes.len().max(2), (self.spare, 0));
-        entry.flags = flags(&network.stations[from], route, has_others) | (2 - inside) << FLAG_BITS;
+        entry.flags = flags(&network.stations[from], route, has_others)
+            | shortcuts
+            | (2 - inside) << FLAG_BITS;
         entry.code = route.code as i32;
         self.moves.push(entry);
         self.others.push(others);
@@ -410,6 +474,10 @@ impl MoveTables {
             }
         }
     }
+}
+
+fn crews(network: &Network) -> impl Iterator<Item = Counter> {
+    (0..network.counters.len()).filter(|&counter| network.counters[counter] == CounterKind::Crew)
 }
 
 fn flags(station: &Station, route: &Route, has_others: bool) -> i32 {

@@ -161,7 +161,8 @@ pub struct Servers {
     /// At a belt, the times at which the parts behind the first one boarded.
     pub boarded: Option<Ring>,
     pub setups: Option<Setups>,
-    /// Its pauses, and a word that is positive if the host must put off its newest service.
+    /// Its pauses, and a word that is positive if the host must put off its newest service: one more
+    /// than the ticks until that starts.
     pub pauses: Option<(Pauses, Word)>,
 }
 

@@ -5,41 +5,37 @@
 //! This is a pass of its own, so that the plants which need none of it pay nothing. This file adds
 //! methods to `Stepper`, and defines no types.
 
-use super::passes::add;
+use super::passes::{self, Round, add};
 use super::stepper::Stepper;
 use crate::engine::packed::LANES;
-use crate::engine::packed::ledgers::KEY;
+use crate::engine::packed::moves::Trigger;
 use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring, Setups};
 use crate::input::draw::LAST;
 
 impl Stepper<'_> {
-    /// Amends those of a round's starts at ledgers that need it. They are picked out with no branch.
+    /// Amends those of a round's `count` starts at ledgers that need it.
     #[inline(never)]
-    pub fn amend_all(&mut self, starts: &[[u32; 2]]) {
-        let (mut triggered, mut count) = ([[0; 2]; 2 * LANES], 0);
-        for &[ledger, cursor] in starts {
-            let key = self.ledgers[ledger as usize + KEY] as u32;
-            triggered[count % triggered.len()] = [key, cursor];
-            count += usize::from(self.is_triggered(key as usize));
-        }
-        let ledgers = &self.tables.ledgers;
-        for &[key, cursor] in &triggered[..count] {
-            let own = cursor as usize - key as usize % LANES * ledgers.len;
-            self.amend(key as usize, ledgers.starts[own].into());
+    pub fn amend_all(&mut self, round: &mut Round, count: usize) {
+        let Self { tables, words, ledgers, history, .. } = self;
+        let history = bytemuck::cast_slice_mut(history);
+        // SAFETY: `Stepper::new` has checked the lengths, and the caller has started the services.
+        let triggered = unsafe {
+            match tables.rides.is_empty() {
+                true => passes::trigger::<false>(tables, words, ledgers, history, round, count),
+                false => passes::trigger::<true>(tables, words, ledgers, history, round, count),
+            }
+        };
+        for &[key, number, wait] in &round.triggered[..triggered] {
+            let Trigger { station, start, .. } = self.tables.triggers[number as usize];
+            self.amend(key as usize, station.into(), start.into(), wait as i32);
         }
     }
 
-    /// Whether the new service whose key is at this index must be amended.
+    /// Amends the new service whose key is at this index. It came from this start of the station
+    /// with this `index`, and begins after `wait` ticks.
     #[inline(always)]
-    pub fn is_triggered(&self, key: usize) -> bool {
-        self.words[key] > self.words[self.tables.triggers[key / LANES].limit.index(key % LANES)]
-    }
-
-    /// Amends that service. `start` is the index of its start among its station's.
-    #[inline(always)]
-    pub fn amend(&mut self, key: usize, start: usize) {
-        let (lane, index) = (key % LANES, self.tables.triggers[key / LANES].station as usize);
-        let station = &self.steps.stations[index];
+    pub fn amend(&mut self, key: usize, index: usize, start: usize, wait: i32) {
+        let (lane, station) = (key % LANES, &self.steps.stations[index]);
         if self.words[key] == NEVER {
             return;
         }
@@ -57,14 +53,14 @@ impl Stepper<'_> {
             && self.words[key] > *self.word(pauses.until, lane)
             && self.words[key] != NEVER
         {
-            let now = *self.word(NOW, lane);
-            match pauses.cross(&mut self.lanes[lane], now, self.words[key]) {
+            let start = *self.word(NOW, lane) + wait;
+            match pauses.cross(&mut self.lanes[lane], start, self.words[key]) {
                 Some([finish, until]) => {
                     self.words[key] = finish;
                     *self.word(pauses.until, lane) = until;
                 }
                 None => {
-                    *self.word(unsettled, lane) = 1;
+                    *self.word(unsettled, lane) = 1 + wait;
                     *self.word(PAUSED, lane) = LAST;
                 }
             }

@@ -15,7 +15,7 @@ use crate::engine::lane::Lane;
 use crate::engine::packed::column::Column;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{
-    FLAG_BITS, Fork, HAS_OTHERS, IS_COUNTED, MoveTables, Offer, Offset, Opening,
+    BOARDS, FLAG_BITS, Fork, HAS_OTHERS, IS_COUNTED, MoveTables, Offer, Offset, Opening,
 };
 use crate::engine::packed::steps::{IDLE, LAST_NOW, LEFT, Meters, NOW, PAUSED, PENDING, STALLED};
 use crate::engine::packed::{LANES, Row, Word};
@@ -40,7 +40,10 @@ pub(super) fn run<S: Simd>(
     let (running, own) = (lanes.awake(), |lane| lane * tables.ledgers.len..);
     for lane in running.lanes() {
         let last_seat = |station| tables.seat(station, lane);
-        let words = Column { rows: lanes.rows, lane };
+        let mut words = Column { rows: lanes.rows, lane };
+        for ride in &tables.rides {
+            ride.open(&mut words, lanes.history, draws, (1 << tick_bits) - 1);
+        }
         tables.ledgers.open(&mut private.ledgers[own(lane)], &words, lanes.history, last_seat);
     }
     let mut round = Round::new();
@@ -67,7 +70,9 @@ pub(super) fn run<S: Simd>(
         }
         let flags = Vector::load(simd, &round.flags);
         let with_others = lanes.flagged(flags, HAS_OTHERS).lanes();
-        lanes.stepper(kernel, private).start_services(&mut round, with_others);
+        let boarding =
+            if tables.rides.is_empty() { 0 } else { lanes.flagged(flags, BOARDS).bits() };
+        lanes.stepper(kernel, private).start_services(&mut round, with_others, boarding);
         // No service could start before a move, which adds at most one to each counter. So no
         // station can start twice.
         for &station in &tables.unledgered {
@@ -83,6 +88,7 @@ pub(super) fn run<S: Simd>(
     for lane in running.lanes() {
         let mut words = Column { rows: lanes.rows, lane };
         tables.ledgers.close(&private.ledgers[own(lane)], &mut words, lanes.history);
+        tables.rides.iter().for_each(|ride| ride.close(&mut words, lanes.history));
     }
     tables.narrow(steps, &wide, rows);
 }
@@ -159,7 +165,7 @@ impl<S: Simd> Lanes<'_, S> {
         if !requests.is_empty() {
             (best, chosen) = self.earliest(&tables.offers[requests.clone()], best, chosen);
             // A request is met after the other moves of this tick.
-            best = chosen.below(none).select(self.get(NOW), best);
+            best = chosen.below(none).select(best.max(self.get(NOW)), best);
         }
         (best, chosen) = self.earliest(&tables.offers[..requests.start], best, chosen);
         let chosen = may_move.select(chosen, none);

@@ -7,7 +7,8 @@
 //! `Round` holds what one pass hands to the next.
 
 use crate::engine::packed::ledgers::{FIRST_CODE, KEY, LOAD, MASK, QUEUE, TAG, TAIL};
-use crate::engine::packed::moves::{MoveTables, Offset};
+use crate::engine::packed::moves::{MoveTables, Offset, Trigger};
+use crate::engine::packed::rides::Ride;
 use crate::engine::packed::steps::{IDLE, NOW};
 use crate::engine::packed::{LANES, Row};
 use crate::input::draw::{DrawFormat, LAST};
@@ -29,6 +30,8 @@ pub(super) struct Round {
     classes: [u8; LANES],
     /// The place of each ledger that starts a service, and of the cursor that it draws from.
     pub starts: [[u32; 2]; 2 * LANES],
+    /// For each service that must be amended: its key, its trigger, and the ticks until it starts.
+    pub triggered: [[u32; 3]; 2 * LANES],
 }
 
 impl Round {
@@ -42,6 +45,7 @@ impl Round {
             bytes: [0; LANES],
             classes: [0; LANES],
             starts: [[0; 2]; 2 * LANES],
+            triggered: [[0; 3]; 2 * LANES],
         }
     }
 }
@@ -69,11 +73,15 @@ pub(super) unsafe fn make_moves(
             *at(words, offer.key.index(lane)) = IDLE;
             *chosen = *at(words, offer.tag.index(lane));
         }
-        if tables.has_choices {
+        for _ in 1..tables.choices {
+            let mut has_passed_on = false;
             for (lane, chosen) in round.chosen.0[..lanes].iter_mut().enumerate() {
-                while *at(words, moves.get_unchecked(index(*chosen)).room.index(lane)) <= 0 {
-                    *chosen += 1;
-                }
+                let is_shut = *at(words, moves.get_unchecked(index(*chosen)).room.index(lane)) <= 0;
+                *chosen += i32::from(is_shut);
+                has_passed_on |= is_shut;
+            }
+            if !has_passed_on {
+                break;
             }
         }
         for lane in 0..lanes {
@@ -160,6 +168,72 @@ pub(super) unsafe fn start(
         }
     }
     starts.len()
+}
+
+/// Notes when each part that has boarded one of the rides will arrive.
+///
+/// # Safety
+///
+/// `words` and `history` must be laid out by `tables`, and each of `lanes` must have made such a move.
+#[inline(never)]
+pub(super) unsafe fn board(
+    tables: &MoveTables,
+    words: &mut [i32],
+    history: &mut [i32],
+    round: &Round,
+    mut lanes: u32,
+) {
+    while lanes != 0 {
+        let lane = lanes.trailing_zeros() as usize;
+        lanes &= lanes - 1;
+        // SAFETY: the move names a ride, whose mask keeps within its ring.
+        unsafe {
+            let ride = tables.moves.get_unchecked(index(round.chosen.0[lane])).ride;
+            let Ride { ring, ticks, .. } = tables.rides.get_unchecked(usize::from(ride));
+            let [now, ticks, tail] =
+                [NOW, *ticks, ring.tail].map(|word| Offset::from(word).index(lane));
+            let row = ring.base + (add(at(words, tail), 1) & ring.mask);
+            *at(history, index(row) * LANES + lane) = *at(words, now) + *at(words, ticks);
+        }
+    }
+}
+
+/// Puts off each of the `count` new services until its part has arrived, if the plant has rides. Lists
+/// those that must be amended further in `round.triggered`, and returns how many there are.
+///
+/// # Safety
+///
+/// All must be laid out by `tables`, which must have triggers, and `start` must have run.
+#[inline(never)]
+pub(super) unsafe fn trigger<const HAS_RIDES: bool>(
+    tables: &MoveTables,
+    words: &mut [i32],
+    ledgers: &mut [i32],
+    history: &mut [i32],
+    round: &mut Round,
+    count: usize,
+) -> usize {
+    let mut triggered = 0;
+    for &[place, cursor] in &round.starts[..count] {
+        // SAFETY: each cursor has a trigger, whose mask keeps within a ring. A plant with rides has
+        // some history.
+        unsafe {
+            let key = index(*at(ledgers, place as usize + KEY));
+            let (lane, number) = (key % LANES, cursor as usize - key % LANES * tables.ledgers.len);
+            let Trigger { limit, ride: (head, [base, mask, rides]), .. } =
+                *tables.triggers.get_unchecked(number);
+            let mut wait = 0;
+            if HAS_RIDES {
+                let row = base + (add(at(words, head.index(lane)), 1) & mask);
+                let arrival = *at(history, index(row) * LANES + lane) & rides;
+                wait = (arrival - *at(words, Offset::from(NOW).index(lane))).max(0);
+                add(at(words, key), wait);
+            }
+            *at(&mut round.triggered, triggered) = [key as u32, number as u32, wait as u32];
+            triggered += usize::from(*at(words, key) > *at(words, limit.index(lane)));
+        }
+    }
+    triggered
 }
 
 /// Returns the index, among all the bytes of the ledgers, of an entry in a ledger's queue.

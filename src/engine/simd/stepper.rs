@@ -48,6 +48,7 @@ impl<'a> Stepper<'a> {
     ) -> Self {
         let tables = &kernel.moves;
         assert!(rows.len() == tables.words && ledgers.len() == LANES * tables.ledgers.len);
+        assert!(history.len() == kernel.steps.history);
         Self {
             steps: &kernel.steps,
             tables,
@@ -73,8 +74,26 @@ impl<'a> Stepper<'a> {
     }
 
     /// Completes the round's moves, and starts the services that they allow at the ledgers.
+    /// `boarding` has a bit for each lane whose part boards one of the rides.
     #[inline(always)]
-    pub fn start_services(&mut self, round: &mut Round, with_others: impl Iterator<Item = usize>) {
+    pub fn start_services(
+        &mut self,
+        round: &mut Round,
+        with_others: impl Iterator<Item = usize>,
+        boarding: u32,
+    ) {
+        if boarding != 0 {
+            // SAFETY: as above, and these lanes' moves have the flag.
+            unsafe {
+                passes::board(
+                    self.tables,
+                    self.words,
+                    bytemuck::cast_slice_mut(self.history),
+                    round,
+                    boarding,
+                )
+            }
+        }
         for lane in with_others {
             self.do_others(
                 &self.tables.others[round.chosen.0[lane] as usize],
@@ -95,7 +114,7 @@ impl<'a> Stepper<'a> {
             starts = rest;
         }
         if !self.tables.triggers.is_empty() {
-            self.amend_all(&round.starts[..count]);
+            self.amend_all(round, count);
         }
     }
 
@@ -130,8 +149,8 @@ impl<'a> Stepper<'a> {
             let seat = self.tables.seat(station, lane);
             let key = seat.key;
             self.begin(seat, draw);
-            if !self.tables.triggers.is_empty() && self.is_triggered(key) {
-                self.amend(key, starts.0[lane % LANES] as usize);
+            if self.steps.stations[station].is_amended() {
+                self.amend(key, station, starts.0[lane % LANES] as usize, 0);
             }
         }
     }
