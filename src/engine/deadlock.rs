@@ -104,8 +104,17 @@ impl<'a> DeadlockAnalysis<'a> {
                 changed |= self.raise(&start.gives);
             }
         }
+        let codes: Vec<u32> = services.iter().map(|service| self.code(station, service)).collect();
+        if let Some(crew) = &station.crew
+            && services.iter().zip(&codes).any(|(service, &code)| service.code != code)
+        {
+            changed |= self.raise(&[crew.free]);
+        }
         for route in &station.routes {
-            let bound_here = || services.iter().filter(|service| service.code == route.code);
+            let bound_here = || {
+                let all = services.iter().zip(&codes);
+                all.filter(|(_, code)| **code == route.code).map(|(service, _)| service)
+            };
             let is_coming = unknown
                 || bound_here().any(|service| service.finish > self.state.now)
                 || station.starts.iter().any(|start| {
@@ -123,6 +132,15 @@ impl<'a> DeadlockAnalysis<'a> {
             }
         }
         changed
+    }
+
+    /// Returns the code by which a part will leave. A finished service counts as held from that tick
+    /// on, whether or not the kernel has yet taken the step that frees its crew.
+    fn code(&self, station: &Station, service: &Service) -> u32 {
+        station
+            .hold(service.code)
+            .filter(|_| service.finish <= self.state.now)
+            .unwrap_or(service.code)
     }
 
     /// Marks the counters as able to rise. Returns whether any mark is new.
@@ -156,11 +174,12 @@ impl<'a> DeadlockAnalysis<'a> {
 
     /// Returns a counter that blocks a finished part at this station for ever.
     fn blocking_counter(&self, index: usize) -> Option<Counter> {
-        let routes = &self.model.network.stations[index].routes;
+        let station = &self.model.network.stations[index];
         let mut finished =
             self.state.services[index].iter().filter(|service| service.finish <= self.state.now);
         finished.find_map(|service| {
-            let ways = routes.iter().filter(|route| route.code == service.code);
+            let code = self.code(station, service);
+            let ways = station.routes.iter().filter(|route| route.code == code);
             let gates: Option<Vec<&Gate>> = ways.map(|route| self.closed_gate(route)).collect();
             gates?.first()?.counters().pop()
         })

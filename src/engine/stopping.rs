@@ -79,7 +79,8 @@ impl State {
                 let streams = station.services().map(|start| start.stream);
                 let streams = streams.clone().min().unwrap_or(0)..=streams.max().unwrap_or(0);
                 let started: u64 = streams.map(|stream| u64::from(lane.cursor(stream))).sum();
-                started - services.iter().filter(|service| service.finish > self.now).count() as u64
+                let under_way = services.iter().filter(|service| service.finish > self.now);
+                started - under_way.filter(|at| station.request(at.code).is_none()).count() as u64
             },
         );
         completed.sum()

@@ -72,7 +72,8 @@ pub(crate) struct Crew {
     pub name: String,
     /// The counter of its free members.
     pub free: Counter,
-    /// The route code of the station's first request. No code of another kind comes after it.
+    /// The station's route codes are those of its services, then of its holds, then of its requests.
+    pub first_hold: u32,
     pub first_request: u32,
 }
 
@@ -476,12 +477,19 @@ impl Station {
         Some(&self.starts[code.checked_sub(self.crew.as_ref()?.first_request)? as usize])
     }
 
+    /// Returns the code of the hold that follows a service with this code, if it can be held.
+    pub fn hold(&self, code: u32) -> Option<u32> {
+        self.crew.as_ref()?;
+        self.routes.iter().filter(|route| route.code == code).find_map(|route| match route.to {
+            Destination::Held { code } => Some(code),
+            _ => None,
+        })
+    }
+
     /// Returns the first route by which a part with this code can leave.
     pub fn route(&self, code: u32) -> Option<&Route> {
-        match self.routes.iter().find(|route| route.code == code)? {
-            &Route { to: Destination::Held { code }, .. } => self.route(code),
-            route => Some(route),
-        }
+        let code = self.hold(code).unwrap_or(code);
+        self.routes.iter().find(|route| route.code == code)
     }
 
     pub fn batch(&self) -> Option<Batch> {

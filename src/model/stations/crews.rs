@@ -88,7 +88,8 @@ pub(super) fn add(
     crew: Counter,
 ) {
     let (free, name) = (machine.free, machine.name.clone());
-    let mut next_code = machine.codes();
+    let first_hold = machine.codes();
+    let mut next_code = first_hold;
     // Returns a new code, a stream that draws it in no time, and a counter that leads to a start.
     let mut activity = || {
         let mut stream = Stream::new(position, &name, "", Purpose::Instant, next_code);
@@ -140,7 +141,7 @@ pub(super) fn add(
     }
     machine.starts.extend(services.into_iter().chain(holds));
     machine.routes = routes;
-    machine.crew = Some(Crew { name: needs.text.clone(), free: crew, first_request });
+    machine.crew = Some(Crew { name: needs.text.clone(), free: crew, first_hold, first_request });
 }
 
 /// Makes a route out of a service free the crew member, unless the service's end is unknown.
