@@ -16,11 +16,13 @@
 //!
 //! `max_plus`, `marking` and `clocks` implement `PackedKernel`. `steps`, `moves` and `plain`
 //! describe a step of the Marking kernel as tables, and `transitions` a cycle of the recursion.
-//! `ledgers` is a compact form of most stations, and `rides` of most belts. `pauses` serves both the Marking kernel and the
-//! recursion. `column` gives access to one lane's words.
+//! `ledgers` is a compact form of most stations, `rides` of most belts, and `crews` of the steps that a
+//! crew adds. `pauses` serves both the Marking kernel and the recursion. `column` gives access to
+//! one lane's words.
 
 pub(super) mod clocks;
 pub(super) mod column;
+pub(super) mod crews;
 pub(super) mod ledgers;
 pub(super) mod marking;
 pub(super) mod max_plus;
@@ -53,6 +55,17 @@ pub(super) struct Row(pub [i32; LANES]);
 
 impl Row {
     pub const ZERO: Self = Self([0; LANES]);
+}
+
+/// Returns the positions of the bits that are set, the lowest first.
+#[inline(always)]
+pub(super) fn bits(set: impl Into<u64>) -> impl Iterator<Item = usize> {
+    let mut set = set.into();
+    std::iter::from_fn(move || {
+        let lowest = set.trailing_zeros() as usize;
+        set &= set.checked_sub(1)?;
+        Some(lowest)
+    })
 }
 
 /// One 32-bit variable of a lane: a row of the group's state, and a variable in the shader.

@@ -7,8 +7,8 @@
 //! Each vector element is one lane. Lanes may take different steps, so the kernels use masks in
 //! place of branches. `max_plus`, `marking`, `plain` and `clocks` each have a *twin*: a shader of
 //! the same name that takes the same steps. `marking` leaves the part of a step that goes lane by
-//! lane to `stepper`, `passes` and `amendments`, and schedules to `starts`. `tandem` and `sprint` are fast paths
-//! of the max-plus kernel. `vector` and `lanes` hold the basic operations.
+//! lane to `stepper`, `passes` and `amendments`, schedules to `starts`, and crews to `rosters`. `tandem`
+//! and `sprint` are fast paths of the max-plus kernel. `vector` and `lanes` hold the basic operations.
 
 mod amendments;
 mod clocks;
@@ -17,6 +17,7 @@ mod marking;
 mod max_plus;
 mod passes;
 mod plain;
+mod rosters;
 pub(super) mod sprint;
 mod starts;
 mod stepper;

@@ -7,6 +7,7 @@
 use serde::Serialize;
 
 use super::column::Column;
+use super::crews::Crew;
 use super::moves::MoveTables;
 use super::plain::Plain;
 use super::steps::{
@@ -33,6 +34,8 @@ pub(in crate::engine) struct Marking<'a> {
     pub steps: StepTables,
     #[serde(skip)]
     pub moves: MoveTables,
+    #[serde(skip)]
+    pub crews: Vec<Crew>,
     /// The tables of the shorter step, if the network is simple enough for it.
     pub plain: Option<Plain>,
     /// Whether a draw can be missing from the record.
@@ -47,11 +50,13 @@ impl<'a> Marking<'a> {
         if is_remote {
             steps.pause_tables.place(steps.words.len());
         }
+        let moves = MoveTables::new(job, &steps);
         Self {
             job,
             has_marks: job.input.record_length.is_some(),
             plain: Plain::of(&job.model.network, &steps),
-            moves: MoveTables::new(job, &steps),
+            crews: Crew::all(&job.model.network, &steps, &moves),
+            moves,
             steps,
             tick_bits: job.input.format.tick_bits,
         }

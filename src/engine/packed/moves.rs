@@ -9,24 +9,24 @@
 //! | `Fork` | Which room a part needs, if that depends on its route |
 //! | `Move` | What taking one route changes |
 //! | `Others` | The changes that few routes have |
-//! | `Trigger` | When the finish of a new service must be amended |
 //! | `Offset` | Where a word is |
 //!
 //! A `Move` has one fixed shape, so that following it takes no branch. What it does not need points
 //! to a *spare* word or ledger, whose value means nothing.
 //!
-//! Each server has a *tag*: the index of the first move that its part may make. Moves that wait for
+//! Each server has a key and, in the next row, a *tag*: the index of the first move that its part may make. Moves that wait for
 //! the same gates have neighbouring tags, so one comparison serves all their classes.
+//!
+//! Most belts and all crews make no moves here: see `rides` and `crews`.
 
 use std::ops::Range;
 
 use super::ledgers::{Ledgers, Seat};
 use super::rides::Ride;
-use super::steps::{ENDED, Meters, Ring, Schedule, Servers, StepTables};
+use super::steps::{ENDED, Meters, Ring, Schedule, StepTables};
 use super::{LANES, Row, Word};
 use crate::engine::Job;
-use crate::model::counter::{Counter, CounterKind};
-use crate::model::network::{Destination, Gate, Network, Parts, Role, Route, Station};
+use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
 
 /// The low bits of `Move::flags`.
 pub const IS_COUNTED: i32 = 1;
@@ -35,12 +35,16 @@ const IS_EXIT: i32 = 4;
 const IS_ARRIVAL: i32 = 8;
 const IS_LOST: i32 = 16;
 pub const HAS_OTHERS: i32 = 32;
-/// The part boards one of the `rides`.
-pub const BOARDS: i32 = 64;
-/// The move frees a member of the first or of the second crew. Any further crew is among `Others`.
-const FREES: [i32; 2] = [128, 256];
+/// This is no move, but what follows when a request for a crew is met.
+pub const IS_REQUEST: i32 = 64;
+/// The part's service holds one of a crew.
+pub const HAS_CREW: i32 = 128;
+/// And never frees it, because the service's end is unknown.
+pub const KEEPS_CREW: i32 = 256;
+/// The part's station has several servers.
+pub const IS_PARALLEL: i32 = 512;
 /// Above these bits, `Move::flags` holds 2 less what the move adds to the work in process.
-pub const FLAG_BITS: u32 = 9;
+pub const FLAG_BITS: u32 = 10;
 
 /// The place of a word's first lane, among all the `i32`s of a group.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,11 +79,13 @@ pub struct MoveTables {
     /// One offer for each server, in the order that breaks ties. Then the `requests`, and last one
     /// that changes nothing, for the lanes that cannot move.
     pub offers: Vec<Offer>,
-    /// The second offer of each server that needs a crew, which is open only for a request.
+    /// A second offer for each server that needs a crew. Its key is the time of its request.
     pub requests: Range<usize>,
-    /// The offers of each station.
+    /// The offers of each station's servers.
     pub servers: Vec<Range<usize>>,
-    /// The same, for only the stations that have several servers.
+    /// Where each station puts a part that takes a server: its requests, or else its servers.
+    pub seats: Vec<Range<usize>>,
+    /// Those among `servers` and `seats` that have several offers.
     pub parallel: Vec<Range<usize>>,
     pub openings: Vec<Opening>,
     pub forks: Vec<Fork>,
@@ -87,6 +93,8 @@ pub struct MoveTables {
     pub moves: Vec<Move>,
     /// The most moves that any part tries.
     pub choices: usize,
+    /// The offers of each station whose parts may try several.
+    pub choosers: Vec<Range<usize>>,
     /// One entry for each move.
     pub others: Vec<Others>,
     /// For each station and route code, the tag of such a part.
@@ -101,26 +109,28 @@ pub struct MoveTables {
     /// The stations that have no ledger.
     pub unledgered: Vec<usize>,
     pub rides: Vec<Ride>,
-    /// A trigger for each word of a lane's ledgers that is a cursor. Empty if no station's services
-    /// are amended.
-    pub triggers: Vec<Trigger>,
     /// The number of words in all.
     pub words: usize,
     spare: Offset,
+    zero: Offset,
     one: Offset,
-    /// Words that are below and above every key.
-    bounds: [Offset; 2],
 }
 
 /// The words that say when the part on one server can move, and which move it makes.
 #[derive(Clone, Copy)]
 pub struct Offer {
     pub key: Offset,
-    pub tag: Offset,
     /// A word that must be positive.
     pub room: Offset,
     /// Its index among the offers.
     pub number: i32,
+}
+
+impl Offer {
+    #[inline(always)]
+    pub fn tag(self) -> Offset {
+        Offset(self.key.0 + LANES as u32)
+    }
 }
 
 /// Makes `room` positive if all the gates of any of the `routes` are open.
@@ -136,18 +146,6 @@ pub struct Fork {
     pub branches: Vec<(i32, Offset)>,
 }
 
-/// What to do after a start at a ledger.
-#[derive(Clone, Copy)]
-pub struct Trigger {
-    /// The service must be amended if its key is above this word.
-    pub limit: Offset,
-    /// The head, the base and the mask of the ring that says when the part arrives, and all ones.
-    /// If it comes on none of the `rides`, a spare word and zeros.
-    pub ride: (Offset, [i32; 3]),
-    pub station: u16,
-    pub start: u16,
-}
-
 /// What taking one route does.
 pub struct Move {
     /// Unless this word is positive, the part makes the next move in the table instead.
@@ -157,12 +155,12 @@ pub struct Move {
     /// The ledgers of the stations that the part leaves and enters.
     pub leaves: u32,
     pub enters: u32,
+    /// The word that holds the ticks until the part arrives there.
+    pub ride: Offset,
+    pub flags: i32,
+    pub code: u16,
     /// The part's class in the ledger that it enters.
     pub class: u8,
-    /// The index among the `rides` of the belt that the part `BOARDS`.
-    pub ride: u16,
-    pub flags: i32,
-    code: i32,
 }
 
 /// What a move does to stations that have no ledger, and to any further counters.
@@ -174,7 +172,7 @@ pub struct Others {
     /// The ring of the belt that the part boards, unless that is one of the `rides`.
     pub boards: Option<Ring>,
     /// The key to put back, if the service stays on its server.
-    pub stays: Option<Word>,
+    pub stays: Option<Offset>,
     /// If the move leaves a source of several classes, its `Ledger::mix` and its place.
     pub mix: Option<(Word, usize)>,
 }
@@ -182,8 +180,7 @@ pub struct Others {
 impl MoveTables {
     pub fn new(job: &Job<'_>, steps: &StepTables) -> Self {
         let network = &job.model.network;
-        let [spare, zero, one, below, above] =
-            [0, 1, 2, 3, 4].map(|row| Offset::of_row(steps.words.len() + row));
+        let [spare, zero, one] = [0, 1, 2].map(|row| Offset::of_row(steps.words.len() + row));
         let is_endless = job.input.record_length.is_none();
         let rides = Ride::all(job, steps, &Ledgers::new(network, steps, is_endless, &[]));
         let passed_over: Vec<usize> = rides.iter().map(|ride| ride.belt).collect();
@@ -191,11 +188,13 @@ impl MoveTables {
             offers: Vec::new(),
             requests: 0..0,
             servers: Vec::new(),
+            seats: Vec::new(),
             parallel: Vec::new(),
             openings: Vec::new(),
             forks: Vec::new(),
             moves: Vec::new(),
             choices: 1,
+            choosers: Vec::new(),
             others: vec![Others::default()],
             tags: Vec::new(),
             first_codes: Vec::new(),
@@ -204,85 +203,97 @@ impl MoveTables {
             tallies: Vec::new(),
             readings: Vec::new(),
             unledgered: Vec::new(),
-            triggers: Vec::new(),
-            words: above.row() + 1,
+            words: one.row() + 1,
             spare,
+            zero,
             one,
-            bounds: [below, above],
         };
         tables.moves.push(tables.no_move());
         let takers = network.takers();
-        let mut requests = Vec::new();
         for (index, station) in network.stations.iter().enumerate() {
-            let first_code = tables.tags.len();
-            tables.first_codes.push(first_code);
-            tables.tags.resize(first_code + station.codes() as usize, 0);
+            tables.first_codes.push(tables.tags.len());
+            tables.tags.resize(tables.tags.len() + station.codes() as usize, 0);
             if passed_over.contains(&index) {
                 tables.servers.push(0..0);
-                continue;
+            } else {
+                tables.add_station(network, steps, &takers, index);
             }
-            tables.unledgered.extend(tables.ledgers.of(index).is_none().then_some(index));
-            let mut branches = Vec::new();
-            for codes in by_gates(station) {
-                let (tag, mut room) = (tables.moves.len() as i32, tables.room(steps, codes[0]));
-                if codes[0][0].to == Destination::Served {
-                    requests.push((index, [(0, zero), (tag, std::mem::replace(&mut room, zero))]));
-                }
-                if branches.last().is_none_or(|&(_, last)| last != room) {
-                    branches.push((tag, room));
-                }
-                for routes in codes {
-                    tables.tags[first_code + routes[0].code as usize] = tables.moves.len() as i32;
-                    for tried in 0..routes.len() {
-                        tables.add_move(network, steps, &takers, index, &routes[tried..]);
-                    }
-                }
-            }
-            tables.add_offers(&steps.stations[index].keys, &branches);
         }
+        tables.seats = tables.servers.clone();
         tables.requests.start = tables.offers.len();
-        for (station, branches) in requests {
-            for server in tables.servers[station].clone() {
-                let Offer { key, tag, .. } = tables.offers[server];
-                tables.add_offer(key, tag, &branches);
+        for (index, station) in network.stations.iter().enumerate() {
+            if let Some(crew) = &station.crew {
+                tables.seats[index] = tables.add_offers(station.servers);
+                tables.add_requests(steps, index, crew.first_request);
             }
         }
         tables.requests.end = tables.offers.len();
-        let number = tables.offers.len() as i32;
-        tables.offers.push(Offer { key: spare, tag: zero, room: zero, number });
-        tables.add_tallies(network, steps);
-        if steps.stations.iter().any(Servers::is_amended) {
-            tables.add_triggers(steps);
-        }
+        // Its tag is the word `zero`.
+        tables.offers.push(Offer { key: spare, room: zero, number: tables.offers.len() as i32 });
+        tables.add_tallies(steps);
         tables
     }
 
-    fn add_triggers(&mut self, steps: &StepTables) {
-        let [below, above] = self.bounds;
-        let never = Trigger { limit: above, ride: (self.spare, [0; 3]), station: 0, start: 0 };
-        self.triggers = vec![never; self.ledgers.len];
-        for [station, start, place] in self.ledgers.cursors() {
-            let servers = &steps.stations[station];
-            let limit = match servers.pauses {
-                _ if servers.starts[start].class < 0 => above,
-                _ if servers.boarded.is_some() || servers.setups.is_some() => below,
-                Some((pauses, _)) => pauses.until.into(),
-                None => above,
-            };
-            let ride =
-                self.rides.iter().find(|ride| ride.machine == station && start < servers.scheduled);
-            let ride = ride.map_or(never.ride, |Ride { ring, .. }| {
-                (ring.head.into(), [ring.base, ring.mask, -1])
-            });
-            self.triggers[place] =
-                Trigger { limit, ride, station: station as u16, start: start as u16 };
+    fn add_station(
+        &mut self,
+        network: &Network,
+        steps: &StepTables,
+        takers: &[Option<usize>],
+        index: usize,
+    ) {
+        let station = &network.stations[index];
+        self.unledgered.extend(self.ledgers.of(index).is_none().then_some(index));
+        let servers = self.add_offers(station.servers);
+        self.servers.push(servers.clone());
+        let (groups, mut branches) = (by_gates(station), Vec::new());
+        let most_routes = groups.iter().map(|codes| codes[0].1.len()).max().unwrap_or(1);
+        self.choices = self.choices.max(most_routes);
+        self.choosers.extend((most_routes > 1).then(|| servers.clone()));
+        for codes in groups {
+            let ways = codes[0].1.iter().map(|route| route.gates.clone()).collect();
+            let (tag, room) = (self.moves.len() as i32, self.room(steps, ways));
+            if branches.last().is_none_or(|&(_, last)| last != room) {
+                branches.push((tag, room));
+            }
+            for (code, routes) in codes {
+                self.tags[self.first_codes[index] + code as usize] = self.moves.len() as i32;
+                for tried in 0..routes.len() {
+                    self.add_move(network, steps, takers, (index, code), &routes[tried..]);
+                }
+            }
+        }
+        for server in servers {
+            self.offers[server].room = branches[0].1;
+            if branches.len() > 1 {
+                self.offers[server].room = self.add_word();
+                self.forks.push(Fork { offer: self.offers[server], branches: branches.clone() });
+            }
         }
     }
 
-    fn add_tallies(&mut self, network: &Network, steps: &StepTables) {
+    /// Adds an entry for each of a station's requests, which says what service follows it.
+    fn add_requests(&mut self, steps: &StepTables, station: usize, first_code: u32) {
+        let servers = &steps.stations[station];
+        let services = &servers.starts[servers.seizing..][..servers.seizing];
+        for (code, service) in (first_code..).zip(services) {
+            let sequel = self.ledgers.sequel(station);
+            self.tags[self.first_codes[station] + code as usize] = self.moves.len() as i32;
+            self.moves.push(Move {
+                // A source's part is work in process from this moment.
+                gives: service.gives.first().map_or(self.spare, |&inside| inside.into()),
+                enters: sequel.place as u32,
+                class: sequel.class_of_cursor(service.cursor),
+                flags: IS_REQUEST,
+                code: code as u16,
+                ..self.no_move()
+            });
+            self.others.push(Others::default());
+        }
+    }
+
+    fn add_tallies(&mut self, steps: &StepTables) {
         let is_used = |flag| self.moves.iter().any(|entry| entry.flags & flag != 0);
         self.tallies.extend(is_used(ENDS_RECORD).then_some((ENDS_RECORD, ENDED)));
-        self.tallies.extend(FREES.into_iter().zip(crews(network).map(|crew| steps.counters[crew])));
         let Some(Meters { sums, last, .. }) = steps.meters else { return };
         self.readings.extend([(last[0], sums[0]), (last[1], sums[1])]);
         for (flag, at) in [(IS_EXIT, 2), (IS_ARRIVAL, 3), (IS_LOST, 4)] {
@@ -303,7 +314,7 @@ impl MoveTables {
             leaves,
             enters,
             class: 0,
-            ride: 0,
+            ride: self.zero,
             flags: 2 << FLAG_BITS,
             code: 0,
         }
@@ -314,12 +325,16 @@ impl MoveTables {
         Offset::of_row(self.words - 1)
     }
 
-    /// Returns a word that is positive while any of these routes is open.
-    fn room(&mut self, steps: &StepTables, routes: &[Route]) -> Offset {
-        let gates = |route: &Route| {
-            route.gates.iter().map(|gate| gate.map(|at| steps.counters[at])).collect()
+    /// Returns a word that is positive while all the gates of any of these ways are open.
+    fn room(&mut self, steps: &StepTables, mut ways: Vec<Vec<Gate>>) -> Offset {
+        // A way that has all the gates of the last one adds nothing to it.
+        let last = ways.pop().expect("every code has a route");
+        ways.retain(|gates| !last.iter().all(|gate| gates.contains(gate)));
+        ways.push(last);
+        let words = |gates: &Vec<Gate>| {
+            gates.iter().map(|gate| gate.map(|at| steps.counters[at])).collect()
         };
-        let routes: Vec<Vec<Gate<Word>>> = routes.iter().map(gates).collect();
+        let routes: Vec<Vec<Gate<Word>>> = ways.iter().map(words).collect();
         if routes.iter().any(Vec::is_empty) {
             return self.one;
         }
@@ -334,54 +349,39 @@ impl MoveTables {
         room
     }
 
-    /// Adds the offers of a station's servers.
-    fn add_offers(&mut self, keys: &[Word], branches: &[(i32, Offset)]) {
-        let servers = self.offers.len()..self.offers.len() + keys.len();
-        self.parallel.extend((keys.len() > 1).then(|| servers.clone()));
-        self.servers.push(servers);
-        for &key in keys {
-            let tag = self.add_word();
-            self.add_offer(key.into(), tag, branches);
+    /// Adds an offer that always has room for each of a station's servers.
+    fn add_offers(&mut self, servers: usize) -> Range<usize> {
+        let offers = self.offers.len()..self.offers.len() + servers;
+        self.parallel.extend((servers > 1).then(|| offers.clone()));
+        for number in offers.clone() {
+            let [key, _tag] = [self.add_word(), self.add_word()];
+            self.offers.push(Offer { key, room: self.one, number: number as i32 });
         }
+        offers
     }
 
-    fn add_offer(&mut self, key: Offset, tag: Offset, branches: &[(i32, Offset)]) {
-        let mut offer = Offer { key, tag, room: branches[0].1, number: self.offers.len() as i32 };
-        if branches.len() > 1 {
-            offer.room = self.add_word();
-            self.forks.push(Fork { offer, branches: branches.to_vec() });
-        }
-        self.offers.push(offer);
-    }
-
-    /// Adds the move along the first of `routes`, out of station `from`. A part takes the rest, in
-    /// turn, if that one is shut.
+    /// Adds the move along the first of `routes`, out of station `from`, of a part with this `code`.
+    /// It takes the rest, in turn, if that one is shut.
     fn add_move(
         &mut self,
         network: &Network,
         steps: &StepTables,
         takers: &[Option<usize>],
-        from: usize,
+        (from, code): (usize, u32),
         routes: &[Route],
     ) {
-        let (route, mut entry) = (&routes[0], self.no_move());
+        let (station, route, mut entry) = (&network.stations[from], &routes[0], self.no_move());
         if routes.len() > 1 {
-            entry.room = self.room(steps, &routes[..1]);
-            self.choices = self.choices.max(routes.len());
+            // One of the routes is open, so a gate that they all have needs no test.
+            let is_own = |gate: &&Gate| !routes.iter().all(|route| route.gates.contains(gate));
+            entry.room =
+                self.room(steps, vec![route.gates.iter().filter(is_own).cloned().collect()]);
         }
         let (mut others, mut inside, mut gives) = (Others::default(), route.inside, Vec::new());
-        let keeps_server = matches!(route.to, Destination::Served | Destination::Held { .. });
-        let sequel = self.ledgers.sequel(from).filter(|_| keeps_server);
-        let ride = self.rides.iter().position(|ride| Some(ride.belt) == network.belt(route));
-        let mut shortcuts = if ride.is_some() { BOARDS } else { 0 };
-        entry.ride = ride.unwrap_or(0) as u16;
-        for &counter in &route.gives {
-            if let Some((flag, _)) =
-                FREES.into_iter().zip(crews(network)).find(|&(_, crew)| crew == counter)
-            {
-                shortcuts |= flag;
-                continue;
-            }
+        let ride = self.rides.iter().find(|ride| Some(ride.belt) == network.belt(route));
+        entry.ride = ride.map_or(self.zero, |ride| ride.ticks.into());
+        let crew = station.crew.as_ref().map(|crew| crew.free);
+        for &counter in route.gives.iter().filter(|&&counter| Some(counter) != crew) {
             let counter = match network.past_belt(route) {
                 Destination::Queue { station, class }
                     if ride.is_some() && takers[counter] == network.belt(route) =>
@@ -391,8 +391,7 @@ impl MoveTables {
                 _ => counter,
             };
             let word = steps.counters[counter];
-            match takers[counter].and_then(|taker| sequel.or(self.ledgers.of(taker))) {
-                Some(_) if keeps_server && word == steps.stations[from].free => {}
+            match takers[counter].and_then(|taker| self.ledgers.of(taker)) {
                 Some(ledger) if word == steps.stations[from].free => {
                     (entry.leaves, others.mix) =
                         (ledger.place as u32, ledger.mix.map(|cursor| (cursor, ledger.place)));
@@ -400,10 +399,6 @@ impl MoveTables {
                 }
                 Some(ledger) => {
                     (entry.enters, entry.class) = (ledger.place as u32, ledger.class(word));
-                    inside += i32::from(
-                        route.to == Destination::Served
-                            && network.stations[from].parts() == Parts::New,
-                    );
                 }
                 None => gives.push(word),
             }
@@ -419,8 +414,9 @@ impl MoveTables {
             .belt(route)
             .filter(|_| ride.is_none())
             .and_then(|belt| steps.stations[belt].boarded);
-        others.stays = route.stays.then_some(steps.stations[from].keys[0]);
-        let mut takes = route.takes.iter().map(|&counter| steps.counters[counter]);
+        others.stays = route.stays.then_some(self.offers[self.servers[from].start].key);
+        let lost_crew = crew.filter(|_| route.to == Destination::Unknown { finished: false });
+        let mut takes = route.takes.iter().chain(&lost_crew).map(|&at| steps.counters[at]);
         entry.takes = takes.next().map_or(self.spare, Offset::from);
         entry.gives = gives.pop().map_or(self.spare, Offset::from);
         others.changes.extend(takes.map(|word| (word.into(), -1)));
@@ -432,19 +428,24 @@ impl MoveTables {
             || !others.changes.is_empty();
         // Few moves change more than two, so the loop over these nearly always takes the same branches.
         others.changes.resize(others.changes.len().max(2), (self.spare, 0));
-        entry.flags = flags(&network.stations[from], route, has_others)
-            | shortcuts
-            | (2 - inside) << FLAG_BITS;
-        entry.code = route.code as i32;
+        entry.flags = flags(station, route, code, has_others) | (2 - inside) << FLAG_BITS;
+        entry.code = code as u16;
         self.moves.push(entry);
         self.others.push(others);
     }
 
-    /// Returns the words of a station's last server in a lane.
+    /// Returns the tag of a part with this code at a station.
+    pub fn tag(&self, station: usize, code: u32) -> i32 {
+        self.tags[self.first_codes[station] + code as usize]
+    }
+
+    /// Returns where a station puts what it starts in a lane: on the last of its `seats` if that
+    /// takes a server, and else on the last of its `servers`.
     #[inline(always)]
-    pub fn seat(&self, station: usize, lane: usize) -> Seat {
-        let Offer { key, tag, .. } = self.offers[self.servers[station].end - 1];
-        Seat { key: key.index(lane), tag: tag.index(lane), first_code: self.first_codes[station] }
+    pub fn seat(&self, station: usize, takes_server: bool, lane: usize) -> Seat {
+        let offers = if takes_server { &self.seats } else { &self.servers };
+        let key = self.offers[offers[station].end - 1].key.index(lane);
+        Seat { key, first_code: self.first_codes[station] }
     }
 
     /// Returns a group's words, followed by those that these tables add.
@@ -452,14 +453,12 @@ impl MoveTables {
         let mut wide = rows[..steps.words.len()].to_vec();
         wide.resize(self.words, Row::ZERO);
         wide[self.one.row()] = Row([1; LANES]);
-        for (word, value) in self.bounds.into_iter().zip([-1, i32::MAX]) {
-            wide[word.row()] = Row([value; LANES]);
-        }
         for (index, station) in steps.stations.iter().enumerate() {
             let tags = &self.tags[self.first_codes[index]..];
             for (slot, offer) in self.offers[self.servers[index].clone()].iter().enumerate() {
                 let Row(codes) = station.codes.get(slot).map_or(Row::ZERO, |&code| rows[code]);
-                wide[offer.tag.row()] = Row(codes.map(|code| tags[code as usize]));
+                wide[offer.key.row()] = rows[station.keys[slot]];
+                wide[offer.tag().row()] = Row(codes.map(|code| tags[code as usize]));
             }
         }
         wide
@@ -469,18 +468,20 @@ impl MoveTables {
     pub fn narrow(&self, steps: &StepTables, wide: &[Row], rows: &mut [Row]) {
         rows[..steps.words.len()].copy_from_slice(&wide[..steps.words.len()]);
         for (station, servers) in steps.stations.iter().zip(&self.servers) {
-            for (&code, offer) in station.codes.iter().zip(&self.offers[servers.clone()]) {
-                rows[code] = Row(wide[offer.tag.row()].0.map(|tag| self.moves[tag as usize].code));
+            let offers = &self.offers[servers.clone()];
+            for (&key, offer) in station.keys.iter().zip(offers) {
+                rows[key] = wide[offer.key.row()];
+            }
+            for (&code, offer) in station.codes.iter().zip(offers) {
+                let Row(tags) = wide[offer.tag().row()];
+                rows[code] = Row(tags.map(|tag| self.moves[tag as usize].code.into()));
             }
         }
     }
 }
 
-fn crews(network: &Network) -> impl Iterator<Item = Counter> {
-    (0..network.counters.len()).filter(|&counter| network.counters[counter] == CounterKind::Crew)
-}
-
-fn flags(station: &Station, route: &Route, has_others: bool) -> i32 {
+fn flags(station: &Station, route: &Route, code: u32, has_others: bool) -> i32 {
+    let has_crew = station.crew.as_ref().is_some_and(|crew| code < crew.first_hold);
     let flags = [
         (IS_COUNTED, route.counted),
         (ENDS_RECORD, matches!(route.to, Destination::Unknown { .. })),
@@ -488,19 +489,25 @@ fn flags(station: &Station, route: &Route, has_others: bool) -> i32 {
         (IS_ARRIVAL, station.role == Role::Arrivals),
         (IS_LOST, matches!(route.to, Destination::Lost { .. })),
         (HAS_OTHERS, has_others),
+        (HAS_CREW, has_crew),
+        (KEEPS_CREW, has_crew && route.to == Destination::Unknown { finished: false }),
+        (IS_PARALLEL, station.servers > 1),
     ];
     flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum()
 }
 
-/// Returns a station's routes for each code, with the codes grouped by the gates that they try.
-fn by_gates(station: &Station) -> Vec<Vec<&[Route]>> {
-    let mut groups: Vec<Vec<&[Route]>> = Vec::new();
-    for routes in station.routes.chunk_by(|a, b| a.code == b.code) {
+/// Returns each of a station's codes with its routes, grouped by the gates that they try. It leaves
+/// out requests, and lets a service that may be held take the routes of its hold.
+fn by_gates(station: &Station) -> Vec<Vec<(u32, &[Route])>> {
+    let all: Vec<&[Route]> = station.routes.chunk_by(|a, b| a.code == b.code).collect();
+    let mut groups: Vec<Vec<(u32, &[Route])>> = Vec::new();
+    for code in (0..station.codes()).filter(|&code| station.request(code).is_none()) {
+        let routes = all[station.hold(code).unwrap_or(code) as usize];
         let gates = routes.iter().map(|route| &route.gates);
         let is_alike = |other: &[Route]| other.iter().map(|route| &route.gates).eq(gates.clone());
-        match groups.iter_mut().find(|group| is_alike(group[0])) {
-            Some(group) => group.push(routes),
-            None => groups.push(vec![routes]),
+        match groups.iter_mut().find(|group| is_alike(group[0].1)) {
+            Some(group) => group.push((code, routes)),
+            None => groups.push(vec![(code, routes)]),
         }
     }
     groups

@@ -5,8 +5,8 @@
 //! service is then timed from the end of its ride, if that is later. The finishes are the same, and
 //! the belt needs no key and no steps of its own.
 //!
-//! `Ride` holds the words of one such belt. Its ring has an entry for each part in the machine's
-//! queue. While the kernel runs, that is the time at which the part arrives.
+//! `Ride` holds the words of one such belt. While the kernel runs, the machine's ledger says when
+//! each part arrives. Between calls, the belt's ring says when it boarded.
 
 use super::column::Column;
 use super::ledgers::Ledgers;
@@ -21,12 +21,10 @@ const MAX_TICKS: i32 = 1 << 26;
 /// A belt that the kernel passes over.
 pub struct Ride {
     pub belt: usize,
-    pub machine: usize,
-    pub ring: Ring,
+    machine: usize,
+    ring: Ring,
     /// The belt's own key, which is spare. While the kernel runs, it holds the ticks of a ride.
     pub ticks: Word,
-    /// The counters of the parts that wait at the machine.
-    waiting: Vec<Word>,
     cursor: Word,
     origin: Word,
 }
@@ -52,11 +50,6 @@ impl Ride {
                 machine,
                 ring: servers.boarded.filter(|ring| ring.always_fits)?,
                 ticks: servers.keys[0],
-                waiting: station
-                    .waiting_places
-                    .iter()
-                    .map(|place| steps.counters[place.waiting])
-                    .collect(),
                 cursor: servers.starts[0].cursor,
                 origin,
             })
@@ -67,35 +60,43 @@ impl Ride {
             .collect()
     }
 
-    /// Turns a lane's times of boarding into times of arrival on its own clock. `mark` is the mask of
-    /// a draw's ticks. No service may be waiting to start.
-    pub fn open(&self, words: &mut Column<'_>, history: &mut [Row], draws: &[i32], mark: i32) {
-        let (ticks, now) = (draws[words[self.cursor] as usize] & mark, words[NOW]);
-        words[self.ticks] = ticks;
-        let (boarded, waiting) =
-            (words.len(self.ring), self.waiting.iter().map(|&word| words[word]).sum());
-        words[self.ring.head] = words[self.ring.tail].wrapping_sub(waiting);
-        for (behind, entry) in (0..waiting).zip(self.rows(words)) {
-            let entry = &mut history[entry].0[words.lane];
-            let arrival = entry.wrapping_sub(words[self.origin]).wrapping_add(ticks);
-            // The parts that were here at time 0 never boarded.
-            *entry = if behind < boarded { arrival } else { now };
+    /// Gives the machine's open ledger its times of arrival. `ticks` gives those of the draw at an
+    /// address.
+    pub fn open(
+        &self,
+        words: &mut Column<'_>,
+        history: &[Row],
+        layout: &Ledgers,
+        ledgers: &mut [i32],
+        ticks: impl Fn(i32) -> i32,
+    ) {
+        words[self.ticks] = ticks(words[self.cursor]);
+        let (arrivals, offset) = (
+            layout.arrivals(self.machine, ledgers),
+            words[self.ticks].wrapping_sub(words[self.origin]),
+        );
+        // The parts that were here at time 0 never boarded.
+        let initial = arrivals.len() - words.len(self.ring) as usize;
+        for (at, boarded) in arrivals.skip(initial).zip(words.entries(self.ring, history)) {
+            ledgers[at] = boarded.wrapping_add(offset);
         }
     }
 
     /// Undoes `open`. A part that has arrived is taken to have just done so, which keeps its time near
     /// the clock however long it waits.
-    pub fn close(&self, words: &mut Column<'_>, history: &mut [Row]) {
+    pub fn close(
+        &self,
+        words: &mut Column<'_>,
+        history: &mut [Row],
+        layout: &Ledgers,
+        ledgers: &[i32],
+    ) {
         let ticks = std::mem::replace(&mut words[self.ticks], IDLE);
-        for entry in self.rows(words).take(words.len(self.ring) as usize) {
-            let entry = &mut history[entry].0[words.lane];
-            *entry = (words[NOW].max(*entry) - ticks).wrapping_add(words[self.origin]);
-        }
-    }
-
-    /// Returns the rows of the ring's entries, from the newest back.
-    fn rows(&self, words: &Column<'_>) -> impl Iterator<Item = usize> + use<> {
-        let (Ring { base, mask, .. }, tail) = (self.ring, words[self.ring.tail]);
-        (1..).map(move |back| (base + (tail.wrapping_sub(back) & mask)) as usize)
+        let (now, offset) = (words[NOW], words[self.origin].wrapping_sub(ticks));
+        let boarded = layout
+            .arrivals(self.machine, ledgers)
+            .map(|at| ledgers[at].max(now).wrapping_add(offset));
+        words[self.ring.head] = 0;
+        words.fill(self.ring, history, boarded);
     }
 }

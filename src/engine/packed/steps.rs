@@ -124,9 +124,8 @@ pub struct Boarding {
     pub ring: Ring,
 }
 
-/// A ring buffer, in the history, of the classes of a station's waiting parts or of the times at which they boarded a
-/// belt. `head` and `tail`
-/// only ever rise, and are masked to give an index.
+/// A ring buffer, in the history, of the classes of a station's waiting parts or of the times at
+/// which they boarded a belt. `head` and `tail` are masked to give an index.
 #[derive(Clone, Copy, Serialize)]
 pub struct Ring {
     pub head: Word,

@@ -2,32 +2,29 @@
 //! plus a draw. A ride on a belt counts from when the part boarded, a change of class adds a
 //! set-up, and a pause puts off the work that is left.
 //!
-//! This is a pass of its own, so that the plants which need none of it pay nothing. This file adds
+//! `passes::start` picks out the services that need it, so that the others pay little. This file adds
 //! methods to `Stepper`, and defines no types.
 
-use super::passes::{self, Round, add};
+use super::passes::{Beginning, add};
 use super::stepper::Stepper;
-use crate::engine::packed::LANES;
-use crate::engine::packed::moves::Trigger;
+use crate::engine::packed::ledgers::{self, KEY, LIMIT};
 use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring, Setups};
+use crate::engine::packed::{LANES, bits};
 use crate::input::draw::LAST;
 
 impl Stepper<'_> {
-    /// Amends those of a round's `count` starts at ledgers that need it.
+    /// Amends each of these new services at ledgers that has a bit in `chosen`.
     #[inline(never)]
-    pub fn amend_all(&mut self, round: &mut Round, count: usize) {
-        let Self { tables, words, ledgers, history, .. } = self;
-        let history = bytemuck::cast_slice_mut(history);
-        // SAFETY: `Stepper::new` has checked the lengths, and the caller has started the services.
-        let triggered = unsafe {
-            match tables.rides.is_empty() {
-                true => passes::trigger::<false>(tables, words, ledgers, history, round, count),
-                false => passes::trigger::<true>(tables, words, ledgers, history, round, count),
-            }
-        };
-        for &[key, number, wait] in &round.triggered[..triggered] {
-            let Trigger { station, start, .. } = self.tables.triggers[number as usize];
-            self.amend(key as usize, station.into(), start.into(), wait as i32);
+    pub fn amend_all(&mut self, starts: &[Beginning], chosen: u64) {
+        for index in bits(chosen) {
+            let Beginning { place, cursor, arrival } = starts[index];
+            let key = self.ledgers[place as usize + KEY] as usize;
+            let (lane, layout) = (key % LANES, &self.tables.ledgers);
+            let [station, start] = layout.owners[cursor as usize - lane * layout.len];
+            let wait = (arrival - *self.word(NOW, lane)).max(0);
+            self.amend(key, station, start, wait);
+            self.ledgers[place as usize + LIMIT] =
+                ledgers::limit(&self.steps.stations[station], start, |word| *self.word(word, lane));
         }
     }
 
@@ -36,6 +33,7 @@ impl Stepper<'_> {
     #[inline(always)]
     pub fn amend(&mut self, key: usize, index: usize, start: usize, wait: i32) {
         let (lane, station) = (key % LANES, &self.steps.stations[index]);
+        let Ok(class) = station.starts[start].class.try_into() else { return };
         if self.words[key] == NEVER {
             return;
         }
@@ -44,9 +42,7 @@ impl Stepper<'_> {
                 self.history[(base + (add(self.word(head, lane), 1) & mask)) as usize].0[lane];
             self.words[key] -= self.absolute_time(lane).wrapping_sub(boarded);
         }
-        if let Some(setups) = &station.setups
-            && let Ok(class) = station.starts[start].class.try_into()
-        {
+        if let Some(setups) = &station.setups {
             self.set_up(setups, key, class);
         }
         if let Some((pauses, unsettled)) = station.pauses

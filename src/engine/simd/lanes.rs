@@ -7,6 +7,7 @@
 use fearless_simd::Simd;
 
 use super::vector::{Mask, Vector, has_mask_registers};
+use crate::engine::packed::moves::Offset;
 use crate::engine::packed::steps::{ENDED, NOW, PAUSED};
 use crate::engine::packed::{CLOCK_LIMIT, LANES, Row, Word};
 
@@ -43,6 +44,15 @@ impl<'a, S: Simd> Lanes<'a, S> {
     #[inline(always)]
     pub fn get(&self, word: Word) -> Vector<S> {
         Vector::load(self.simd, &self.rows[word])
+    }
+
+    /// Returns a word that `MoveTables` allotted. The rows must be what its `widen` returned.
+    #[inline(always)]
+    pub fn at(&self, word: Offset) -> Vector<S> {
+        debug_assert!(word.row() < self.rows.len());
+        // SAFETY: offsets come from the tables, and `widen` has made as many rows as those allotted.
+        let row = unsafe { &*self.rows.as_ptr().cast::<i32>().add(word.index(0)).cast::<Row>() };
+        Vector::load(self.simd, row)
     }
 
     /// Returns the lanes in which the word is positive.

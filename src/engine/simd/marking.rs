@@ -5,6 +5,8 @@
 //! which takes five instructions for each server. Then `stepper` makes the lanes' moves and starts
 //! their services, one lane after another. This file adds methods to `Lanes`, and defines no types.
 
+use std::ops::Range;
+
 use fearless_simd::Simd;
 
 use super::lanes::Lanes;
@@ -15,11 +17,17 @@ use crate::engine::lane::Lane;
 use crate::engine::packed::column::Column;
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{
-    BOARDS, FLAG_BITS, Fork, HAS_OTHERS, IS_COUNTED, MoveTables, Offer, Offset, Opening,
+    FLAG_BITS, Fork, HAS_OTHERS, IS_COUNTED, IS_PARALLEL, KEEPS_CREW, MoveTables, Offer, Offset,
+    Opening,
 };
-use crate::engine::packed::steps::{IDLE, LAST_NOW, LEFT, Meters, NOW, PAUSED, PENDING, STALLED};
-use crate::engine::packed::{LANES, Row, Word};
+use crate::engine::packed::steps::{
+    IDLE, LAST_NOW, LEFT, Meters, NEVER, NOW, PAUSED, PENDING, STALLED,
+};
+use crate::engine::packed::{LANES, Row, Word, bits};
 use crate::model::network::Gate;
+
+/// Meeting a further request in one round pays if this many lanes would otherwise lose their move.
+const MIN_LANES_TO_GO_ON: u32 = 5;
 
 /// Runs rounds until every lane has paused.
 #[inline(always)]
@@ -31,21 +39,16 @@ pub(super) fn run<S: Simd>(
     history: &mut [Row],
     draws: &[i32],
 ) {
-    let Marking { steps, moves: tables, tick_bits, .. } = kernel;
+    let Marking { steps, moves: tables, crews, tick_bits, .. } = kernel;
     let mut wide = tables.widen(steps, rows);
+    crews.iter().for_each(|crew| crew.part_requests(tables, &mut wide));
     let mut lanes = Lanes::new(simd, &mut wide, history, draws, *tick_bits);
     let mut ledgers = vec![Row::ZERO; tables.ledgers.len];
     let private = &mut Private { ledgers: bytemuck::cast_slice_mut(&mut ledgers), lanes: group };
     lanes.start_all(kernel, private);
-    let (running, own) = (lanes.awake(), |lane| lane * tables.ledgers.len..);
-    for lane in running.lanes() {
-        let last_seat = |station| tables.seat(station, lane);
-        let mut words = Column { rows: lanes.rows, lane };
-        for ride in &tables.rides {
-            ride.open(&mut words, lanes.history, draws, (1 << tick_bits) - 1);
-        }
-        tables.ledgers.open(&mut private.ledgers[own(lane)], &words, lanes.history, last_seat);
-    }
+    let running = lanes.awake().bits();
+    open(kernel, running, lanes.rows, lanes.history, private.ledgers, draws);
+    let mut rosters: Vec<_> = crews.iter().map(|crew| crew.open(tables, lanes.rows)).collect();
     let mut round = Round::new();
     loop {
         let may_move = lanes.awake() & lanes.has(LEFT);
@@ -55,13 +58,23 @@ pub(super) fn run<S: Simd>(
         for fork in &tables.forks {
             lanes.pick_room(fork);
         }
-        let (finish, chosen, moves) = lanes.choose(tables, may_move);
-        if !moves.any() {
+        let (finish, mut chosen, mut moves) = lanes.choose(tables, may_move);
+        let mut has_met = false;
+        if !crews.is_empty() {
+            let next = moves.select(finish, lanes.splat(IDLE));
+            (moves, has_met) =
+                lanes.meet_requests(kernel, private, &mut rosters, &mut round, may_move, next);
+            chosen = moves.select(chosen, lanes.splat(tables.requests.end as i32));
+        }
+        if !moves.any() && !has_met {
             lanes.set(STALLED, may_move, lanes.splat(1));
             break;
         }
         lanes.wait_until(finish, moves, steps.meters.as_ref());
         (round.chosen, round.finish) = (chosen.row(), finish.row());
+        if !tables.choosers.is_empty() {
+            round.choosing = lanes.among(chosen, &tables.choosers).bits();
+        }
         // The lanes that only fill up a group are its last.
         let in_use = LANES - moves.bits().leading_zeros() as usize;
         lanes.stepper(kernel, private).make_moves(&mut round, in_use);
@@ -70,9 +83,7 @@ pub(super) fn run<S: Simd>(
         }
         let flags = Vector::load(simd, &round.flags);
         let with_others = lanes.flagged(flags, HAS_OTHERS).lanes();
-        let boarding =
-            if tables.rides.is_empty() { 0 } else { lanes.flagged(flags, BOARDS).bits() };
-        lanes.stepper(kernel, private).start_services(&mut round, with_others, boarding);
+        lanes.stepper(kernel, private).start_services(&mut round, with_others);
         // No service could start before a move, which adds at most one to each counter. So no
         // station can start twice.
         for &station in &tables.unledgered {
@@ -85,12 +96,48 @@ pub(super) fn run<S: Simd>(
             lanes.close_up(&tables.offers[servers.clone()]);
         }
     }
-    for lane in running.lanes() {
-        let mut words = Column { rows: lanes.rows, lane };
-        tables.ledgers.close(&private.ledgers[own(lane)], &mut words, lanes.history);
-        tables.rides.iter().for_each(|ride| ride.close(&mut words, lanes.history));
-    }
+    close(kernel, running, lanes.rows, lanes.history, private.ledgers);
+    crews.iter().for_each(|crew| crew.close(&kernel.job.model.network, tables, &mut wide));
     tables.narrow(steps, &wide, rows);
+}
+
+/// Fills the ledgers of each lane that has a bit in `running`.
+fn open(
+    kernel: &Marking<'_>,
+    running: u32,
+    rows: &mut [Row],
+    history: &[Row],
+    ledgers: &mut [i32],
+    draws: &[i32],
+) {
+    let (tables, mark) = (&kernel.moves, kernel.job.input.format.mark());
+    for lane in bits(running) {
+        let own = &mut ledgers[lane * tables.ledgers.len..];
+        let mut words = Column { rows, lane };
+        let seat = |station, takes_server| tables.seat(station, takes_server, lane);
+        tables.ledgers.open(&kernel.steps, own, &words, history, seat);
+        for ride in &tables.rides {
+            let ticks = |address| draws[address as usize] & mark;
+            ride.open(&mut words, history, &tables.ledgers, own, ticks);
+        }
+    }
+}
+
+/// Undoes `open`.
+fn close(
+    kernel: &Marking<'_>,
+    running: u32,
+    rows: &mut [Row],
+    history: &mut [Row],
+    ledgers: &[i32],
+) {
+    let tables = &kernel.moves;
+    for lane in bits(running) {
+        let own = &ledgers[lane * tables.ledgers.len..];
+        let mut words = Column { rows, lane };
+        tables.ledgers.close(own, &mut words, history);
+        tables.rides.iter().for_each(|ride| ride.close(&mut words, history, &tables.ledgers, own));
+    }
 }
 
 impl<S: Simd> Lanes<'_, S> {
@@ -111,9 +158,11 @@ impl<S: Simd> Lanes<'_, S> {
         if !(pending & self.awake()).any() {
             return;
         }
-        for (station, servers) in kernel.moves.servers.iter().enumerate() {
+        let MoveTables { offers, servers, seats, .. } = &kernel.moves;
+        for (station, (servers, seats)) in servers.iter().zip(seats).enumerate() {
             while self.start(kernel, private, station, pending & self.awake()) {
-                self.close_up(&kernel.moves.offers[servers.clone()]);
+                self.close_up(&offers[servers.clone()]);
+                self.close_up(&offers[seats.clone()]);
             }
         }
         self.set(PENDING, self.awake(), self.splat(0));
@@ -148,48 +197,69 @@ impl<S: Simd> Lanes<'_, S> {
         !self.get(PAUSED).below(self.splat(0))
     }
 
-    #[inline(always)]
-    fn at(&self, word: Offset) -> Vector<S> {
-        debug_assert!(word.row() < self.rows.len());
-        // SAFETY: offsets come from the tables, and `run` has made as many rows as those allotted.
-        let row = unsafe { &*self.rows.as_ptr().cast::<i32>().add(word.index(0)).cast::<Row>() };
-        Vector::load(self.simd, row)
-    }
-
     /// Finds the earliest offer that has room. Returns its key, its index, and the lanes that have
     /// one. The other lanes get the offer that changes nothing.
     #[inline(always)]
     fn choose(&self, tables: &MoveTables, may_move: Mask<S>) -> (Vector<S>, Vector<S>, Mask<S>) {
-        let (requests, none) = (tables.requests.clone(), self.splat(tables.requests.end as i32));
+        let none = self.splat(tables.requests.end as i32);
         let (mut best, mut chosen) = (self.horizon(may_move) - self.splat(1), none);
-        if !requests.is_empty() {
-            (best, chosen) = self.earliest(&tables.offers[requests.clone()], best, chosen);
-            // A request is met after the other moves of this tick.
-            best = chosen.below(none).select(best.max(self.get(NOW)), best);
-        }
-        (best, chosen) = self.earliest(&tables.offers[..requests.start], best, chosen);
-        let chosen = may_move.select(chosen, none);
-        (best, chosen, chosen.below(none))
-    }
-
-    /// Returns the key and the index of the earliest of these offers that has room, unless that is
-    /// later than `best`.
-    #[inline(always)]
-    fn earliest(
-        &self,
-        offers: &[Offer],
-        mut best: Vector<S>,
-        mut chosen: Vector<S>,
-    ) -> (Vector<S>, Vector<S>) {
         // The last to be seen wins a tie.
-        for &Offer { key, room, number, .. } in offers.iter().rev() {
+        for &Offer { key, room, number } in tables.offers[..tables.requests.start].iter().rev() {
             // All ones, as a key, is later than any other.
             let is_full = self.at(room).below(self.splat(1));
             let key = self.at(key) | is_full.ones();
             best = best.min_unsigned(key);
             chosen = best.equals(key).select(self.splat(number), chosen);
         }
-        (best, chosen)
+        let chosen = may_move.select(chosen, none);
+        (best, chosen, chosen.below(none))
+    }
+
+    /// Meets the requests for crews that come before each lane's `next` move. Returns the lanes in
+    /// which that move is still the next thing to happen, and whether it met any request.
+    #[inline(always)]
+    fn meet_requests(
+        &mut self,
+        kernel: &Marking<'_>,
+        private: &mut Private<'_>,
+        rosters: &mut [Vec<Row>],
+        round: &mut Round,
+        may_move: Mask<S>,
+        next: Vector<S>,
+    ) -> (Mask<S>, bool) {
+        // From this time on, something may happen that `next` knows nothing of.
+        let mut bound = self.horizon(may_move);
+        let (mut has_room, mut has_met) = (may_move, false);
+        loop {
+            let request = self.next_request(&kernel.crews, rosters);
+            let is_due = request.time.below(bound.min(next));
+            let lanes = is_due & has_room;
+            if lanes.bits().count_ones() < if has_met { MIN_LANES_TO_GO_ON } else { 1 } {
+                return (next.below(bound) & !is_due, has_met);
+            }
+            self.wait_until(request.time, lanes, kernel.steps.meters.as_ref());
+            round.chosen = request.offer.row();
+            self.stepper(kernel, private).meet_requests(round, lanes.bits());
+            let [finish, flags] =
+                [Vector::load(self.simd, &round.finish), Vector::load(self.simd, &round.flags)];
+            let back = self.flagged(flags, KEEPS_CREW).select(self.splat(NEVER), finish);
+            self.book(rosters, &request, lanes, back);
+            bound = lanes.select(bound.min(finish), bound).min(self.horizon(self.awake()));
+            // Another service there could only start once its servers had been closed up.
+            has_room &= !(lanes & self.flagged(flags, IS_PARALLEL));
+            has_met = true;
+        }
+    }
+
+    /// Returns the lanes whose `chosen` offer is in one of these ranges.
+    #[inline(always)]
+    fn among(&self, chosen: Vector<S>, ranges: &[Range<usize>]) -> Mask<S> {
+        let mut lanes = Mask::none(self.simd);
+        for range in ranges {
+            let from_first = chosen - self.splat(range.start as i32);
+            lanes |= from_first.below_unsigned(self.splat(range.len() as i32));
+        }
+        lanes
     }
 
     #[inline(always)]
@@ -203,7 +273,7 @@ impl<S: Simd> Lanes<'_, S> {
 
     #[inline(always)]
     fn pick_room(&mut self, fork: &Fork) {
-        let (tag, mut room) = (self.at(fork.offer.tag), self.at(fork.branches[0].1));
+        let (tag, mut room) = (self.at(fork.offer.tag()), self.at(fork.branches[0].1));
         for &(first, other) in &fork.branches[1..] {
             room = tag.below(self.splat(first)).select(room, self.at(other));
         }
@@ -251,7 +321,7 @@ impl<S: Simd> Lanes<'_, S> {
         for next in later {
             latest = latest.max(self.at(here.key));
             self.put(here.key, latest.equals(idle), self.at(next.key));
-            self.put(here.tag, latest.equals(idle), self.at(next.tag));
+            self.put(here.tag(), latest.equals(idle), self.at(next.tag()));
             here = next;
         }
         self.put(here.key, latest.equals(idle), idle);

@@ -7,9 +7,9 @@
 //! `Stepper` holds a group's memory, and changes one lane of it at a time. `Private` is the part
 //! of that memory which is not in rows.
 
-use super::passes::{self, Round, add};
+use super::passes::{self, Beginning, Round, add};
 use crate::engine::lane::Lane;
-use crate::engine::packed::ledgers::{FIRST_CODE, KEY, QUEUE, Seat, TAG};
+use crate::engine::packed::ledgers::{FIRST_CODE, KEY, QUEUE, Seat};
 use crate::engine::packed::marking::Marking;
 use crate::engine::packed::moves::{MoveTables, Offset, Others};
 use crate::engine::packed::steps::{ENDED, NEVER, NOW, PAUSED, Ring, StepTables};
@@ -70,30 +70,21 @@ impl<'a> Stepper<'a> {
     #[inline(always)]
     pub fn make_moves(&mut self, round: &mut Round, lanes: usize) {
         // SAFETY: `new` has checked that the words and the ledgers are as long as the tables say.
-        unsafe { passes::make_moves(self.tables, self.words, self.ledgers, round, lanes) }
+        unsafe {
+            match self.tables.ledgers.is_timed {
+                true => {
+                    passes::make_moves::<true>(self.tables, self.words, self.ledgers, round, lanes)
+                }
+                false => {
+                    passes::make_moves::<false>(self.tables, self.words, self.ledgers, round, lanes)
+                }
+            }
+        }
     }
 
     /// Completes the round's moves, and starts the services that they allow at the ledgers.
-    /// `boarding` has a bit for each lane whose part boards one of the rides.
     #[inline(always)]
-    pub fn start_services(
-        &mut self,
-        round: &mut Round,
-        with_others: impl Iterator<Item = usize>,
-        boarding: u32,
-    ) {
-        if boarding != 0 {
-            // SAFETY: as above, and these lanes' moves have the flag.
-            unsafe {
-                passes::board(
-                    self.tables,
-                    self.words,
-                    bytemuck::cast_slice_mut(self.history),
-                    round,
-                    boarding,
-                )
-            }
-        }
+    pub fn start_services(&mut self, round: &mut Round, with_others: impl Iterator<Item = usize>) {
         for lane in with_others {
             self.do_others(
                 &self.tables.others[round.chosen.0[lane] as usize],
@@ -102,38 +93,66 @@ impl<'a> Stepper<'a> {
             );
         }
         // SAFETY: as above, and `make_moves` has marked only open ledgers.
-        let count = unsafe { passes::take_parts(self.ledgers, round) };
-        let mut starts = &round.starts[..count];
+        let count = unsafe {
+            match self.tables.ledgers.is_timed {
+                true => passes::take_parts::<true>(self.ledgers, round),
+                false => passes::take_parts::<false>(self.ledgers, round),
+            }
+        };
+        self.start(&round.starts[..count]);
+    }
+
+    /// Meets the request that each of `lanes` has chosen, and starts its service. Leaves that service's
+    /// key and flags in the round.
+    #[inline(always)]
+    pub fn meet_requests(&mut self, round: &mut Round, lanes: u32) {
+        // SAFETY: as above.
+        let count = unsafe { passes::take_requests(self.tables, self.words, round, lanes) };
+        self.start(&round.starts[..count]);
+        // SAFETY: as above, and the services have started.
+        unsafe { passes::read_services(self.tables, self.words, self.ledgers, round, count) }
+    }
+
+    #[inline(always)]
+    fn start(&mut self, mut starts: &[Beginning]) {
         loop {
             let Self { tables, words, ledgers, draws, format, .. } = self;
+            let tags = &tables.tags;
             // SAFETY: as above.
-            let done =
-                unsafe { passes::start(&tables.tags, words, ledgers, draws, *format, starts) };
-            let Some((&[ledger, cursor], rest)) = starts[done..].split_first() else { break };
-            self.take_rare_draw(ledger as usize, cursor as usize);
+            let (done, to_amend) = unsafe {
+                match tables.ledgers.is_timed {
+                    true => passes::start::<true>(tags, words, ledgers, draws, *format, starts),
+                    false => passes::start::<false>(tags, words, ledgers, draws, *format, starts),
+                }
+            };
+            if to_amend != 0 {
+                self.amend_all(starts, to_amend);
+            }
+            let Some((&rare, rest)) = starts[done..].split_first() else { break };
+            self.take_rare_draw(rare);
             starts = rest;
-        }
-        if !self.tables.triggers.is_empty() {
-            self.amend_all(round, count);
         }
     }
 
     /// Completes the start at which `passes::start` stopped.
     #[cold]
-    fn take_rare_draw(&mut self, ledger: usize, cursor: usize) {
-        let [key, tag, first_code] =
-            [KEY, TAG, FIRST_CODE].map(|word| self.ledgers[ledger + word] as usize);
-        self.begin(Seat { key, tag, first_code }, self.draws[self.ledgers[cursor] as usize - 1]);
+    fn take_rare_draw(&mut self, start: Beginning) {
+        let [key, first_code] =
+            [KEY, FIRST_CODE].map(|word| self.ledgers[start.place as usize + word] as usize);
+        let draw = self.draws[self.ledgers[start.cursor as usize] as usize - 1];
+        self.begin(Seat { key, first_code }, draw, start.arrival);
+        self.amend_all(&[start], 1);
     }
 
     /// Puts a part on a server, whatever its draw.
     #[inline(always)]
-    fn begin(&mut self, Seat { key, tag, first_code }: Seat, draw: i32) {
+    fn begin(&mut self, Seat { key, first_code }: Seat, draw: i32, arrival: i32) {
         let (lane, Draw { ticks, code, .. }) = (key % LANES, self.format.unpack(draw));
         *self.word(PAUSED, lane) |= draw & LAST;
         *self.word(ENDED, lane) |= i32::from(ticks.is_none());
-        self.words[key] = ticks.map_or(NEVER, |ticks| *self.word(NOW, lane) + ticks as i32);
-        self.words[tag] = self.tables.tags[first_code + code as usize];
+        self.words[key] =
+            ticks.map_or(NEVER, |ticks| arrival.max(*self.word(NOW, lane)) + ticks as i32);
+        self.words[key + LANES] = self.tables.tags[first_code + code as usize];
     }
 
     /// In each of `lanes`, starts a service at a station by the lane's start, with the draw at its address.
@@ -146,11 +165,12 @@ impl<'a> Stepper<'a> {
     ) {
         for lane in lanes {
             let draw = self.draws[addresses.0[lane % LANES] as usize];
-            let seat = self.tables.seat(station, lane);
+            let (servers, start) = (&self.steps.stations[station], starts.0[lane % LANES] as usize);
+            let seat = self.tables.seat(station, start < servers.seizing, lane);
             let key = seat.key;
-            self.begin(seat, draw);
-            if self.steps.stations[station].is_amended() {
-                self.amend(key, station, starts.0[lane % LANES] as usize, 0);
+            self.begin(seat, draw, 0);
+            if servers.is_amended() {
+                self.amend(key, station, start, 0);
             }
         }
     }

@@ -11,7 +11,7 @@ use std::ops::{Add, AddAssign, BitAnd, BitAndAssign, BitOr, BitOrAssign, Mul, No
 use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
 
-use crate::engine::packed::{LANES, Row};
+use crate::engine::packed::{LANES, Row, bits};
 use crate::input::window::CACHE_LINE;
 
 pub(super) const HALVES: usize = LANES / CACHE_LINE;
@@ -262,11 +262,6 @@ impl<S: Simd> Mask<S> {
     /// Returns the indices of the lanes that are set.
     #[inline(always)]
     pub fn lanes(self) -> impl Iterator<Item = usize> + use<S> {
-        let mut bits = self.bits();
-        std::iter::from_fn(move || {
-            let lane = bits.trailing_zeros() as usize;
-            bits &= bits.checked_sub(1)?;
-            Some(lane)
-        })
+        bits(self.bits())
     }
 }
