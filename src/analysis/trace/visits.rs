@@ -90,8 +90,8 @@ struct Tracer<'a> {
     queues: Vec<Vec<Queue>>,
     /// By station, the row numbers of each service under way. An assembly or a batch has a row for each part.
     servers: Vec<Vec<Range<u64>>>,
-    /// By station, the parts that have kept their servers for another service, and since when.
-    again: Vec<VecDeque<(u64, u64)>>,
+    /// By station, the next visit of each part that has kept its server for another service.
+    again: Vec<VecDeque<Row<'a>>>,
 }
 
 impl<'a> Tracer<'a> {
@@ -123,6 +123,10 @@ impl<'a> Tracer<'a> {
     fn finish(mut self, now: u64) -> Result<()> {
         for row in std::mem::take(&mut self.rows) {
             self.write(Row { finish: row.finish.filter(|&finish| finish <= now), ..row })?;
+        }
+        // These still wait for their crew.
+        for row in std::mem::take(&mut self.again).into_iter().flatten() {
+            self.write(row)?;
         }
         let queues = std::mem::take(&mut self.queues).into_iter().enumerate();
         for (station, queues) in
@@ -156,7 +160,7 @@ impl Observer for Tracer<'_> {
         for class in classes.flat_map(|class| std::iter::repeat_n(class, size)) {
             let found = match start.parts {
                 Parts::Queued | Parts::Joined => self.queues[index][class].next(),
-                Parts::Again => self.again[index].pop_front(),
+                Parts::Again => self.again[index].pop_front().map(|row| (row.part, row.arrive)),
                 Parts::New => Some((self.new_part(), state.now)),
                 Parts::None => None,
             };
@@ -213,8 +217,9 @@ impl Observer for Tracer<'_> {
                 self.queues[station][class].later.push_back((part, now));
                 &self.network.stations[station].name
             }
-            Destination::Again { .. } => {
-                self.again[index].push_back((part, now));
+            Destination::Again { class } => {
+                let row = Row { station: index, part, class, arrive: now, ..Row::default() };
+                self.again[index].push_back(row);
                 &self.network.stations[index].name
             }
             Destination::Lost { station, class } => {

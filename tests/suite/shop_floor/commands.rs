@@ -202,3 +202,18 @@ fn check_says_what_it_understood_and_keeps_the_machining_line_on_the_recursion()
     let said = Folder::with(&bundled("changeover-cell")).run("check plant.toml").ok().out;
     assert!(said.contains("one of 2 operators") && said.contains("the first with room"), "{said}");
 }
+
+/// The first part has the operator from 0 to 5. At 5 both stations ask for it,
+/// and the station listed first goes first. So the second part's rework waits from 7 on.
+#[test]
+fn a_trace_lists_rework_that_still_waits_for_its_crew() {
+    let stations = [
+        r#"needs = "one", mix = "x", class.x = { service = 2, next = "a", becomes = "y" }, class.y = { service = 3, next = "b" }"#,
+        r#"needs = "one", buffer = 1, service = 4, next = "exit""#,
+    ];
+    let visits = trace(&plant("crews = { one = 1 }", &stations), "--parts 1 --warmup 0");
+    let times = Vec::from_iter(visits.iter().map(|visit| (visit.arrive, visit.start)));
+    let started = [(0.0, 0.0), (2.0, 2.0), (5.0, 5.0), (5.0, 7.0)];
+    assert_eq!(times[..4], started.map(|(arrive, start)| (arrive, Some(start))));
+    assert_eq!(times[4..], [(7.0, None)]);
+}
