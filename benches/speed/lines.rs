@@ -79,3 +79,28 @@ pub fn twenty(keys: &str) -> String {
     };
     (0..20).map(station).collect()
 }
+
+/// Returns `long-line.toml`, given as `text`, with an oven for eight parts, four shifts on each
+/// weekday, and a belt of 40 s before each of these stations.
+pub fn with_shop_floor(text: &str, belts: impl IntoIterator<Item = usize>) -> String {
+    let shifts = ["06:00-10:00", "10:30-14:00", "14:10-18:00", "18:30-22:00"]
+        .map(|hours| format!("Mon-Fri {hours}"));
+    let oven = "service = \"lognormal(mean = 49.8, sd = 6.2)\"";
+    assert!(text.contains(oven), "the oven takes the place of this machine");
+    let text = text.replace(oven, "batch = 8\nservice = 380");
+    format!("shifts = {shifts:?}\n{}", with_key(text, belts, "travel = 40"))
+}
+
+/// Makes some of a line's stations share a crew of this size.
+pub fn with_crew(text: &str, size: usize, stations: impl IntoIterator<Item = usize>) -> String {
+    let text = with_key(text.into(), stations, "needs = 'operators'");
+    format!("crews.operators = {size}\n{text}")
+}
+
+fn with_key(text: String, stations: impl IntoIterator<Item = usize>, key: &str) -> String {
+    stations.into_iter().fold(text, |text, station| {
+        let name = format!("name = \"m{station}\"\n");
+        assert!(text.contains(&name), "the line has no station {station}");
+        text.replace(&name, &format!("{name}{key}\n"))
+    })
+}

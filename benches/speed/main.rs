@@ -13,13 +13,14 @@ mod timing;
 use manypath::{Backend, Options, Scenario};
 
 use self::lines::Feature::{Arrivals, Losses, Products, Repair, Twins};
-use self::lines::{line, twenty};
+use self::lines::{line, twenty, with_crew, with_shop_floor};
 use self::timing::{Outcome, baseline, compare, rate, run};
 
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: [Section; 6] = [
+const SECTIONS: [Section; 7] = [
     ("long", long_lines),
+    ("floor", shop_floor),
     ("growth", growth),
     ("small", small_models),
     ("scaling", scaling),
@@ -88,6 +89,23 @@ fn long_lines() -> Outcome {
         let text = twenty(&format!("service = '{shape}(mean = 50, sd = 20)'"));
         let title = format!("one candidate in 16 replications, {shape}");
         compare(&title, || rate(&text, sixteen_replications), plain)?;
+    }
+    Ok(())
+}
+
+fn shop_floor() -> Outcome {
+    println!("long-line with an oven and shifts, against the plain loop:");
+    let line = bundled("long-line")?;
+    let (some, all) = (with_shop_floor(&line, [2, 6, 9, 13, 17]), with_shop_floor(&line, 1..20));
+    let four = [1, 7, 11, 15];
+    for (title, text, length) in [
+        ("five belts", &some, 200_000),
+        ("nineteen belts", &all, 200_000),
+        ("five belts, and 3 operators for 4 stations", &with_crew(&some, 3, four), 20_000),
+        ("nineteen belts, and 3 operators for 4 stations", &with_crew(&all, 3, four), 20_000),
+        ("nineteen belts, and 14 operators for all 20", &with_crew(&all, 14, 0..20), 10_000),
+    ] {
+        compare(title, || rate(text, parts(length)), || baseline("plant"))?;
     }
     Ok(())
 }
