@@ -1,5 +1,5 @@
-## The max-plus kernel. It follows frame.wgsl and pauses.wgsl. Its twin, src/engine/simd/max_plus.rs, takes the same
-## steps on the CPU.
+## The max-plus kernel. It follows frame.wgsl and pauses.wgsl. Its twin, src/engine/simd/max_plus.rs,
+## takes the same steps on the CPU.
 ##
 ## Each pass is one cycle: it computes the next departure time of every transition that fires.
 ## `history` holds past departures in ring buffers, and the journal follows the words in `state`.

@@ -6,14 +6,14 @@
 //!
 //! A kernel (the inner loop of the simulation) knows nothing of buffers, kanbans or breakdowns. A
 //! feature of a plant reaches it in one of three ways. Only what none of them can express needs a
-//! new rule of motion, as each schedule has:
+//! new rule of motion, as schedules, batches, set-ups and pauses have:
 //!
 //! - **As counters and gates.** A counter is a whole number that starts and moves take from and
 //!   give to. A gate is a test on counters that a finished part must pass before it moves. Buffers
-//!   and cards work this way (`room`).
+//!   and cards work this way (`room`), and so do crews (`stations`).
 //! - **As an extra station.** A kanban stage's store of finished parts is a station whose services
-//!   take no time. Outside arrivals are a station whose services are the times between arrivals
-//!   (`stations`).
+//!   take no time. Outside arrivals are a station whose services are the times between arrivals,
+//!   and a belt one whose services are rides (`stations`).
 //! - **Folded into durations on the host.** For breakdowns, the model only notes the uptime and
 //!   repair distributions in a stream. `input::failures` adds the repairs to each service's
 //!   duration before a kernel reads it.

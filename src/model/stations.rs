@@ -2,9 +2,12 @@
 //!
 //! `flow` finds the classes at each station, and `room` makes each station's counters. Every table
 //! then becomes a machine, with a stream and a start for each class that it serves, and a route for
-//! each destination of that class. Two kinds of extra station are added: a store directly after
-//! each kanban stage but the last, and an arrivals station for each `arrival`, at the end of the
-//! list. Breakdowns add no counter or station: they are noted in the service streams.
+//! each destination of that class. Three kinds of extra station are added: belts, at the head of the
+//! list; a store directly after each kanban stage but the last; and an arrivals station for each
+//! `arrival`, at the end. Breakdowns add no counter or station: they are noted in the streams.
+//!
+//! `checks` refuses what has no meaning, and `plan` gives each station its place. `machine` builds
+//! one, with its `streams`, `setups` and `crews`. `auxiliary` builds the extra stations.
 
 mod auxiliary;
 mod checks;
