@@ -38,6 +38,7 @@ impl Survey {
             let (mut routes, mut becomes) =
                 (BTreeMap::<_, Counts<_>>::new(), BTreeMap::<_, Counts<_>>::new());
             let services: Vec<usize> = self.services(&self.stations[index]).collect();
+            let mut scrapped = 0;
             let last_onward =
                 services.iter().rposition(|&service| self.links[service].after.is_some());
             for (at, &service) in services.iter().enumerate() {
@@ -46,6 +47,10 @@ impl Survey {
                     (self.visit(service), self.links[service]);
                 let after = after.map(|after| self.links[after]);
                 let to = match (visit.next.map(|next| self.visits.text(next)), after) {
+                    (Some("scrap"), _) if !named.contains_key("scrap") => {
+                        scrapped += 1;
+                        None
+                    }
                     (Some(name), _) => {
                         Some(spellings(name).find_map(|name| named.get(name)).copied())
                     }
@@ -62,6 +67,7 @@ impl Survey {
                     *becomes.entry(class).or_default().entry(after.class).or_default() += 1;
                 }
             }
+            self.stations[index].scrapped = scrapped;
             self.stations[index].routes = routes;
             self.stations[index].becomes = becomes;
         }

@@ -58,6 +58,8 @@ pub(super) struct Station {
     pub assembles: Vec<usize>,
     /// By class, how many parts went to each station. `None` is the exit.
     pub routes: BTreeMap<usize, Counts<Option<usize>>>,
+    /// How many parts the log gives as scrapped here. They are not among the `routes`.
+    pub scrapped: usize,
     /// By class, how many parts had each class at their next visit.
     pub becomes: BTreeMap<usize, Counts<usize>>,
     pub entry: Entry,

@@ -50,6 +50,7 @@ pub(super) fn write(survey: &Survey, layout: &Layout) -> String {
             ));
         }
         lines.push("service = \"observed\"".into());
+        lines.extend(scrap(station));
         lines.extend(classes(survey, station));
         if !is_line {
             lines.extend(routes(survey, station));
@@ -82,6 +83,11 @@ fn entry(survey: &Survey, station: &Station) -> Vec<String> {
         }
         Entry::Initial => station.entering.iter().map(initial).collect(),
     }
+}
+
+fn scrap(Station { scrapped, routes, .. }: &Station) -> Option<String> {
+    let all = scrapped + routes.values().flat_map(Counts::values).sum::<usize>();
+    (*scrapped > 0).then(|| format!("scrap = \"{scrapped}/{all}\""))
 }
 
 /// Returns a station's `assemble`, `schedule` and `becomes` lines.

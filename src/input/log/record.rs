@@ -278,7 +278,10 @@ impl Log<'_> {
                 .error(format!(
                     "this part goes from {from} to {to}, a route that the scenario does not have"
                 ))
-                .help(format!("add {to} to the \"next\" of {from}")),
+                .help(match name {
+                    Some("scrap") => format!("give {from} a share of \"scrap\""),
+                    _ => format!("add {to} to the \"next\" of {from}"),
+                }),
             None => shows_no_routes(&place, &stream.name),
         }
     }
