@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Result, Source};
 use crate::file::table::TableSource;
+use crate::scenario::station::WEEK;
 use crate::scenario::{Plant, Scenario};
 
 const MAX_MEGABYTES: u64 = 2_000;
@@ -25,6 +26,8 @@ pub(crate) struct Hints<'a> {
     pub(super) unit: f64,
     /// The names of the scenario's stations and classes, or of its transitions.
     pub(super) names: Vec<String>,
+    /// The longest time for which the scenario's shifts can stop work.
+    pub(super) longest_pause: f64,
 }
 
 impl<'a> Hints<'a> {
@@ -34,9 +37,17 @@ impl<'a> Hints<'a> {
             Some(Plant::Net(net)) => net.transitions.iter().map(|each| &each.name).collect(),
             Some(Plant::Stations(plant)) => plant.list.iter().flat_map(|s| s.names()).collect(),
         };
+        let has_shifts = match scenario.map(|scenario| &scenario.plant) {
+            Some(Plant::Stations(plant)) => {
+                plant.list.iter().any(|it| !it.shifts.as_ref().unwrap_or(&plant.shifts).is_always())
+            }
+            _ => false,
+        };
+        let unit = scenario.map_or(1.0, Scenario::seconds_in_unit);
         Self {
             format,
-            unit: scenario.map_or(1.0, Scenario::seconds_in_unit),
+            unit,
+            longest_pause: if has_shifts { f64::from(WEEK) / unit } else { 0.0 },
             names: names.into_iter().map(|name| name.text.clone()).collect(),
         }
     }

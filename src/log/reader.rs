@@ -67,7 +67,7 @@ impl Reader {
             }
         }
         reader.times.calendar.check(&source.name, true, warnings)?;
-        span.check(source, reader.times.are_plain(), warnings)?;
+        span.check(source, hints.longest_pause, reader.times.are_plain(), warnings)?;
         // If over nine rows in ten are rejected, a column has probably been misidentified.
         match reader.first_rejection.take() {
             Some(error) if 10 * rejections > 9 * reader.rows => {

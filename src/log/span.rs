@@ -43,6 +43,7 @@ impl Span {
     pub fn check(
         mut self,
         source: &Arc<Source>,
+        longest_pause: f64,
         is_plain: bool,
         warnings: &mut Vec<String>,
     ) -> Result<()> {
@@ -51,7 +52,7 @@ impl Span {
         let outer = self.sample.len() / 50;
         let [early, late] = [self.sample[outer], self.sample[self.sample.len() - 1 - outer]];
         let is_far = |(time, _): &(f64, usize)| {
-            late > early && (early - time).max(time - late) > FAR * (late - early)
+            late > early && (early - time).max(time - late) > FAR * (late - early) + longest_pause
         };
         if let Some((_, line)) = [first, last].into_iter().find(is_far) {
             return Err(source
