@@ -72,16 +72,20 @@ pub(crate) fn bottleneck(explanation: &Explanation) -> Option<String> {
     let station = explanation.bottleneck().filter(|_| !explanation.scenario.is_net())?;
     let what = if station.setup > 0.0 { "busy, down or setting up" } else { "busy or down" };
     let when = if station.off_shift > 0.0 { "its time on shift" } else { "the time" };
-    let mut text =
-        format!("Bottleneck: {}, {what} {} of {when}.", station.name, percent(station.load()));
-    for CrewUse { name, size, busy } in &explanation.crews {
-        let verdict = if *busy > station.load() { ", which is more than any station" } else { "" };
-        text += &format!(
-            " The crew {name}, of {size}, is in use {} of its time{verdict}.",
-            percent(*busy)
-        );
+    let load = format!("{}, {what} {} of {when}.", station.name, percent(station.load()));
+    let mut crews = Vec::from_iter(&explanation.crews);
+    crews.sort_by(|a, b| b.busy.total_cmp(&a.busy));
+    let mut sentences = vec![format!("Bottleneck: {load}")];
+    for (place, CrewUse { name, size, busy }) in crews.into_iter().enumerate() {
+        let used = format!("in use {} of its time.", percent(*busy));
+        if place == 0 && *busy > station.load() {
+            sentences[0] = format!("Bottleneck: the crew {name}, of {size}, {used}");
+            sentences.push(format!("The busiest station is {load}"));
+        } else {
+            sentences.push(format!("The crew {name}, of {size}, is {used}"));
+        }
     }
-    Some(text)
+    Some(sentences.join(" "))
 }
 
 fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {

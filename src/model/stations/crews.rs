@@ -39,7 +39,17 @@ pub(super) fn counters(
         {
             *counter = Some(crew);
         }
-        if !counters.contains(&Some(crew)) {
+        let shifts = |node: &Node| node.shifts.clone().unwrap_or(plant.shifts.clone());
+        let users = Vec::from_iter(flow.nodes.iter().filter(|node| needs_it(node)));
+        if let Some(other) = users.iter().find(|node| shifts(node) != shifts(users[0])) {
+            builder.warnings.push(format!(
+                "stations {} and {} share the crew {name} but not their shifts, and one that is off \
+                 shift holds a member until its work resumes; if people are not held so, give each \
+                 pattern of shifts a crew of its own",
+                users[0].name, other.name
+            ));
+        }
+        if users.is_empty() {
             builder
                 .warnings
                 .push(format!("no station needs the crew {name}; give some needs = {name}"));

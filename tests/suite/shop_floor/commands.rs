@@ -217,3 +217,42 @@ fn a_trace_lists_rework_that_still_waits_for_its_crew() {
     assert_eq!(times[..4], started.map(|(arrive, start)| (arrive, Some(start))));
     assert_eq!(times[4..], [(7.0, None)]);
 }
+
+#[test]
+fn init_writes_the_scrap_that_a_log_names() {
+    let folder =
+        Folder::with(&plant("", &[r#"service = 1, scrap = "20%""#, "buffer = 2, service = 1"]));
+    let log = folder.run("trace plant.toml --parts 400 --warmup 0").ok().out;
+    let scrapped = log.lines().filter(|row| row.ends_with(",scrap")).count();
+    let found = folder.write("log.csv", &log).run("init --log log.csv").ok();
+    assert!(found.out.contains(&format!("scrap = \"{scrapped}/")), "{}", found.out);
+    assert!(found.err.contains("Fit to the log: exact"), "{}", found.err);
+}
+
+#[test]
+fn the_night_before_the_first_shift_is_no_outlier_in_a_log() {
+    let folder = Folder::with(&plant(r#"shifts = ["06:00-14:00"]"#, &["service = 1"]));
+    let log = folder.run("trace plant.toml --parts 300 --warmup 0").ok().out;
+    let output = folder.write("log.csv", &log).run("run plant.toml --log log.csv").ok();
+    assert!(output.err.contains("Fit to the log: exact"), "{}", output.err);
+}
+
+#[test]
+fn a_crew_that_spans_two_patterns_of_shifts_is_warned_of() {
+    let check = |late: &str| {
+        let second = format!(r#"needs = "one", buffer = 5, service = 60, shifts = ["{late}"]"#);
+        let top = "crews = { one = 1 }\nshifts = [\"06:00-14:00\"]";
+        let folder = Folder::with(&plant(top, &[r#"needs = "one", service = 60"#, &second]));
+        folder.run("check plant.toml").ok().err.contains("but not their shifts")
+    };
+    assert!(check("14:00-22:00") && !check("06:00-14:00"));
+}
+
+#[test]
+fn a_crew_that_is_busier_than_any_station_is_the_bottleneck() {
+    let stations = [r#"needs = "one", service = 2"#, r#"needs = "one", buffer = 2, service = 3"#];
+    let folder = Folder::with(&plant("crews = { one = 1 }", &stations));
+    let expected = "Bottleneck: the crew one, of 1, in use 100.0% of its time. \
+                    The busiest station is b, busy or down 60.0% of the time.";
+    assert_eq!(folder.run("explain plant.toml").ok().out.lines().next(), Some(expected));
+}
