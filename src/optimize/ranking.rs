@@ -1,8 +1,9 @@
 //! The candidates in order of merit, and how certain that order is.
 //!
-//! `sample` compares candidates on one input, `frontier` groups them by the value of an expression,
-//! and `outcome` holds one candidate's results.
+//! `sample` compares candidates on one input, and `bounds` puts confidence bounds on that. `frontier`
+//! groups them by the value of an expression, and `outcome` holds one candidate's results.
 
+pub(crate) mod bounds;
 pub(crate) mod frontier;
 pub(crate) mod outcome;
 mod sample;

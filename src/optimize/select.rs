@@ -2,12 +2,11 @@
 //! here depends on the back end.
 //!
 //! - `guaranteed` chooses within an indifference zone of the best, with a stated confidence. `race`
-//!   holds its state for one group of candidates, and `bounds` computes its confidence bounds.
+//!   holds its state for one group of candidates.
 //! - `ordinal` is Algorithm A3 of Xie (1994).
 //! - `search` is a local search for spaces that are too large to list.
 //! - `selector` runs the replays for all three procedures, and `choice` is their result.
 
-mod bounds;
 mod choice;
 mod guaranteed;
 mod ordinal;

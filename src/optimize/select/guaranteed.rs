@@ -10,12 +10,12 @@
 //! is divided among the stages and not among the candidates. The paired differences are assumed to
 //! be roughly normal. `docs/selection.md` has the full argument.
 
-use super::bounds::{Bounds, Feasibility};
 use super::choice::{Choice, union};
 use super::race::{Race, Stage};
 use super::selector::Selector;
 use crate::error::Result;
 use crate::model::Model;
+use crate::optimize::ranking::bounds::{Bounds, Feasibility};
 use crate::scenario::MAX_REPLICATIONS;
 use crate::scenario::candidates::Candidates;
 

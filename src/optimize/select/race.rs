@@ -7,10 +7,10 @@
 
 use rayon::prelude::*;
 
-use super::bounds::{Bounds, Feasibility, Lead};
 use super::selector::Tolerance;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::RankKey;
+use crate::optimize::ranking::bounds::{Bounds, Feasibility, Lead};
 
 /// How many finalists are shown beside the choice.
 const FRONT: usize = 20;

@@ -9,9 +9,9 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::bounds::{Bounds, Feasibility};
 use super::selector::{Selector, Tolerance};
 use crate::error::Result;
+use crate::optimize::ranking::bounds::{Bounds, Feasibility};
 use crate::optimize::ranking::{RankKey, Sample};
 use crate::scenario::candidates::space::{Point, Space};
 use crate::scenario::candidates::{Candidates, key};

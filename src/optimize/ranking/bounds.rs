@@ -8,8 +8,8 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
+use super::sample::Sample;
 use crate::engine::MAX_BATCHES;
-use crate::optimize::ranking::Sample;
 use crate::scenario::expression::{Expression, Metric, MetricValues};
 
 /// If the data cannot show whether a constraint on a metric is met, it counts as met when it is
@@ -17,7 +17,7 @@ use crate::scenario::expression::{Expression, Metric, MetricValues};
 const NEARLY: f64 = 0.001;
 
 /// A candidate's figures and their uncertainty.
-pub(super) struct Uncertainty {
+pub(crate) struct Uncertainty {
     pub candidate: usize,
     /// The estimate of each metric.
     pub centre: MetricValues,
@@ -30,7 +30,7 @@ pub(super) struct Uncertainty {
 
 /// How much better one candidate is than another: an estimate, and an upper confidence bound.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Lead {
+pub(crate) struct Lead {
     pub estimate: f64,
     pub bound: f64,
 }
@@ -47,7 +47,7 @@ impl Lead {
 /// What the bounds show about whether a candidate meets the constraints on metrics. The variants
 /// are ordered from worst to best, and are compared by that order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Feasibility {
+pub(crate) enum Feasibility {
     RuledOut,
     /// The data do not decide yet.
     Open,
@@ -57,7 +57,7 @@ pub(super) enum Feasibility {
 }
 
 /// Computes confidence bounds on one sample. Each bound fails with the same probability, the risk.
-pub(super) struct Bounds<'a> {
+pub(crate) struct Bounds<'a> {
     pub sample: &'a Sample,
     /// The critical value of Student's t for each number of batches.
     t: Vec<f64>,
