@@ -3,7 +3,8 @@
 //! The results that the library returns go in, and text for people or programs comes out. The
 //! command and the Python package both use these modules, so they show the same things.
 //!
-//! - `ranking` writes the result of `run` and `select`, and `headline` writes its opening lines.
+//! - `ranking` writes the result of `run` and `select`, and `headline` writes its opening lines,
+//!   with `constraints`.
 //! - `explanation` writes the result of `explain`, and `advice` writes its part on what to speed
 //!   up.
 //! - `control`, `check`, `reachability` and `bench` each write the result of one command.
@@ -14,6 +15,7 @@
 mod advice;
 pub(crate) mod bench;
 pub(crate) mod check;
+mod constraints;
 pub mod control;
 pub mod destination;
 pub mod explanation;

@@ -41,6 +41,8 @@ class Ranking:
 
     results: Rows
     baseline: Row | None
+    gain: Row | None
+    warnings: list[str]
     backend: str
     device: str
     candidates: int
@@ -94,5 +96,5 @@ def _cells(row: Row) -> Iterator[tuple[str, Any]]:
             yield from ((f"values.{name}" if name in row else name, value[name]) for name in value)
         elif key == "interval":
             yield from zip(("interval_low", "interval_high"), value or (None, None), strict=True)
-        else:
+        elif key != "intervals":
             yield key, value

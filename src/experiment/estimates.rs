@@ -18,12 +18,9 @@ pub(crate) struct Estimates {
     /// Each field of the sums, in total for each candidate. A field is empty while it is all zeros,
     /// as most are in most jobs.
     totals: [Vec<f64>; Sums::LEN],
-    /// Each field of the sums, batch by batch. A field is `None` if the intervals of the objective
-    /// and the constraints do not need it.
+    /// Each field of the sums, batch by batch. A field is `None` if no interval needs it.
     fields: [Option<Field>; Sums::LEN],
     batches: usize,
-    /// The metrics in the objective.
-    judged: Vec<Metric>,
     formulas: MetricFormulas,
     /// The 97.5% point of Student's t, by degrees of freedom from 1.
     t: Vec<f64>,
@@ -86,9 +83,7 @@ impl MetricFormulas {
 
 impl Estimates {
     pub fn new(study: &Study<'_>, candidates: usize, batches: usize) -> Self {
-        let judged = Expression::metrics([&study.scenario.objective.formula.expression]);
-        let bounded = Expression::metrics(study.scenario.judged());
-        let has = |metric| bounded.contains(&metric);
+        let has = |metric| study.metrics.contains(&metric);
         let (lead_time, loss) = (has(Metric::LeadTime), has(Metric::Loss));
         let needed = [
             true,
@@ -100,9 +95,6 @@ impl Estimates {
             has(Metric::Marked),
             !study.model.counted_shifts.is_always(),
         ];
-        let t = |freedom| {
-            StudentsT::new(0.0, 1.0, freedom as f64).map_or(f64::NAN, |t| t.inverse_cdf(0.975))
-        };
         Self {
             anomalies: vec![None; candidates],
             totals: Default::default(),
@@ -110,9 +102,8 @@ impl Estimates {
                 needed.then(|| Field { rows: Vec::new(), row_of: vec![0; candidates] })
             }),
             batches,
-            judged,
             formulas: MetricFormulas::new(study),
-            t: (1..batches).map(t).collect(),
+            t: (1..batches).map(|freedom| students_t(freedom, 0.975)).collect(),
         }
     }
 
@@ -187,23 +178,46 @@ impl Estimates {
         Some(t * (squares * (n - 1.0) / n).sqrt()).filter(|width| width.is_finite())
     }
 
-    /// Returns the objective's 95% interval. Each metric in the objective is set to its estimate
-    /// and to both ends of its own interval, and the objective's extremes over all combinations are
-    /// taken.
-    pub(crate) fn interval(
-        &self,
-        candidate: usize,
-        objective: impl Fn(&MetricValues) -> f64,
-    ) -> Option<[f64; 2]> {
+    /// Returns the factor by which an interval must widen to hold for so many `comparisons` at once,
+    /// by Bonferroni's inequality.
+    pub fn widening(&self, comparisons: usize) -> f64 {
+        match self.t.last() {
+            Some(t) if comparisons > 1 => {
+                students_t(self.t.len(), 1.0 - 0.025 / comparisons as f64) / t
+            }
+            _ => 1.0,
+        }
+    }
+
+    /// Returns a candidate's metrics with the half-widths of their intervals.
+    pub fn margins(&self, candidate: usize) -> Option<Margins> {
         let (centre, samples) = (self.figures(candidate)?, self.leaving_out(candidate));
+        let width = |metric| {
+            self.half_width(samples.iter().flatten().map(|figures| figures[metric as usize]))
+        };
+        Some(Margins { centre, widths: Metric::ALL.map(width) })
+    }
+}
+
+/// One candidate's metrics, and the half-widths of their 95% intervals.
+pub(crate) struct Margins {
+    centre: MetricValues,
+    widths: [Option<f64>; Metric::ALL.len()],
+}
+
+impl Margins {
+    /// Returns the 95% interval of an expression. Each metric in it is set to its estimate and to both
+    /// ends of its own interval, and the expression's extremes over all combinations are taken.
+    pub fn interval(&self, expression: &Expression, values: &[f64]) -> Option<[f64; 2]> {
+        let (centre, used) = (self.centre, Expression::metrics([expression]));
         let mut corners = vec![centre];
         for metric in Metric::ALL.into_iter().filter(|&metric| metric != Metric::CycleTime) {
             let is_rate = metric == Metric::Throughput;
-            if !is_rate && !self.judged.contains(&metric) {
+            if !is_rate && !used.contains(&metric) {
                 continue;
             }
             let at = metric as usize;
-            let width = self.half_width(samples.iter().flatten().map(|figures| figures[at]))?;
+            let width = self.widths[at]?;
             let bound = |mut figures: MetricValues, side: f64| {
                 if is_rate {
                     // On a log scale, so that throughput and cycle time have the same interval.
@@ -220,10 +234,15 @@ impl Estimates {
                 .flat_map(|&figures| [-1.0, 0.0, 1.0].map(|side| bound(figures, side)))
                 .collect();
         }
-        let values = corners.iter().map(objective);
-        let bounds = values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+        let extremes = corners.iter().map(|figures| expression.value_with(values, figures));
+        let bounds = extremes.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
             [low.min(value), high.max(value)]
         });
         bounds.iter().all(|bound| bound.is_finite()).then_some(bounds)
     }
+}
+
+/// Returns a quantile of Student's t.
+fn students_t(freedom: usize, probability: f64) -> f64 {
+    StudentsT::new(0.0, 1.0, freedom as f64).map_or(f64::NAN, |t| t.inverse_cdf(probability))
 }

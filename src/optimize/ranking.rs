@@ -2,11 +2,15 @@
 //!
 //! `sample` compares candidates on one input, and `bounds` puts confidence bounds on that. `frontier`
 //! groups them by the value of an expression, and `outcome` holds one candidate's results.
+//! `standing` says how sure it is that the best meets the constraints on metrics.
 
 pub(crate) mod bounds;
 pub(crate) mod frontier;
 pub(crate) mod outcome;
 mod sample;
+pub(crate) mod standing;
+
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
@@ -14,13 +18,14 @@ use self::frontier::Frontier;
 pub use self::outcome::Outcome;
 pub use self::sample::Gain;
 pub(crate) use self::sample::{RankKey, Sample};
+use self::standing::Standing;
 use crate::engine::{Anomaly, Backend, Kernel};
 use crate::experiment::fit::Fit;
 use crate::experiment::selection::{Procedure, Stage};
 use crate::experiment::status::Status;
 use crate::experiment::summary::RunSummary;
 use crate::input::Input;
-use crate::scenario::expression::Metric;
+use crate::scenario::expression::{Expression, Metric};
 
 /// What [`run`](crate::run) or [`select`](crate::select) found.
 pub struct Ranking {
@@ -32,6 +37,8 @@ pub struct Ranking {
     pub(crate) selection: Option<Selection>,
     /// The input, if it came from a log, which a report may not be able to read again.
     pub(crate) log: Option<Input>,
+    /// How many times as wide the interval of a gain over the baseline must be.
+    widening: OnceLock<f64>,
 }
 
 impl Ranking {
@@ -46,7 +53,15 @@ impl Ranking {
             shown.par_iter().map(|&candidate| sample.rank_key(candidate as usize)).collect();
         rank_keys.par_sort_unstable_by(RankKey::order);
         let order = rank_keys.iter().map(|rank_key| rank_key.candidate).collect();
-        Self { sample, frontier, order, summary, selection: None, log: None }
+        Self {
+            sample,
+            frontier,
+            order,
+            summary,
+            selection: None,
+            log: None,
+            widening: OnceLock::new(),
+        }
     }
 
     /// Puts a candidate first, whatever its figures.
@@ -86,7 +101,8 @@ impl Ranking {
         ))
     }
 
-    /// The best candidate's gain over the baseline, if both have figures.
+    /// The best candidate's gain over the baseline, if both have figures. Its interval allows for the
+    /// best's having been picked from many.
     pub fn gain(&self) -> Option<Gain> {
         self.gain_at(0)
     }
@@ -158,12 +174,23 @@ impl Ranking {
     }
 
     fn gain_at(&self, place: usize) -> Option<Gain> {
-        let candidate = self.order[place] as usize;
-        self.sample.gain(
-            candidate,
-            &self.sample.estimates.leaving_out(candidate),
-            self.sample.candidates.baseline?,
-        )
+        let Self { sample, order, selection, .. } = self;
+        let (candidate, baseline) = (order[place] as usize, sample.candidates.baseline?);
+        let gain = sample.gain(candidate, &sample.estimates.leaving_out(candidate), baseline)?;
+        // The other procedures measure their choice on fresh input.
+        let is_picked_here = selection.as_ref().is_none_or(|it| it.procedure == Procedure::Ordinal);
+        let widening = self.widening.get_or_init(|| match is_picked_here {
+            true => sample.estimates.widening(sample.contenders(order[0] as usize)),
+            false => 1.0,
+        });
+        Some(gain.widened(*widening))
+    }
+
+    /// Returns how the results stand to the constraints on metrics, if there are any and some result
+    /// has figures.
+    pub(crate) fn standing(&self) -> Option<(Standing, Outcome)> {
+        let (standing, place) = Standing::of(&self.sample, &self.order)?;
+        Some((standing, self.at(place)))
     }
 
     /// How many results have this status.
@@ -182,6 +209,9 @@ impl Ranking {
         let Sample { scenario, candidates, estimates } = &self.sample;
         let (values, figures) = (candidates.values(candidate), estimates.figures(candidate));
         let metric = |&metric: &Metric| (metric, figures.map(|figures| figures[metric as usize]));
+        let margins = estimates.margins(candidate);
+        let interval = |of: &Expression| margins.as_ref()?.interval(of, values);
+        let intervals = self.summary.metrics.iter();
         Outcome {
             rank: place.map(|place| place + 1),
             id: candidates.id(candidate).map(u64::from),
@@ -191,8 +221,10 @@ impl Ranking {
             cause: estimates.anomaly(candidate).and_then(Anomaly::cause),
             parts: estimates.parts(candidate),
             objective: self.sample.objective(candidate),
-            interval: estimates
-                .interval(candidate, |figures| self.sample.objective_at(candidate, figures)),
+            interval: interval(&scenario.objective.formula.expression),
+            intervals: intervals
+                .map(|&metric| (metric, interval(&Expression::Metric(metric))))
+                .collect(),
             metrics: self.summary.metrics.iter().map(metric).collect(),
         }
     }

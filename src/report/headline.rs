@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
+use super::constraints;
 use super::format::{decimals, estimate, half_width, plain};
 use super::scale::Scale;
 use crate::error::{Result, count, grouped};
 use crate::experiment::selection::Procedure;
 use crate::experiment::status::Status;
-use crate::optimize::ranking::{Outcome, Ranking, Selection};
+use crate::optimize::ranking::{Gain, Outcome, Ranking, Selection};
 use crate::scenario::expression::{Expression, Metric};
 
 /// The most candidates that are named as too close to call.
@@ -16,7 +17,7 @@ const NAMED: usize = 8;
 pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
     let (best, candidates) = (ranking.best(), grouped(ranking.candidates() as u64));
     let values = ranking.sample.scenario.describe(&best.point());
-    let is_frontier = ranking.frontier.is_given();
+    let (is_frontier, refusal) = (ranking.frontier.is_given(), constraints::refusal(ranking));
     match best.objective {
         None => writeln!(out, "No candidate has figures.")?,
         _ if is_frontier => writeln!(
@@ -24,9 +25,7 @@ pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
             "The best of {candidates} for each of {} of the frontier.",
             count(ranking.results().len() as u64, "value")
         )?,
-        _ if has_none_feasible(ranking, &best) => {
-            writeln!(out, "No candidate meets the constraints on metrics.")?
-        }
+        _ if refusal.is_some() => writeln!(out, "{}", refusal.unwrap_or_default())?,
         Some(objective) => {
             if !values.is_empty() {
                 writeln!(out, "Best of {candidates}: {values}")?;
@@ -41,21 +40,29 @@ pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
     Ok(caveats(ranking).iter().try_for_each(|line| writeln!(out, "{line}"))?)
 }
 
-/// Returns whether to report that no candidate is feasible. A choice that `select` showed to be
-/// feasible, or nearly so, does not count, even if it misses a constraint on the fresh input.
-pub(crate) fn has_none_feasible(ranking: &Ranking, best: &Outcome) -> bool {
-    let is_choice = ranking.selection().is_some_and(|selection| selection.tolerance.is_some());
-    best.status == Status::Infeasible && !is_choice
-}
-
 /// Returns the statements that qualify the answer, one for each line.
 pub(crate) fn qualifications(ranking: &Ranking) -> Vec<String> {
     too_close(ranking, &ranking.best()).into_iter().chain(caveats(ranking)).collect()
 }
 
+/// Returns today's results, if those are feasible and the best candidate's gain over them may be luck.
+pub(crate) fn as_good_today(ranking: &Ranking) -> Option<Outcome> {
+    let today =
+        ranking.baseline().filter(|today| today.status == Status::Ok && today.rank != Some(1));
+    today.filter(|_| !ranking.frontier.is_given() && ranking.gain().is_some_and(Gain::may_be_zero))
+}
+
 fn caveats(ranking: &Ranking) -> Vec<String> {
+    let luck =
+        as_good_today(ranking).filter(|_| ranking.gain().is_some_and(|gain| gain.amount > 0.0));
+    let mut lines =
+        Vec::from_iter(luck.map(|_| {
+            "The gain over today's may be luck, so it is no reason to change.".to_string()
+        }));
+    lines.extend(constraints::statement(ranking).filter(|_| !ranking.frontier.is_given()));
     if let Some(selection) = ranking.selection() {
-        return vec![claim(selection, ranking.frontier.is_given(), objective_scale(ranking))];
+        lines.push(claim(selection, ranking.frontier.is_given(), objective_scale(ranking)));
+        return lines;
     }
     let line = |(status, problem)| {
         let number = Some(ranking.count(status) as u64).filter(|&number| number > 0)?;
@@ -66,7 +73,8 @@ fn caveats(ranking: &Ranking) -> Vec<String> {
         (Status::Deadlock, "Deadlocked (`explain` on one of them says how)"),
         (Status::NoOutput, "Measured no part or no time, or ran away"),
     ];
-    reasons.into_iter().filter_map(line).collect()
+    lines.extend(reasons.into_iter().filter_map(line));
+    lines
 }
 
 /// Returns the statement of how much confidence a selection has.

@@ -5,6 +5,7 @@ use std::io::Write;
 use serde_json::json;
 
 use super::Format;
+use super::constraints::bound_metrics;
 use super::format::{self, decimals, half_width};
 use super::headline::{self, metric_scale, objective_scale, sole_metric};
 use crate::error::{Result, count, csv_io_error};
@@ -35,15 +36,18 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let scale = objective_scale(ranking);
     let shown = |value: Option<f64>| value.map(|value| scale.apply(value));
     let metrics = || ranking.summary.metrics.iter().copied().filter(|&metric| Some(metric) != sole);
+    let bound = bound_metrics(&ranking.sample.scenario);
     let header = || {
         let (variables, objective) = (
             best.values.iter().map(|(name, _)| name.as_str()),
             scale.title(sole.map_or("objective", Metric::name)),
         );
-        let titles = leading_titles(ranking)
-            .chain(variables)
-            .chain([objective, "±"])
-            .chain(metrics().map(|metric| metric_scale(ranking, metric).title(metric.name())));
+        let titles = leading_titles(ranking).chain(variables).chain([objective, "±"]).chain(
+            metrics().flat_map(|metric| {
+                let title = metric_scale(ranking, metric).title(metric.name());
+                std::iter::once(title).chain(bound.contains(&metric).then_some("±"))
+            }),
+        );
         titles.map(String::from).collect()
     };
     let widths = ranking
@@ -70,13 +74,20 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
             [outcome.objective, half_width(outcome.interval)]
                 .map(|value| figure(shown(value), places)),
         );
-        cells.extend(metrics().map(|metric| {
+        for metric in metrics() {
             let scale = metric_scale(ranking, metric);
             let value = |of: &Outcome| of.metric(metric).map(|value| scale.apply(value));
-            let four_digits = decimals(value(&best).unwrap_or(0.0), None).checked_sub(1);
-            let is_share = matches!(metric, Metric::Loss | Metric::Marked);
-            figure(value(&outcome), if is_share { 4 } else { four_digits.unwrap_or(0) })
-        }));
+            let width =
+                |of: &Outcome| half_width(of.metric_interval(metric)).map(|it| scale.apply(it));
+            let (is_bound, leading) = (bound.contains(&metric), value(&best).unwrap_or(0.0));
+            let places = match metric {
+                _ if is_bound && width(&best) > Some(0.0) => decimals(leading, width(&best)),
+                Metric::Loss | Metric::Marked => 4,
+                _ => decimals(leading, None).saturating_sub(1),
+            };
+            cells.push(figure(value(&outcome), places));
+            cells.extend(is_bound.then(|| figure(width(&outcome), places)));
+        }
         let is_today = today.as_ref().is_some_and(|today| today.rank == outcome.rank);
         let notes = [
             (outcome.status != Status::Ok).then(|| outcome.status.name()),
@@ -155,6 +166,8 @@ fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     if let Some(fit) = &ranking.summary.fit {
         writeln!(out, "  \"fit\": {},", json!(fit))?;
     }
+    writeln!(out, "  \"gain\": {},", json!(ranking.gain()))?;
+    writeln!(out, "  \"warnings\": {},", json!(ranking.warnings()))?;
     write!(
         out,
         "  \"steps\": {}, \"seconds\": {:.6},\n  \"results\": [",

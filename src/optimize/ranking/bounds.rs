@@ -63,6 +63,8 @@ pub(crate) struct Bounds<'a> {
     t: Vec<f64>,
     /// The metrics in the objective and the constraints.
     judged: Vec<Metric>,
+    /// The share by which an inequality may be missed, and still count as [`Feasibility::Nearly`] met.
+    slack: f64,
 }
 
 fn students_t(batches: usize) -> Option<StudentsT> {
@@ -76,7 +78,13 @@ impl<'a> Bounds<'a> {
             sample,
             t: (0..=MAX_BATCHES as usize).map(point).collect(),
             judged: Expression::metrics(sample.scenario.judged()),
+            slack: NEARLY,
         }
+    }
+
+    /// Returns bounds by which no inequality is nearly met.
+    pub fn strict(self) -> Self {
+        Self { slack: 0.0, ..self }
     }
 
     /// `None` if the candidate has no figures.
@@ -151,13 +159,14 @@ impl<'a> Bounds<'a> {
                 })
             });
             let holds = target.holds_with(values, &uncertainty.centre);
+            let slack = if target.is_equation() { NEARLY } else { self.slack };
             match () {
                 () if most < 0.0 && !holds && !target.is_equation() || most < -NEARLY => {
                     Feasibility::RuledOut
                 }
                 () if least >= -1e-12 && holds => Feasibility::Sure,
                 () if least == most => Feasibility::RuledOut,
-                () if least >= -NEARLY => Feasibility::Nearly,
+                () if least > -slack => Feasibility::Nearly,
                 () => Feasibility::Open,
             }
         });

@@ -30,6 +30,8 @@ pub struct Outcome {
     /// The objective's 95% interval, unless there is too little data.
     pub interval: Option<[f64; 2]>,
     pub(crate) metrics: Vec<(Metric, Option<f64>)>,
+    /// The interval of each of the `metrics`.
+    pub(crate) intervals: Vec<(Metric, Option<[f64; 2]>)>,
 }
 
 impl Outcome {
@@ -42,6 +44,11 @@ impl Outcome {
     /// scenario uses them or [`Options::metrics`](crate::Options::metrics) asks.
     pub fn metric(&self, metric: Metric) -> Option<f64> {
         self.metrics.iter().find(|(known, _)| *known == metric)?.1
+    }
+
+    /// The 95% interval of a [metric](Self::metric), unless there is too little data.
+    pub fn metric_interval(&self, metric: Metric) -> Option<[f64; 2]> {
+        self.intervals.iter().find(|(known, _)| *known == metric)?.1
     }
 }
 
@@ -64,7 +71,17 @@ impl Serialize for Outcome {
         for (metric, value) in &self.metrics {
             map.serialize_entry(metric.name(), value)?;
         }
+        map.serialize_entry("intervals", &Intervals(&self.intervals))?;
         map.end()
+    }
+}
+
+/// The intervals of metrics, which serialize as a map.
+struct Intervals<'a>(&'a [(Metric, Option<[f64; 2]>)]);
+
+impl Serialize for Intervals<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(metric, interval)| (metric.name(), interval)))
     }
 }
 

@@ -147,20 +147,42 @@ impl Sample {
         let width = self.estimates.half_width(gains.iter().copied());
         Some(Gain { amount, interval: width.map(|width| [amount - width, amount + width]) })
     }
+
+    /// Returns how many candidates, apart from the baseline, luck could have put in the place of the
+    /// `best`: those that it does not beat even by intervals that hold for all candidates at once.
+    /// Correcting for these alone follows the idea of Zrnic and Fithian (2024).
+    pub fn contenders(&self, best: usize) -> usize {
+        let samples = self.estimates.leaving_out(best);
+        let widening = self.estimates.widening(self.candidates.ranked);
+        let contends = |&other: &usize| {
+            let lead = self.gain(best, &samples, other).filter(|lead| lead.amount != 0.0);
+            lead.is_some_and(|lead| lead.widened(widening).may_be_zero())
+                && Some(other) != self.candidates.baseline
+                && self.status(other) == self.status(best)
+        };
+        1 + (0..self.candidates.ranked).into_par_iter().filter(contends).count()
+    }
 }
 
 /// How much better one candidate's objective is than another's, on the same input.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Gain {
     /// The gain in the objective's units. Positive is better, whether the scenario maximizes or
     /// minimizes.
     pub amount: f64,
-    /// Its 95% interval, from paired batches, unless there is too little data.
+    /// Its 95% interval, from paired batches, unless there is too little data. It allows for a
+    /// candidate's having been picked as the best of many on the same input.
     pub interval: Option<[f64; 2]>,
 }
 
 impl Gain {
+    /// Returns this gain with an interval that is so many times as wide.
+    pub(super) fn widened(self, factor: f64) -> Self {
+        let widen = |end: f64| end + (factor - 1.0) * (end - self.amount);
+        Self { interval: self.interval.map(|ends| ends.map(widen)), ..self }
+    }
+
     /// Returns whether the true gain may be zero or less.
     pub(crate) fn may_be_zero(self) -> bool {
         self.interval.map_or(self.amount, |[low, _]| low) <= 0.0

@@ -7,10 +7,11 @@ use crate::error::{Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::{Gain, Outcome, Ranking};
+use crate::report::constraints;
 use crate::report::format::half_width;
-use crate::report::headline::{self, metric_scale, objective_scale, sole_metric};
+use crate::report::headline::{self, objective_scale, sole_metric};
 use crate::scenario::Objective;
-use crate::scenario::expression::{Constraint, Expression, Metric};
+use crate::scenario::expression::Metric;
 
 /// A label that would be longer than this lists values without their names.
 const MAX_LABEL: usize = 50;
@@ -30,7 +31,6 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
         let verb = if *maximize { "maximize" } else { "minimize" };
         notes.insert(0, format!("The objective is to {verb} {text}."));
     }
-    notes.extend(metric_constraints(ranking));
     if let Some(fit) = &ranking.summary.fit {
         notes.push(fit.to_string());
     }
@@ -93,8 +93,8 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
     let Some(own) = figure(ranking, &best) else {
         return ("No candidate has figures, so there is nothing to recommend.".into(), "first");
     };
-    if headline::has_none_feasible(ranking, &best) {
-        return ("No candidate meets the constraints.".into(), "best found");
+    if let Some(refusal) = constraints::refusal(ranking) {
+        return (refusal.into(), "best found");
     }
     if let Some(expression) = &options.frontier {
         let headline = format!(
@@ -103,9 +103,7 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
         );
         return (headline, "best of all");
     }
-    let kept =
-        ranking.baseline().filter(|today| today.status == Status::Ok && today.rank != Some(1));
-    if let Some(today) = kept.filter(|_| ranking.gain().is_some_and(Gain::may_be_zero)) {
+    if let Some(today) = headline::as_good_today(ranking) {
         let today = figure(ranking, &today).unwrap_or_default();
         return (format!("{KEEP}: {today}, and no candidate was clearly better."), "best found");
     }
@@ -115,20 +113,6 @@ fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (Str
         false => format!("{}: {own}.", changes(scenario, today, &best.point())),
     };
     (headline, "recommended")
-}
-
-/// Lists the constraints on metrics, with the best candidate's estimates of those metrics.
-fn metric_constraints(ranking: &Ranking) -> Option<String> {
-    let (metric_constraints, best) = (&ranking.sample.scenario.metric_constraints, ranking.best());
-    let figure = |metric: Metric| {
-        let value = best.metric(metric)?;
-        Some(format!("{} {}", metric.name(), metric_scale(ranking, metric).show(value)))
-    };
-    let metrics = Expression::metrics(metric_constraints.iter().flat_map(Constraint::sides));
-    let figures = Vec::from_iter(metrics.into_iter().filter_map(figure)).join(", ");
-    let texts = Vec::from_iter(metric_constraints.iter().map(|target| &target.text[..])).join("; ");
-    (!figures.is_empty())
-        .then(|| format!("Required: {texts}. The best has an estimated {figures}."))
 }
 
 /// Draws the frontier as a line beside today's level, and adds a table of evenly spaced points.
