@@ -27,6 +27,7 @@
 //!   holds the draws that will be needed again.
 //! - `window` lays out the draws that are in memory for the kernels, and `reader` gives them to the
 //!   host one by one.
+//! - `moments` says how variable and how skewed durations are.
 //! - `work` recovers a service's working time without its repairs, for `explain`.
 
 mod block;
@@ -39,6 +40,7 @@ pub(crate) mod draw;
 mod failures;
 mod kept;
 mod log;
+mod moments;
 mod pauses;
 mod quantile_table;
 mod random;
@@ -56,9 +58,11 @@ use std::sync::Arc;
 
 use self::calendar::Calendar;
 use self::clock::Clock;
+use self::distribution::Distribution;
 use self::draw::{DrawFormat, StreamContext};
 use self::kept::KeptDraws;
 use self::log::Log;
+pub(crate) use self::moments::Moments;
 use self::pauses::Causes;
 use self::quantile_table::QuantileTables;
 pub(crate) use self::record::{Record, RecordEnd};
@@ -87,7 +91,7 @@ pub(crate) struct Input {
     pub seed: u64,
     pub clock: Clock,
     /// The seconds in the scenario's unit of time.
-    unit: f64,
+    pub unit: f64,
     /// The time from some Monday 00:00 to the moment at which paths begin.
     pub since_monday: f64,
     pub format: DrawFormat,
@@ -301,6 +305,32 @@ impl Input {
         let ticks = || record.words.iter().filter_map(|&word| self.format.unpack(word).ticks);
         let mean = ticks().map(f64::from).sum::<f64>() / ticks().count().max(1) as f64;
         Ok(Means([mean * self.clock.tick(), 0.0, 0.0]))
+    }
+
+    /// Returns the moments of a stream's durations before any change, and each failure mode's mean
+    /// uptime with the moments of its repairs. A log's durations include the repairs. `index` is the
+    /// stream's place in `Model::all_streams`.
+    pub fn moments(
+        &self,
+        index: usize,
+        stream: &Stream,
+        values: &[f64],
+    ) -> Result<(Moments, Vec<(f64, Moments)>)> {
+        if let Some(times) = self.logged_times(index) {
+            return Ok((Moments::of_sample(times), Vec::new()));
+        }
+        let Some(phase) = stream.phases.first() else { return Ok((Moments([0.0; 3]), Vec::new())) };
+        let of = |duration| Distribution::of(duration, values).map(|it| Moments::of(&it));
+        let modes =
+            phase.breakdown.iter().map(|mode| Ok((of(&mode.uptime)?.mean(), of(&mode.repair)?)));
+        Ok((of(&phase.duration)?, modes.collect::<Result<_>>()?))
+    }
+
+    /// Returns a stream's durations in the log, if it comes from one.
+    pub fn logged_times(&self, stream: usize) -> Option<impl Iterator<Item = f64>> {
+        let words = self.records.get(stream)?.as_ref()?.words.iter();
+        let ticks = words.filter_map(|&word| self.format.unpack(word).ticks);
+        Some(ticks.map(|ticks| f64::from(ticks) * self.clock.tick()))
     }
 
     pub fn week(&self, shifts: &Shifts) -> Week {

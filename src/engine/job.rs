@@ -16,6 +16,10 @@ use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
 use std::sync::atomic::AtomicBool;
 
+/// The number of the first replication that is kept for pilot runs. So no estimate comes from the
+/// input that decided how long to run.
+pub(crate) const FIRST_PILOT: u32 = 1 << 30;
+
 /// Turns a candidate's values into its name in a message.
 type Describe<'a> = Box<dyn Fn(&[f64]) -> String + Sync + 'a>;
 
@@ -56,6 +60,26 @@ impl Job<'_> {
             && network.stations.iter().all(|station| station.starts[0].under_way == 0)
             && FlowGraph::event_graph(network).is_some()
             && FlowGraph::of(network).is_ok_and(|graph| graph.is_strongly_connected())
+    }
+
+    /// Returns a job like this one for other candidates, which the model must suit, and another
+    /// length. It may take any kernel, and reports no progress.
+    pub fn trial<'b>(&'b self, candidates: &'b Candidates, length: Length) -> Job<'b> {
+        Job {
+            candidates,
+            length,
+            forced_kernel: None,
+            describe: Box::new(&self.describe),
+            hooks: Hooks { progress: None, ..self.hooks },
+            ..*self
+        }
+    }
+
+    /// Whether there is a long run to speak of: the input never ends, and never changes.
+    pub fn has_long_run(&self) -> bool {
+        self.input.record_length.is_none()
+            && self.model.is_endless()
+            && self.model.streams.iter().all(|stream| stream.phases.len() <= 1)
     }
 
     /// Returns the number of parts that the job is expected to count, over all its lanes.

@@ -3,7 +3,7 @@
 //!
 //! Confidence intervals come from batch means. With few replications, each replication is cut into
 //! several batches. With many, several replications are pooled in one batch. Either way a candidate
-//! has at most `MAX_BATCHES`.
+//! has at most `MAX_BATCHES`. A *series* keeps all its batches apart, to show how a path settles.
 
 use std::ops::Range;
 
@@ -27,6 +27,8 @@ pub(crate) struct Length {
     /// The number of parts that a replication is expected to measure: fewer than `parts` if the
     /// record will end first.
     likely: u64,
+    /// The most batches in a tally.
+    kept: u32,
 }
 
 impl Length {
@@ -34,14 +36,22 @@ impl Length {
         let likely = likely.clamp(1, parts);
         let wanted = if replications >= MAX_BATCHES / 2 { 1 } else { MAX_BATCHES / replications };
         let batches = (likely / LEAST_BATCH).clamp(1, wanted.into()) as u32;
-        Self { warmup, parts, replications, first: 0, batches, likely }
+        Self { warmup, parts, replications, first: 0, batches, likely, kept: MAX_BATCHES }
     }
 
     /// Returns the length of one replication of `batches` batches, each of `size` parts. `batches`
     /// must be at most [`MAX_BATCHES`].
     pub fn in_batches(warmup: u64, batches: u32, size: u64) -> Self {
         let parts = u64::from(batches) * size;
-        Self { warmup, parts, replications: 1, first: 0, batches, likely: parts }
+        Self { warmup, parts, replications: 1, first: 0, batches, likely: parts, kept: MAX_BATCHES }
+    }
+
+    /// Returns the length of a series: these replications from time 0, each in `batches` batches of
+    /// `size` parts. A tally holds each replication's batches in turn.
+    pub fn series(numbers: Range<u32>, batches: u32, size: u64) -> Self {
+        let replications = numbers.len() as u32;
+        let kept = replications * batches;
+        Self { first: numbers.start, replications, kept, ..Self::in_batches(0, batches, size) }
     }
 
     /// Returns the same run length for the replications with these numbers.
@@ -84,11 +94,11 @@ impl Length {
     /// Returns the number of batches in a candidate's tally. If there are many replications,
     /// several of them share a batch.
     pub fn pooled_batches(&self) -> usize {
-        self.replications.saturating_mul(self.batches).min(MAX_BATCHES) as usize
+        self.replications.saturating_mul(self.batches).min(self.kept) as usize
     }
 
     /// Returns the index of the tally's batch to which a replication's batch is added.
     pub(super) fn pooled_batch(&self, replication: u32, batch: usize) -> usize {
-        ((replication - self.first) as usize * self.batches as usize + batch) % MAX_BATCHES as usize
+        ((replication - self.first) as usize * self.batches as usize + batch) % self.kept as usize
     }
 }

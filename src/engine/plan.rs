@@ -136,6 +136,25 @@ impl Job<'_> {
         })
     }
 
+    /// Estimates the cost of counting one part in every candidate, with the drawing of its input. The
+    /// unit is a step of the recursion on an event graph, of which one core takes about 3,000 million
+    /// a second. The estimate is the same for every back end.
+    pub fn part_cost(&self) -> f64 {
+        const DRAW: f64 = 24.0;
+        let candidates = self.candidates.len() as f64;
+        let lanes = match self.graph() {
+            Ok(_) if self.is_event_graph() => candidates,
+            Ok(_) => 2.0 * candidates.max(16.0),
+            Err(_) => 64.0 * candidates,
+        };
+        self.model.network.stations.len() as f64 * (DRAW + lanes)
+    }
+
+    /// Estimates the cost of the whole job, in the same unit.
+    pub fn cost(&self) -> f64 {
+        self.part_cost() * self.length.expected() as f64 * f64::from(self.length.replications)
+    }
+
     /// Returns the number of candidates that the plan gives to the max-plus kernel, and why it does
     /// not give it the others.
     pub fn max_plus_candidates(&self) -> (usize, Option<Obstacle>) {

@@ -31,3 +31,9 @@ pub(super) fn clip(text: &str) -> String {
         None => text.into(),
     }
 }
+
+/// Rounds an estimated count up to two significant digits, and to at least 1.
+pub(crate) fn about(count: f64) -> u64 {
+    let count = (count - 1e-6).ceil().clamp(1.0, 1e18) as u64;
+    count.next_multiple_of(10_u64.pow(count.max(1).ilog10().saturating_sub(1)))
+}
