@@ -107,7 +107,7 @@ pub use self::backend::{Backend, Kernel};
 pub(crate) use self::checkpoint::Checkpoint;
 pub(crate) use self::follow::PathResult;
 pub(crate) use self::hooks::Hooks;
-pub(crate) use self::job::Job;
+pub(crate) use self::job::{FIRST_PILOT, Job};
 pub(crate) use self::length::{Length, MAX_BATCHES};
 pub(crate) use self::packed::LANES;
 pub(crate) use self::replay::Engine;

@@ -6,6 +6,8 @@
 //!
 //! - `options`, `selection` and `control` hold the settings, and `names` parses them from text.
 //! - `study` checks the settings, compiles the model and prepares the input.
+//! - `length` chooses how long to run, and `overload` finds queues that never settle. Both begin with
+//!   a `sketch` of a candidate.
 //! - `fit` measures how well the model reproduces a log.
 //! - `runner` opens a back end and runs jobs on it. `cluster` spreads a job over many machines.
 //! - `estimates` turns the totals of a replay into metrics and intervals.
@@ -18,11 +20,14 @@ pub(crate) mod cluster;
 pub(crate) mod control;
 pub(crate) mod estimates;
 pub(crate) mod fit;
+pub(crate) mod length;
 pub(crate) mod monitor;
 pub(crate) mod names;
 pub(crate) mod options;
+pub(crate) mod overload;
 pub(crate) mod runner;
 pub(crate) mod selection;
+pub(crate) mod sketch;
 pub(crate) mod status;
 pub(crate) mod study;
 pub(crate) mod summary;

@@ -41,6 +41,7 @@ class Ranking:
 
     results: Rows
     baseline: Row | None
+    run: Row | None
     gain: Row | None
     warnings: list[str]
     backend: str

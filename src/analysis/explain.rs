@@ -16,11 +16,14 @@ use self::derivatives::Derivatives;
 pub use self::shares::{BufferUse, CrewUse, StationTime};
 use self::time::TimeUse;
 use super::ending;
-use crate::engine::Anomaly;
+use crate::engine::{Anomaly, Hooks};
 use crate::error::{Error, Result};
+use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
+use crate::experiment::runner::in_thread_pool;
 use crate::experiment::status::Status;
 use crate::experiment::study::Study;
+use crate::experiment::summary::RunLength;
 use crate::input::Input;
 use crate::scenario::Scenario;
 use crate::scenario::expression::Metric;
@@ -55,6 +58,7 @@ pub struct Explanation {
     pub(crate) metrics: Vec<(Metric, Option<f64>)>,
     /// The number of parts in each run, if the derivatives come from paired differences.
     pub(crate) paired_parts: Option<u64>,
+    pub(crate) length: Option<RunLength>,
     /// Why its path ended early, in words.
     pub(crate) ending: Option<String>,
     pub(crate) scenario: Scenario,
@@ -87,12 +91,18 @@ pub struct Deadlock {
 pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
     let mut options = options.clone();
     options.metrics.extend(Metric::ALL.into_iter().filter(|&metric| scenario.can_measure(metric)));
-    let study = Study::of_one(scenario, &options)?.announce();
+    let mut study = Study::of_one(scenario, &options)?.announce();
     let max_plus = MaxPlus::of(&study, options.matrix)?;
     if options.matrix && max_plus.is_none() {
         return Err(Error::input("only an event graph that does not deadlock has a max-plus matrix")
             .help("leave out «--matrix», or use single servers, one class, one route each and no lost arrivals"));
     }
+    let overloaded = in_thread_pool(&options, || {
+        length::settle(&mut study, Hooks::default(), Pace::of_stopwatch)?;
+        study.overloaded(&study.job())
+    })?;
+    let warning = study.overload_warning(&study.job(), &overloaded);
+    warning.into_iter().for_each(|warning| study.warn(warning));
     let TimeUse { stations, crews, measured, path } = TimeUse::of(&study, study.length)?;
     let derivatives = match measured {
         Some(_) => Derivatives::of(&study, &options)?,
@@ -100,7 +110,10 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
     };
 
     let anomaly = path.termination.anomaly();
-    let estimate = |metric: Metric| measured.map(|(_, figures)| figures[metric as usize]);
+    let estimate = |metric: Metric| {
+        let is_finite = overloaded.is_empty() || !metric.grows_with_queues();
+        measured.filter(|_| is_finite).map(|(_, figures)| figures[metric as usize])
+    };
     let deadlock = path.deadlock.as_ref().map(|deadlock| Deadlock {
         time: study.input.clock.time(deadlock.since),
         cycle: deadlock.names(&study.model.network).into_iter().map(String::from).collect(),
@@ -123,6 +136,7 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
         warnings: study.warnings.clone(),
         metrics: study.metrics.iter().map(|&metric| (metric, estimate(metric))).collect(),
         paired_parts: derivatives.paired_parts,
+        length: study.run_length.clone(),
         ending: ending::describe(&study, &path),
         scenario: scenario.clone(),
         log: study.into_log(),

@@ -12,10 +12,12 @@ use crate::analysis::explain::explain;
 use crate::analysis::reachable::explore;
 use crate::analysis::trace::{TraceWriter, trace_with};
 use crate::engine::gpu::{device, shader};
-use crate::engine::{Backend, Engine};
+use crate::engine::{Backend, Engine, Hooks};
 use crate::error::{Error, Result};
 use crate::experiment::bench::bench;
+use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
+use crate::experiment::runner::in_thread_pool;
 use crate::experiment::study::Study;
 use crate::optimize::control::control_with;
 use crate::optimize::ranking::Ranking;
@@ -175,11 +177,16 @@ impl Console {
 
     fn check(&mut self, scenario: &Scenario, options: &Options) -> Result<()> {
         let is_listed = Study::can_list(scenario, options)?;
-        let study = match is_listed {
-            true => Study::of_all(scenario, options)?,
-            false => Study::of_some(scenario, options)?.0,
+        let mut study = match is_listed {
+            true => Study::of_all(scenario, options)?.announce(),
+            false => Study::of_some(scenario, options)?.0.announce(),
         };
-        report::check::write(&mut self.out, &study.announce(), is_listed)
+        if is_listed {
+            in_thread_pool(options, || {
+                length::settle(&mut study, Hooks::default(), Pace::of_replay)
+            })?;
+        }
+        report::check::write(&mut self.out, &study, is_listed)
     }
 
     fn shader(

@@ -15,6 +15,10 @@ use crate::scenario::expression::{Expression, Metric, MetricValues};
 /// What one replay measured for each candidate: its totals, and its batches for the jackknife.
 pub(crate) struct Estimates {
     anomalies: Vec<Option<Anomaly>>,
+    /// The candidates in which a queue grows without bound, in increasing order.
+    overloaded: Vec<usize>,
+    /// Whether the scenario judges by a metric that is then infinite, so that they have no figures.
+    is_judged_by_queues: bool,
     /// Each field of the sums, in total for each candidate. A field is empty while it is all zeros,
     /// as most are in most jobs.
     totals: [Vec<f64>; Sums::LEN],
@@ -83,6 +87,7 @@ impl MetricFormulas {
 
 impl Estimates {
     pub fn new(study: &Study<'_>, candidates: usize, batches: usize) -> Self {
+        let judged = Expression::metrics(study.scenario.judged());
         let has = |metric| study.metrics.contains(&metric);
         let (lead_time, loss) = (has(Metric::LeadTime), has(Metric::Loss));
         let needed = [
@@ -97,6 +102,8 @@ impl Estimates {
         ];
         Self {
             anomalies: vec![None; candidates],
+            overloaded: Vec::new(),
+            is_judged_by_queues: judged.into_iter().any(Metric::grows_with_queues),
             totals: Default::default(),
             fields: needed.map(|needed| {
                 needed.then(|| Field { rows: Vec::new(), row_of: vec![0; candidates] })
@@ -131,6 +138,28 @@ impl Estimates {
         }
     }
 
+    /// Notes the candidates, in increasing order, in which a queue grows without bound.
+    pub fn mark_overloaded(&mut self, candidates: Vec<usize>) {
+        self.overloaded = candidates;
+    }
+
+    fn is_lost_to_overload(&self, candidate: usize) -> bool {
+        self.is_judged_by_queues && !self.is_finite(candidate, Metric::Wip)
+    }
+
+    /// Returns why a candidate has no figures, if its status does not say.
+    pub fn cause(&self, candidate: usize) -> Option<&'static str> {
+        match self.anomalies[candidate] {
+            Some(anomaly) => anomaly.cause(),
+            None => self.is_lost_to_overload(candidate).then_some("a queue grows without bound"),
+        }
+    }
+
+    /// Whether a metric has a long-run value in a candidate that has figures.
+    pub fn is_finite(&self, candidate: usize, metric: Metric) -> bool {
+        !metric.grows_with_queues() || self.overloaded.binary_search(&candidate).is_err()
+    }
+
     pub(crate) fn anomaly(&self, candidate: usize) -> Option<Anomaly> {
         self.anomalies[candidate]
     }
@@ -139,7 +168,7 @@ impl Estimates {
     fn total(&self, candidate: usize) -> Option<Sums> {
         let field = |totals: &Vec<f64>| totals.get(candidate).copied().unwrap_or(0.0);
         let total = Sums::from_array(self.totals.each_ref().map(field));
-        let has_figures = self.formulas.has_figures(total);
+        let has_figures = self.formulas.has_figures(total) && !self.is_lost_to_overload(candidate);
         (has_figures && self.anomalies[candidate].is_none()).then_some(total)
     }
 

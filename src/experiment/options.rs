@@ -27,7 +27,8 @@ pub struct Options {
     pub compact: bool,
     /// How many threads to use. By default, one for each core.
     pub threads: Option<usize>,
-    /// Parts measured in each replication.
+    /// Parts measured in each replication. Of this and the next two, what is left out here and in the
+    /// scenario is chosen to give long-run figures.
     pub parts: Option<u64>,
     /// Parts counted before measuring begins.
     pub warmup: Option<u64>,
@@ -78,6 +79,9 @@ pub struct Options {
     /// For tests: the only kernel that may run. It is an error if it cannot run every candidate.
     #[doc(hidden)]
     pub kernel: Option<Kernel>,
+    /// For tests of short paths: make no pilot runs, and do not look for overloaded queues.
+    #[doc(hidden)]
+    pub skips_pilots: bool,
     /// For the Python package: the cluster on which `run` and `select` replay.
     #[doc(hidden)]
     pub cluster: Option<Arc<dyn Transport>>,

@@ -34,6 +34,7 @@ const PROBE_LANES: usize = 1 << 15;
 pub(crate) struct Runner {
     site: Site,
     pub summary: RunSummary,
+    has_warned_of_overload: bool,
 }
 
 /// Where a runner's jobs are replayed.
@@ -72,12 +73,13 @@ impl Runner {
         let mut runner = match &options.cluster {
             Some(transport) => {
                 let site = Site::Cluster(Cluster::open(transport, study, options));
-                Self { site, summary: RunSummary::default() }
+                Self { site, summary: RunSummary::default(), has_warned_of_overload: false }
             }
             None => Self::new(&job, job.effort(), options)?,
         };
         runner.summary.metrics = study.metrics.clone();
         runner.summary.fit = study.fit.clone();
+        runner.summary.length = study.run_length.clone();
         runner.summary.candidates = study.candidates.ranked;
         Ok(runner)
     }
@@ -117,7 +119,7 @@ impl Runner {
         };
         let (backend, device) = engine.describe()?;
         let summary = RunSummary { backend, device, warnings, ..RunSummary::default() };
-        Ok(Self { site: Site::Here(engine), summary })
+        Ok(Self { site: Site::Here(engine), summary, has_warned_of_overload: false })
     }
 
     /// Passes each candidate's tally to `keep`. Returns false if the job's hooks stopped it early.
@@ -127,7 +129,7 @@ impl Runner {
         checkpoint: &mut Checkpoint,
         mut keep: impl FnMut(usize, &Tally),
     ) -> Result<bool> {
-        let Self { site, summary } = self;
+        let Self { site, summary, .. } = self;
         let began = Instant::now();
         let mut steps = 0;
         let mut keep = |candidate, tally: &Tally| {
@@ -181,7 +183,18 @@ impl Runner {
         let is_whole = self.replay(job, &mut Checkpoint::new(job), |candidate, tally| {
             estimates.keep(candidate, tally)
         })?;
-        Ok(is_whole.then_some(estimates))
+        if !is_whole {
+            return Ok(None);
+        }
+        let overloaded = study.overloaded(job)?;
+        if !self.has_warned_of_overload
+            && let Some(warning) = study.overload_warning(job, &overloaded)
+        {
+            self.summary.warnings.push(warning);
+            self.has_warned_of_overload = true;
+        }
+        estimates.mark_overloaded(overloaded.into_iter().map(|(at, _)| at).collect());
+        Ok(Some(estimates))
     }
 }
 

@@ -14,7 +14,8 @@ pub enum Status {
     /// has no figures.
     Deadlock,
     /// The record or the supply ended before a part was measured, or a net overflowed with tokens
-    /// or fired endlessly with no output. The candidate has no figures.
+    /// or fired endlessly with no output, or the scenario needs the `wip` or the `lead_time` of a queue
+    /// that grows without bound. The candidate has no figures.
     NoOutput,
 }
 

@@ -3,8 +3,10 @@
 use super::fit::Fit;
 use super::monitor::{Event, Monitor};
 use super::options::Options;
+use super::overload::{Overload, Overloads, Verdict};
+use super::summary::RunLength;
 use crate::engine::{Backend, Hooks, Job, Kernel, Length};
-use crate::error::{Error, Result, grouped};
+use crate::error::{Error, Result, count, grouped};
 use crate::input::{Input, InputSpec};
 use crate::log::Hints;
 use crate::log::visits::Visits;
@@ -33,13 +35,27 @@ pub(crate) enum InputSource {
     Growing,
 }
 
+/// Which parts of the run length the options or the scenario give.
+#[derive(Clone, Copy)]
+pub(crate) struct Stated {
+    pub parts: bool,
+    pub warmup: bool,
+    pub replications: bool,
+}
+
 /// Everything needed to replay a scenario: its candidates, compiled model, input and run length.
 pub(crate) struct Study<'a> {
     pub scenario: &'a Scenario,
     pub candidates: Candidates,
     pub model: Model,
     pub input: Input,
+    /// As stated or by default, until `length::settle` has chosen one.
     pub length: Length,
+    pub stated: Stated,
+    /// What `length::settle` chose.
+    pub run_length: Option<RunLength>,
+    pub skips_pilots: bool,
+    pub overloads: Overloads,
     /// The metrics to report, in order.
     pub metrics: Vec<Metric>,
     /// The fit to the log, if the input is a log and the candidate that produced it is known.
@@ -163,6 +179,14 @@ impl<'a> Study<'a> {
             model,
             input,
             length,
+            stated: Stated {
+                parts: options.parts.or(scenario.run.parts).is_some(),
+                warmup: options.warmup.or(scenario.run.warmup).is_some(),
+                replications: options.replications.or(scenario.run.replications).is_some(),
+            },
+            run_length: None,
+            skips_pilots: options.skips_pilots,
+            overloads: Overloads::default(),
             metrics,
             fit: None,
             has_log,
@@ -217,6 +241,33 @@ impl<'a> Study<'a> {
         }
     }
 
+    /// Returns those of a job's candidates that have no `wip` or `lead_time`, if it measures either.
+    pub fn overloaded(&self, job: &Job<'_>) -> Result<Vec<(usize, Overload)>> {
+        let is_asked = self.metrics.iter().any(|metric| metric.grows_with_queues());
+        if !is_asked || !job.measures_occupancy || self.skips_pilots {
+            return Ok(Vec::new());
+        }
+        let verdicts = self.overloads.of(job)?.into_iter().enumerate();
+        let overload = |(candidate, verdict)| match verdict {
+            Verdict::Grows(overload) => Some((candidate, overload)),
+            Verdict::Stable(_) => None,
+        };
+        Ok(verdicts.filter_map(overload).collect())
+    }
+
+    /// Returns the warning about the candidates that `overloaded` has returned, if there are any.
+    pub fn overload_warning(&self, job: &Job<'_>, found: &[(usize, Overload)]) -> Option<String> {
+        let today = found.iter().find(|(candidate, _)| Some(*candidate) == job.candidates.baseline);
+        let (candidate, overload) = today.or(found.first())?;
+        let values = self.scenario.describe(job.candidates.values(*candidate));
+        let when = if values.is_empty() { values } else { format!("with {values}, ") };
+        let others = match found.len() as u64 - 1 {
+            0 => String::new(),
+            others => format!(", nor in {}", count(others, "other overloaded candidate")),
+        };
+        Some(format!("{when}{overload}; so there is no wip or lead_time{others}"))
+    }
+
     /// Compiles a model for other candidates of the same scenario. It can replay the same input.
     pub fn model_for(&self, candidates: &Candidates) -> Result<Model> {
         Model::compile(self.scenario, candidates, self.model.timing, &mut Vec::new())
@@ -239,8 +290,7 @@ impl<'a> Study<'a> {
         self.input.resample(&self.model);
         let replications = options.replications.or(self.scenario.run.replications);
         let Length { warmup, parts, .. } = self.length;
-        let is_given = options.parts.or(self.scenario.run.parts).is_some();
-        let parts = if is_given { parts } else { self.length.parts_in_all() };
+        let parts = if self.stated.parts { parts } else { self.length.parts_in_all() };
         self.length = Length::new(warmup, parts, parts, replications.unwrap_or(1) as u32);
         self.warnings.retain(|warning| warning != ONE_PATH);
     }

@@ -2,6 +2,7 @@
 
 use super::fit::Fit;
 use crate::engine::{Backend, Kernel};
+use crate::error::{count, grouped};
 use crate::scenario::expression::Metric;
 
 /// Where a job ran, how much work it took, and what warnings it gave.
@@ -18,5 +19,32 @@ pub(crate) struct RunSummary {
     /// Whether the input came from a log with dates or times of day.
     pub has_clock_times: bool,
     pub fit: Option<Fit>,
+    /// The length of a run, if the input has no end.
+    pub length: Option<RunLength>,
     pub warnings: Vec<String>,
+}
+
+/// How long each candidate runs, and why.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+pub(crate) struct RunLength {
+    pub parts: u64,
+    pub warmup: u64,
+    pub replications: u32,
+    /// Why it is longer than the default, as a clause that can follow "because".
+    pub reason: Option<String>,
+}
+
+impl RunLength {
+    /// Returns a sentence that says what was chosen and why, unless the defaults were enough.
+    pub fn note(&self) -> Option<String> {
+        let (parts, warmup) = (count(self.parts, "part"), grouped(self.warmup));
+        let each = match self.replications {
+            1 => format!("{parts} after"),
+            several => format!("{} of {parts}, each after", count(several.into(), "replication")),
+        };
+        Some(format!(
+            "Run length: {each} a warm-up of {warmup}, because {}.",
+            self.reason.as_ref()?
+        ))
+    }
 }

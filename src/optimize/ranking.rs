@@ -19,7 +19,7 @@ pub use self::outcome::Outcome;
 pub use self::sample::Gain;
 pub(crate) use self::sample::{RankKey, Sample};
 use self::standing::Standing;
-use crate::engine::{Anomaly, Backend, Kernel};
+use crate::engine::{Backend, Kernel};
 use crate::experiment::fit::Fit;
 use crate::experiment::selection::{Procedure, Stage};
 use crate::experiment::status::Status;
@@ -208,23 +208,26 @@ impl Ranking {
     fn outcome(&self, candidate: usize, place: Option<usize>) -> Outcome {
         let Sample { scenario, candidates, estimates } = &self.sample;
         let (values, figures) = (candidates.values(candidate), estimates.figures(candidate));
-        let metric = |&metric: &Metric| (metric, figures.map(|figures| figures[metric as usize]));
+        let is_finite = |metric| estimates.is_finite(candidate, metric);
+        let metric = |&metric: &Metric| {
+            (metric, figures.filter(|_| is_finite(metric)).map(|figures| figures[metric as usize]))
+        };
         let margins = estimates.margins(candidate);
         let interval = |of: &Expression| margins.as_ref()?.interval(of, values);
-        let intervals = self.summary.metrics.iter();
+        let metric_interval = |&metric: &Metric| {
+            (metric, interval(&Expression::Metric(metric)).filter(|_| is_finite(metric)))
+        };
         Outcome {
             rank: place.map(|place| place + 1),
             id: candidates.id(candidate).map(u64::from),
             values: scenario.named(values),
             frontier: self.frontier.value(values),
             status: self.sample.status(candidate),
-            cause: estimates.anomaly(candidate).and_then(Anomaly::cause),
+            cause: estimates.cause(candidate),
             parts: estimates.parts(candidate),
             objective: self.sample.objective(candidate),
             interval: interval(&scenario.objective.formula.expression),
-            intervals: intervals
-                .map(|&metric| (metric, interval(&Expression::Metric(metric))))
-                .collect(),
+            intervals: self.summary.metrics.iter().map(metric_interval).collect(),
             metrics: self.summary.metrics.iter().map(metric).collect(),
         }
     }

@@ -2,7 +2,9 @@
 
 use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample};
+use crate::engine::Hooks;
 use crate::error::Result;
+use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::study::Study;
@@ -12,10 +14,11 @@ use crate::scenario::Scenario;
 ///
 /// This is what `manypath run` does. See the [crate's front page](crate) for an example.
 pub fn run(scenario: &Scenario, options: &Options) -> Result<Ranking> {
-    let study = Study::of_all(scenario, options)?.announce_with_fit();
+    let mut study = Study::of_all(scenario, options)?.announce_with_fit();
     in_thread_pool(options, || {
         let frontier = Frontier::new(scenario, options)?;
         let mut groups = frontier.groups(&study.candidates)?;
+        length::settle(&mut study, Hooks::default(), Pace::of_replay)?;
         let mut runner = Runner::open(&study, options)?;
         let estimates = runner.estimate_fully(&study, study.job())?;
         let summary = runner.finish(&study);

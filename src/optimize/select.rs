@@ -22,6 +22,7 @@ use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample, Selection};
 use crate::engine::Hooks;
 use crate::error::{Error, Result, count};
+use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::selection::{Ordinal, Procedure};
@@ -84,13 +85,18 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             .warnings
             .push("the ordinal procedure runs on this machine, and not on the cluster".into());
     }
-    let study = study.announce_with_fit();
-    let interrupted = Some(study.monitor.finish_early_flag());
+    let mut study = study.announce_with_fit();
+    let interrupted = Some(options.monitor.finish_early_flag());
+    let hooks = Hooks { deadline, interrupted, ..Hooks::default() };
     let mut ranking = in_thread_pool(&options, || {
+        // The ordinal procedure has lengths of its own, and a search chooses them as it goes.
+        if procedure == Procedure::Guaranteed {
+            length::settle(&mut study, hooks, Pace::of_replay)?;
+        }
         let mut selector = Selector {
             study: &study,
             runner: Runner::open(&study, &options)?,
-            hooks: Hooks { deadline, interrupted, ..Hooks::default() },
+            hooks,
             frontier: frontier.clone(),
             confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),
             tolerance: Tolerance::new(options.tolerance),

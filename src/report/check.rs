@@ -167,8 +167,10 @@ fn run(study: &Study<'_>) -> String {
         true => format!("up to {}", count(length.parts, "part")),
         false => count(length.parts, "part"),
     };
+    let reason = study.run_length.as_ref().and_then(|length| length.reason.as_ref());
+    let because = reason.map_or(String::new(), |reason| format!(", because {reason}"));
     format!(
-        "{parts}, after a warm-up of {}; {}",
+        "{parts}, after a warm-up of {}; {}{because}",
         grouped(length.warmup),
         count(length.replications.into(), "replication")
     )

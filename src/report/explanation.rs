@@ -11,6 +11,7 @@ use crate::analysis::explain::shares::{ACTIVITIES, COMMON_ACTIVITIES, shown_acti
 use crate::analysis::explain::{BufferUse, CrewUse, Explanation, StationTime};
 use crate::error::{Result, count, csv_io_error};
 use crate::experiment::status::Status;
+use crate::experiment::summary::RunLength;
 use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::unnamed;
@@ -104,6 +105,9 @@ fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
             });
             let figures = Vec::from_iter(figures).join(", ");
             writeln!(out, "Over {}, in {}: {figures}.", count(*parts, "part"), scenario.time_unit)?;
+            if let Some(note) = explanation.length.as_ref().and_then(RunLength::note) {
+                writeln!(out, "{note}")?;
+            }
         }
         (_, Some(ending)) => writeln!(out, "No figures: {ending}.")?,
         (_, None) => writeln!(out, "No figures: the supply ends before a part is measured.")?,

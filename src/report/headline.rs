@@ -71,7 +71,7 @@ fn caveats(ranking: &Ranking) -> Vec<String> {
     let reasons = [
         (Status::Infeasible, "Infeasible"),
         (Status::Deadlock, "Deadlocked (`explain` on one of them says how)"),
-        (Status::NoOutput, "Measured no part or no time, or ran away"),
+        (Status::NoOutput, "Measured no part or no time, ran away, or is overloaded"),
     ];
     lines.extend(reasons.into_iter().filter_map(line));
     lines

@@ -11,6 +11,7 @@ use super::headline::{self, metric_scale, objective_scale, sole_metric};
 use crate::error::{Result, count, csv_io_error};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
+use crate::experiment::summary::RunLength;
 use crate::optimize::ranking::{Outcome, Ranking};
 use crate::scenario::expression::Metric;
 
@@ -116,6 +117,9 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         ranking.backend().name(),
         ranking.device()
     )?;
+    if let Some(note) = ranking.summary.length.as_ref().and_then(RunLength::note) {
+        writeln!(out, "{note}")?;
+    }
     Ok(())
 }
 
@@ -166,6 +170,7 @@ fn json(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     if let Some(fit) = &ranking.summary.fit {
         writeln!(out, "  \"fit\": {},", json!(fit))?;
     }
+    writeln!(out, "  \"run\": {},", json!(ranking.summary.length))?;
     writeln!(out, "  \"gain\": {},", json!(ranking.gain()))?;
     writeln!(out, "  \"warnings\": {},", json!(ranking.warnings()))?;
     write!(

@@ -36,6 +36,11 @@ impl Metric {
         !matches!(self, Self::Throughput | Self::CycleTime)
     }
 
+    /// Whether it is infinite if a queue grows without bound.
+    pub(crate) fn grows_with_queues(self) -> bool {
+        matches!(self, Self::Wip | Self::LeadTime)
+    }
+
     /// Whether it depends on the number of parts that exit or arrive.
     pub(crate) fn needs_flows(self) -> bool {
         matches!(self, Self::LeadTime | Self::Loss)

@@ -21,7 +21,7 @@ pub struct Outcome {
     pub frontier: Option<f64>,
     /// Whether the candidate has figures, and whether they meet the constraints.
     pub status: Status,
-    /// Why a net or an automaton could not be measured, such as `token overflow`.
+    /// Why it has no figures, if the status does not say, such as `token overflow`.
     pub cause: Option<&'static str>,
     /// The number of parts measured, over all replications.
     pub parts: u64,

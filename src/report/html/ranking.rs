@@ -6,6 +6,7 @@ use super::{KEEP, SHOWN, changes, plant, studies};
 use crate::error::{Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
+use crate::experiment::summary::RunLength;
 use crate::optimize::ranking::{Gain, Outcome, Ranking};
 use crate::report::constraints;
 use crate::report::format::half_width;
@@ -34,6 +35,7 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
     if let Some(fit) = &ranking.summary.fit {
         notes.push(fit.to_string());
     }
+    notes.extend(ranking.summary.length.as_ref().and_then(RunLength::note));
     notes.extend(ranking.warnings().iter().map(|warning| format!("Warning: {warning}.")));
     page.note(&notes.join("\n"));
     if let Some(expression) = &options.frontier {

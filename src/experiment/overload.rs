@@ -1,0 +1,243 @@
+//! Finds the queues that grow without bound, and so have no `wip` or `lead_time`.
+//!
+//! Blocking, rework, set-ups and crews all lower a station's capacity, so no formula gives its load.
+//! Instead each candidate that has an unlimited queue is followed on ever longer paths, until every
+//! such queue either empties often or grows steadily.
+//!
+//! `Overloads` remembers each candidate's `Verdict`, and `Overload` names the station at fault.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::sketch::{Sketch, or_nothing};
+use crate::engine::{FIRST_PILOT, Job, Length, Observer, Service, State};
+use crate::error::{Result, quoted};
+use crate::model::counter::Counter;
+use crate::model::network::{Destination, Form, Network, Parts, Route, Start};
+use crate::scenario::candidates::key;
+
+/// A path is cut into this many stretches of equally many parts.
+const STRETCHES: u64 = 16;
+const FIRST_PARTS: u64 = 512;
+/// The most parts in a path, and the most parts times stations.
+const MAX_PARTS: u64 = 1 << 21;
+const MAX_STEPS: u64 = 1 << 24;
+/// The parts that a `Sketch` asks of a plant with exponential times.
+const PLAIN_NEED: f64 = 112.5;
+/// At a load of exactly 1, a queue is empty at about 2/√n of n starts. This many is far more.
+const OFTEN: f64 = 10.0;
+/// The t statistic of a growth that is sure, and gives the load to two digits.
+const STEADY: f64 = 25.0;
+/// On the longest path, a queue that empties less often than this has a load of 1 or more, as near as
+/// can be told.
+const HARDLY_EVER: f64 = 0.003;
+
+/// A station that is offered more work than it can do.
+#[derive(Clone, Debug)]
+pub(crate) struct Overload {
+    station: String,
+    /// The parts that come, over the parts that it serves.
+    load: f64,
+}
+
+impl std::fmt::Display for Overload {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { station, load } = self;
+        write!(
+            f,
+            "the queue at station {} grows without bound, because its load is {load:.2} ({:.0}%)",
+            quoted(station),
+            100.0 * load
+        )
+    }
+}
+
+/// What becomes of a candidate's unlimited queues.
+#[derive(Clone, Debug)]
+pub(crate) enum Verdict {
+    /// All are stable. The busiest is left empty by this share of its station's starts.
+    Stable(f64),
+    Grows(Overload),
+}
+
+/// The verdicts so far, by the candidates' values.
+#[derive(Default)]
+pub(crate) struct Overloads(Mutex<HashMap<Vec<u64>, Verdict>>);
+
+impl Overloads {
+    /// Returns a verdict for each of the job's candidates, or none if the plant has no unlimited queue.
+    pub fn of(&self, job: &Job<'_>) -> Result<Vec<Verdict>> {
+        let queues = unlimited_queues(&job.model.network);
+        if queues.is_empty() || !job.has_long_run() {
+            return Ok(Vec::new());
+        }
+        let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let verdict = |candidate| {
+            let key = key(job.candidates.values(candidate));
+            if let Some(verdict) = known().get(&key) {
+                return Ok(verdict.clone());
+            }
+            let verdict = judge(job, candidate, &queues)?;
+            known().insert(key, verdict.clone());
+            Ok(verdict)
+        };
+        (0..job.candidates.len()).into_par_iter().map(verdict).collect()
+    }
+}
+
+/// An unlimited queue, and what one path has shown of it.
+#[derive(Clone, Default)]
+pub(super) struct Queue {
+    station: usize,
+    class: usize,
+    waiting: Counter,
+    /// The size of the station's batches, if it has any.
+    batch: Option<Counter>,
+    served: f64,
+    /// In the second half of the path: the station's starts, and those that left this queue empty.
+    starts: f64,
+    empties: f64,
+    /// Its length at the end of each stretch, and its greatest length by then.
+    levels: Vec<[f64; 2]>,
+    peak: i32,
+}
+
+pub(super) fn unlimited_queues(network: &Network) -> Vec<Queue> {
+    let routes = network.stations.iter().flat_map(|station| &station.routes);
+    let mut queues: Vec<Queue> = Vec::new();
+    for route in routes.filter(|_| network.form == Form::Open) {
+        let Destination::Queue { station, class } = route.to else { continue };
+        let Some(place) = network.stations[station].waiting_places.get(class) else { continue };
+        if place.gates.is_empty() && queues.iter().all(|known| known.waiting != place.waiting) {
+            let batch = network.stations[station].batch().map(|batch| batch.size);
+            queues.push(Queue {
+                station,
+                class,
+                waiting: place.waiting,
+                batch,
+                ..Queue::default()
+            });
+        }
+    }
+    queues
+}
+
+fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue]) -> Result<Verdict> {
+    let stations = &job.model.network.stations;
+    let longest = MAX_PARTS.min(MAX_STEPS / stations.len() as u64);
+    let mut trial = job.trial(job.candidates, Length::new(0, FIRST_PARTS, FIRST_PARTS, 1));
+    (trial.hooks, trial.measures_occupancy) = (trial.hooks.unstoppable(), false);
+    let Some(sketch) = or_nothing(Sketch::of(&trial, candidate))?.flatten() else {
+        return Ok(Verdict::Stable(1.0));
+    };
+    let (mut parts, mut so_far) = (FIRST_PARTS, Verdict::Stable(1.0));
+    loop {
+        trial.length = Length::new(0, parts, parts, 1);
+        let mut watch = Watch { queues: queues.to_vec(), parts, counted: 0 };
+        // A path fails if a queue outgrows the engine's limit, which the last path saw coming.
+        let path = or_nothing(trial.follow(candidate, FIRST_PILOT, &mut watch))?;
+        if path.is_none() || watch.counted < parts {
+            return Ok(if path.is_none() { so_far } else { Verdict::Stable(1.0) });
+        }
+        // Rare stops make many parts count as one event.
+        let events = parts as f64 * PLAIN_NEED / sketch.events.parts.max(PLAIN_NEED);
+        let (is_last, is_fair) = (parts >= longest, events >= OFTEN * OFTEN);
+        let grows = |queue: &&Queue| {
+            queue.level() > sketch.room && queue.growth() > STEADY
+                || is_last && queue.empty_share() < HARDLY_EVER && !queue.is_bounded(sketch.room)
+        };
+        let is_stable = |queue: &Queue| {
+            queue.empty_share() * events.sqrt() >= OFTEN || is_fair && queue.is_bounded(sketch.room)
+        };
+        so_far = match watch.queues.iter().find(grows) {
+            Some(&Queue { station, .. }) => {
+                let own = || watch.queues.iter().filter(|queue| queue.station == station);
+                let served: f64 = own().map(|queue| queue.served).sum();
+                let load = 1.0 + own().map(Queue::level).sum::<f64>() / served.max(1.0);
+                Verdict::Grows(Overload { station: stations[station].name.clone(), load })
+            }
+            None => {
+                Verdict::Stable(watch.queues.iter().map(Queue::empty_share).fold(1.0, f64::min))
+            }
+        };
+        let is_sure = match so_far {
+            Verdict::Grows(_) => is_fair,
+            Verdict::Stable(_) => watch.queues.iter().all(is_stable),
+        };
+        if is_sure || is_last {
+            return Ok(so_far);
+        }
+        parts = longest.min(8 * parts).next_multiple_of(STRETCHES);
+    }
+}
+
+impl Queue {
+    fn level(&self) -> f64 {
+        self.levels.last().map_or(0.0, |&[level, _]| level)
+    }
+
+    fn empty_share(&self) -> f64 {
+        if self.starts > 0.0 { self.empties / self.starts } else { f64::from(self.level() == 0.0) }
+    }
+
+    /// Whether it soon reached a length that the finite buffers can explain, and never passed that. One
+    /// arm of a fork does so while it waits for the other.
+    fn is_bounded(&self, room: f64) -> bool {
+        let peak = f64::from(self.peak);
+        peak <= room + 1.0 && self.levels.first().is_some_and(|&[_, early]| early == peak)
+    }
+
+    /// Returns the t statistic of its growth from stretch to stretch.
+    fn growth(&self) -> f64 {
+        let rises = Vec::from_iter(self.levels.windows(2).map(|pair| pair[1][0] - pair[0][0]));
+        let count = rises.len() as f64;
+        let mean = rises.iter().sum::<f64>() / count;
+        let squares: f64 = rises.iter().map(|rise| (rise - mean) * (rise - mean)).sum();
+        mean / (squares / (count - 1.0) / count).sqrt().max(f64::MIN_POSITIVE)
+    }
+}
+
+/// The observer that follows the unlimited queues along a path of so many `parts`.
+struct Watch {
+    queues: Vec<Queue>,
+    parts: u64,
+    counted: u64,
+}
+
+impl Observer for Watch {
+    const STOPS_AT_DEADLOCK: bool = false;
+
+    fn start(&mut self, state: &State, station: usize, start: &Start, _: u32) {
+        let is_late = f64::from(2 * self.counted >= self.parts);
+        for queue in self.queues.iter_mut().filter(|queue| queue.station == station) {
+            let waiting = state.counters[queue.waiting];
+            let size = queue.batch.map_or(1, |size| state.counters[size]);
+            let is_taken = start.parts == Parts::Joined
+                || start.parts == Parts::Queued && start.class == queue.class;
+            queue.served += f64::from(size * i32::from(is_taken));
+            queue.peak = queue.peak.max(waiting);
+            queue.starts += is_late;
+            queue.empties += is_late * f64::from(waiting < size);
+        }
+    }
+
+    fn depart(
+        &mut self,
+        state: &State,
+        _: usize,
+        _: usize,
+        _: Service,
+        route: &Route,
+    ) -> Result<()> {
+        self.counted += u64::from(route.counted);
+        if route.counted && self.counted.is_multiple_of(self.parts / STRETCHES) {
+            for queue in &mut self.queues {
+                queue.peak = queue.peak.max(state.counters[queue.waiting]);
+                queue.levels.push([state.counters[queue.waiting], queue.peak].map(f64::from));
+            }
+        }
+        Ok(())
+    }
+}
