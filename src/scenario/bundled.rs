@@ -30,6 +30,8 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "machining-line",
     "observed-line",
     "pallet-loop",
+    "stolletz-24",
+    "tempelmeier-a",
 ];
 
 /// The text of the bundled scenario with this name.
