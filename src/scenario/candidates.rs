@@ -20,7 +20,7 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use self::listing::{TooMany, walk};
+use self::listing::{TooMany, is_vast, walk};
 use self::pins::{domains, pins};
 pub(crate) use self::set::{Candidates, key};
 use self::set::{MAX_CANDIDATES, canonical};
@@ -163,6 +163,9 @@ fn limit(scenario: &Scenario) -> usize {
 /// many to list.
 fn count(scenario: &Scenario, domains: &[Domain]) -> Option<usize> {
     let (mut count, limit) = (0, limit(scenario));
+    if is_vast(domains, &scenario.constraints, limit) {
+        return None;
+    }
     let end = walk(domains, &scenario.constraints, |_| {
         count += 1;
         if count > limit { ControlFlow::Break(TooMany) } else { ControlFlow::Continue(()) }

@@ -9,6 +9,9 @@
 
 use std::ops::{ControlFlow, Range};
 
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
 use crate::scenario::expression::{Constraint, Expression, Relation};
 use crate::scenario::variable::Domain;
 
@@ -25,6 +28,47 @@ pub(super) fn walk(
     visit: impl FnMut(&[f64]) -> ControlFlow<TooMany>,
 ) -> ControlFlow<TooMany> {
     walk_from(domains, constraints, None, MAX_EFFORT, visit)
+}
+
+/// Whether a few random dives through the walk's tree show far more than `limit` candidates, which a
+/// walk would take seconds to find.
+///
+/// A dive that ends at a candidate estimates their number by the product of the choices that it had, and
+/// on average that is not too high (Knuth, 1975). So at most one dive in 1,000 is 1,000 times too high, and the chance that 4
+/// of 64 are is under one in a million.
+pub(super) fn is_vast(domains: &[Domain], constraints: &[Constraint], limit: usize) -> bool {
+    let mut bounds = Vec::from_iter(constraints.iter().filter_map(|each| Bound::of(each, domains)));
+    let mut rng = Pcg64Mcg::seed_from_u64(0);
+    let mut dive = || {
+        let (mut values, mut estimate) = (Vec::new(), 1.0);
+        // Low values leave a total to the later variables, and so reach the bulk of the tree.
+        let halvings = rng.random_range(0..5);
+        for (depth, domain) in domains.iter().enumerate() {
+            let (indices, _) = allowed(&bounds, domain, depth);
+            let choices = (indices.len() >> halvings).max(1);
+            estimate *= choices as f64;
+            let index = Some(indices.start + rng.random_range(0..choices))
+                .filter(|_| !indices.is_empty())?;
+            values.push(domain.get(index));
+            bounds.iter_mut().for_each(|bound| bound.add(depth, values[depth]));
+        }
+        constraints.iter().all(|constraint| constraint.holds(&values)).then_some(estimate)
+    };
+    (0..64).filter(|_| dive() > Some(1e3 * limit as f64)).count() >= 4
+}
+
+/// Returns the indices that the `bounds` leave of the `domain` at `depth`, and the range of its values.
+fn allowed(bounds: &[Bound], domain: &Domain, depth: usize) -> (Range<usize>, [f64; 2]) {
+    let [low, high] = (bounds.iter().map(|bound| bound.allows(depth)))
+        .fold([f64::NEG_INFINITY, f64::INFINITY], |a, b| [a[0].max(b[0]), a[1].min(b[1])]);
+    let indices = match *domain {
+        Domain::Range { min, step, len } => {
+            let end = ((high - min) / step + 1.0) as usize;
+            ((low - min) / step).ceil() as usize..end.min(len)
+        }
+        Domain::Values(_) => 0..domain.len(),
+    };
+    (indices, [low, high])
 }
 
 /// Returns a candidate near `target`: each variable in turn is as near as the constraints allow.
@@ -111,6 +155,10 @@ impl Bound {
         })
     }
 
+    fn add(&mut self, depth: usize, value: f64) {
+        self.sums[depth + 1] = self.sums[depth] + self.coefficients[depth] * value;
+    }
+
     /// Returns the least and greatest value of the variable at `depth` for which the constraint may
     /// still be met. The least exceeds the greatest if there is no such value.
     fn allows(&self, depth: usize) -> [f64; 2] {
@@ -151,15 +199,7 @@ impl<F: FnMut(&[f64]) -> ControlFlow<TooMany>> Walk<'_, F> {
             return ControlFlow::Continue(());
         }
         let Some(domain) = self.domains.get(depth) else { return (self.visit)(&self.values) };
-        let [low, high] = (self.bounds.iter().map(|bound| bound.allows(depth)))
-            .fold([f64::NEG_INFINITY, f64::INFINITY], |a, b| [a[0].max(b[0]), a[1].min(b[1])]);
-        let indices = match *domain {
-            Domain::Range { min, step, len } => {
-                let end = ((high - min) / step + 1.0) as usize;
-                ((low - min) / step).ceil() as usize..end.min(len)
-            }
-            Domain::Values(_) => 0..domain.len(),
-        };
+        let (indices, [low, high]) = allowed(&self.bounds, domain, depth);
         self.effort += if let Domain::Values(values) = domain { values.len() as u64 } else { 0 };
         let Range { start, end } = indices;
         let middle =
@@ -176,9 +216,7 @@ impl<F: FnMut(&[f64]) -> ControlFlow<TooMany>> Walk<'_, F> {
         });
         for value in outwards.map(|index| domain.get(index)).filter(|x| (low..=high).contains(x)) {
             self.values[depth] = value;
-            for bound in &mut self.bounds {
-                bound.sums[depth + 1] = bound.sums[depth] + bound.coefficients[depth] * value;
-            }
+            self.bounds.iter_mut().for_each(|bound| bound.add(depth, value));
             self.descend(depth + 1)?;
         }
         ControlFlow::Continue(())
