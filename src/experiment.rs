@@ -8,7 +8,7 @@
 //! - `study` checks the settings, compiles the model and prepares the input.
 //! - `length` chooses how long to run, and `overload` finds queues that never settle. Both begin with
 //!   a `sketch` of a candidate.
-//! - `fit` measures how well the model reproduces a log.
+//! - `fit` measures how well the model reproduces a log, and `stops` whether that holds enough long stops.
 //! - `runner` opens a back end and runs jobs on it. `cluster` spreads a job over many machines.
 //! - `estimates` turns the totals of a replay into metrics and intervals.
 //! - `status` says whether a candidate has figures, and `summary` records how a job was run.
@@ -29,5 +29,6 @@ pub(crate) mod runner;
 pub(crate) mod selection;
 pub(crate) mod sketch;
 pub(crate) mod status;
+pub(crate) mod stops;
 pub(crate) mod study;
 pub(crate) mod summary;

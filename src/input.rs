@@ -65,7 +65,7 @@ use self::log::Log;
 pub(crate) use self::moments::Moments;
 use self::pauses::Causes;
 use self::quantile_table::QuantileTables;
-pub(crate) use self::record::{Record, RecordEnd};
+pub(crate) use self::record::{LOGS_IN_A_ROUND, Record, RecordEnd, nested_replications};
 pub(crate) use self::sampler::Means;
 use self::sampler::Sampler;
 use self::week::Week;
@@ -77,6 +77,7 @@ use crate::model::network::Station;
 use crate::model::stream::{Purpose, Stream};
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
+use crate::scenario::duration::Duration;
 use crate::scenario::expression::Expression;
 use crate::scenario::family::Family;
 use crate::scenario::station::Shifts;
@@ -411,6 +412,11 @@ impl Input {
         }
         (if counted > 0 { counted } else { longest }) as u64
     }
+}
+
+/// Returns the mean of a duration in a candidate, if it has one.
+pub(crate) fn mean_of(duration: &Duration, values: &[f64]) -> Option<f64> {
+    Distribution::of(duration, values).ok().map(|distribution| distribution.mean())
 }
 
 /// Returns `count` equally likely values that approximate the standard normal distribution.

@@ -28,6 +28,8 @@ pub(crate) struct Estimates {
     formulas: MetricFormulas,
     /// The 97.5% point of Student's t, by degrees of freedom from 1.
     t: Vec<f64>,
+    /// The factor on every standard error. See [`Self::take_batches_for_logs`].
+    pub spread: f64,
 }
 
 /// One field of the sums, for each batch of each candidate. Consecutive candidates often have the
@@ -109,6 +111,7 @@ impl Estimates {
                 needed.then(|| Field { rows: Vec::new(), row_of: vec![0; candidates] })
             }),
             batches,
+            spread: 1.0,
             formulas: MetricFormulas::new(study),
             t: (1..batches).map(|freedom| students_t(freedom, 0.975)).collect(),
         }
@@ -185,15 +188,29 @@ impl Estimates {
     pub fn leaving_out(&self, candidate: usize) -> Vec<Option<MetricValues>> {
         let total = self.total(candidate).unwrap_or_default();
         let without = |batch: usize| {
-            let at = |field: &Field| {
-                field.rows[field.row_of[candidate] as usize * self.batches + batch].into()
-            };
-            let batch = Sums::from_array(
-                self.fields.each_ref().map(|field| field.as_ref().map_or(0.0, at)),
-            );
+            let batch = self.sums(candidate, batch);
             (batch.parts > 0.0).then(|| self.formulas.figures(total - batch))
         };
         (0..self.batches).map(without).collect()
+    }
+
+    /// Returns the metrics of one batch alone.
+    pub fn batch(&self, candidate: usize, batch: usize) -> Option<MetricValues> {
+        let sums = self.total(candidate).map(|_| self.sums(candidate, batch));
+        sums.filter(|&sums| self.formulas.has_figures(sums)).map(|sums| self.formulas.figures(sums))
+    }
+
+    fn sums(&self, candidate: usize, batch: usize) -> Sums {
+        let at = |field: &Field| {
+            field.rows[field.row_of[candidate] as usize * self.batches + batch].into()
+        };
+        Sums::from_array(self.fields.each_ref().map(|field| field.as_ref().map_or(0.0, at)))
+    }
+
+    /// Takes each batch for the long run of another log that the plant might have written. The truth
+    /// then lies as far from their mean as one batch does, and the intervals widen to match.
+    pub fn take_batches_for_logs(&mut self) {
+        self.spread = (self.batches as f64 + 1.0).sqrt();
     }
 
     /// Returns the half-width of a figure's 95% interval, given its jackknife samples.
@@ -204,7 +221,7 @@ impl Estimates {
         let mean = samples.clone().map(|sample| sample - first).sum::<f64>() / n;
         let squares: f64 =
             samples.map(|sample| (sample - first - mean) * (sample - first - mean)).sum();
-        Some(t * (squares * (n - 1.0) / n).sqrt()).filter(|width| width.is_finite())
+        Some(self.spread * t * (squares * (n - 1.0) / n).sqrt()).filter(|width| width.is_finite())
     }
 
     /// Returns the factor by which an interval must widen to hold for so many `comparisons` at once,

@@ -38,7 +38,7 @@ const HARDLY_EVER: f64 = 0.003;
 #[derive(Clone, Debug)]
 pub(crate) struct Overload {
     station: String,
-    /// The parts that come, over the parts that it serves.
+    /// The work that comes, over the work that it does.
     load: f64,
 }
 
@@ -153,9 +153,7 @@ fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue]) -> Result<Verdict> {
         };
         so_far = match watch.queues.iter().find(grows) {
             Some(&Queue { station, .. }) => {
-                let own = || watch.queues.iter().filter(|queue| queue.station == station);
-                let served: f64 = own().map(|queue| queue.served).sum();
-                let load = 1.0 + own().map(Queue::level).sum::<f64>() / served.max(1.0);
+                let load = load(job, candidate, station, &watch.queues)?;
                 Verdict::Grows(Overload { station: stations[station].name.clone(), load })
             }
             None => {
@@ -171,6 +169,20 @@ fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue]) -> Result<Verdict> {
         }
         parts = longest.min(8 * parts).next_multiple_of(STRETCHES);
     }
+}
+
+/// Returns the work that has come to a station's unlimited queues, over the work that it has done.
+fn load(job: &Job<'_>, candidate: usize, station: usize, queues: &[Queue]) -> Result<f64> {
+    let (services, mut left, mut done) = (job.model.network.stations[station].services(), 0.0, 0.0);
+    for queue in queues.iter().filter(|queue| queue.station == station) {
+        let own =
+            services.clone().find(|start| start.class == queue.class).or(services.clone().next());
+        let stream = own.map_or(0, |start| start.stream);
+        let means = job.input.means(job.model, stream, job.candidates.values(candidate))?;
+        let work = means.with_repairs().max(job.input.clock.tick());
+        (left, done) = (left + work * queue.level(), done + work * queue.served);
+    }
+    Ok(1.0 + left / f64::max(done, job.input.clock.tick()))
 }
 
 impl Queue {

@@ -273,6 +273,20 @@ impl<'a> Study<'a> {
         Model::compile(self.scenario, candidates, self.model.timing, &mut Vec::new())
     }
 
+    /// Whether a model can be made of these values, and its distributions are valid in them.
+    pub fn can_run(&self, values: &[f64]) -> bool {
+        let model = self.model_for(&Candidates::of(self.scenario, [values.to_vec()]));
+        model.is_ok_and(|model| {
+            (0..model.all_streams().count())
+                .all(|stream| self.input.means(&model, stream, values).is_ok())
+        })
+    }
+
+    /// Returns the number of parts that the log counts, if there is one and it is not yet resampled.
+    pub fn parts_in_log(&self) -> Option<u64> {
+        self.input.record_length?.likely.filter(|_| self.input.is_logged())
+    }
+
     /// Returns the input, if it came from a log. A report needs the input, and may not be able to
     /// read the log again.
     pub fn into_log(self) -> Option<Input> {

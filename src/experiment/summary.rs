@@ -22,6 +22,23 @@ pub(crate) struct RunSummary {
     /// The length of a run, if the input has no end.
     pub length: Option<RunLength>,
     pub warnings: Vec<String>,
+    /// The sentences that must come before the answer.
+    pub doubts: Vec<String>,
+}
+
+impl RunSummary {
+    pub fn doubt(&mut self, Doubt { line, warning }: Doubt) {
+        self.doubts.push(line);
+        self.warnings.push(warning);
+    }
+}
+
+/// A reason not to rely on an answer.
+#[derive(Clone)]
+pub(crate) struct Doubt {
+    /// What the answer's first lines say.
+    pub line: String,
+    pub warning: String,
 }
 
 /// How long each candidate runs, and why.

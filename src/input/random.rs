@@ -16,6 +16,7 @@ pub(super) enum Usage {
     Uptime,
     Repair,
     Resampling,
+    OtherLog,
 }
 
 /// The generator for one use of one stream in one replication.

@@ -7,6 +7,18 @@ use rand::Rng;
 use super::draw::StreamContext;
 use super::random::{Usage, generator};
 
+/// The replications from this number on are *nested*: each resamples not the log, but another log that
+/// is itself a resampling of it. The next 16 bits give a round, and the lowest 16 one of its logs.
+const FIRST_NESTED: u32 = 1 << 31;
+pub(crate) const LOGS_IN_A_ROUND: u32 = 20;
+
+/// Returns the numbers of about `each` nested replications for every log of a round. They take the logs
+/// in turn.
+pub(crate) fn nested_replications(round: u32, each: u32) -> Range<u32> {
+    let first = FIRST_NESTED + (round << 16);
+    first..first + LOGS_IN_A_ROUND * each.clamp(1, 0xffff / LOGS_IN_A_ROUND)
+}
+
 /// What has been observed of one stream.
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Record {
@@ -69,15 +81,32 @@ impl Record {
         let len = self.words.len() as u64;
         let block = libm::cbrt(len as f64) as u32;
         for (lane, replication) in replications.enumerate() {
+            let other_log = (replication >= FIRST_NESTED).then(|| {
+                let number = (replication & !0xffff) + (replication & 0xffff) % LOGS_IN_A_ROUND;
+                generator(seed, stream, Usage::OtherLog, number)
+            });
             let mut generator = generator(seed, stream, Usage::Resampling, replication);
             generator.advance((positions.start / block).into());
             let mut from = 0;
             for (position, words) in positions.clone().zip(out.chunks_mut(width)) {
                 if position % block == 0 || position == positions.start {
-                    from = ((u128::from(generator.next_u64()) * u128::from(len)) >> 64) as u64;
+                    from = match other_log.clone() {
+                        None => below(len, &mut generator),
+                        // The other log is a row of blocks, of which this takes one.
+                        Some(mut blocks) => {
+                            blocks
+                                .advance(below(len.div_ceil(block.into()), &mut generator).into());
+                            below(len, &mut blocks)
+                        }
+                    };
                 }
                 words[lane] = self.words[((from + u64::from(position % block)) % len) as usize];
             }
         }
     }
+}
+
+/// Returns a random whole number below `bound`.
+fn below(bound: u64, generator: &mut impl Rng) -> u64 {
+    ((u128::from(generator.next_u64()) * u128::from(bound)) >> 64) as u64
 }

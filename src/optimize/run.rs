@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
+use crate::experiment::stops;
 use crate::experiment::study::Study;
 use crate::scenario::Scenario;
 
@@ -20,6 +21,8 @@ pub fn run(scenario: &Scenario, options: &Options) -> Result<Ranking> {
         let mut groups = frontier.groups(&study.candidates)?;
         length::settle(&mut study, Hooks::default(), Pace::of_replay)?;
         let mut runner = Runner::open(&study, options)?;
+        let doubt = study.parts_in_log().and_then(|parts| stops::doubt(&study, parts));
+        doubt.into_iter().for_each(|doubt| runner.summary.doubt(doubt));
         let estimates = runner.estimate_fully(&study, study.job())?;
         let summary = runner.finish(&study);
         let sample = Sample::new(scenario, study.candidates, estimates)?;

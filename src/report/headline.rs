@@ -18,6 +18,7 @@ pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
     let (best, candidates) = (ranking.best(), grouped(ranking.candidates() as u64));
     let values = ranking.sample.scenario.describe(&best.point());
     let (is_frontier, refusal) = (ranking.frontier.is_given(), constraints::refusal(ranking));
+    ranking.summary.doubts.iter().try_for_each(|line| writeln!(out, "{line}"))?;
     match best.objective {
         None => writeln!(out, "No candidate has figures.")?,
         _ if is_frontier => writeln!(

@@ -21,7 +21,7 @@ pub(super) struct Findings {
     /// that, it is the least that the memory can be.
     pub memory: f64,
     pub is_long_enough: bool,
-    /// The batches whose mean over the replications differs from the long-run mean.
+    /// The batches before the last one whose mean over the replications differs from the long-run mean.
     pub transient: f64,
     pub squared_skewness: f64,
 }
@@ -67,7 +67,7 @@ impl Series {
         };
         let dropped = (0..=HALF).min_by(|&a, &b| mser(a).total_cmp(&mser(b))).unwrap_or(0);
         let is_off = |value: &f64| (value - mean).abs() > 3.0 * standard_error;
-        means[..dropped].iter().rposition(is_off).map_or(0.0, |last| (last + 1) as f64)
+        means[..dropped].iter().rposition(is_off).map_or(0.0, |last| last as f64)
     }
 }
 
@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn a_far_start_is_a_transient() {
         let transient = autoregression(100.0, 400.0).findings().unwrap().transient;
-        assert!((5.0..=7.0).contains(&transient), "{transient}");
+        assert!((4.0..=6.0).contains(&transient), "{transient}");
     }
 
     #[test]
@@ -134,7 +134,7 @@ mod tests {
         let ramp =
             |end: usize| Series(vec![std::array::from_fn(|at| at.min(end) as f64); 16]).findings();
         assert!(ramp(0).is_none());
-        assert!(ramp(10).is_some_and(|it| it.is_long_enough && it.transient == 10.0));
+        assert!(ramp(10).is_some_and(|it| it.is_long_enough && it.transient == 9.0));
         assert!(ramp(BATCHES).is_some_and(|it| !it.is_long_enough));
     }
 }

@@ -25,6 +25,7 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
     let scenario = &ranking.sample.scenario;
     let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
     let (headline, name) = headline(ranking, options, today.as_deref());
+    let headline = [&ranking.summary.doubts[..], &[headline]].concat().join(" ");
     let mut page = Page::new(scenario, options, command, &headline);
     let mut notes = headline::qualifications(ranking);
     if title(ranking) == OBJECTIVE {
