@@ -5,8 +5,10 @@
 //!   holds its state for one group of candidates.
 //! - `ordinal` is Algorithm A3 of Xie (1994).
 //! - `search` is a local search for spaces that are too large to list.
+//! - `bootstrap` allows for the shortness of a log.
 //! - `selector` runs the replays for all three procedures, and `choice` is their result.
 
+mod bootstrap;
 mod choice;
 mod guaranteed;
 mod ordinal;
@@ -17,6 +19,7 @@ mod selector;
 use std::time::Instant;
 
 use self::choice::{Choice, union};
+use self::search::{Found, ladder};
 use self::selector::{Selector, Tolerance, check_probability};
 use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample, Selection};
@@ -26,10 +29,12 @@ use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::selection::{Ordinal, Procedure};
+use crate::experiment::stops;
 use crate::experiment::study::Study;
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
+use crate::scenario::candidates::space::Space;
 
 const DEFAULT_CONFIDENCE: f64 = 0.95;
 
@@ -62,11 +67,8 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
         }
         _ => (Study::of_all(scenario, &options)?, None),
     };
-    let in_log = study
-        .input
-        .record_length
-        .and_then(|record_length| record_length.likely)
-        .filter(|_| study.input.is_logged());
+    let in_log = study.parts_in_log();
+    let doubt = in_log.and_then(|parts| stops::doubt(&study, parts));
     // The ordinal procedure needs one long sample path, and the others need fresh input.
     if let Some(in_log) =
         in_log.filter(|&parts| procedure != Procedure::Ordinal || parts < study.length.parts)
@@ -78,6 +80,8 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             count(in_log, "part")
         ));
     }
+    // A log with an empty stream stays finite, and is replayed as it is.
+    let in_log = in_log.filter(|_| study.parts_in_log().is_none());
     // The ordinal procedure resumes its paths from stage to stage, so they cannot be moved to a
     // cluster.
     if procedure == Procedure::Ordinal && options.cluster.take().is_some() {
@@ -101,23 +105,31 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),
             tolerance: Tolerance::new(options.tolerance),
             stages: Vec::new(),
-            effort: 0.0,
+            spent: 0.0,
+            unit: study.length,
             length: study.length.numbered(0..1),
         };
-        let (choice, sample) = match (procedure, space) {
+        let is_doubtful = doubt.is_some();
+        doubt.into_iter().for_each(|doubt| selector.runner.summary.doubt(doubt));
+        let (mut choice, sample) = match (procedure, space) {
             (Procedure::Ordinal, _) => ordinal::choose(
                 &mut selector,
                 options.ordinal,
                 frontier.groups(&study.candidates)?,
             )?,
-            (_, None) => choose_and_measure(&mut selector, &study.model, &study.candidates)?,
-            (_, Some(space)) => {
-                let finalists = search::explore(&mut selector, space)?.among(scenario);
-                let (choice, sample) =
-                    choose_and_measure(&mut selector, &study.model_for(&finalists)?, &finalists)?;
-                (Choice { confidence: None, ..choice }, sample)
+            (_, None) => {
+                let (model, candidates) = (&study.model, &study.candidates);
+                let (groups, least) = (frontier.groups(candidates)?, selector.least_replications());
+                let mut choice =
+                    guaranteed::choose(&mut selector, model, candidates, groups, least)?;
+                if let Some(parts) = in_log.filter(|_| !is_doubtful) {
+                    bootstrap::weigh(&mut selector, model, candidates, &mut choice, parts)?;
+                }
+                measure(&mut selector, model, candidates, choice, in_log)?
             }
+            (_, Some(space)) => search_and_measure(&mut selector, space, in_log)?,
         };
+        choice.confidence = choice.confidence.filter(|_| !is_doubtful);
         Ok(report(selector, procedure, choice, sample))
     })?;
     ranking.log = study.into_log();
@@ -154,16 +166,40 @@ fn procedure(scenario: &Scenario, options: &Options) -> Result<Procedure> {
         .help("leave that out, or choose another «--procedure»"))
 }
 
-/// Runs the guaranteed procedure, and then measures the finalists on fresh input, so that the
-/// winner's figures have no selection bias. The returned choice indexes the returned sample.
-fn choose_and_measure(
+fn search_and_measure<'a>(
+    selector: &mut Selector<'a>,
+    space: Space<'a>,
+    parts_in_log: Option<u64>,
+) -> Result<(Choice, Sample)> {
+    let study = selector.study;
+    let Found { finalists, tolerance, is_complete } = search::explore(selector, space)?;
+    let finalists = finalists.among(study.scenario);
+    let model = study.model_for(&finalists)?;
+    // The search has told its finalists apart on a longer input than a race would use.
+    let mut choice = Choice {
+        winners: selector.frontier.groups(&finalists)?.iter().map(|group| group[0]).collect(),
+        others: (0..finalists.ranked as u32).collect(),
+        tolerance: Some(tolerance),
+        is_complete,
+        replications: selector.least_replications(),
+        ..Choice::default()
+    };
+    if !study.scenario.metric_constraints.is_empty() && !selector.frontier.is_given() {
+        ladder::climb(selector, &model, &finalists, &mut choice)?;
+    }
+    measure(selector, &model, &finalists, choice, parts_in_log)
+}
+
+/// Measures the finalists on fresh input, so that the winner's figures have no selection bias. The
+/// returned choice indexes the returned sample.
+fn measure(
     selector: &mut Selector<'_>,
     model: &Model,
     candidates: &Candidates,
+    mut choice: Choice,
+    parts_in_log: Option<u64>,
 ) -> Result<(Choice, Sample)> {
-    let groups = selector.frontier.groups(candidates)?;
     let least = selector.least_replications();
-    let mut choice = guaranteed::choose(selector, model, candidates, groups, least)?;
     if selector.frontier.is_given() {
         choice.others.clear();
     }
@@ -173,8 +209,16 @@ fn choose_and_measure(
         *candidate = finalists.partition_point(|finalist| finalist < candidate) as u32;
     }
     // Estimating the finalists' figures needs far fewer replications than telling them apart did.
-    let replications = choice.replications.min((choice.replications / 8).max(16 * least));
-    let sample = match selector.sample(model, candidates.subset(&finalists), replications)? {
+    // Showing that one is feasible needs nearly as many.
+    let replications = match selector.study.scenario.metric_constraints.is_empty() {
+        true => choice.replications.min((choice.replications / 8).max(16 * least)),
+        false => choice.replications.min((choice.replications / 2).max(16)),
+    };
+    let sample = match parts_in_log {
+        Some(parts) => bootstrap::sample(selector, model, candidates.subset(&finalists), parts, 0)?,
+        None => selector.sample(model, candidates.subset(&finalists), replications)?,
+    };
+    let sample = match sample {
         Some(sample) => sample,
         None => selector.short_sample(model, candidates.subset(&finalists), least)?,
     };
@@ -185,7 +229,13 @@ fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: 
     let Selector { study, mut runner, frontier, stages, .. } = selector;
     let Choice { winners, others, confidence, tolerance, is_complete, .. } = choice;
     if choice.is_borderline {
-        let warning = "feasibility is too close to call: a choice may miss a constraint on a metric, by up to 0.1%";
+        let warning =
+            "feasibility is too close to call: a choice may miss a constraint on a metric";
+        let bound = if procedure == Procedure::Search { "" } else { ", by up to 0.1%" };
+        runner.summary.warnings.push(format!("{warning}{bound}"));
+    }
+    if choice.has_passed_over {
+        let warning = "feasibility is too close to call for a candidate that may be better, so a safer one was chosen";
         runner.summary.warnings.push(warning.into());
     }
     let is_frontier = frontier.is_given();

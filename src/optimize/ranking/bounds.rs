@@ -14,7 +14,7 @@ use crate::scenario::expression::{Expression, Metric, MetricValues};
 
 /// If the data cannot show whether a constraint on a metric is met, it counts as met when it is
 /// missed by at most this share.
-const NEARLY: f64 = 0.001;
+pub(crate) const NEARLY: f64 = 0.001;
 
 /// A candidate's figures and their uncertainty.
 pub(crate) struct Uncertainty {
@@ -37,11 +37,6 @@ pub(crate) struct Lead {
 
 impl Lead {
     pub const UNKNOWN: Self = Self { estimate: 0.0, bound: f64::INFINITY };
-
-    /// Returns whether the lead is too large to be just the luckiest of many noisy estimates.
-    pub fn is_clear(self) -> bool {
-        self.estimate > 1.3 * (self.bound - self.estimate)
-    }
 }
 
 /// What the bounds show about whether a candidate meets the constraints on metrics. The variants
@@ -49,9 +44,11 @@ impl Lead {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Feasibility {
     RuledOut,
+    /// The candidate is within about [`NEARLY`] of a constraint, and not likely to meet it.
+    Doubtful,
     /// The data do not decide yet.
     Open,
-    /// The candidate may miss a constraint, but by no more than [`NEARLY`].
+    /// The candidate may miss a constraint, but by no more than [`NEARLY`], and is likely to meet it.
     Nearly,
     Sure,
 }
@@ -87,6 +84,11 @@ impl<'a> Bounds<'a> {
         Self { slack: 0.0, ..self }
     }
 
+    /// Returns bounds by which every inequality that is likely to be met is nearly met.
+    pub fn lenient(self) -> Self {
+        Self { slack: f64::INFINITY, ..self }
+    }
+
     /// `None` if the candidate has no figures.
     pub fn uncertainty(&self, candidate: usize) -> Option<Uncertainty> {
         let estimates = &self.sample.estimates;
@@ -104,7 +106,7 @@ impl<'a> Bounds<'a> {
                 .sum::<f64>()
                 / count
         });
-        let scale = ((count - 1.0) / count).sqrt();
+        let scale = estimates.spread * ((count - 1.0) / count).sqrt();
         let deviation = |sample: &Option<MetricValues>| {
             std::array::from_fn(|at| {
                 sample.map_or(0.0, |sample| (sample[at] - first[at] - mean[at]) * scale)
@@ -132,16 +134,6 @@ impl<'a> Bounds<'a> {
         Lead { estimate: lead(&[of.centre, over.centre]), bound }
     }
 
-    pub fn lead_in_throughput(&self, of: &Uncertainty, over: &Uncertainty) -> Lead {
-        let lead = |[ours, theirs]: &[MetricValues; 2]| {
-            ours[Metric::Throughput as usize] - theirs[Metric::Throughput as usize]
-        };
-        Lead {
-            estimate: lead(&[of.centre, over.centre]),
-            bound: self.greatest([of, over], true, lead),
-        }
-    }
-
     /// Returns the risk at which the bound of this lead over `leader` would equal `tolerance`.
     pub fn risk(&self, lead: Lead, leader: &Uncertainty, tolerance: f64) -> f64 {
         let t = self.t[leader.batches] * (tolerance - lead.estimate) / (lead.bound - lead.estimate);
@@ -159,6 +151,9 @@ impl<'a> Bounds<'a> {
                 })
             });
             let holds = target.holds_with(values, &uncertainty.centre);
+            // The margin is at least one standard error.
+            let is_likely = target.margin(values, &uncertainty.centre)
+                >= (most - least) / 2.0 / self.t[uncertainty.batches];
             let slack = if target.is_equation() { NEARLY } else { self.slack };
             match () {
                 () if most < 0.0 && !holds && !target.is_equation() || most < -NEARLY => {
@@ -166,7 +161,8 @@ impl<'a> Bounds<'a> {
                 }
                 () if least >= -1e-12 && holds => Feasibility::Sure,
                 () if least == most => Feasibility::RuledOut,
-                () if least > -slack => Feasibility::Nearly,
+                () if least > -slack && (is_likely || target.is_equation()) => Feasibility::Nearly,
+                () if least > -slack => Feasibility::Doubtful,
                 () => Feasibility::Open,
             }
         });

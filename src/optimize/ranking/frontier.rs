@@ -6,7 +6,7 @@ use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::Formula;
 
-const MAX_POINTS: usize = 1_000;
+pub(crate) const MAX_POINTS: usize = 1_000;
 
 /// The expression that groups the candidates. Without one, all the candidates form one group.
 #[derive(Clone)]

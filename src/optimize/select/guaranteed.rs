@@ -25,6 +25,9 @@ const PACE: f64 = 8.0;
 /// The pilot run tries one in this many candidates, within the limits of `PILOT_SIZE`.
 const PILOT_SHARE: usize = 64;
 const PILOT_SIZE: [usize; 2] = [32, 4_096];
+/// While a stage [costs](crate::engine::Job::cost) less than this, the race goes on with the candidates
+/// that lie very near a constraint, in the hope of deciding them.
+const STRICT_COST: f64 = 3e9;
 
 /// Chooses one candidate from each group. The first stage has `first` replications.
 pub(super) fn choose(
@@ -61,13 +64,17 @@ pub(super) fn choose(
         if entrants.is_empty() || replications > MAX_REPLICATIONS {
             break;
         }
+        let before = selector.spent;
         let Some(sample) = selector.sample(model, candidates.subset(&entrants), replications)?
         else {
             break;
         };
         let risk = all_risk * PACE / ((number + PACE) * (number + PACE + 1.0));
-        let stage =
-            Stage { entrants: &entrants, bounds: Bounds::new(&sample, risk / bounds_to_hold) };
+        let mut bounds = Bounds::new(&sample, risk / bounds_to_hold);
+        if selector.spent - before < STRICT_COST {
+            bounds = bounds.strict();
+        }
+        let stage = Stage { entrants: &entrants, bounds };
         let mut restarts = false;
         for race in races.iter_mut().filter(|race| !race.is_over) {
             restarts |= race.judge(&stage, &selector.tolerance);
@@ -95,9 +102,11 @@ fn conclude(races: &[Race], wanted: f64, spent: f64, replications: u32) -> Choic
     Choice {
         winners: races.iter().map(winner).collect(),
         others: races[0].front.clone(),
+        contenders: races.iter().map(|race| race.contenders.clone()).collect(),
         confidence,
         tolerance: open().map(|race| race.tolerance).reduce(f64::max),
         is_borderline: open().any(|race| race.feasibility == Feasibility::Nearly),
+        has_passed_over: open().any(|race| race.has_passed_over),
         is_complete: races.iter().all(|race| race.is_over),
         replications,
     }

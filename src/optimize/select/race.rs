@@ -2,7 +2,7 @@
 //!
 //! There is one race for each value of the frontier, or a single race without a frontier. After
 //! each stage, a race drops the candidates that are shown to be infeasible, or worse than a
-//! feasible one. If a candidate that eliminated others later has no figures, as after a deadlock,
+//! feasible one, or that lie too near a constraint to be preferred to a feasible one. If a candidate that eliminated others later has no figures, as after a deadlock,
 //! the race starts again without it.
 
 use rayon::prelude::*;
@@ -14,6 +14,8 @@ use crate::optimize::ranking::bounds::{Bounds, Feasibility, Lead};
 
 /// How many finalists are shown beside the choice.
 const FRONT: usize = 20;
+/// How many of the first stage's best are kept as contenders.
+const CONTENDERS: usize = 64;
 
 /// One group of candidates, of which each stage eliminates some until one can be chosen.
 pub(super) struct Race {
@@ -36,8 +38,12 @@ pub(super) struct Race {
     pub tested: Option<(u32, f64)>,
     /// The best few candidates of the last stage.
     pub front: Vec<u32>,
+    /// The best of the first stage, which might have won on slightly different input.
+    pub contenders: Vec<u32>,
     /// The feasibility of the last leader tested.
     pub feasibility: Feasibility,
+    /// Whether a candidate with a better objective was dropped because its feasibility was doubtful.
+    pub has_passed_over: bool,
     pub is_over: bool,
 }
 
@@ -53,7 +59,7 @@ struct StageResult {
 
 impl StageResult {
     fn survives(&self) -> bool {
-        self.feasibility > Some(Feasibility::RuledOut) && !self.is_beaten
+        self.feasibility > Some(Feasibility::Doubtful) && !self.is_beaten
     }
 }
 
@@ -81,7 +87,9 @@ impl Race {
             failed: Vec::new(),
             tested: None,
             front: Vec::new(),
+            contenders: Vec::new(),
             feasibility: Feasibility::Open,
+            has_passed_over: false,
             is_over: false,
         }
     }
@@ -95,6 +103,7 @@ impl Race {
     /// Picks the first leader from the members that the pilot run tried.
     pub fn open(&mut self, pilot: &Stage<'_>, tolerance: &Tolerance) {
         self.prepare_next_stage(self.results(pilot), pilot, tolerance);
+        self.contenders.clear();
     }
 
     /// Tests the leader on a stage's input, and drops the candidates that lose. Returns true if the
@@ -112,6 +121,9 @@ impl Race {
         if results.iter().any(|result| result.is_beaten) {
             self.eliminators.extend([self.leader].into_iter().chain(self.anchor));
         }
+        let is_doubtful = |result: &StageResult| result.feasibility == Some(Feasibility::Doubtful);
+        self.has_passed_over |=
+            results.iter().any(|result| is_doubtful(result) && !result.is_beaten);
         let alive = || results.iter().filter(|result| result.survives());
         self.survivors = alive().map(|result| result.candidate).collect();
 
@@ -174,7 +186,13 @@ impl Race {
             StageResult {
                 candidate,
                 rank_key: bounds.sample.search_key(position),
-                feasibility: own.as_ref().map(|own| bounds.feasibility(own)),
+                feasibility: own.as_ref().map(|own| match bounds.feasibility(own) {
+                    // It is dropped only in favour of one that is sure.
+                    Feasibility::Doubtful if feasible.iter().all(Option::is_none) => {
+                        Feasibility::Nearly
+                    }
+                    feasibility => feasibility,
+                }),
                 is_beaten: feasible[0].is_some() && lead_on_leader.bound < 0.0
                     || lead(feasible[1].as_ref()).bound < 0.0,
                 lead: lead_on_leader,
@@ -204,6 +222,13 @@ impl Race {
         }
         results.par_sort_unstable_by(|a, b| a.rank_key.order(&b.rank_key));
         self.front = results.iter().take(FRONT).map(|result| result.candidate).collect();
+        if self.contenders.is_empty() {
+            // With constraints on metrics, the infeasible come last, the nearest first.
+            let feasible = results.partition_point(|result| result.rank_key.tier == Status::Ok);
+            let each =
+                [&results[..feasible], &results[feasible..]].map(|it| it.iter().take(CONTENDERS));
+            self.contenders = each.into_iter().flatten().map(|result| result.candidate).collect();
+        }
         let mut left =
             results.iter().filter(|result| self.survivors.binary_search(&result.candidate).is_ok());
         let best = left.clone().next().or(results.first().filter(|_| self.survivors.is_empty()));

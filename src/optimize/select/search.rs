@@ -1,220 +1,211 @@
-//! A neighbourhood search for spaces that are too large to list.
+//! A search by marginal gains, for spaces that are too large to list.
 //!
-//! Each round replays a centre and its neighbours on fresh input. It then tries the good moves in
-//! combination, and the best of all these candidates becomes the new centre. When no move stands
-//! out from the noise, the search doubles the replications. The finalists go to the guaranteed
-//! procedure. The result is a local optimum, which may not be the global one.
+//! It climbs on a short input first, where rounds are cheap and the gains are large. Each later *level*
+//! has fresh input that is several times as long, and climbs on from there. The result is a local optimum,
+//! which may not be the global one.
+//!
+//! - `goal` says which of two candidates is better.
+//! - `slopes` predicts candidates from marginal gains, and `climber` replays them.
+//! - `curve` follows a frontier, and `ladder` settles what meets the constraints on metrics.
 
-use std::collections::HashSet;
+mod climber;
+mod curve;
+mod goal;
+pub(super) mod ladder;
+mod slopes;
 
-use rayon::prelude::*;
-
-use super::selector::{Selector, Tolerance};
+use self::climber::Climber;
+use self::goal::Goal;
+use super::selector::Selector;
+use crate::engine::{Job, Length};
 use crate::error::Result;
-use crate::optimize::ranking::bounds::{Bounds, Feasibility};
-use crate::optimize::ranking::{RankKey, Sample};
+use crate::experiment::length::{self, Chosen, Pace};
+use crate::input::window::CACHE_LINE;
+use crate::scenario::MAX_PARTS;
 use crate::scenario::candidates::space::{Point, Space};
 use crate::scenario::candidates::{Candidates, key};
-use crate::scenario::expression::Metric;
+use crate::scenario::expression::Expression;
 
-/// The most neighbours that a round tries. As the replications grow, a round tries fewer, down to
-/// `LEAST_NEIGHBOURS`, because a sample of the moves guides the search nearly as well as all do.
-const MOST_NEIGHBOURS: usize = 2_048;
-const LEAST_NEIGHBOURS: usize = 256;
-const FINALISTS: usize = 32;
-/// The [effort](crate::engine::Job::effort) after which the search ends, unless its shortest runs
-/// still find clear gains. The budget is not a time, so that the seed alone decides the choice.
-const EFFORT_BUDGET: f64 = 6e10;
-const MAX_ROUNDS: usize = 200;
-/// The probability that a neighbour's bound fails. It guides the search, and is no part of any
-/// guarantee.
-const RISK: f64 = 0.002;
+/// The [cost](Job::cost) that the levels may take, unless the first alone needs more. It is not a time,
+/// so that the seed alone decides the choice.
+const BUDGET: f64 = 2.6e10;
+/// The same for following a frontier, which takes about as much as replaying this many rounds.
+const FRONTIER_BUDGET: f64 = 1.2e11;
+const FRONTIER_ROUNDS: f64 = 25.0;
+/// The share of the budget that a round may take if it is not likely to gain much.
+const FINE_SHARE: f64 = 0.02;
+/// The first level has this share of the parts that sound intervals need.
+const FIRST_SHARE: f64 = 1.0 / 16.0;
+/// The first steps of the first level and of later ones, as shares of each variable's size.
+const STEP_SHARES: [f64; 2] = [0.5, 0.25];
+/// Each level but the last is this many times as long as the one before.
+const GROWTH: f64 = 4.0;
+const MAX_LEVELS: usize = 8;
 
-/// The state of the search for one value of the frontier, or for the whole space if there is no
-/// frontier.
-struct FrontierPoint {
-    /// The best candidate so far.
-    centre: Point,
-    /// Others that may yet prove better.
-    rivals: Vec<Point>,
-    /// Whether the last move was a clear gain.
-    has_gained: bool,
-    /// Whether the last move gained too little to be worth searching further.
-    is_settled: bool,
+/// What a search has found.
+pub(super) struct Found {
+    /// The best first, and then any others that it is worth comparing. With a frontier, one for each value.
+    pub finalists: Candidates,
+    pub tolerance: f64,
+    pub is_complete: bool,
 }
 
-/// Searches from the study's candidates, and returns the finalists.
-pub(super) fn explore(selector: &mut Selector<'_>, mut space: Space<'_>) -> Result<Candidates> {
+/// Searches from the study's candidates. Leaves the selector with the length that the finalists need.
+pub(super) fn explore<'a>(selector: &mut Selector<'a>, space: Space<'a>) -> Result<Found> {
     let (study, frontier) = (selector.study, selector.frontier.clone());
-    let mut replications = selector.least_replications();
-    let first = selector.short_sample(&study.model, study.candidates.clone(), replications)?;
-    selector.tolerance.learn_scale(&first);
-    let mut frontier_points: Vec<FrontierPoint> = frontier
-        .groups(&first.candidates)?
-        .iter()
-        .map(|group| Neighbourhood::of(selector, &first, group, &[]).frontier_point())
-        .collect();
-    let mut tried: HashSet<Vec<u64>> =
-        study.candidates.iter().take(study.candidates.ranked).map(key).collect();
-
-    for _ in 0..MAX_ROUNDS {
-        let centres: Vec<Point> =
-            frontier_points.iter().map(|frontier_point| frontier_point.centre.clone()).collect();
-        let growth = (replications / selector.least_replications() / 4).max(1) as usize;
-        let share = ((MOST_NEIGHBOURS / growth).max(LEAST_NEIGHBOURS) / centres.len()).max(16);
-        let neighbours = centres.iter().flat_map(|centre| space.neighbours(centre, share));
-        let batch = Candidates::of(study.scenario, centres.iter().cloned().chain(neighbours));
-        let (before, entrants) = (selector.effort, batch.len());
-        let Some(near) =
-            selector.sample_to_repeat(&study.model_for(&batch)?, batch, replications)?
-        else {
-            break;
-        };
-
-        let (mut shortlist, mut most_rivals) = (centres.clone(), 0);
-        for group in frontier.groups(&near.candidates)? {
-            let neighbourhood = Neighbourhood::of(selector, &near, &group, &centres);
-            most_rivals = neighbourhood.rivals.len().max(most_rivals);
-            shortlist.extend(neighbourhood.centre.into_iter().flat_map(|centre| {
-                space.strides(neighbourhood.point(centre), neighbourhood.better())
-            }));
-            shortlist.extend(neighbourhood.finalists().into_iter().map(<[f64]>::to_vec));
-        }
-        let shortlist = Candidates::of(study.scenario, shortlist);
-        let Some(far) = selector.sample_again(&study.model_for(&shortlist)?, shortlist)? else {
-            break;
-        };
-        frontier_points = frontier
-            .groups(&far.candidates)?
-            .iter()
-            .map(|group| Neighbourhood::of(selector, &far, group, &centres).frontier_point())
-            .collect();
-        tried.extend(near.candidates.iter().chain(far.candidates.iter()).map(key));
-        selector.close_stage(entrants, far.candidates.len(), selector.length.parts_in_all());
-
-        let is_sharp = most_rivals <= FINALISTS;
-        let affords =
-            |rounds: f64| selector.effort + rounds * (selector.effort - before) <= EFFORT_BUDGET;
-        let is_far_off =
-            frontier_points.len() == 1 && replications == selector.least_replications();
-        if frontier_points.iter().any(|frontier_point| frontier_point.has_gained)
-            && (is_far_off || affords(1.0))
-        {
-            continue;
-        }
-        if is_sharp && frontier_points.iter().all(|frontier_point| frontier_point.is_settled)
-            || !affords(1.0)
-        {
-            break;
-        }
-        if affords(2.0) {
-            replications = selector.more_replications(replications);
-        }
-    }
-    selector.runner.summary.candidates = tried.len();
-    let most = (2 * FINALISTS / frontier_points.len()).max(4);
-    let finalists = frontier_points.into_iter().flat_map(|frontier_point| {
-        [frontier_point.centre].into_iter().chain(frontier_point.rivals).take(most)
+    let goal = Goal { scenario: study.scenario, frontier: &frontier, value: None, floor: None };
+    let starts = selector.short_sample(&study.model, study.candidates.clone(), 1)?;
+    selector.tolerance.learn_scale(&starts);
+    let tolerance = selector.tolerance.around(&starts, 0);
+    let scored = (0..starts.candidates.ranked).rev().map(|start| {
+        let (point, figures) = (starts.candidates.values(start), starts.estimates.figures(start));
+        // A frontier begins at its least value, where the steps are small and the runs short.
+        let value = frontier.value(point).filter(|_| figures.is_some()).map(|value| -value);
+        ((value, goal.score(point, figures.as_ref())), point)
     });
-    Ok(Candidates::of(study.scenario, finalists))
+    let start = scored.max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+    let start = start.expect("a space has a start").1.to_vec();
+
+    let mut climber = Climber::new(selector, space);
+    (climber.fine_cost, climber.tolerance) = (FINE_SHARE * BUDGET, tolerance);
+    climber
+        .tried
+        .extend(starts.candidates.iter().take(starts.candidates.ranked).map(|it| (key(it), 0)));
+    let points = match frontier.value(&start) {
+        None => descend(&mut climber, goal, start, BUDGET)?,
+        value => {
+            let first =
+                descend(&mut climber, Goal { value, ..goal }, start, BUDGET / 4.0)?.remove(0);
+            follow_frontier(&mut climber, goal, &first)?
+        }
+    };
+    let Climber { selector, tolerance, is_stopped, tried, .. } = climber;
+    let finalists = Candidates::of(study.scenario, points);
+    let untried = finalists.iter().filter(|point| !tried.contains_key(&key(point))).count();
+    selector.runner.summary.candidates = tried.len() + untried;
+    if let Some(chosen) = plan(selector, &finalists)? {
+        selector.unit = chosen.length;
+        selector.runner.summary.length = Some(chosen.summary());
+        selector.runner.summary.warnings.extend(chosen.warning);
+    }
+    Ok(Found { finalists, tolerance, is_complete: !is_stopped })
 }
 
-/// The candidates of one frontier point in one sample, compared with its centre if it has one.
-struct Neighbourhood<'a> {
-    bounds: Bounds<'a>,
-    /// The candidates, the most promising first.
-    order: Vec<usize>,
-    centre: Option<usize>,
-    /// The candidates that could be feasible and better than the centre by more than the tolerance.
-    rivals: Vec<usize>,
-    tolerance: f64,
+/// Climbs level by level, and returns the best point followed by the other finalists.
+fn descend(
+    climber: &mut Climber<'_, '_>,
+    goal: Goal<'_>,
+    mut best: Point,
+    budget: f64,
+) -> Result<Vec<Point>> {
+    let scenario = goal.scenario;
+    let (mut finalists, mut parts, mut needs) = (vec![best.clone()], 0.0_f64, None);
+    for level in 0..MAX_LEVELS {
+        // The first level can move far, and so change what the plant needs.
+        if level < 2 {
+            needs = plan(climber.selector, &Candidates::of(scenario, [best.clone()]))?;
+        }
+        let least_parts = needs.as_ref().map_or(0.0, |needs| needs.least_parts);
+        let length =
+            level_length(climber.selector, needs.as_ref(), parts.max(FIRST_SHARE * least_parts));
+        climber.use_input(length);
+        climber.shortness = (least_parts / length.parts_in_all() as f64).max(1.0);
+        climber.limit = if level == 0 { f64::INFINITY } else { budget };
+        let start = best.clone();
+        best = climber.climb(goal, best, STEP_SHARES[level.min(1)])?;
+        let mut others = vec![start.clone()];
+        if !scenario.metric_constraints.is_empty() {
+            others.extend(tighten(climber, goal, &mut best)?);
+            others.extend(ladder::rungs(climber, goal, &best, STEP_SHARES[1])?);
+        }
+        finalists = [vec![best.clone()], others].concat();
+        close_stage(climber, 1);
+
+        parts = length.parts_in_all() as f64;
+        let left = budget - climber.selector.spent;
+        // A later level begins near its end, and so takes few rounds. The last takes all that is left.
+        let rounds = if scenario.metric_constraints.is_empty() { 1.1 } else { 4.0 };
+        let affordable = left / (rounds * climber.round_cost());
+        let growth = if affordable > GROWTH * (GROWTH + 2.0) { GROWTH } else { affordable };
+        let is_confirmed = best == start && parts >= least_parts && left < 0.9 * budget;
+        if climber.is_stopped || is_confirmed || growth < 1.5 || growth.is_nan() {
+            break;
+        }
+        parts *= growth;
+    }
+    Ok(finalists)
 }
 
-impl<'a> Neighbourhood<'a> {
-    /// `centres` must be the first candidates of the sample.
-    fn of(selector: &Selector<'_>, sample: &'a Sample, group: &[u32], centres: &[Point]) -> Self {
-        let mut rank_keys: Vec<RankKey> =
-            group.iter().map(|&member| sample.search_key(member as usize)).collect();
-        rank_keys.sort_unstable_by(RankKey::order);
-        let order: Vec<usize> =
-            rank_keys.iter().map(|rank_key| rank_key.candidate as usize).collect();
-        let (bounds, tolerance) =
-            (Bounds::new(sample, RISK), selector.tolerance.around(sample, order[0]));
-        let centre = Some(group[0] as usize).filter(|&first| first < centres.len());
-        let held = centre.and_then(|centre| bounds.uncertainty(centre));
-        let is_rival = |&member: &usize| {
-            let pair = bounds.uncertainty(member).zip(held.as_ref());
-            pair.is_some_and(|(own, held)| {
-                bounds.lead(&own, held).bound > tolerance
-                    && bounds.feasibility(&own) > Feasibility::RuledOut
-            })
-        };
-        let rivals = order.par_iter().copied().filter(is_rival).collect();
-        Self { bounds, order, centre, rivals, tolerance }
+/// Walks along the frontier of cost against margin, if the objective is a cost. The fewest slots that
+/// reach a target often lie where taking any one slot away from the `best` would miss it, until the
+/// others have been moved. Returns the cheaper point that still misses, if there is one.
+fn tighten(
+    climber: &mut Climber<'_, '_>,
+    goal: Goal<'_>,
+    best: &mut Point,
+) -> Result<Option<Point>> {
+    if !Expression::metrics([&goal.scenario.objective.formula.expression]).is_empty() {
+        return Ok(None);
     }
+    while let Some(figures) = climber.figures(best).filter(|_| climber.score(goal, best).is_met()) {
+        let cheaper = Goal { floor: Some(goal.merit(best, figures).next_up()), ..goal };
+        let next = climber.climb(cheaper, best.clone(), STEP_SHARES[1])?;
+        if !climber.score(cheaper, &next).is_met() || climber.is_stopped {
+            break;
+        }
+        if !climber.score(goal, &next).is_met() {
+            return Ok(Some(next));
+        }
+        *best = climber.climb(goal, next, STEP_SHARES[1])?;
+        if climber.selector.spent > climber.limit {
+            break;
+        }
+    }
+    Ok(None)
+}
 
-    fn point(&self, candidate: usize) -> &'a [f64] {
-        self.bounds.sample.candidates.values(candidate)
-    }
+fn follow_frontier(
+    climber: &mut Climber<'_, '_>,
+    goal: Goal<'_>,
+    first: &Point,
+) -> Result<Vec<Point>> {
+    let last = climber.selector.length;
+    let growth = (FRONTIER_BUDGET / FRONTIER_ROUNDS / climber.round_cost()).min(GROWTH);
+    let needs = plan(climber.selector, &Candidates::of(goal.scenario, [first.clone()]))?;
+    let parts = growth * last.parts_in_all() as f64;
+    climber.use_input(level_length(climber.selector, needs.as_ref(), parts));
+    let points = curve::follow(climber, goal, first)?;
+    close_stage(climber, points.len());
+    Ok(points)
+}
 
-    /// Returns the candidates that rank above the centre, the best first.
-    fn better(&self) -> impl Iterator<Item = &'a [f64]> {
-        self.order
-            .iter()
-            .take_while(|&&member| Some(member) != self.centre)
-            .map(|&member| self.point(member))
-    }
+fn close_stage(climber: &mut Climber<'_, '_>, remaining: usize) {
+    let entered = climber.tried.values().filter(|&&input| input == climber.inputs).count();
+    let parts = climber.selector.length.parts_in_all();
+    climber.selector.close_stage(entered.max(remaining), remaining, parts);
+}
 
-    /// Returns, in order: the best candidate, the best that is surely feasible (in case the first
-    /// is not), the centre, the rivals and the runners-up.
-    fn finalists(&self) -> Vec<&'a [f64]> {
-        let is_sure = |&&member: &&usize| {
-            self.bounds
-                .uncertainty(member)
-                .is_some_and(|own| self.bounds.feasibility(&own) == Feasibility::Sure)
-        };
-        let first = [self.order.first(), self.order.iter().find(is_sure), self.centre.as_ref()];
-        let rest = self.rivals.iter().take(FINALISTS).chain(self.order.iter().take(FINALISTS / 2));
-        let mut seen = HashSet::new();
-        first
-            .into_iter()
-            .flatten()
-            .chain(rest)
-            .filter(|&&member| seen.insert(member))
-            .map(|&member| self.point(member))
-            .collect()
-    }
+/// Returns the length that these candidates need.
+fn plan(selector: &Selector<'_>, candidates: &Candidates) -> Result<Option<Chosen>> {
+    let (study, hooks) = (selector.study, selector.hooks);
+    let job = Job { model: &study.model_for(candidates)?, candidates, hooks, ..study.job() };
+    length::choose(study, &job, Pace::of_replay(&job))
+}
 
-    fn frontier_point(&self) -> FrontierPoint {
-        let mut finalists = self.finalists().into_iter().map(<[f64]>::to_vec);
-        let centre = finalists.next().unwrap_or_default();
-        let (has_gained, is_settled) = match (
-            self.bounds.uncertainty(self.order[0]),
-            self.centre.map(|centre| self.bounds.uncertainty(centre)),
-        ) {
-            (Some(best), Some(Some(old))) => {
-                let (merit, rate) =
-                    (self.bounds.lead(&best, &old), self.bounds.lead_in_throughput(&best, &old));
-                let is_feasible = self.bounds.feasibility(&best) >= Feasibility::Nearly;
-                // If the objective is flat, or nothing is feasible yet, progress is judged by
-                // throughput.
-                match merit.estimate != 0.0
-                    && self.bounds.feasibility(&best) > Feasibility::RuledOut
-                {
-                    true => (
-                        merit.is_clear() && is_feasible,
-                        merit.estimate.abs() <= self.tolerance / 4.0,
-                    ),
-                    false => (
-                        rate.is_clear(),
-                        rate.estimate
-                            <= best.centre[Metric::Throughput as usize] * Tolerance::SHARE / 4.0,
-                    ),
-                }
-            }
-            (None, Some(_)) => (false, false),
-            _ => (true, false),
-        };
-        FrontierPoint { centre, rivals: finalists.collect(), has_gained, is_settled }
+/// Returns a length of about so many `parts` in all, and no fewer than the study's.
+fn level_length(selector: &Selector<'_>, needs: Option<&Chosen>, parts: f64) -> Length {
+    let usual = selector.study.length;
+    let warmup = needs.map_or(usual.warmup, |needs| needs.length.warmup);
+    let parts = (parts as u64).max(usual.parts_in_all());
+    if needs.is_none() || selector.study.stated.parts {
+        let replications = parts.div_ceil(usual.numbered(0..1).parts_in_all()) as u32;
+        let is_several = replications > CACHE_LINE as u32 / 2;
+        let replications =
+            replications.next_multiple_of(if is_several { CACHE_LINE as u32 } else { 1 });
+        return Length::new(warmup, usual.parts, usual.numbered(0..1).parts_in_all(), replications);
     }
+    // A vector of replications runs fastest, if their warm-ups are not most of the work.
+    let replications = if parts >= 2 * CACHE_LINE as u64 * warmup { CACHE_LINE as u32 } else { 1 };
+    let each = parts.div_ceil(replications.into()).min(MAX_PARTS.into());
+    Length::new(warmup, each, each, replications)
 }

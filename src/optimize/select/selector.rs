@@ -26,19 +26,21 @@ pub(super) struct Selector<'a> {
     pub confidence: f64,
     pub tolerance: Tolerance,
     pub stages: Vec<Stage>,
-    /// The [effort](Job::effort) of every sample so far.
-    pub effort: f64,
+    /// The [cost](Job::cost) of every sample so far.
+    pub spent: f64,
+    /// The length of a replication, and the fewest replications.
+    pub unit: Length,
     /// The length of the last sample. Later samples use the replications that follow it, so their
     /// input is fresh.
     pub length: Length,
 }
 
 impl Selector<'_> {
-    /// Returns the study's number of replications, doubled until there are enough batches for a
+    /// Returns the unit's number of replications, doubled until there are enough batches for a
     /// bound.
     pub fn least_replications(&self) -> u32 {
-        let mut replications = self.study.length.replications;
-        let batches = |replications| self.study.length.numbered(0..replications).pooled_batches();
+        let mut replications = self.unit.replications;
+        let batches = |replications| self.unit.numbered(0..replications).pooled_batches();
         while batches(replications) < MAX_BATCHES as usize / 2 {
             replications *= 2;
         }
@@ -63,15 +65,29 @@ impl Selector<'_> {
         self.sample_again(model, candidates)
     }
 
-    /// Does as `sample` does, and keeps the draws for `sample_again`.
-    pub fn sample_to_repeat(
+    /// Makes `sample_again` use fresh input of this length, and keeps its draws.
+    pub fn begin_input(&mut self, length: Length) {
+        let first = self.length.numbers().end;
+        self.length = length.numbered(first..first + length.replications);
+        self.study.input.kept.expect_again(self.length.numbers());
+    }
+
+    /// Replays candidates on an input that is apart from the sequence of fresh ones. Returns `None` if
+    /// the selection was stopped early.
+    pub fn sample_apart(
         &mut self,
         model: &Model,
         candidates: Candidates,
-        replications: u32,
+        length: Length,
     ) -> Result<Option<Sample>> {
-        self.study.input.kept.expect_again(self.fresh(replications).numbers());
-        self.sample(model, candidates, replications)
+        let last = std::mem::replace(&mut self.length, length);
+        let sample = self.sample_again(model, candidates);
+        self.length = last;
+        sample
+    }
+
+    pub fn cost(&self, model: &Model, candidates: &Candidates, length: Length) -> f64 {
+        Job { model, candidates, length, ..self.study.job() }.cost()
     }
 
     /// Replays candidates on the input of the last sample. Returns `None` if the selection was
@@ -99,7 +115,7 @@ impl Selector<'_> {
 
     fn fresh(&self, replications: u32) -> Length {
         let first = self.length.numbers().end;
-        self.study.length.numbered(first..first + replications)
+        self.unit.numbered(first..first + replications)
     }
 
     fn replay(
@@ -111,7 +127,7 @@ impl Selector<'_> {
         let estimates = {
             let job =
                 Job { model, candidates: &candidates, length: self.length, ..self.study.job() };
-            self.effort += job.effort();
+            self.spent += job.cost();
             let progress = self.study.monitor.begin_pass(job.work());
             let hooks = Hooks { progress: progress.as_deref(), ..hooks };
             self.runner.estimate(self.study, &Job { hooks, ..job })?
@@ -137,13 +153,17 @@ pub(super) struct Tolerance {
 
 impl Tolerance {
     /// The default tolerance, as a share of the objective.
-    pub const SHARE: f64 = 0.001;
+    const SHARE: f64 = 0.001;
     /// For the default tolerance, the objective counts as at least this share of its scale. This
     /// keeps the tolerance from vanishing when the objective is near zero.
     const FLOOR: f64 = 0.05;
 
     pub fn new(given: Option<f64>) -> Self {
         Self { given, typical: 0.0 }
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.given.is_some()
     }
 
     pub fn learn_scale(&mut self, sample: &Sample) {

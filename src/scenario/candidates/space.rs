@@ -81,15 +81,43 @@ impl<'a> Space<'a> {
 
     /// Returns the points that are one step or one transfer from `centre` and meet the constraints.
     pub fn one_move(&self, centre: &[f64]) -> Vec<Point> {
-        let holds = |point: &Point| self.scenario.constraints.iter().all(|each| each.holds(point));
-        moves(&self.free).map(|steps| self.stepped(centre, &steps)).filter(holds).collect()
+        let points = moves(&self.free).map(|steps| self.stepped(centre, &steps));
+        points.filter(|point| self.holds(point)).collect()
     }
 
-    /// Returns up to about `most` candidates near `centre`. Seven eighths of that number are for
+    /// Whether a point meets the constraints on variables.
+    pub fn holds(&self, point: &[f64]) -> bool {
+        self.scenario.constraints.iter().all(|constraint| constraint.holds(point))
+    }
+
+    pub fn free(&self) -> &[usize] {
+        &self.free
+    }
+
+    /// Returns where a point's value of a variable stands in its domain, counted from the least.
+    pub fn position(&self, point: &[f64], variable: usize) -> i64 {
+        self.domains[variable].nearest(point[variable]) as i64
+    }
+
+    /// Returns the value at a position of a variable's domain, or at the nearer end.
+    pub fn value(&self, variable: usize, position: i64) -> f64 {
+        let domain = &self.domains[variable];
+        domain.get(position.clamp(0, domain.len() as i64 - 1) as usize)
+    }
+
+    /// Returns a step for each free variable: a `share` of its size, and at least one position. Its size
+    /// lies halfway between its position and the mean of all, so that a small one can grow quickly.
+    pub fn steps(&self, point: &[f64], share: f64) -> impl Iterator<Item = i64> {
+        let positions = self.free.iter().map(|&variable| self.position(point, variable) as f64);
+        let mean = positions.clone().sum::<f64>() / self.free.len() as f64;
+        positions.map(move |position| ((share * (position + mean) / 2.0).round() as i64).max(1))
+    }
+
+    /// Returns up to about `most` candidates near `centre`. Half of that number are for
     /// steps and transfers, which are sampled if there are too many. The rest are for leaps.
     pub fn neighbours(&mut self, centre: &[f64], most: usize) -> Vec<Point> {
         let free = &self.free;
-        let steps = most * 7 / 8;
+        let steps = most / 2;
         let share = (steps as f64 / (free.len() * (free.len() + 1)).max(1) as f64).min(1.0);
         let moves: Vec<Vec<(usize, i64)>> =
             moves(free).filter(|_| self.rng.random_bool(share)).collect();
@@ -97,31 +125,6 @@ impl<'a> Space<'a> {
             moves.iter().filter_map(|steps| self.moved(centre, steps)).collect();
         points.extend((steps..most).filter_map(|_| self.leap(centre)));
         points
-    }
-
-    /// Extrapolates from the moves that lead from `centre` to the `better` points. Returns the
-    /// first move made 2, 4 and 8 times as long, and the running sums of the moves that change
-    /// different variables. Each result is repaired to meet the constraints.
-    pub fn strides<'p>(
-        &self,
-        centre: &[f64],
-        better: impl Iterator<Item = &'p [f64]>,
-    ) -> Vec<Point> {
-        let add = |from: &[f64], to: &[f64], times: f64| -> Point {
-            (0..centre.len()).map(|at| from[at] + times * (to[at] - centre[at])).collect()
-        };
-        let (mut targets, mut reached) = (Vec::new(), centre.to_vec());
-        for point in better {
-            if targets.is_empty() {
-                targets.extend([2.0, 4.0, 8.0].map(|times| add(centre, point, times)));
-            }
-            // The gains of two moves add up only if they touch different variables.
-            if (0..centre.len()).all(|at| point[at] == centre[at] || reached[at] == centre[at]) {
-                reached = add(&reached, point, 1.0);
-                targets.push(reached.clone());
-            }
-        }
-        targets.iter().filter_map(|target| self.nearest(target, REPAIR_EFFORT)).collect()
     }
 
     /// Applies one to three random transfers or changes of one variable. The size of each, in
@@ -146,14 +149,10 @@ impl<'a> Space<'a> {
 
     /// Returns `from` with each `(variable, by)` applied: the variable moves `by` positions in its
     /// domain, and stops at either end.
-    fn stepped(&self, from: &[f64], steps: &[(usize, i64)]) -> Point {
+    pub fn stepped(&self, from: &[f64], steps: &[(usize, i64)]) -> Point {
         let mut point = from.to_vec();
         for &(variable, by) in steps {
-            let domain = &self.domains[variable];
-            point[variable] = domain.get(
-                (domain.nearest(point[variable]) as i64 + by).clamp(0, domain.len() as i64 - 1)
-                    as usize,
-            );
+            point[variable] = self.value(variable, self.position(&point, variable) + by);
         }
         point
     }
@@ -162,7 +161,7 @@ impl<'a> Space<'a> {
     /// `None` if no repair is found.
     fn moved(&self, from: &[f64], steps: &[(usize, i64)]) -> Option<Point> {
         let point = self.stepped(from, steps);
-        match self.scenario.constraints.iter().all(|constraint| constraint.holds(&point)) {
+        match self.holds(&point) {
             true => Some(point),
             false => self.nearest(&point, REPAIR_EFFORT),
         }
