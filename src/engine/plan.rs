@@ -137,17 +137,18 @@ impl Job<'_> {
     }
 
     /// Estimates the cost of counting one part in every candidate, with the drawing of its input. The
-    /// unit is a step of the recursion on an event graph, of which one core takes about 3,000 million
-    /// a second. The estimate is the same for every back end.
+    /// unit is a step of the recursion on a short line, of which one core takes about 3,000 million a
+    /// second. The estimate is the same for every back end.
     pub fn part_cost(&self) -> f64 {
         const DRAW: f64 = 24.0;
-        let candidates = self.candidates.len() as f64;
+        let (candidates, stations) =
+            (self.candidates.len() as f64, self.model.network.stations.len());
         let lanes = match self.graph() {
-            Ok(_) if self.is_event_graph() => candidates,
+            Ok(_) if self.is_event_graph() => candidates * if stations <= 6 { 1.0 } else { 2.5 },
             Ok(_) => 2.0 * candidates.max(16.0),
             Err(_) => 64.0 * candidates,
         };
-        self.model.network.stations.len() as f64 * (DRAW + lanes)
+        stations as f64 * (DRAW + lanes)
     }
 
     /// Estimates the cost of the whole job, in the same unit.

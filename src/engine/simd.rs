@@ -95,8 +95,11 @@ impl SimdKernel for Marking<'_> {
             Some(plain) => {
                 dispatch!(level, simd => plain::run(simd, plain, self.tick_bits, rows, window.words()))
             }
+            None if self.crews.is_empty() => {
+                dispatch!(level, simd => marking::run::<_, false>(simd, self, lanes, rows, history, window.words()))
+            }
             None => {
-                dispatch!(level, simd => marking::run(simd, self, lanes, rows, history, window.words()))
+                dispatch!(level, simd => marking::run::<_, true>(simd, self, lanes, rows, history, window.words()))
             }
         }
     }

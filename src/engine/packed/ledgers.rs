@@ -71,6 +71,7 @@ pub struct Ledger {
 }
 
 /// Where a station puts a new service in one lane.
+#[derive(Clone, Copy)]
 pub struct Seat {
     /// The index of its key among all the `i32`s of a group.
     pub key: usize,

@@ -28,10 +28,17 @@ impl Stepper<'_> {
         }
     }
 
+    /// Amends a new service at a station that has no ledger. Inlined, this would slow down the loop
+    /// that starts all such services.
+    #[inline(never)]
+    pub fn amend_apart(&mut self, key: usize, station: usize, start: usize) {
+        self.amend(key, station, start, 0);
+    }
+
     /// Amends the new service whose key is at this index. It came from this start of the station
     /// with this `index`, and begins after `wait` ticks.
     #[inline(always)]
-    pub fn amend(&mut self, key: usize, index: usize, start: usize, wait: i32) {
+    fn amend(&mut self, key: usize, index: usize, start: usize, wait: i32) {
         let (lane, station) = (key % LANES, &self.steps.stations[index]);
         let Ok(class) = station.starts[start].class.try_into() else { return };
         if self.words[key] == NEVER {

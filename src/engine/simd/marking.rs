@@ -31,7 +31,7 @@ const MIN_LANES_TO_GO_ON: u32 = 5;
 
 /// Runs rounds until every lane has paused.
 #[inline(always)]
-pub(super) fn run<S: Simd>(
+pub(super) fn run<S: Simd, const HAS_CREWS: bool>(
     simd: S,
     kernel: &Marking<'_>,
     group: &mut [Lane],
@@ -60,7 +60,7 @@ pub(super) fn run<S: Simd>(
         }
         let (finish, mut chosen, mut moves) = lanes.choose(tables, may_move);
         let mut has_met = false;
-        if !crews.is_empty() {
+        if HAS_CREWS {
             let next = moves.select(finish, lanes.splat(IDLE));
             (moves, has_met) =
                 lanes.meet_requests(kernel, private, &mut rosters, &mut round, may_move, next);

@@ -35,15 +35,12 @@ impl<S: Simd> Lanes<'_, S> {
         let mut address = self.splat(0);
         for (number, Start { takes, gives, batch, cursor, .. }) in (0..).zip(&station.starts) {
             let lanes = lanes & chosen.equals(self.splat(number));
-            let size = lanes.keep(self.size(*batch));
-            for &word in takes {
-                self.rows[word] = (self.get(word) - size).row();
-            }
-            for &word in gives {
-                self.rows[word] = (self.get(word) + size).row();
-            }
-            if let Some(batch) = batch {
-                self.set(batch.more, lanes, size - self.splat(1));
+            if let Some(Batch { size, more }) = *batch {
+                let size = lanes.keep(self.get(size));
+                self.transfer(takes, gives, size);
+                self.set(more, lanes, size - self.splat(1));
+            } else {
+                self.transfer(takes, gives, lanes.keep(self.splat(1)));
             }
             address |= lanes.keep(self.get(*cursor));
             self.add(*cursor, lanes, 1);
@@ -53,18 +50,25 @@ impl<S: Simd> Lanes<'_, S> {
 
     #[inline(always)]
     fn can_take(&self, start: &Start, mut lanes: Mask<S>) -> Mask<S> {
-        let size = self.size(start.batch);
+        if let Some(Batch { size, .. }) = start.batch {
+            for &word in &start.takes {
+                lanes &= !self.get(word).below(self.get(size));
+            }
+            return lanes;
+        }
         for &word in &start.takes {
-            lanes &= !self.get(word).below(size);
+            lanes &= self.has(word);
         }
         lanes
     }
 
     #[inline(always)]
-    fn size(&self, batch: Option<Batch<Word>>) -> Vector<S> {
-        match batch {
-            Some(batch) => self.get(batch.size),
-            None => self.splat(1),
+    fn transfer(&mut self, takes: &[Word], gives: &[Word], amount: Vector<S>) {
+        for &word in takes {
+            self.rows[word] = (self.get(word) - amount).row();
+        }
+        for &word in gives {
+            self.rows[word] = (self.get(word) + amount).row();
         }
     }
 

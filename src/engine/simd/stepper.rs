@@ -163,14 +163,19 @@ impl<'a> Stepper<'a> {
         lanes: impl Iterator<Item = usize>,
         [starts, addresses]: [&Row; 2],
     ) {
-        for lane in lanes {
-            let draw = self.draws[addresses.0[lane % LANES] as usize];
-            let (servers, start) = (&self.steps.stations[station], starts.0[lane % LANES] as usize);
-            let seat = self.tables.seat(station, start < servers.seizing, lane);
-            let key = seat.key;
-            self.begin(seat, draw, 0);
-            if servers.is_amended() {
-                self.amend(key, station, start, 0);
+        let servers = &self.steps.stations[station];
+        let (seizing, is_amended) = (servers.seizing, servers.is_amended());
+        let seats = [false, true].map(|takes_server| self.tables.seat(station, takes_server, 0));
+        for lane in lanes.map(|lane| lane % LANES) {
+            let start = starts.0[lane] as usize;
+            let Seat { key, first_code } = seats[usize::from(start < seizing)];
+            self.begin(
+                Seat { key: key + lane, first_code },
+                self.draws[addresses.0[lane] as usize],
+                0,
+            );
+            if is_amended {
+                self.amend_apart(key + lane, station, start);
             }
         }
     }
