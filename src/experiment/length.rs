@@ -22,9 +22,12 @@ use crate::scenario::{MAX_PARTS, MAX_REPLICATIONS};
 const CHEAP: f64 = 1e9;
 const AFFORDABLE: f64 = 6e9;
 const CAP: f64 = 2e11;
-/// The budget of the pilot runs; and if the parts are stated, a least budget and a share of the job's.
+/// The budget of the pilot runs.
 const PILOT: f64 = 8e9;
-const PILOT_IF_STATED: [f64; 2] = [3e8, 0.02];
+/// If the parts are stated, it is this share of the job's cost. It is at least the fixed amount if a
+/// warning is likely.
+const PILOT_SHARE: f64 = 0.02;
+const PILOT_TO_WARN: f64 = 3e8;
 
 /// The replications of a run that is lengthened. They fill a vector, and are independent batches.
 const REPLICATIONS: u32 = 16;
@@ -106,12 +109,17 @@ pub(crate) fn choose(study: &Study<'_>, job: &Job<'_>, pace: Pace) -> Result<Opt
     let (stated, usual) = (study.stated, job.length);
     let mut needs = Needs::sketched(study, job)?;
     let guessed = needs.guessed();
-    let is_ample = guessed.lack(usual, PLAINLY).is_none() && guessed.is_warm(usual, 1.0);
-    if !stated.parts {
-        needs.measure(study, job, PILOT)?;
-    } else if needs.has_unlimited_queues || !is_ample {
-        needs.measure(study, job, PILOT_IF_STATED[0].max(PILOT_IF_STATED[1] * job.cost()))?;
-    }
+    let budget = match () {
+        () if !stated.parts => PILOT,
+        () if needs.has_unlimited_queues || guessed.lack(usual, PLAINLY * PLAINLY).is_some() => {
+            PILOT_TO_WARN.max(PILOT_SHARE * job.cost())
+        }
+        () if guessed.lack(usual, PLAINLY).is_some() || !guessed.is_warm(usual, 1.0) => {
+            PILOT_SHARE * job.cost()
+        }
+        () => 0.0,
+    };
+    needs.measure(study, job, budget)?;
     let (length, reason) = needs.length(usual, stated, pace);
     let advice = |times| needs.lack(length, times).map(|reason| needs.advice(&reason, length));
     let warning = match () {

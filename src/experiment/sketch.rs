@@ -46,6 +46,8 @@ pub(super) struct Sketch {
     pub week: Option<f64>,
     /// The parts that all the finite buffers, cards and places hold.
     pub room: f64,
+    /// The part of that room which is at side stations with time to spare, and so is seldom used.
+    idle_room: f64,
     /// The variance that each part adds to the stations' times, in squared cycle times.
     variance: f64,
     /// How fast the longest queue whose order the engine keeps grew, for each part counted.
@@ -75,7 +77,7 @@ impl Sketch {
             per_part(share_on_shift.map_or(path.measured.ticks, |_| path.measured.on_shift));
         let calendar_cycle = cycle / share_on_shift.unwrap_or(1.0);
 
-        let mut sketch = Self::default();
+        let (mut sketch, mut usage) = (Self::default(), vec![[0.0; 2]; stations.len()]);
         for (index, stream) in model.all_streams().enumerate() {
             let (durations, modes) = input.moments(index, stream, values)?;
             let name = quoted(&stream.name);
@@ -91,6 +93,8 @@ impl Sketch {
                 _ if draws < 0.1 => format!("{name} is used only once in about {interval} parts"),
                 _ => format!("the times of {name} are skewed"),
             });
+            let [visits, load] = &mut usage[stream.station];
+            (*visits, *load) = (*visits + draws, *load + draws * durations.mean() / cycle);
             for (uptime, repairs) in modes {
                 let failures = match stream.purpose {
                     Purpose::Outages => calendar_cycle / (uptime + repairs.mean()),
@@ -104,6 +108,13 @@ impl Sketch {
         let week = f64::from(WEEK) / input.unit / calendar_cycle;
         sketch.week = Some(week).filter(|week| model.network.has_shifts() && week.is_finite());
         sketch.room = room(job, values).sum();
+        let side =
+            stations.iter().zip(usage).filter(|(_, [visits, load])| *visits < 0.25 && *load < 0.5);
+        let gates = side
+            .flat_map(|(station, _)| &station.buffers)
+            .filter_map(|buffer| buffer.gates.first());
+        sketch.idle_room =
+            gates.map(|gate| f64::from(model.counter(gate.counters()[0], values).max(0))).sum();
         let ordered =
             stations.iter().filter(|it| it.schedule == Schedule::Fifo || it.role == Role::Belt);
         let waiting = ordered.map(|station| {
@@ -139,7 +150,8 @@ impl Sketch {
     /// Returns a rough upper guess at the parts over which the plant remembers its state: the time in
     /// which a Brownian motion of its variance spreads over all its room.
     pub fn guessed_memory(&self) -> f64 {
-        2.0 * (self.room / PI) * (self.room / PI) / self.variance.max(1e-9)
+        let room = self.room - self.idle_room;
+        2.0 * (room / PI) * (room / PI) / self.variance.max(1e-9)
     }
 }
 

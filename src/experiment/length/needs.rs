@@ -76,10 +76,10 @@ impl Needs {
         Ok(needs)
     }
 
-    /// Returns these needs as if the memory were the guessed one.
+    /// Returns what the guessed memory alone would need.
     pub fn guessed(&self) -> Self {
         let memory = self.guessed_memory;
-        Self { memory, transient: MEMORIES_TO_SETTLE * memory, ..self.clone() }
+        Self { memory, transient: MEMORIES_TO_SETTLE * memory, ..Self::default() }
     }
 
     /// Makes pilot runs until every probe has settled, or the next would pass the `budget` of cost.
