@@ -35,10 +35,13 @@ fn json_has_the_promised_fields() {
         json!({
             "rank": rank, "id": b, "values": { "b": b, "v": 0.5 }, "status": "ok", "parts": 4, "objective": 1.0 / time,
             "interval": null, "throughput": 1.0 / time, "cycle_time": time, "wip": 1.0 + 0.5 / time,
+            "intervals": { "throughput": null, "cycle_time": null, "wip": null },
         })
     };
     let expected = json!({
         "backend": "scalar", "device": "1 thread", "candidates": 2, "steps": 20, "seconds": null,
+        "run": { "parts": 4, "warmup": 1, "replications": 1, "reason": null },
+        "gain": { "amount": 0.5, "interval": null }, "warnings": [],
         "results": [row(1, 1)], "baseline": row(2, 0),
     });
     assert_eq!(ran, expected);

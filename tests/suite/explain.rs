@@ -69,7 +69,7 @@ fn a_machine_that_waits_for_a_card_or_a_place_is_blocked() {
 fn it_gives_the_figures_that_run_does() {
     for_random(60, |dice| {
         let scenario = dice.any_plant();
-        let flags = "--parts 200 --replications 2 --metrics wip,lead_time";
+        let flags = "--parts 200 --warmup 20 --replications 2 --metrics wip,lead_time";
         let explained = explain(&scenario, flags);
         let ran = Folder::with(&scenario)
             .run(&format!("run plant.toml --format json {flags}"))

@@ -16,6 +16,8 @@ pub fn bundled(name: &str) -> String {
 pub fn run_on(backend: Backend, scenario: &str, set_up: impl Fn(&mut Options)) -> Ranking {
     let mut options = Options::default();
     options.backend = backend;
+    // These tests are of short paths, whose figures need not be long-run figures.
+    options.skips_pilots = true;
     set_up(&mut options);
     let ranking = Scenario::parse(scenario).and_then(|parsed| manypath::run(&parsed, &options));
     let ranking = ranking.unwrap_or_else(|error| panic!("{backend:?}: {error}\n{scenario:.5000}"));

@@ -15,6 +15,7 @@ mod harness;
 mod library;
 mod log_forms;
 mod logs;
+mod long_run;
 mod manual;
 mod motion;
 mod nets;
@@ -29,6 +30,7 @@ mod recursion;
 #[path = "../releases/4cd4109/program.rs"]
 mod release_4cd4109;
 mod report;
+mod search;
 mod select;
 mod shaders;
 mod shop_floor;

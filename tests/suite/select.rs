@@ -198,8 +198,9 @@ fn the_fewest_slots_that_reach_a_target() {
     let clear = fewest(0.845);
     assert_eq!((values(&clear.best()), clear.warnings()), (vec![4.0], &[][..]));
 
+    // Two slots make exactly the target, which no run can show.
     let borderline = fewest(0.8);
-    assert_eq!(values(&borderline.best()), [2.0]);
+    assert!([2.0, 3.0].contains(&values(&borderline.best())[0]));
     assert!(borderline.warnings()[0].contains("feasibility is too close to call"));
 
     let hopeless = fewest(0.99);

@@ -234,7 +234,7 @@ fn the_night_before_the_first_shift_is_no_outlier_in_a_log() {
     let folder = Folder::with(&plant(r#"shifts = ["06:00-14:00"]"#, &["service = 1"]));
     let log = folder.run("trace plant.toml --parts 300 --warmup 0").ok().out;
     let output = folder.write("log.csv", &log).run("run plant.toml --log log.csv").ok();
-    assert!(output.err.contains("Fit to the log: exact"), "{}", output.err);
+    assert!(output.out.starts_with("Fit to the log: exact"), "{}", output.out);
 }
 
 #[test]
