@@ -1,5 +1,5 @@
 //! How often `select` is right, and how long it takes. Run it with `cargo bench --bench selection`,
-//! adding `-- coverage`, `-- large` or `-- search` for one part.
+//! adding `-- coverage`, `-- large`, `-- search` or `-- published` for one part.
 
 use std::time::Instant;
 
@@ -148,12 +148,60 @@ fn search() -> Result {
     Ok(())
 }
 
+/// The best allocation known for `tempelmeier-a.toml`.
+const BEST_KNOWN: [u32; 18] = [1, 8, 5, 15, 6, 31, 46, 37, 24, 20, 24, 12, 17, 16, 4, 7, 11, 1];
+
+fn timed_search(scenario: &Scenario, set_up: impl Fn(&mut Options)) -> Result<(Ranking, f64)> {
+    let began = Instant::now();
+    Ok((manypath::select(scenario, &options(set_up))?, began.elapsed().as_secs_f64()))
+}
+
+fn published() -> Result {
+    let (stolletz, tempelmeier) = (bundled("stolletz-24")?, bundled("tempelmeier-a")?);
+    let names = Vec::from_iter((2..20).map(|station| format!("b{station}")));
+    let mut rows = vec![names.join(","), BEST_KNOWN.map(|slots| slots.to_string()).join(",")];
+    for seed in 1..=10 {
+        let (ranking, seconds) = timed_search(&stolletz, |options| options.seed = Some(seed))?;
+        let (slots, status) = (ranking.best().objective, ranking.best().status.name());
+        print!("seed {seed}: stolletz-24 {slots:?} slots, {status}, in {seconds:.1} s; ");
+        let (ranking, seconds) = timed_search(&tempelmeier, |options| options.seed = Some(seed))?;
+        println!("tempelmeier-a in {seconds:.1} s");
+        rows.push(Vec::from_iter(values(&ranking.best()).iter().map(f64::to_string)).join(","));
+    }
+    let list = tempfile::NamedTempFile::new()?;
+    std::fs::write(&list, rows.join("\n"))?;
+    let fresh = options(|options| {
+        (options.seed, options.candidates) = (Some(77), Some(list.path().into()));
+        (options.parts, options.warmup, options.replications) =
+            (Some(4_000_000), Some(10_000), Some(16));
+    });
+    let results = Vec::from_iter(manypath::run(&tempelmeier, &fresh)?.results());
+    let (known, found): (Vec<_>, Vec<_>) =
+        results.iter().partition(|outcome| values(outcome) == BEST_KNOWN.map(f64::from));
+    let share = |outcome: &&Outcome| Some(100.0 * (outcome.objective? / known[0].objective? - 1.0));
+    println!(
+        "Against the best known, in %: {:+.3?}",
+        Vec::from_iter(found.iter().filter_map(share))
+    );
+
+    let slots = names.join(" + ");
+    let text = std::fs::read_to_string("scenarios/tempelmeier-a.toml")?
+        .replace("== 285", &format!(">= 50\", \"{slots} <= 500"));
+    let (ranking, seconds) =
+        timed_search(&Scenario::parse(&text)?, |options| options.frontier = Some(slots.clone()))?;
+    println!("Its frontier: {} values in {seconds:.0} s", ranking.results().len());
+    Ok(())
+}
+
 fn main() -> Result {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    for (name, part) in
-        [("coverage", coverage as fn() -> Result), ("large", large), ("search", search)]
-    {
+    for (name, part) in [
+        ("coverage", coverage as fn() -> Result),
+        ("large", large),
+        ("search", search),
+        ("published", published),
+    ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part()?;
         }
