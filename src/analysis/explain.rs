@@ -101,7 +101,7 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
         length::settle(&mut study, Hooks::default(), Pace::of_stopwatch)?;
         study.overloaded(&study.job())
     })?;
-    let warning = study.overload_warning(&study.job(), &overloaded);
+    let warning = study.overload_warning(&study.job(), &overloaded)?;
     warning.into_iter().for_each(|warning| study.warn(warning));
     let TimeUse { stations, crews, measured, path } = TimeUse::of(&study, study.length)?;
     let derivatives = match measured {

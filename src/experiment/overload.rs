@@ -28,8 +28,14 @@ const MAX_STEPS: u64 = 1 << 24;
 const PLAIN_NEED: f64 = 112.5;
 /// At a load of exactly 1, a queue is empty at about 2/√n of n starts. This many is far more.
 const OFTEN: f64 = 10.0;
-/// The t statistic of a growth that is sure, and gives the load to two digits.
-const STEADY: f64 = 25.0;
+/// The t statistic of a growth that is sure, and of one that gives the load to two digits.
+const STEADY: f64 = 8.0;
+const PRECISE: f64 = 25.0;
+/// With shifts, a stable queue may grow all day and be empty only once. So each stretch must hold weeks.
+const LEAST_WEEKS: f64 = 2.0 * STRETCHES as f64;
+/// A path of this many parts is stable if each of its later stretches empties the queue. At a load of
+/// exactly 1, fewer than one path in a hundred does that.
+const LONG: u64 = 1 << 15;
 /// On the longest path, a queue that empties less often than this has a load of 1 or more, as near as
 /// can be told.
 const HARDLY_EVER: f64 = 0.003;
@@ -40,6 +46,16 @@ pub(crate) struct Overload {
     station: String,
     /// The work that comes, over the work that it does.
     load: f64,
+}
+
+impl Overload {
+    /// Measures the load of a candidate whose queue is known to grow, more closely than that took.
+    pub fn precisely(self, job: &Job<'_>, candidate: usize) -> Result<Self> {
+        Ok(match judge(job, candidate, &unlimited_queues(&job.model.network), PRECISE)? {
+            Verdict::Grows(overload) => overload,
+            Verdict::Stable(_) => self,
+        })
+    }
 }
 
 impl std::fmt::Display for Overload {
@@ -68,6 +84,7 @@ pub(crate) struct Overloads(Mutex<HashMap<Vec<u64>, Verdict>>);
 
 impl Overloads {
     /// Returns a verdict for each of the job's candidates, or none if the plant has no unlimited queue.
+    /// Once the job's hooks ask to stop, those not yet judged count as stable.
     pub fn of(&self, job: &Job<'_>) -> Result<Vec<Verdict>> {
         let queues = unlimited_queues(&job.model.network);
         if queues.is_empty() || !job.has_long_run() {
@@ -79,7 +96,10 @@ impl Overloads {
             if let Some(verdict) = known().get(&key) {
                 return Ok(verdict.clone());
             }
-            let verdict = judge(job, candidate, &queues)?;
+            if job.hooks.should_stop() {
+                return Ok(Verdict::Stable(1.0));
+            }
+            let verdict = judge(job, candidate, &queues, STEADY)?;
             known().insert(key, verdict.clone());
             Ok(verdict)
         };
@@ -99,9 +119,17 @@ pub(super) struct Queue {
     /// In the second half of the path: the station's starts, and those that left this queue empty.
     starts: f64,
     empties: f64,
-    /// Its length at the end of each stretch, and its greatest length by then.
-    levels: Vec<[f64; 2]>,
     peak: i32,
+    /// How it stood at the end of each stretch.
+    marks: Vec<Mark>,
+}
+
+/// A queue's length at one moment, with its `peak` and its `empties` until then.
+#[derive(Clone, Copy)]
+struct Mark {
+    level: f64,
+    peak: i32,
+    empties: f64,
 }
 
 pub(super) fn unlimited_queues(network: &Network) -> Vec<Queue> {
@@ -124,7 +152,8 @@ pub(super) fn unlimited_queues(network: &Network) -> Vec<Queue> {
     queues
 }
 
-fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue]) -> Result<Verdict> {
+/// `steady` is the t statistic from which a queue is taken to grow.
+fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue], steady: f64) -> Result<Verdict> {
     let stations = &job.model.network.stations;
     let longest = MAX_PARTS.min(MAX_STEPS / stations.len() as u64);
     let mut trial = job.trial(job.candidates, Length::new(0, FIRST_PARTS, FIRST_PARTS, 1));
@@ -143,13 +172,18 @@ fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue]) -> Result<Verdict> {
         }
         // Rare stops make many parts count as one event.
         let events = parts as f64 * PLAIN_NEED / sketch.events.parts.max(PLAIN_NEED);
-        let (is_last, is_fair) = (parts >= longest, events >= OFTEN * OFTEN);
-        let grows = |queue: &&Queue| {
-            queue.level() > sketch.room && queue.growth() > STEADY
-                || is_last && queue.empty_share() < HARDLY_EVER && !queue.is_bounded(sketch.room)
-        };
+        let weeks = sketch.week.map_or(f64::INFINITY, |week| parts as f64 / week);
+        let (is_last, is_fair) =
+            (parts >= longest, events >= OFTEN * OFTEN && weeks >= LEAST_WEEKS);
         let is_stable = |queue: &Queue| {
-            queue.empty_share() * events.sqrt() >= OFTEN || is_fair && queue.is_bounded(sketch.room)
+            let is_often_empty = queue.empty_share() * events.sqrt() >= OFTEN
+                || queue.always_empties() && (parts >= LONG || sketch.week.is_some());
+            is_often_empty || queue.is_bounded(sketch.room)
+        };
+        let grows = |queue: &&Queue| {
+            let is_steady = queue.level() > sketch.room && queue.growth() > steady;
+            let is_critical = is_last && queue.empty_share() < HARDLY_EVER && !is_stable(queue);
+            (is_steady || is_critical) && weeks >= STRETCHES as f64 / 4.0
         };
         so_far = match watch.queues.iter().find(grows) {
             Some(&Queue { station, .. }) => {
@@ -160,14 +194,11 @@ fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue]) -> Result<Verdict> {
                 Verdict::Stable(watch.queues.iter().map(Queue::empty_share).fold(1.0, f64::min))
             }
         };
-        let is_sure = match so_far {
-            Verdict::Grows(_) => is_fair,
-            Verdict::Stable(_) => watch.queues.iter().all(is_stable),
-        };
-        if is_sure || is_last {
+        let is_clear = matches!(so_far, Verdict::Grows(_)) || watch.queues.iter().all(is_stable);
+        if is_fair && is_clear || is_last {
             return Ok(so_far);
         }
-        parts = longest.min(8 * parts).next_multiple_of(STRETCHES);
+        parts = longest.min(4 * parts).next_multiple_of(STRETCHES);
     }
 }
 
@@ -187,7 +218,7 @@ fn load(job: &Job<'_>, candidate: usize, station: usize, queues: &[Queue]) -> Re
 
 impl Queue {
     fn level(&self) -> f64 {
-        self.levels.last().map_or(0.0, |&[level, _]| level)
+        self.marks.last().map_or(0.0, |mark| mark.level)
     }
 
     fn empty_share(&self) -> f64 {
@@ -197,13 +228,19 @@ impl Queue {
     /// Whether it soon reached a length that the finite buffers can explain, and never passed that. One
     /// arm of a fork does so while it waits for the other.
     fn is_bounded(&self, room: f64) -> bool {
-        let peak = f64::from(self.peak);
-        peak <= room + 1.0 && self.levels.first().is_some_and(|&[_, early]| early == peak)
+        f64::from(self.peak) <= room + 1.0
+            && self.marks.first().is_some_and(|early| early.peak == self.peak)
+    }
+
+    /// Whether it was empty in every stretch of the second half.
+    fn always_empties(&self) -> bool {
+        let mut later = self.marks.windows(2).skip(STRETCHES as usize / 2 - 1);
+        later.all(|pair| pair[1].empties > pair[0].empties)
     }
 
     /// Returns the t statistic of its growth from stretch to stretch.
     fn growth(&self) -> f64 {
-        let rises = Vec::from_iter(self.levels.windows(2).map(|pair| pair[1][0] - pair[0][0]));
+        let rises = Vec::from_iter(self.marks.windows(2).map(|pair| pair[1].level - pair[0].level));
         let count = rises.len() as f64;
         let mean = rises.iter().sum::<f64>() / count;
         let squares: f64 = rises.iter().map(|rise| (rise - mean) * (rise - mean)).sum();
@@ -246,8 +283,13 @@ impl Observer for Watch {
         self.counted += u64::from(route.counted);
         if route.counted && self.counted.is_multiple_of(self.parts / STRETCHES) {
             for queue in &mut self.queues {
-                queue.peak = queue.peak.max(state.counters[queue.waiting]);
-                queue.levels.push([state.counters[queue.waiting], queue.peak].map(f64::from));
+                let level = state.counters[queue.waiting];
+                queue.peak = queue.peak.max(level);
+                queue.marks.push(Mark {
+                    level: level.into(),
+                    peak: queue.peak,
+                    empties: queue.empties,
+                });
             }
         }
         Ok(())

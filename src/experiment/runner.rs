@@ -183,12 +183,13 @@ impl Runner {
         let is_whole = self.replay(job, &mut Checkpoint::new(job), |candidate, tally| {
             estimates.keep(candidate, tally)
         })?;
-        if !is_whole {
+        let overloaded = if is_whole { study.overloaded(job)? } else { Vec::new() };
+        // The search for overloads heeds the hooks too.
+        if !is_whole || job.hooks.should_stop() {
             return Ok(None);
         }
-        let overloaded = study.overloaded(job)?;
         if !self.has_warned_of_overload
-            && let Some(warning) = study.overload_warning(job, &overloaded)
+            && let Some(warning) = study.overload_warning(job, &overloaded)?
         {
             self.summary.warnings.push(warning);
             self.has_warned_of_overload = true;

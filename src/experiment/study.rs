@@ -256,16 +256,21 @@ impl<'a> Study<'a> {
     }
 
     /// Returns the warning about the candidates that `overloaded` has returned, if there are any.
-    pub fn overload_warning(&self, job: &Job<'_>, found: &[(usize, Overload)]) -> Option<String> {
+    pub fn overload_warning(
+        &self,
+        job: &Job<'_>,
+        found: &[(usize, Overload)],
+    ) -> Result<Option<String>> {
         let today = found.iter().find(|(candidate, _)| Some(*candidate) == job.candidates.baseline);
-        let (candidate, overload) = today.or(found.first())?;
+        let Some((candidate, overload)) = today.or(found.first()) else { return Ok(None) };
+        let overload = overload.clone().precisely(job, *candidate)?;
         let values = self.scenario.describe(job.candidates.values(*candidate));
         let when = if values.is_empty() { values } else { format!("with {values}, ") };
         let others = match found.len() as u64 - 1 {
             0 => String::new(),
-            others => format!(", nor in {}", count(others, "other overloaded candidate")),
+            others => format!("; the same goes for {}", count(others, "other candidate")),
         };
-        Some(format!("{when}{overload}; so there is no wip or lead_time{others}"))
+        Ok(Some(format!("{when}{overload}, so there is no wip or lead_time{others}")))
     }
 
     /// Compiles a model for other candidates of the same scenario. It can replay the same input.
