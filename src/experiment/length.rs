@@ -24,8 +24,8 @@ const AFFORDABLE: f64 = 6e9;
 const CAP: f64 = 2e11;
 /// The budget of the pilot runs.
 const PILOT: f64 = 8e9;
-/// If the parts are stated, it is this share of the job's cost. It is at least the fixed amount if a
-/// warning is likely.
+/// If the parts are stated and may well be enough, it is this share of the job's cost. If they are
+/// known not to be, it is the fixed amount.
 const PILOT_SHARE: f64 = 0.02;
 const PILOT_TO_WARN: f64 = 3e8;
 
@@ -109,28 +109,29 @@ pub(crate) fn choose(study: &Study<'_>, job: &Job<'_>, pace: Pace) -> Result<Opt
     let (stated, usual) = (study.stated, job.length);
     let mut needs = Needs::sketched(study, job)?;
     let guessed = needs.guessed();
-    let budget = match () {
+    let is_suspect = needs.has_unlimited_queues || guessed.lack(usual, PLAINLY * PLAINLY).is_some();
+    let is_ample = guessed.lack(usual, PLAINLY).is_none() && guessed.is_warm(usual, 1.0);
+    let share = if is_ample { 0.0 } else { PILOT_SHARE * job.cost() };
+    needs.measure(study, job, |so_far| match () {
         () if !stated.parts => PILOT,
-        () if needs.has_unlimited_queues || guessed.lack(usual, PLAINLY * PLAINLY).is_some() => {
-            PILOT_TO_WARN.max(PILOT_SHARE * job.cost())
-        }
-        () if guessed.lack(usual, PLAINLY).is_some() || !guessed.is_warm(usual, 1.0) => {
-            PILOT_SHARE * job.cost()
-        }
-        () => 0.0,
-    };
-    needs.measure(study, job, budget)?;
+        () if !is_suspect => share,
+        () if so_far.lack(so_far.length(usual, stated, pace).0, PLAINLY).is_some() => PILOT_TO_WARN,
+        () => PILOT,
+    })?;
     let (length, reason) = needs.length(usual, stated, pace);
     let advice = |times| needs.lack(length, times).map(|reason| needs.advice(&reason, length));
-    let warning = match () {
-        () if stated.parts => advice(PLAINLY),
-        () if needs.is_unsettled => Some(format!(
+    let unsettled = (needs.is_unsettled && (is_suspect || !stated.parts)).then(|| {
+        format!(
             "the plant had not settled when the pilot runs reached their cap, so these may not be \
              long-run figures: a queue is close to overload, or a buffer is still filling; try \
              «--warmup {0}» and «--parts {0}»",
             10 * length.warmup.max(length.parts).min(u64::from(MAX_PARTS) / 10)
-        )),
-        () => advice(1.0).map(|advice| format!("the run length has reached its cap, and {advice}")),
+        )
+    });
+    let warning = match stated.parts {
+        true => advice(PLAINLY).or(unsettled),
+        false => unsettled
+            .or(advice(1.0).map(|it| format!("the run length has reached its cap, and {it}"))),
     };
     Ok(Some(Chosen { length, reason, warning, least_parts: needs.in_all().parts }))
 }
@@ -176,15 +177,21 @@ impl Needs {
     }
 
     fn advice(&self, reason: &str, length: Length) -> String {
-        let mut flags = Vec::new();
+        let (mut flags, most) = (Vec::new(), u64::from(MAX_PARTS));
         let parts = about(self.in_all().parts / f64::from(length.replications));
-        flags.extend((parts > length.parts).then(|| format!("«--parts {parts}»")));
-        let warmup = about(2.0 * self.transient);
+        flags.extend((parts > length.parts).then(|| format!("«--parts {}»", parts.min(most))));
+        let replications = parts.div_ceil(most).saturating_mul(length.replications.into());
+        flags.extend((parts > most).then(|| format!("«--replications {replications}»")));
+        let warmup = about(2.0 * self.transient).min(most);
         flags.extend(
             (self.transient > length.warmup as f64).then(|| format!("«--warmup {warmup}»")),
         );
+        let more = match self.is_unsettled && self.memory > 0.0 {
+            true => ", and perhaps far more; with no length given, it is found out",
+            false => "",
+        };
         format!(
-            "the run is too short for long-run figures, because {reason}; it needs at least {}",
+            "the run is too short for long-run figures, because {reason}; it needs at least {}{more}",
             flags.join(" and ")
         )
     }

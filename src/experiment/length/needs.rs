@@ -82,8 +82,15 @@ impl Needs {
         Self { memory, transient: MEMORIES_TO_SETTLE * memory, ..Self::default() }
     }
 
-    /// Makes pilot runs until every probe has settled, or the next would pass the `budget` of cost.
-    pub fn measure(&mut self, study: &Study<'_>, job: &Job<'_>, mut budget: f64) -> Result<()> {
+    /// Makes pilot runs until every probe has settled, or the next would pass the `budget` of cost. That
+    /// may depend on what is known so far.
+    pub fn measure(
+        &mut self,
+        study: &Study<'_>,
+        job: &Job<'_>,
+        budget: impl Fn(&Self) -> f64,
+    ) -> Result<()> {
+        let mut cost = 0.0;
         let (engine, mut probes) = (Engine::simd()?, self.probes.clone());
         let watches_wip = study.scenario.can_measure(Metric::Wip);
         self.is_blind = !self.has_unlimited_queues;
@@ -93,8 +100,8 @@ impl Needs {
                 Length::series(FIRST_PILOT..FIRST_PILOT + REPLICATIONS, BATCHES as u32, size);
             let mut pilot = job.trial(&candidates, length);
             pilot.measures_occupancy |= watches_wip;
-            budget -= pilot.cost();
-            if probes.is_empty() || budget < 0.0 {
+            cost += pilot.cost();
+            if probes.is_empty() || cost > budget(self) {
                 break;
             }
             let verdicts = study.overloads.of(&pilot)?;

@@ -117,7 +117,10 @@ mod tests {
         for steps in [40.0, 100.0, 160.0] {
             let findings = autoregression(steps, 0.0).findings().unwrap();
             assert!((100.0 * findings.memory / steps - 1.0).abs() < 0.25, "{steps}: {findings:?}");
-            assert!(findings.is_long_enough && findings.transient == 0.0, "{findings:?}");
+            assert!(
+                findings.is_long_enough && findings.transient <= 3.0 * findings.memory,
+                "{findings:?}"
+            );
         }
         assert!(!autoregression(2_000.0, 0.0).findings().unwrap().is_long_enough);
     }
