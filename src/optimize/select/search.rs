@@ -100,6 +100,7 @@ fn descend(
 ) -> Result<Vec<Point>> {
     let scenario = goal.scenario;
     let (mut finalists, mut parts, mut needs) = (vec![best.clone()], 0.0_f64, None);
+    let mut confirmations = 0;
     for level in 0..MAX_LEVELS {
         // The first level can move far, and so change what the plant needs.
         if level < 2 {
@@ -127,8 +128,16 @@ fn descend(
         let rounds = if scenario.metric_constraints.is_empty() { 1.1 } else { 4.0 };
         let affordable = left / (rounds * climber.round_cost());
         let growth = if affordable > GROWTH * (GROWTH + 2.0) { GROWTH } else { affordable };
-        let is_confirmed = best == start && parts >= least_parts && left < 0.9 * budget;
-        if climber.is_stopped || is_confirmed || growth < 1.5 || growth.is_nan() {
+        // Feasibility on a short input says little, so with constraints on metrics some effort is due.
+        confirmations = if best == start && parts >= least_parts { confirmations + 1 } else { 0 };
+        let is_confirmed = confirmations > 0 && left < 0.9 * budget
+            || confirmations > 2 && scenario.metric_constraints.is_empty();
+        if climber.is_stopped
+            || climber.figures(&best).is_none()
+            || is_confirmed
+            || growth < 1.5
+            || growth.is_nan()
+        {
             break;
         }
         parts *= growth;

@@ -1,8 +1,9 @@
 //! Follows a frontier from one of its points, both ways, as far as it goes.
 //!
 //! The best candidate for a value is nearly the best for the next one. So the slopes at one *anchor*
-//! give the points of the next eighth or so of the curve, and only the last of those is measured and
-//! improved, as the next anchor.
+//! give the points of the next eighth or so of the curve, and only the point after those is measured and
+//! improved, as the next anchor. Where the variables weigh differently, a move can skip values. So each
+//! point makes an *offer* for every value that is one move ahead, and each value takes its best offer.
 
 use super::climber::Climber;
 use super::goal::Goal;
@@ -23,35 +24,75 @@ pub(super) fn follow(
     goal: Goal<'_>,
     first: &Point,
 ) -> Result<Vec<Point>> {
-    let at = |point: &Point| Goal { value: goal.frontier.value(point), ..goal };
     let mut points = vec![first.clone()];
     for direction in [-1.0, 1.0] {
-        // The anchor is always the last point.
-        points.reverse();
-        while points.len() <= MAX_POINTS && !climber.is_stopped {
-            let anchor = points.pop().expect("there is a first point");
-            let Some(slopes) = climber.slopes(&anchor, SHARE)? else {
-                points.push(anchor);
-                break;
-            };
-            let anchor =
-                climber.best(at(&anchor), &anchor, climber.proposals(at(&anchor), &slopes))?;
-            let mut walk = Walk::new(&slopes, &climber.space);
-            walk.stride = 1;
-            walk.go_to(&anchor);
-            points.push(anchor);
-            let positions: i64 = slopes.curves.iter().map(|curve| curve.position).sum();
-            let known = points.len();
-            for _ in 0..(positions / POSITIONS_FOR_A_POINT).clamp(1, MAX_POINTS as i64) {
-                if !walk.advance(goal, direction) {
-                    break;
-                }
-                points.push(walk.point.clone());
+        let mut offers = Offers { goal, direction, ahead: Vec::new() };
+        let mut next = Some(vec![first.clone()]);
+        while let Some(offered) = next.filter(|_| points.len() <= MAX_POINTS && !climber.is_stopped)
+        {
+            let own = Goal { value: goal.frontier.value(&offered[0]), ..goal };
+            let mut anchor = climber.best(own, &offered[0].clone(), offered)?;
+            let slopes = climber.slopes(&anchor, SHARE)?;
+            if anchor != *first {
+                let proposals =
+                    slopes.iter().flat_map(|slopes| climber.proposals(own, slopes)).collect();
+                anchor = climber.best(own, &anchor, proposals)?;
+                points.push(anchor.clone());
             }
-            if points.len() == known {
-                break;
+            if let Some(slopes) = slopes {
+                let positions: i64 = slopes.curves.iter().map(|curve| curve.position).sum();
+                let stretch = (positions / POSITIONS_FOR_A_POINT).min(MAX_POINTS as i64);
+                let mut walk = Walk::new(&slopes, &climber.space);
+                walk.stride = 1;
+                walk.go_to(&anchor);
+                offers.add(&mut walk);
+                points.extend((1..stretch).map_while(|_| offers.predict_next(&mut walk)));
             }
+            next = offers.take_next();
         }
     }
     Ok(points)
+}
+
+/// The offers for the values that lie ahead in one `direction`, 1 or -1.
+struct Offers<'a> {
+    goal: Goal<'a>,
+    direction: f64,
+    /// Each value times the direction, with its offers. The nearest is last.
+    ahead: Vec<(f64, Vec<Point>)>,
+}
+
+impl Offers<'_> {
+    /// Adds the best move from the walk's point to each value ahead of it.
+    fn add(&mut self, walk: &mut Walk<'_>) {
+        let value =
+            |point: &Point| self.goal.frontier.value(point).unwrap_or(f64::NAN) * self.direction;
+        let (own, mut offered) = (value(&walk.point), Vec::new());
+        for point in walk.neighbours(self.goal, usize::MAX) {
+            let value = value(&point);
+            if value > own && !offered.contains(&value) {
+                offered.push(value);
+                match self.ahead.binary_search_by(|(known, _)| value.total_cmp(known)) {
+                    Ok(at) => self.ahead[at].1.push(point),
+                    Err(at) => self.ahead.insert(at, (value, vec![point])),
+                }
+            }
+        }
+    }
+
+    fn take_next(&mut self) -> Option<Vec<Point>> {
+        self.ahead.pop().map(|(_, offered)| offered)
+    }
+
+    /// Takes the walk to the next value's most promising offer, and adds the offers from there.
+    fn predict_next(&mut self, walk: &mut Walk<'_>) -> Option<Point> {
+        let scored = self.take_next()?.into_iter().map(|point| {
+            walk.go_to(&point);
+            (walk.score(self.goal), point)
+        });
+        let (_, best) = scored.max_by(|a, b| a.0.partial_cmp(&b.0).expect("scores are numbers"))?;
+        walk.go_to(&best);
+        self.add(walk);
+        Some(best)
+    }
 }

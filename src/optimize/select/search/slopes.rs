@@ -36,7 +36,7 @@ impl Curve {
         let ([down, up], offset) = (self.reach.map(|end| end as f64), offset as f64);
         let [below, above] = [self.changes[0][metric] / down, self.changes[1][metric] / up];
         match self.reach {
-            _ if offset == 0.0 => 0.0,
+            [0, 0] => 0.0,
             [0, _] => offset * above,
             [_, 0] => offset * below,
             _ => offset * (below + (above - below) * (offset - down) / (up - down)),
@@ -76,11 +76,15 @@ impl<'a> Walk<'a> {
         Self { slopes, space, offsets, point, figures: slopes.figures, stride }
     }
 
-    /// Goes to a point that another walk on these slopes has reached.
+    /// Goes to a point, which should be near the slopes' centre.
     pub fn go_to(&mut self, point: &[f64]) {
+        self.offsets.fill(0);
+        self.figures = self.slopes.figures;
         for (index, curve) in self.slopes.curves.iter().enumerate() {
-            let offset = self.space.position(point, curve.variable) - curve.position;
-            self.make([Some((index, offset - self.offsets[index])), None]);
+            self.make([
+                Some((index, self.space.position(point, curve.variable) - curve.position)),
+                None,
+            ]);
         }
     }
 
@@ -104,22 +108,6 @@ impl<'a> Walk<'a> {
         let moves = self.best_moves(goal).into_iter();
         let points = moves.map(|(_, each)| self.trying(each, |walk| walk.point.clone()));
         points.filter(|point| goal.allows(point)).take(most).collect()
-    }
-
-    /// Makes the best of the moves that change the frontier's value by the least, in the `direction` 1
-    /// or -1. Returns whether there is any.
-    pub fn advance(&mut self, goal: Goal<'_>, direction: f64) -> bool {
-        let goal = Goal { value: None, ..goal };
-        let value = |walk: &Self| goal.frontier.value(&walk.point).unwrap_or(f64::NAN) * direction;
-        let (own, mut best) = (value(self), None::<(f64, Move)>);
-        for (_, each) in self.best_moves(goal) {
-            let (next, is_allowed) =
-                self.trying(each, |walk| (value(walk), goal.allows(&walk.point)));
-            if is_allowed && next > own && best.is_none_or(|(least, _)| next < least) {
-                best = Some((next, each));
-            }
-        }
-        best.map(|(_, each)| self.make(each)).is_some()
     }
 
     /// Returns every step and the likeliest exchanges with their scores, the best first. The steps may
@@ -205,7 +193,7 @@ impl<'a> Walk<'a> {
         figures
     }
 
-    fn score(&self, goal: Goal<'_>) -> Score {
+    pub fn score(&self, goal: Goal<'_>) -> Score {
         goal.score(&self.point, Some(&self.metrics()))
     }
 }
