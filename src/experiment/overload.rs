@@ -21,9 +21,12 @@ use crate::scenario::candidates::key;
 /// A path is cut into this many stretches of equally many parts.
 const STRETCHES: u64 = 16;
 const FIRST_PARTS: u64 = 512;
-/// The most parts in a path, and the most parts times stations.
+/// The most parts in a path.
 const MAX_PARTS: u64 = 1 << 21;
-const MAX_STEPS: u64 = 1 << 24;
+/// The services that one path may take, and those that all the paths share if that gives each more.
+const MAX_SERVICES: [u64; 2] = [1 << 19, 1 << 23];
+/// A shorter path cannot tell a load of 1 from one of 0.99.
+const LEAST_TO_BE_CRITICAL: u64 = 1 << 17;
 /// The parts that a `Sketch` asks of a plant with exponential times.
 const PLAIN_NEED: f64 = 112.5;
 /// At a load of exactly 1, a queue is empty at about 2/√n of n starts. This many is far more.
@@ -155,7 +158,7 @@ pub(super) fn unlimited_queues(network: &Network) -> Vec<Queue> {
 /// `steady` is the t statistic from which a queue is taken to grow.
 fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue], steady: f64) -> Result<Verdict> {
     let stations = &job.model.network.stations;
-    let longest = MAX_PARTS.min(MAX_STEPS / stations.len() as u64);
+    let services = MAX_SERVICES[0].max(MAX_SERVICES[1] / job.candidates.len() as u64);
     let mut trial = job.trial(job.candidates, Length::new(0, FIRST_PARTS, FIRST_PARTS, 1));
     (trial.hooks, trial.measures_occupancy) = (trial.hooks.unstoppable(), false);
     let Some(sketch) = or_nothing(Sketch::of(&trial, candidate))?.flatten() else {
@@ -164,17 +167,18 @@ fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue], steady: f64) -> Resu
     let (mut parts, mut so_far) = (FIRST_PARTS, Verdict::Stable(1.0));
     loop {
         trial.length = Length::new(0, parts, parts, 1);
-        let mut watch = Watch { queues: queues.to_vec(), parts, counted: 0 };
+        let mut watch = Watch { queues: queues.to_vec(), parts, counted: 0, services: 0 };
         // A path fails if a queue outgrows the engine's limit, which the last path saw coming.
         let path = or_nothing(trial.follow(candidate, FIRST_PILOT, &mut watch))?;
         if path.is_none() || watch.counted < parts {
             return Ok(if path.is_none() { so_far } else { Verdict::Stable(1.0) });
         }
+        let longest = MAX_PARTS.min(services / (watch.services / parts).max(1));
         // Rare stops make many parts count as one event.
         let events = parts as f64 * PLAIN_NEED / sketch.events.parts.max(PLAIN_NEED);
         let weeks = sketch.week.map_or(f64::INFINITY, |week| parts as f64 / week);
         let (is_last, is_fair) =
-            (parts >= longest, events >= OFTEN * OFTEN && weeks >= LEAST_WEEKS);
+            (2 * parts > longest, events >= OFTEN * OFTEN && weeks >= LEAST_WEEKS);
         let is_stable = |queue: &Queue| {
             let is_often_empty = queue.empty_share() * events.sqrt() >= OFTEN
                 || queue.always_empties() && (parts >= LONG || sketch.week.is_some());
@@ -182,7 +186,10 @@ fn judge(job: &Job<'_>, candidate: usize, queues: &[Queue], steady: f64) -> Resu
         };
         let grows = |queue: &&Queue| {
             let is_steady = queue.level() > sketch.room && queue.growth() > steady;
-            let is_critical = is_last && queue.empty_share() < HARDLY_EVER && !is_stable(queue);
+            let is_critical = is_last
+                && parts >= LEAST_TO_BE_CRITICAL
+                && queue.empty_share() < HARDLY_EVER
+                && !is_stable(queue);
             (is_steady || is_critical) && weeks >= STRETCHES as f64 / 4.0
         };
         so_far = match watch.queues.iter().find(grows) {
@@ -253,12 +260,14 @@ struct Watch {
     queues: Vec<Queue>,
     parts: u64,
     counted: u64,
+    services: u64,
 }
 
 impl Observer for Watch {
     const STOPS_AT_DEADLOCK: bool = false;
 
     fn start(&mut self, state: &State, station: usize, start: &Start, _: u32) {
+        self.services += 1;
         let is_late = f64::from(2 * self.counted >= self.parts);
         for queue in self.queues.iter_mut().filter(|queue| queue.station == station) {
             let waiting = state.counters[queue.waiting];

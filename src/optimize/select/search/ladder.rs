@@ -44,7 +44,7 @@ pub(super) fn rungs(
 }
 
 /// Changes a choice to the best of the finalists that is likely to be feasible, or else the nearest.
-pub(in crate::optimize::select) fn climb(
+pub fn climb(
     selector: &mut Selector<'_>,
     model: &Model,
     finalists: &Candidates,
