@@ -50,7 +50,7 @@ def covers(interval: list[float], value: float) -> bool:
 
 
 def intervals_and_choice(plant: Path, *, selects: bool) -> Claim:
-    true = {0: 2940.0} if plant.stem == "heavy-load" else truth(plant)
+    true: dict[int | None, float] = {0: 2940.0} if plant.stem == "heavy-load" else truth(plant)
     sign = -1 if "minimize" in plant.read_text(encoding="utf-8") else 1
 
     def claim(plant: Path, seed: int) -> list[str]:

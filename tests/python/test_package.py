@@ -42,8 +42,8 @@ THREE_PARTS = {
     ],
 )
 def test_a_ranking_is_the_commands_json(command, bundled, name, flags, words):
-    found = getattr(manypath, name)(bundled("cell"), parts=1e3, **flags)
-    printed = command(name, bundled("cell"), "--parts=1000", "--format=json", *words.split())
+    found = getattr(manypath, name)(bundled("cell"), parts=4e3, **flags)
+    printed = command(name, bundled("cell"), "--parts=4000", "--format=json", *words.split())
     expected = json.loads(printed.stdout)
     del expected["seconds"]
     assert expected["results"]

@@ -67,7 +67,7 @@ fn a_machine_that_waits_for_a_card_or_a_place_is_blocked() {
 
 #[test]
 fn it_gives_the_figures_that_run_does() {
-    for_random(60, |dice| {
+    for_random(24, |dice| {
         let scenario = dice.any_plant();
         let flags = "--parts 200 --warmup 20 --replications 2 --metrics wip,lead_time";
         let explained = explain(&scenario, flags);

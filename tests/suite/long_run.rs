@@ -149,6 +149,33 @@ fn a_load_is_found_whatever_causes_it() {
     assert_near(load, 1.2, 0.015);
 }
 
+/// A press feeds a packer. Within a shift, a queue can grow and yet be stable, or stay empty and not be.
+#[test]
+fn with_shifts_a_load_is_that_of_the_week() {
+    let status = |[press, pack]: [(u32, &str); 2]| {
+        let keys = |(time, end)| format!("service = {time}, shifts = 'Mon-Fri 06:00-{end}'");
+        let stations = [keys(press), keys(pack)];
+        let line = format!(
+            "minimize = 'wip'\nstation = [{{ name = 'a', {} }}, {{ name = 'b', buffer = 'unlimited', {} }}]",
+            stations[0], stations[1]
+        );
+        run(&line, |it| it.parts = Some(2_000)).best().status
+    };
+    assert_eq!(status([(30, "14:00"), (45, "22:00")]), Status::Ok);
+    assert_eq!(status([(30, "22:00"), (20, "14:00")]), Status::NoOutput);
+}
+
+/// The buffer gains a part for every 50 counted, and so is full after 150,000.
+#[test]
+fn a_buffer_that_fills_slowly_is_waited_for_or_warned_of() {
+    let line = "minimize = 'wip'
+        station = [{ name = 'a', service = 1 }, { name = 'b', service = 1.02, buffer = 3000 }]";
+    for parts in [None, Some(290_000)] {
+        assert_near(run(line, |it| it.parts = parts).best().objective.unwrap(), 3_002.0, 1.0);
+    }
+    command(line, "run", "--parts 290000 --warmup 10000").says(&["too short for long-run figures"]);
+}
+
 #[test]
 fn select_passes_over_an_overloaded_candidate() {
     let output = command(&plant("job-shop"), "select", "--format json --tolerance 0.5");
@@ -195,7 +222,8 @@ fn feasibility_is_said_to_be_sure_only_when_it_is() {
     let result = &found["results"][0];
     let own = result["throughput"].as_f64().unwrap();
     let [low, high] = [0, 1].map(|end| result["intervals"]["throughput"][end].as_f64().unwrap());
-    assert!(low < 0.75 && 0.75 < high && high - low < 0.05);
+    assert!(low < own && own < high && high - low < 0.05);
+    assert_near(own, 0.75, high - low);
     assert!(out(1, (low + own) / 2.0).contains("its feasibility is within the noise"));
     assert!(out(1, (own + high) / 2.0).starts_with("No candidate is shown to meet"));
 }

@@ -113,6 +113,9 @@ impl Dice {
             table.set("shifts", self.pick(&SHIFTS));
         }
         if self.chance(0.25) {
+            // Outages that are listed would rule out the recursion.
+            let finite = self.finite;
+            self.finite &= !table.is_orderly;
             let mode = |_| {
                 let clock = self.pick(&["working", "calendar"]);
                 match self.within(0, 2) {
@@ -128,6 +131,7 @@ impl Dice {
                 }
             };
             let modes: Vec<String> = (0..2).map(mode).collect();
+            self.finite = finite;
             table.set("breakdown", format!("[{}]", modes[..self.within(1, 2)].join(", ")));
         }
     }
@@ -137,10 +141,8 @@ impl Dice {
         if (table.has("buffer") || table.has("assemble")) && self.chance(0.35) {
             table.set("travel", self.pick(&["1", "3", "0.5", "\"x\"", "\"2 * y\""]));
         }
-        let can_batch = !has_classes
-            && !table.has("servers")
-            && !table.has("remaining")
-            && !(table.is_source() && table.reworks());
+        let is_alone = !(has_classes || table.has("servers") || table.has("remaining"));
+        let can_batch = is_alone && !(table.is_source() && table.reworks());
         if can_batch && self.chance(0.3) {
             table.set("batch", self.pick(&["2", "3", "\"y\"", "\"z\""]));
         }

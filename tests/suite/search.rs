@@ -60,3 +60,20 @@ fn a_step_past_a_constraint_that_guards_the_model_does_no_harm() {
           { name = 'b', buffer = 1, service = 1, next = 'a' }]";
     assert_eq!(values(&search(plant, |_| {}).best()), [2.0, 1.0]);
 }
+
+#[test]
+fn a_frontier_of_unequal_costs_has_the_values_and_the_figures_of_listing() {
+    let line = "variables = { a = { min = 0, max = 4 }, b = { min = 0, max = 4 } }
+        station = [{ name = 'x', service = 'exponential(mean = 1)' },
+          { name = 'y', buffer = 'a', service = 'exponential(mean = 1)' },
+          { name = 'z', buffer = 'b', service = 'exponential(mean = 1)' }]";
+    let by_cost = |options: &mut Options| {
+        (options.frontier, options.parts) = (Some("3 * a + 5 * b".into()), Some(100_000))
+    };
+    let searched = search(line, by_cost);
+    let mut options = Options::default();
+    by_cost(&mut options);
+    let listed = manypath::run(&Scenario::parse(line).unwrap(), &options).unwrap();
+    let points = |ranking: &Ranking| Vec::from_iter(ranking.results().map(|it| values(&it)));
+    assert_eq!(points(&searched), points(&listed));
+}
