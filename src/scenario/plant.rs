@@ -5,7 +5,7 @@ use super::expression::Formula;
 use super::net::Net;
 use super::node::{Name, Node, Table, Value, distinct};
 use super::parser::Scope;
-use super::station::{Shifts, Station};
+use super::station::{Shifts, Station, read_shifts};
 use crate::error::{Place, Result};
 
 /// The system to simulate. An automaton is stored as a net.
@@ -64,7 +64,7 @@ impl Plant {
             list,
             before_service: before_service.flatten(),
             wip_limit: table.optional("wip_limit", |node| scope.formula(node))?,
-            shifts: table.optional("shifts", Shifts::read)?.unwrap_or_default(),
+            shifts: table.optional("shifts", read_shifts)?.unwrap_or_default(),
             crews: table.optional("crews", |node| crews(node, scope))?.unwrap_or_default(),
         }))
     }

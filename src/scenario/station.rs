@@ -350,3 +350,8 @@ impl Change {
         })
     }
 }
+
+/// Reads the shifts of a whole plant.
+pub(super) fn read_shifts(node: &Node) -> Result<Shifts> {
+    Shifts::read(node)
+}

@@ -226,7 +226,7 @@ impl PackedKernel for Marking<'_> {
             words[STALLED] = 0;
             words[LEFT] = lane.wanted() as i32;
             if can_run {
-                self.steps.pause_tables.prepare(lane, &mut words, |_| NOW);
+                self.steps.pause_tables.prepare(lane, rows, index, |_| NOW);
             }
         }
         rows[PAUSED].0.contains(&0)

@@ -12,7 +12,6 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use super::column::Column;
 use super::transitions::{CYCLE, CycleTables, END, LEFT, SEEN, SHIFT, Transition};
 use super::{CLOCK_LIMIT, LANES, PackedKernel, Row, Word};
 use crate::engine::Job;
@@ -302,8 +301,9 @@ impl PackedKernel for MaxPlus<'_> {
         self.point(rows, window, |lane| (lanes[lane].member, lanes[lane].replication));
         if !self.cycle.pause_tables.is_empty() {
             for (index, lane) in lanes.iter_mut().enumerate() {
-                let words = &mut Column { rows, lane: index };
-                self.cycle.pause_tables.prepare(lane, words, |station| self.cycle.times[station]);
+                self.cycle
+                    .pause_tables
+                    .prepare(lane, rows, index, |station| self.cycle.times[station]);
             }
         }
         true

@@ -9,8 +9,7 @@
 
 use serde::Serialize;
 
-use super::column::Column;
-use super::{Word, Words};
+use super::{Row, Word, Words};
 use crate::engine::lane::Lane;
 use crate::input::calendar::Finish;
 
@@ -68,24 +67,25 @@ impl PauseTables {
         self.first.map_or(0, |_| 2 * TABLE_PAUSES * self.stations.len())
     }
 
-    /// Sets a lane's words and tables from its calendars. No later service at a station starts
-    /// before the time in the word that `earliest` gives for it.
+    /// Sets a lane's words and tables, in its `column`, from its calendars. No later service at a
+    /// station starts before the time in the word that `earliest` gives for it.
     pub fn prepare(
         &self,
         lane: &mut Lane,
-        words: &mut Column<'_>,
+        rows: &mut [Row],
+        column: usize,
         earliest: impl Fn(usize) -> Word,
     ) {
         let origin = lane.origin;
         for pauses in &self.stations {
             let calendar = lane.calendar(pauses.station);
-            let from = origin + words[earliest(pauses.station)].max(0) as u64;
-            words[pauses.until] = relative(calendar.next_pause(from), origin);
+            let from = origin + rows[earliest(pauses.station)].0[column].max(0) as u64;
+            rows[pauses.until].0[column] = relative(calendar.next_pause(from), origin);
             let Some(first) = self.first else { continue };
-            words[pauses.next] = 0;
+            rows[pauses.next].0[column] = 0;
             let ticks = calendar.pauses().take(TABLE_PAUSES).flatten();
-            for (row, tick) in words.rows[first + pauses.table..].iter_mut().zip(ticks) {
-                row.0[words.lane] = relative(tick, origin);
+            for (row, tick) in rows[first + pauses.table..].iter_mut().zip(ticks) {
+                row.0[column] = relative(tick, origin);
             }
         }
     }

@@ -22,7 +22,7 @@ pub(crate) struct Shifts {
 }
 
 impl Shifts {
-    pub(in crate::scenario) fn read(node: &Node) -> Result<Self> {
+    pub(super) fn read(node: &Node) -> Result<Self> {
         let spans = match &node.value {
             Value::Text(text) if text.trim().eq_ignore_ascii_case("always") => {
                 return Ok(Self::default());
