@@ -27,6 +27,8 @@ pub(super) struct Race {
     /// The best survivor that was surely feasible. It is needed because a candidate can be beaten
     /// only by a feasible one, and the leader may not be feasible.
     anchor: Option<u32>,
+    /// The latest anchor, even if the last stage had none.
+    last_sure: Option<u32>,
     /// The indifference zone: how much better than the leader another candidate may be.
     pub tolerance: f64,
     /// The leaders and anchors of the stages in which some candidate was beaten.
@@ -82,6 +84,7 @@ impl Race {
             leader: members[0],
             members,
             anchor: None,
+            last_sure: None,
             tolerance: 0.0,
             eliminators: Vec::new(),
             failed: Vec::new(),
@@ -176,6 +179,10 @@ impl Race {
                 uncertainty(candidate?)
                     .filter(|uncertainty| bounds.feasibility(uncertainty) == Feasibility::Sure)
             });
+        // A doubtful candidate is dropped only in favour of another that is sure, or was so before.
+        let sure_now = feasible.iter().flatten().map(|sure| stage.entrants[sure.candidate]);
+        let sure = Vec::from_iter(sure_now.chain(self.last_sure));
+        let has_safer = |candidate| !sure.is_empty() && !sure.contains(&candidate);
         let result = |position: u32| {
             let (candidate, position) = (stage.entrants[position as usize], position as usize);
             let own = bounds.uncertainty(position);
@@ -187,10 +194,7 @@ impl Race {
                 candidate,
                 rank_key: bounds.sample.search_key(position),
                 feasibility: own.as_ref().map(|own| match bounds.feasibility(own) {
-                    // It is dropped only in favour of one that is sure.
-                    Feasibility::Doubtful if feasible.iter().all(Option::is_none) => {
-                        Feasibility::Nearly
-                    }
+                    Feasibility::Doubtful if !has_safer(candidate) => Feasibility::Nearly,
                     feasibility => feasibility,
                 }),
                 is_beaten: feasible[0].is_some() && lead_on_leader.bound < 0.0
@@ -235,6 +239,8 @@ impl Race {
         self.anchor = left
             .find(|result| result.feasibility == Some(Feasibility::Sure))
             .map(|result| result.candidate);
+        let survives = |sure: &u32| self.survivors.binary_search(sure).is_ok();
+        self.last_sure = self.anchor.or(self.last_sure.filter(survives));
         self.leader = best.map_or_else(|| self.survivors[0], |best| best.candidate);
         self.tolerance =
             best.map_or(0.0, |best| tolerance.around(sample, best.rank_key.candidate as usize));
