@@ -1,0 +1,41 @@
+//! The ways in which one log can be read. Each is worth a trial only if a survey gives some sign of it.
+
+use super::survey::{Entry, Survey};
+use super::twins;
+use crate::log::names::NameId;
+
+pub(super) use super::survey::Reading;
+
+impl Reading {
+    /// Returns the readings to try if the plain one gives no valid scenario.
+    pub(super) fn fallbacks(plain: &Survey) -> Vec<Self> {
+        let renewing = Self::renewing(plain);
+        let classless = renewing.iter().chain([&plain.reading]);
+        let classless =
+            Vec::from_iter(classless.map(|it| Self { ignores_classes: true, ..it.clone() }));
+        renewing.into_iter().chain(classless).collect()
+    }
+
+    /// Takes each part that comes back to the first station for a new one, if no station is an entrance.
+    pub(super) fn renewing(survey: &Survey) -> Option<Self> {
+        let visits = &survey.history.visits;
+        let is_closed =
+            survey.stations.iter().all(|it| matches!(it.entry, Entry::None | Entry::Initial));
+        let entrance = visits.list.first().map(|visit| visit.station);
+        (is_closed && !visits.has_next).then(|| Self { entrance, ..survey.reading.clone() })
+    }
+
+    pub(super) fn with_twins(survey: &Survey) -> Option<Self> {
+        let twins = twins::find(survey);
+        (!twins.is_empty()).then(|| Self { twins, ..survey.reading.clone() })
+    }
+
+    /// Gives arrivals to the sources that often stand idle.
+    pub(super) fn with_arrivals(survey: &Survey) -> Option<Self> {
+        let sources =
+            survey.stations.iter().enumerate().filter(|(_, it)| it.entry == Entry::Source);
+        let idle = sources.filter(|&(index, _)| survey.history.is_often_idle(index));
+        let arrivals: Vec<NameId> = idle.map(|(_, station)| station.id).collect();
+        (!arrivals.is_empty()).then(|| Self { arrivals, ..survey.reading.clone() })
+    }
+}
