@@ -22,7 +22,7 @@ use self::excerpt::Excerpt;
 pub(crate) use self::source::{Place, Source};
 pub use self::spelling::Spelling;
 use self::wording::clip;
-pub(crate) use self::wording::{about, count, grouped, quoted, some_of};
+pub(crate) use self::wording::{about, count, grouped, quoted, significant, some_of};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 

@@ -71,6 +71,8 @@ use self::sampler::Sampler;
 use self::week::Week;
 pub(crate) use self::work::WorkTimes;
 use crate::error::{Result, quoted};
+use crate::log::RejectedRows;
+use crate::log::floor::Floor;
 use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::model::network::Station;
@@ -117,8 +119,12 @@ pub(crate) struct LogFacts {
     pub finishes: Vec<Vec<f64>>,
     /// The stations at which the log lacks arrival times, so that start times are used instead.
     pub without_arrivals: Vec<usize>,
-    pub rows: u64,
-    pub rows_set_aside: u64,
+    /// Where the record first lacks a finish or a route.
+    pub first_gap: Option<String>,
+    pub rejected: RejectedRows,
+    /// The restored visits, and the plant for which they were restored.
+    pub visits: Visits,
+    pub floor: Floor,
 }
 
 /// How many parts of output a finite record can yield.
@@ -185,17 +191,24 @@ impl Input {
         let InputSpec { scenario, model, candidates, .. } = spec;
         let today = scenario.baseline();
         let values = today.as_deref().unwrap_or(candidates.values(0));
-        let log =
-            Log::new(visits, model, scenario.seconds_in_unit(), values, today.is_some(), warnings)?;
+        let mut floor = Floor::of(scenario, values, &visits.stations);
+        // If today's plant is not known, nor is the time at which a service could have begun.
+        let is_known = today.is_some() || scenario.variables.is_empty();
+        floor.machines.iter_mut().for_each(|machine| machine.is_prompt &= is_known);
+        let log = Log::new(visits, &floor, model, values, today.is_some(), warnings)?;
+        warnings.extend(log.visits.findings.iter().flat_map(|found| found.notes.clone()));
         let mut rejected = log.visits.rejected.clone();
         let entries = log.entries(&mut rejected)?;
-        warnings.extend(rejected.report(&log.visits.source.name));
-        log.warn_of_gaps(&entries, warnings);
+        warnings.extend(rejected.report(log.visits.name()));
+        let gaps = log.gaps(&entries);
+        warnings.extend(gaps.iter().filter(|gap| gap.is_early).map(|gap| {
+            format!("{}: {}; correct or remove that part's rows", log.visits.name(), gap.text)
+        }));
         log.warn_of_hidden_scrap(warnings);
-        let mut input = Self::new(spec, seed, Log::shortest_mean(&entries), log.origin);
-        input.since_monday = log.since_monday(log.origin);
+        let mut input = Self::new(spec, seed, log.shortest_mean(&entries), log.origin);
+        input.since_monday = log.origin - log.visits.monday;
         if scenario.resolution.is_none() {
-            input.clock = input.clock.coarsened(Log::longest(&entries), input.format.longest());
+            input.clock = input.clock.coarsened(log.longest(&entries), input.format.longest());
         }
         let weeks = input.weeks(model);
         input.records = log.pack(&entries, &weeks, input.clock, input.format)?;
@@ -218,8 +231,13 @@ impl Input {
         let logged = LogFacts {
             finishes: log.finishes(&entries, input.clock),
             without_arrivals: log.without_arrivals(&entries),
-            rows: log.visits.rows,
-            rows_set_aside: rejected.rows,
+            first_gap: gaps
+                .into_iter()
+                .min_by(|a, b| a.time.total_cmp(&b.time))
+                .map(|gap| gap.text),
+            rejected,
+            visits: log.visits,
+            floor,
         };
         Ok((input, logged))
     }
@@ -298,14 +316,13 @@ impl Input {
     /// Returns a stream's means: from the log if there is one, or else from the scenario before any
     /// change. `stream` is its place in `Model::all_streams`.
     pub fn means(&self, model: &Model, stream: usize, values: &[f64]) -> Result<Means> {
-        let record = self.records.get(stream).and_then(Option::as_ref);
+        if let Some(times) = self.logged_times(stream) {
+            let (count, sum) =
+                times.fold((0.0, 0.0), |(count, sum), time| (count + 1.0, sum + time));
+            return Ok(Means([sum / f64::max(count, 1.0), 0.0, 0.0]));
+        }
         let stream = model.all_streams().nth(stream).expect("the model has this stream");
-        let Some(record) = record else {
-            return Ok(Sampler::new(stream, values)?.means(stream.remaining.len()));
-        };
-        let ticks = || record.words.iter().filter_map(|&word| self.format.unpack(word).ticks);
-        let mean = ticks().map(f64::from).sum::<f64>() / ticks().count().max(1) as f64;
-        Ok(Means([mean * self.clock.tick(), 0.0, 0.0]))
+        Ok(Sampler::new(stream, values)?.means(stream.remaining.len()))
     }
 
     /// Returns the moments of a stream's durations before any change, and each failure mode's mean

@@ -57,7 +57,7 @@ pub mod report;
 #[doc(hidden)]
 pub mod cli;
 
-pub use analysis::discover::{Discovery, discover};
+pub use analysis::discover::Discovery;
 pub use analysis::explain::{
     BufferUse, CrewUse, Deadlock, Derivative, Explanation, Matrix, MaxPlus, StationTime, explain,
 };
@@ -72,6 +72,7 @@ pub use experiment::selection::{Ordinal, Procedure, Stage};
 pub use experiment::status::Status;
 pub use file::table::Table;
 pub use optimize::control::{Comparison, ControlRun, Decision, Performance, control, control_with};
+pub use optimize::discover::discover;
 pub use optimize::ranking::{Gain, Outcome, Ranking, Selection};
 pub use optimize::run::run;
 pub use optimize::select::select;

@@ -1,37 +1,60 @@
-//! Reads a plant's log, before it is matched to any model.
+//! Reads a plant's log, and works out what happened in the plant.
 //!
-//! A table in CSV, TSV or xlsx goes in, with a row for each visit of a part to a station, or a row
-//! for each start and each finish. What comes out is `Visits` for a whole log, or one `Row` at a
-//! time for a log that is still growing. Times are numbers in the scenario's unit, and names are
-//! still text. Rows that cannot be used are counted in `RejectedRows`.
+//! A table goes in, in any of the forms that plants keep. It is read once, piece by piece. Each row
+//! becomes a `Visit` or a piece of one, with times as numbers in the scenario's unit. Rows that cannot
+//! be used are counted in `RejectedRows`.
+//!
+//! From text to rows:
 //!
 //! - `hints`: what the user and the scenario say about the log in advance.
-//! - `columns`: decides which column holds what.
-//! - `stamp`, `calendar`, `times`: parse dates and times, apply time zones, and give numbers.
-//! - `reader`: reads and checks one row at a time.
-//! - `span`: detects a time that is far from all the others.
-//! - `visits`: collects a whole log, and pairs starts with finishes.
-//! - `overlap`: finds the services that exceed a station's servers.
-//! - `tail`: follows a growing file or a pipe.
+//! - `words`, `titles`, `names`: the words for events and states, for columns, and for stations.
+//! - `sample`, `columns`, `durations`, `layout`: which column holds what, and what a row stands for.
+//! - `stamp`, `calendar`, `times`, `ambiguity`, `span`: parse and check dates and times.
+//! - `reader`: reads one row. `rows` reads a whole log with it, and `tail` one that grows.
 //! - `rejected`: counts and reports the rows that are not used.
+//!
+//! From rows to visits:
+//!
+//! - `assembler`, `states`: pair starts with finishes, and make services of machine states.
+//! - `visit`, `visits`, `journeys`: one visit, all of a log's, and the links between one part's.
+//! - `line`: follows parts that the log does not name.
+//! - `overlap`: finds the services that exceed a station's servers.
+//! - `history`: infers what the log leaves out, for a `floor` of machines. `working` measures time on
+//!   shift.
 
+mod ambiguity;
+pub(crate) mod assembler;
 mod calendar;
 mod columns;
+mod durations;
+pub(crate) mod floor;
 mod hints;
+pub(crate) mod history;
+pub(crate) mod journeys;
+mod layout;
+pub(crate) mod line;
+pub(crate) mod names;
 pub(crate) mod overlap;
 mod reader;
 mod rejected;
+pub(crate) mod rows;
+mod sample;
 mod span;
 mod stamp;
+mod states;
 pub(crate) mod tail;
 mod times;
+mod titles;
+pub(crate) mod visit;
 pub(crate) mod visits;
+mod words;
+pub(crate) mod working;
 
 pub(crate) use self::hints::{Hints, LogFormat};
-pub(crate) use self::reader::{Reader, Row};
+pub(crate) use self::layout::Form;
+pub(crate) use self::reader::Reader;
 pub(crate) use self::rejected::RejectedRows;
 use crate::error::{Error, Place, Result, quoted};
-use crate::file::sheet::spellings;
 
 /// Returns the index, in a station's `classes`, of the class that a row names. At a station with at
 /// most one class, any name gives 0.
@@ -41,7 +64,7 @@ pub(crate) fn class_among(
     station: &str,
     place: impl Fn() -> Place,
 ) -> Result<usize> {
-    let found = spellings(name).find_map(|name| classes.iter().position(|class| class == name));
+    let found = classes.iter().position(|class| class == name);
     found.or((classes.len() <= 1).then_some(0)).ok_or_else(|| {
         let (station, class) = (quoted(station), quoted(name));
         let error =

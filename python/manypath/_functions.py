@@ -15,6 +15,7 @@ from ._types import (
     Backend,
     Count,
     Dates,
+    Events,
     Method,
     Metric,
     Neighbours,
@@ -39,6 +40,7 @@ def run(
     candidates: Table | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -63,6 +65,7 @@ def run(
         candidates: Lists the candidates, with a column for each variable.
         log: A plant's log, from which to take every duration and route.
         column: Says which of the log's columns is which, as in `{"station": "Anlage"}`.
+        events: Says what the log's words mean, as in `{"start": "Los", "down": ["E1", "E2"]}`.
         dates: Whether the log's 03/04/2025 has its day or its month first.
         timezone: The zone of the log's local times, as in "Europe/Berlin".
         parts: The parts to measure in each replication.
@@ -90,6 +93,7 @@ def select(
     candidates: Table | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -141,6 +145,7 @@ def control(
     candidates: Table | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -168,6 +173,7 @@ def control(
     candidates: Table | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -195,6 +201,7 @@ def control(
     candidates: Table | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -237,6 +244,7 @@ def trace(
     set: Values | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -264,6 +272,7 @@ def explain(
     set: Values | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     parts: Count | None = None,
@@ -292,6 +301,7 @@ def init(
     *,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
+    events: Events | None = None,
     dates: Dates | None = None,
     timezone: str | None = None,
     pnml: Path | None = None,
@@ -300,7 +310,7 @@ def init(
 
     Args:
         name: A bundled scenario, such as "cell".
-        log: A plant's log, in which to find one. `column`, `dates` and `timezone` are as in `run`.
+        log: A plant's log, in which to find one. The next four are as in `run`.
         pnml: A file that holds a Petri net.
     """
     arguments = dict(locals())

@@ -61,7 +61,7 @@ def native_form(arguments: Mapping[str, Any]) -> dict[str, Any]:
         else:
             native[keyword] = CONVERTERS[keyword](keyword, value)
     if "log" not in native and "log_csv" not in native:
-        for keyword in native.keys() & {"column", "dates", "timezone"}:
+        for keyword in native.keys() & {"column", "events", "dates", "timezone"}:
             raise InputError(f"{keyword} says how to read a log, but no log was given")
     if native.get("follow") and "report" in native:
         raise InputError("a log that is followed never ends: leave out report, or follow")
@@ -234,6 +234,10 @@ def _column(keyword: str, value: Any) -> list[tuple[str, str]]:
     return [(name, _text(f"{keyword}[{name!r}]", it)) for name, it in _pairs(keyword, value)]
 
 
+def _events(keyword: str, value: Any) -> list[tuple[str, str]]:
+    return [(name, word) for name, words in _pairs(keyword, value) for word in _list(keyword, words)]
+
+
 CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["parts", "warmup", "replications", "seed", "threads"], _whole),
     **dict.fromkeys(["batch", "keep", "first_batches", "every"], _small),
@@ -244,6 +248,7 @@ CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["device", "frontier", "timezone", "name"], _text),
     "column": _column,
     "dates": _dates,
+    "events": _events,
     "metrics": _list,
     "period": _period,
     "set": _set,

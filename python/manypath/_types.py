@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # A float that is whole, such as 1e6, will do.
 Count: TypeAlias = int | float
+Events: TypeAlias = Mapping[str, str | Sequence[str]]
 Path: TypeAlias = str | os.PathLike[str]
 Scenario: TypeAlias = Path | Mapping[str, Any]
 Table: TypeAlias = "Path | pandas.DataFrame | Sequence[Mapping[str, Any]]"

@@ -73,6 +73,7 @@ impl<'py> Keywords<'_, 'py> {
         options.log = self.get("log")?;
         options.log_table = self.table("log")?;
         options.columns = self.get("column")?.unwrap_or_default();
+        options.events = self.get("events")?.unwrap_or_default();
         options.day_first = self.get::<String>("dates")?.map(|order| order == "dmy");
         options.timezone = self.get("timezone")?;
 

@@ -1,32 +1,41 @@
 //! Infers a scenario from a plant's log.
 //!
-//! `survey` finds the stations, servers and classes, and `flows` finds the routes and where parts
-//! enter. `room` proposes several layouts, each with the least room that the log allows. `text`
-//! writes each layout as a scenario file, with ranges for its variables from `ranges`. Each
-//! scenario is then replayed against the log, to find the one that fits.
+//! A log can be *read* in several ways: two stations may be twins, say, or part numbers may be used
+//! again. For one `reading`, `survey` finds the stations, servers and classes, restores the log, and finds
+//! the shop floor. `flows` finds the routes and where parts enter. `room` proposes several layouts, each
+//! with the least room that the log allows. `text` writes a layout as a scenario file, with distributions
+//! from `fitted` and ranges from `ranges`. Each scenario is replayed against the log, and the simplest
+//! one that fits is kept.
 
+mod fitted;
 mod flows;
 mod ranges;
+mod reading;
 mod room;
 mod survey;
 mod text;
+mod twins;
 
+use std::path::Path;
+
+use self::ranges::Ranges;
+use self::reading::Reading;
+use self::room::Layout;
+use self::survey::Survey;
 use crate::error::{Error, Result, Source, count};
 use crate::experiment::fit::Fit;
 use crate::experiment::monitor::{Event, Monitor};
 use crate::experiment::options::Options;
 use crate::experiment::study::{InputSource, Study};
-use crate::file::table::TableSource;
 use crate::log::Hints;
 use crate::log::visits::Visits;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::{Scenario, pnml};
-use std::path::Path;
 
-use self::room::Layout;
-use self::survey::Survey;
+/// Scenarios are compared on this many of the log's first visits.
+const TRIAL_VISITS: usize = 200_000;
 
-/// What [`discover`] found.
+/// What [`discover`](crate::discover) found.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Discovery {
@@ -38,37 +47,29 @@ pub struct Discovery {
     pub warnings: Vec<String>,
 }
 
-/// Writes the scenario that a log shows. This is what `manypath init --log` does.
-///
-/// The log is [`Options::log`] or [`Options::log_table`].
-///
-/// ```
-/// let log = "station,part,start,finish\nsaw,1,0,2\nmill,1,2,5\nsaw,2,2,4\nmill,2,5,9";
-/// let mut options = manypath::Options::default();
-/// options.log_table = Some(manypath::Table::new("my log", log));
-///
-/// let scenario = manypath::Scenario::parse(&manypath::discover(&options)?.text)?;
-/// println!("{:?}", manypath::run(&scenario, &options)?.best());
-/// # Ok::<(), manypath::Error>(())
-/// ```
-pub fn discover(options: &Options) -> Result<Discovery> {
-    let no_log = || Error::input("there is no log to find a scenario in").help("pass «--log FILE»");
-    let found = best_layout(options.log_source()?.ok_or_else(no_log)?, options)?;
-    options.monitor.check()?;
-    if let Some(fit) = &found.fit {
-        options.monitor.tell(Event::Fit(fit));
-    }
-    Ok(Discovery { warnings: options.monitor.warn(found.warnings), ..found })
+/// Finds a good candidate of a scenario, on a log.
+pub(crate) type Search<'a> = &'a dyn Fn(&Scenario, Visits) -> Result<Vec<f64>>;
+
+/// The best layout for one reading of a log.
+struct Proposal {
+    survey: Survey,
+    layout: Layout,
+    fit: Fit,
 }
 
-/// Chooses the layout that reproduces the log best. A log does not say which kind of limit holds
-/// parts back, so each kind is sized from the log and replayed. Shared buffers are tried first. A
-/// later kind wins only if it has less than half the error of the best so far, and its fit gives no
-/// warning.
-fn best_layout(log: TableSource<'_>, options: &Options) -> Result<Discovery> {
-    let mut warnings = Vec::new();
-    let visits = Visits::read(log, &Hints::new(options.log_format(), None), &mut warnings)?;
-    let survey = Survey::of(visits.clone())?;
+/// Writes the scenario that the options' log shows. If there are too many ways to share out its room, the
+/// variables' ranges lie round what `search` finds.
+pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
+    let no_log = || Error::input("there is no log to find a scenario in").help("pass «--log FILE»");
+    let (log, mut warnings) = (options.log_source()?.ok_or_else(no_log)?, Vec::new());
+    let visits = Visits::read(log, &Hints::new(options.log_format(), None)?, &mut warnings)?;
+    let mut best = best_reading(&visits.first(TRIAL_VISITS), options)?;
+    if visits.list.len() > TRIAL_VISITS {
+        let reading = best.survey.reading.clone();
+        drop(best);
+        best = Proposal::of(visits, reading, options)?;
+    }
+    let Proposal { survey, layout, fit } = best;
     if survey.strays > 0 {
         warnings.push(format!(
             "{} a part skips a station, vanishes or comes from nowhere; that was taken for missing \
@@ -76,30 +77,123 @@ fn best_layout(log: TableSource<'_>, options: &Options) -> Result<Discovery> {
             count(survey.strays as u64, "time")
         ));
     }
-    let attempt = |layout: &Layout| -> Result<Discovery> {
-        let text = text::write(&survey, layout);
-        let scenario = Scenario::from_source(&Source::new("the scenario found", &text))?;
-        let mut today = Candidates::one(&scenario, &[], &mut Vec::new())?;
-        today.add_baseline(&scenario);
-        let log = InputSource::Log(visits.clone());
-        let Study { fit, warnings, .. } =
-            Study::new(&scenario, options, today, true, log, warnings.clone())?;
-        Ok(Discovery { text, fit, warnings })
-    };
-    let error = |found: &Discovery| found.fit.as_ref().map_or(f64::INFINITY, |fit| fit.mean_error);
-    let mut best = attempt(&Layout::buffers(&survey))?;
-    for other in Layout::OTHERS {
-        if best.fit.as_ref().is_some_and(Fit::is_exact) {
-            break;
+    let mut ranges = Ranges::round_today(&survey, &layout.limits);
+    if !ranges.are_whole && !fit.is_poor() {
+        let whole = parse(&text::write(&survey, &layout, &Ranges::whole(&layout.limits)))?;
+        let found = search(&whole, survey.history.visits.first(TRIAL_VISITS))?;
+        ranges = Ranges::round_found(&survey, &layout.limits, &found);
+    }
+    let text = text::write(&survey, &layout, &ranges);
+    let (fit, warnings) = replay(&text, survey.into_visits(), options, warnings)?;
+    options.monitor.check()?;
+    options.monitor.tell(Event::Fit(&fit));
+    Ok(Discovery { text, fit: Some(fit), warnings: options.monitor.warn(warnings) })
+}
+
+/// Begins with the plainest reading, and keeps each change to it that fits better.
+fn best_reading(visits: &Visits, options: &Options) -> Result<Proposal> {
+    let propose = |reading| Proposal::of(visits.clone(), reading, options);
+    let plain = Survey::of(visits.clone(), Reading::default())?;
+    let fallbacks = Reading::fallbacks(&plain);
+    let mut best = Proposal::of_survey(plain, options).or_else(|error| {
+        let found = fallbacks.into_iter().find_map(|reading| propose(reading).ok());
+        found.ok_or_else(|| {
+            error.when("in the scenario that the log shows, which therefore cannot be written")
+        })
+    })?;
+    if !best.fit.is_exact()
+        && let Some(Ok(other)) = Reading::renewing(&best.survey).map(propose)
+        && is_better(&other.fit, &best.fit)
+    {
+        best = other;
+    }
+    if let Some(Ok(other)) = Reading::with_twins(&best.survey).map(propose)
+        && (!other.fit.is_poor() || is_better(&other.fit, &best.fit))
+    {
+        best = other;
+    }
+    // Logged arrivals hold a replay to the log, and so flatter its fit. They are the last resort.
+    if best.fit.is_poor()
+        && let Some(Ok(other)) = Reading::with_arrivals(&best.survey).map(propose)
+        && !other.fit.is_poor()
+    {
+        best = other;
+    }
+    options.monitor.check().map(|()| best)
+}
+
+/// Whether a fit is good enough to justify a less usual model.
+fn is_better(fit: &Fit, other: &Fit) -> bool {
+    let halves = fit.mean_error < other.mean_error / 2.0;
+    if fit.is_poor() { other.is_poor() && halves } else { other.is_poor() || halves }
+}
+
+impl Proposal {
+    fn of(visits: Visits, reading: Reading, options: &Options) -> Result<Self> {
+        Self::of_survey(Survey::of(visits, reading)?, options)
+    }
+
+    /// Chooses the layout that reproduces the log best. A log does not say which kind of limit holds
+    /// parts back, so each kind is sized from the log and replayed. Shared buffers are tried first.
+    fn of_survey(survey: Survey, options: &Options) -> Result<Self> {
+        let attempt = |layout: Layout| -> Result<(Layout, Fit)> {
+            let text = text::write(&survey, &layout, &Ranges::today(&layout.limits));
+            let visits = survey.history.visits.first(TRIAL_VISITS);
+            Ok((layout, replay(&text, visits, options, Vec::new())?.0))
+        };
+        // Pallets for which the source is seen to wait need not prove as much as the other limits.
+        let is_worth_it = |(layout, fit): &(Layout, Fit), best: &Fit| match layout.wip_limit {
+            Some(_) if survey.history.floor.wip_limit.is_some() => fit.mean_error < best.mean_error,
+            Some(_) => fit.mean_error < best.mean_error / 2.0,
+            None => fit.mean_error < best.mean_error / 2.0 && !fit.is_poor(),
+        };
+        let mut best = attempt(Layout::buffers(&survey))?;
+        for other in Layout::OTHERS {
+            if !best.1.is_exact()
+                && let Some(Ok(found)) = other(&survey).map(attempt)
+                && is_worth_it(&found, &best.1)
+            {
+                best = found;
+            }
         }
-        if let Some(Ok(found)) = other(&survey).as_ref().map(attempt)
-            && error(&found) < error(&best) / 2.0
-            && found.fit.as_ref().is_some_and(|fit| fit.warning().is_none())
+        for layout in best.0.with_preferences(&survey) {
+            match attempt(layout) {
+                // This also explains which machine takes each part, so it need only fit as well.
+                Ok(found)
+                    if !found.1.is_poor() && found.1.mean_error <= 1.05 * best.1.mean_error =>
+                {
+                    best = found
+                }
+                _ => {}
+            }
+        }
+        if best.1.is_poor()
+            && let Some(Ok(found)) = best.0.without_belts(&survey).map(attempt)
+            && found.1.mean_error <= best.1.mean_error
         {
             best = found;
         }
+        Ok(Self { survey, layout: best.0, fit: best.1 })
     }
-    Ok(best)
+}
+
+fn parse(text: &str) -> Result<Scenario> {
+    Scenario::from_source(&Source::new("the scenario found", text))
+}
+
+/// Replays a log through a scenario's baseline. Returns the fit, and all the warnings.
+fn replay(
+    text: &str,
+    visits: Visits,
+    options: &Options,
+    warnings: Vec<String>,
+) -> Result<(Fit, Vec<String>)> {
+    let scenario = parse(text)?;
+    let mut today = Candidates::one(&scenario, &[], &mut Vec::new())?;
+    today.add_baseline(&scenario);
+    let Study { fit, warnings, .. } =
+        Study::new(&scenario, options, today, true, InputSource::Log(visits), warnings)?;
+    Ok((fit.expect("every variable has today's value"), warnings))
 }
 
 /// Converts a PNML file to the text of a scenario. Warnings go to the monitor.

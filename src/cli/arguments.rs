@@ -172,12 +172,15 @@ pub(super) struct Job {
 
 #[derive(Args)]
 pub(super) struct Log {
-    /// A plant's log (CSV, TSV or xlsx) to take every duration and route from; - is standard input
+    /// A plant's log (CSV, XES or a workbook) to take every duration and route from; - is standard input
     #[arg(long, value_name = "FILE", help_heading = "Log")]
     log: Option<PathBuf>,
     /// Say which column is which, as in station=Anlage,start=Von
     #[arg(long, value_name = "NAME=TITLE", value_delimiter = ',', value_parser = column, requires = "log", help_heading = "Log")]
     column: Vec<(String, String)>,
+    /// Say what the log's words mean, as in start=Los,finish=Gut or running=AUTO,down=E17
+    #[arg(long, value_name = "MEANING=WORD", value_delimiter = ',', value_parser = event, requires = "log", help_heading = "Log")]
+    events: Vec<(String, String)>,
     /// Whether 03/04/2025 has its day or its month first
     #[arg(long, value_parser = ["dmy", "mdy"], requires = "log", help_heading = "Log")]
     dates: Option<String>,
@@ -213,7 +216,7 @@ pub(super) struct Controlling {
 pub(super) struct ManyCandidates {
     #[command(flatten)]
     pub job: Job,
-    /// Take the candidates from a table (CSV, TSV or xlsx), one column per variable
+    /// Take the candidates from a table (CSV or a workbook), one column per variable
     #[arg(long, value_name = "FILE")]
     candidates: Option<PathBuf>,
 }
@@ -300,6 +303,7 @@ impl Log {
         Options {
             log: self.log.clone(),
             columns: self.column.clone(),
+            events: self.events.clone(),
             day_first: self.dates.as_ref().map(|order| order == "dmy"),
             timezone: self.timezone.clone(),
             monitor: plain_monitor(),
@@ -368,6 +372,10 @@ fn period(text: &str) -> Result<PeriodLength, &'static str> {
 fn column(text: &str) -> Result<(String, String), &'static str> {
     let column = text.split_once('=').map(|(name, title)| (name.into(), title.into()));
     column.ok_or("write what the column holds, = and its title, as in station=Anlage")
+}
+
+fn event(text: &str) -> Result<(String, String), &'static str> {
+    column(text).or(Err("write the event or state, = and the log's word for it, as in start=Los"))
 }
 
 fn top(text: &str) -> Result<usize, &'static str> {

@@ -7,7 +7,7 @@ use clap::CommandFactory;
 
 use super::arguments::{Command, Job, Output};
 use super::terminal::{self, with_bar};
-use crate::analysis::discover::{discover, import_pnml};
+use crate::analysis::discover::import_pnml;
 use crate::analysis::explain::explain;
 use crate::analysis::reachable::explore;
 use crate::analysis::trace::{TraceWriter, trace_with};
@@ -18,8 +18,9 @@ use crate::experiment::bench::bench;
 use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::in_thread_pool;
-use crate::experiment::study::Study;
+use crate::experiment::study::{InputSource, Study};
 use crate::optimize::control::control_with;
+use crate::optimize::discover::discover;
 use crate::optimize::ranking::Ranking;
 use crate::optimize::run::run;
 use crate::optimize::select::select;
@@ -179,7 +180,7 @@ impl Console {
         let is_listed = Study::can_list(scenario, options)?;
         let mut study = match is_listed {
             true => Study::of_all(scenario, options)?.announce(),
-            false => Study::of_some(scenario, options)?.0.announce(),
+            false => Study::of_some(scenario, options, InputSource::Options)?.0.announce(),
         };
         if is_listed {
             in_thread_pool(options, || {

@@ -37,3 +37,11 @@ pub(crate) fn about(count: f64) -> u64 {
     let count = (count - 1e-6).ceil().clamp(1.0, 1e18) as u64;
     count.next_multiple_of(10_u64.pow(count.max(1).ilog10().saturating_sub(1)))
 }
+
+/// Formats a number to so many significant digits, or as a whole number if it has more before the point.
+pub(crate) fn significant(value: f64, digits: i32) -> String {
+    let size = if value == 0.0 { 0 } else { libm::log10(value.abs()).floor() as i32 };
+    let places = (digits - 1 - size).max(0) as usize;
+    let text = format!("{value:.places$}");
+    if places == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}

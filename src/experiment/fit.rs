@@ -1,13 +1,16 @@
 //! Measures how well today's candidate reproduces the log that it is said to have produced.
 //!
 //! The log's durations and routes are replayed through the candidate, and each service's finish
-//! time is compared with the logged one. A model that matches the plant gives the same times.
+//! time is compared with the logged one. A model that matches the plant gives the same times. But so
+//! can a wrong one, so the fit is also poor if the log shows something that would mislead a change.
 
 use std::fmt;
 
+use super::summary::Doubt;
 use crate::engine::{Job, Length, NEVER, Observer, Service, State};
 use crate::error::{Result, grouped, quoted};
 use crate::input::LogFacts;
+use crate::log::history::History;
 use crate::model::network::{Role, Route, Start};
 use crate::scenario::MAX_PARTS;
 
@@ -20,6 +23,8 @@ const MAX_LEFT_OUT: f64 = 0.2;
 /// This many services or rows may always be left out, because a log ends with some parts still in
 /// the plant.
 const ALWAYS_ALLOWED: f64 = 50.0;
+/// An error of this many ticks is none, because the times were rounded separately.
+const ROUNDING: f64 = 2.0;
 
 /// How well today's candidate reproduces the log that it produced. It displays as a sentence, and
 /// serializes to `fit` of `--format json`.
@@ -39,6 +44,8 @@ pub struct Fit {
     pub pace: f64,
     /// The rows of the log that could not be used.
     pub rows_set_aside: u64,
+    /// If the fit is poor, the likely causes: each names a station, the time lost and what to change.
+    pub causes: Vec<String>,
     #[serde(skip)]
     deadlocks: bool,
     #[serde(skip)]
@@ -52,12 +59,12 @@ struct Comparison<'a> {
     rebuilt: u64,
     /// The sum of the absolute errors, in ticks.
     errors: f64,
-    /// The largest error, in ticks.
-    worst: f64,
     /// The latest finish in the replay and in the log, in ticks.
     latest: [f64; 2],
     /// Whether each station has been blocked, that is, has held a part after finishing it.
     blocked: Vec<bool>,
+    /// The station of the first finish that is not the log's.
+    first_to_stray: Option<usize>,
 }
 
 impl Observer for Comparison<'_> {
@@ -69,9 +76,9 @@ impl Observer for Comparison<'_> {
             && finish != NEVER
         {
             let error = (finish as f64 - logged).abs();
+            self.first_to_stray = self.first_to_stray.or((error > ROUNDING).then_some(station));
             self.rebuilt += 1;
             self.errors += error;
-            self.worst = self.worst.max(error);
             self.latest = [self.latest[0].max(finish as f64), self.latest[1].max(logged)];
         }
     }
@@ -95,7 +102,7 @@ impl Fit {
     pub(crate) fn of(
         job: Job<'_>,
         candidate: usize,
-        log: &LogFacts,
+        log: LogFacts,
         time_unit: &'static str,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
@@ -104,9 +111,9 @@ impl Fit {
             logged: &log.finishes,
             rebuilt: 0,
             errors: 0.0,
-            worst: 0.0,
             latest: [0.0; 2],
             blocked: vec![false; stations.len()],
+            first_to_stray: None,
         };
         let length = Length::new(0, MAX_PARTS.into(), job.length.expected(), 1);
         let tick = job.input.clock.tick();
@@ -129,27 +136,61 @@ impl Fit {
         let is_much =
             |some: u64, all: u64| some as f64 > ALWAYS_ALLOWED.max(MAX_LEFT_OUT * all as f64);
         let deadlocks = path.termination.anomaly().is_some();
-        let is_poor = deadlocks
-            || (pace - 1.0).abs() > MAX_PACE_ERROR
-            || mean_error > MAX_MEAN_ERROR * logged
-            || is_much(services - seen.rebuilt, services)
-            || is_much(log.rows_set_aside, log.rows);
-        // An error of two ticks is allowed, because the times were rounded separately.
-        let is_exact = seen.worst <= 2.0;
-        let verdict = if is_poor {
-            "poor"
-        } else if is_exact {
-            "exact"
-        } else {
-            "close"
+        let is_astray = (pace - 1.0).abs() > MAX_PACE_ERROR || mean_error > MAX_MEAN_ERROR * logged;
+        let Comparison { rebuilt, first_to_stray, .. } = seen;
+        let LogFacts { rejected, visits, floor, finishes, first_gap, .. } = log;
+        drop(finishes);
+
+        let mut causes =
+            Vec::from_iter(visits.findings.iter().flat_map(|found| found.flaws.clone()));
+        if let Some(reason) =
+            rejected.commonest_reason().filter(|_| is_much(rejected.rows, visits.rows))
+        {
+            let (some, all) = (grouped(rejected.rows), grouped(visits.rows));
+            causes.push(format!(
+                "{some} of the log's {all} rows are set aside, mostly because {reason}"
+            ));
+        }
+        let is_cut_short = is_much(services - rebuilt, services);
+        if first_to_stray.is_some() || deadlocks {
+            let diagnosis = History::new(visits, floor).diagnose();
+            causes.extend(diagnosis.flaws.into_iter().filter(|_| first_to_stray.is_some()));
+            if causes.is_empty() && (is_astray || deadlocks) {
+                causes = diagnosis.suspicions;
+            }
+        }
+        if deadlocks {
+            causes.push(
+                "the baseline deadlocks, which the plant did not: `explain` says where".into(),
+            );
+        } else if is_cut_short && (causes.is_empty() || first_gap.is_some()) {
+            let share = format!(
+                "{:.0}% of the log's services are left out",
+                100.0 - 100.0 * rebuilt as f64 / services as f64
+            );
+            causes.push(match first_gap {
+                Some(gap) => format!("{share}: on {gap}"),
+                None => format!("{share}, because one station's rows end long before the others'"),
+            });
+        } else if let Some(station) = first_to_stray.filter(|_| is_astray && causes.is_empty()) {
+            causes.push(format!(
+                "the replay first strays from the log at {}: check its buffer, servers and order of service",
+                quoted(&stations[station].name)
+            ));
+        }
+        let verdict = match (&causes[..], first_to_stray) {
+            ([_, ..], _) => "poor",
+            ([], None) => "exact",
+            ([], Some(_)) => "close",
         };
         Ok(Self {
             verdict,
             services,
-            rebuilt: seen.rebuilt,
+            rebuilt,
             mean_error: mean_error * tick,
             pace,
-            rows_set_aside: log.rows_set_aside,
+            rows_set_aside: rejected.rows,
+            causes,
             deadlocks,
             time_unit,
         })
@@ -159,12 +200,21 @@ impl Fit {
         self.verdict == "exact"
     }
 
-    pub(crate) fn warning(&self) -> Option<String> {
-        let warning = "the model does not fit the log, so its figures and its ranking may not hold \
-                       for the plant; look for what the scenario lacks, such as arrivals, shifts, transport \
-                       times, shared operators or the right buffers and servers";
-        (self.verdict == "poor").then(|| warning.into())
+    pub(crate) fn is_poor(&self) -> bool {
+        self.verdict == "poor"
     }
+}
+
+/// Returns the reason not to rely on an answer, given the causes of a poor fit, if there are any.
+pub(crate) fn doubt(causes: &[String]) -> Option<Doubt> {
+    let (first, others) = causes.split_first()?;
+    let others = String::from_iter(others.iter().map(|cause| format!(". Also, {cause}")));
+    Some(Doubt {
+        line: "Do not rely on this answer: the model does not fit the log.".into(),
+        warning: format!(
+            "the model does not fit the log, so its advice is not to be relied on: {first}{others}"
+        ),
+    })
 }
 
 impl fmt::Display for Fit {
@@ -176,7 +226,7 @@ impl fmt::Display for Fit {
             true => format!("{rebuilt} of the log's {services} services before {end}"),
             false => format!("all the log's {services} services"),
         };
-        let accuracy = match self.is_exact() {
+        let accuracy = match self.mean_error == 0.0 || self.is_exact() {
             true => "every finish time is the log's".into(),
             false => format!(
                 "finish times are off by {:.*} {unit} on average, and it runs {:.1}% {} than the plant did",

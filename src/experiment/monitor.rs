@@ -100,6 +100,11 @@ impl Monitor {
         Self { spelling, ..self }
     }
 
+    /// Returns a monitor that hears nothing, and is cancelled with this one.
+    pub(crate) fn muted(&self) -> Self {
+        Self { listener: None, ..self.clone() }
+    }
+
     pub(crate) fn cancel_flag(&self) -> &AtomicBool {
         &self.signals.cancelled
     }

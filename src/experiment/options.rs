@@ -38,16 +38,18 @@ pub struct Options {
     pub seed: Option<u64>,
     /// Variables pinned to one value.
     pub set: Vec<(String, f64)>,
-    /// A CSV, TSV or xlsx file that lists the candidates, one column per variable.
+    /// A CSV file or a workbook that lists the candidates, one column per variable.
     pub candidates: Option<PathBuf>,
     /// The candidates as a table in memory, instead of a file.
     pub candidate_table: Option<Table>,
-    /// A log, as CSV, TSV or xlsx, that replaces every stream of the input.
+    /// A log, as CSV, XES or a workbook, that replaces every stream of the input.
     pub log: Option<PathBuf>,
     /// The log as a table in memory, instead of a file.
     pub log_table: Option<Table>,
     /// The titles of the log's columns, where they cannot be guessed: `("station", "Anlage")`.
     pub columns: Vec<(String, String)>,
+    /// The log's words for events and machine states, where they are not known: `("start", "Los")`.
+    pub events: Vec<(String, String)>,
     /// Whether the day comes first in the log's dates, if they are ambiguous (03/04/2025).
     pub day_first: Option<bool>,
     /// The time zone of the log's local times, such as `Europe/Berlin`, for when the clocks change.
@@ -99,6 +101,7 @@ impl Options {
     pub(crate) fn log_format(&self) -> LogFormat<'_> {
         LogFormat {
             columns: &self.columns,
+            events: &self.events,
             day_first: self.day_first,
             timezone: self.timezone.as_deref(),
         }

@@ -79,6 +79,7 @@ impl Runner {
         };
         runner.summary.metrics = study.metrics.clone();
         runner.summary.fit = study.fit.clone();
+        runner.summary.doubts.extend(study.misfit.iter().map(|doubt| doubt.line.clone()));
         runner.summary.length = study.run_length.clone();
         runner.summary.candidates = study.candidates.ranked;
         Ok(runner)

@@ -10,6 +10,8 @@ use crate::input::mean_of;
 use crate::scenario::Plant;
 use crate::scenario::station::FailureMode;
 
+/// A log with fewer parts says nothing even of the usual cycles.
+const FEWEST_PARTS: u64 = 10;
 /// A log must hold this many of each kind of long stop, and is advised to hold half as many again.
 const ENOUGH: f64 = 20.0;
 const ADVISED: f64 = 1.5 * ENOUGH;
@@ -38,7 +40,18 @@ struct Scarcity {
 }
 
 /// Returns the doubt about the scarcest long stops in the study's log, if any are too scarce.
-pub(crate) fn doubt(study: &Study<'_>, parts_in_log: u64) -> Option<Doubt> {
+pub(crate) fn doubt(study: &Study<'_>) -> Option<Doubt> {
+    let parts_in_log = study.parts_in_log()?;
+    if parts_in_log < FEWEST_PARTS && study.candidates.ranked > 1 {
+        return Some(Doubt {
+            line: "Do not rely on this answer: the log is too short to show how the plant varies."
+                .into(),
+            warning: format!(
+                "the log holds only {}; use one of a thousand or more",
+                count(parts_in_log, "part")
+            ),
+        });
+    }
     let Plant::Stations(plant) = &study.scenario.plant else { return None };
     let values = study.candidates.values(study.candidates.baseline.unwrap_or(0));
     let mut found = Vec::new();

@@ -1,10 +1,10 @@
 //! A scenario and its options, checked and made ready to replay.
 
-use super::fit::Fit;
+use super::fit::{self, Fit};
 use super::monitor::{Event, Monitor};
 use super::options::Options;
 use super::overload::{Overload, Overloads, Verdict};
-use super::summary::RunLength;
+use super::summary::{Doubt, RunLength};
 use crate::engine::{Backend, Hooks, Job, Kernel, Length};
 use crate::error::{Error, Result, count, grouped};
 use crate::input::{Input, InputSpec};
@@ -60,6 +60,8 @@ pub(crate) struct Study<'a> {
     pub metrics: Vec<Metric>,
     /// The fit to the log, if the input is a log and the candidate that produced it is known.
     pub fit: Option<Fit>,
+    /// Set if the model does not fit the log. Its warning is among the `warnings`.
+    pub misfit: Option<Doubt>,
     pub has_log: bool,
     /// Whether this study read a log with dates or times of day.
     pub has_clock_times: bool,
@@ -85,14 +87,15 @@ impl<'a> Study<'a> {
 
     /// Creates a study of the starting points for a search, and returns it with the space to
     /// search. The space may be too large to list.
-    pub fn of_some(scenario: &'a Scenario, options: &Options) -> Result<(Self, Space<'a>)> {
+    pub fn of_some(
+        scenario: &'a Scenario,
+        options: &Options,
+        origin: InputSource,
+    ) -> Result<(Self, Space<'a>)> {
         let (space, starts) = Space::new(scenario, &options.set, seed(scenario, options))?;
         let mut candidates = Candidates::of(scenario, starts);
         candidates.add_baseline(scenario);
-        Ok((
-            Self::new(scenario, options, candidates, false, InputSource::Options, Vec::new())?,
-            space,
-        ))
+        Ok((Self::new(scenario, options, candidates, false, origin, Vec::new())?, space))
     }
 
     /// Creates a study of one candidate: the values in `options.set`, and today's for the rest.
@@ -132,12 +135,12 @@ impl<'a> Study<'a> {
         let origin = match (origin, options.log_source()?) {
             (InputSource::Options, Some(log)) => InputSource::Log(Visits::read(
                 log,
-                &Hints::new(options.log_format(), Some(scenario)),
+                &Hints::new(options.log_format(), Some(scenario))?,
                 &mut warnings,
             )?),
             (origin, _) => origin,
         };
-        let has_clock_times = matches!(&origin, InputSource::Log(visits) if visits.has_clock_times);
+        let has_clock_times = matches!(&origin, InputSource::Log(visits) if visits.knows_unit);
         let (mut input, log) = match origin {
             InputSource::Options => (Input::drawn(spec, seed, &mut warnings)?, None),
             InputSource::Prepared(input) => (input, None),
@@ -189,19 +192,23 @@ impl<'a> Study<'a> {
             overloads: Overloads::default(),
             metrics,
             fit: None,
+            misfit: None,
             has_log,
             has_clock_times,
             forced_kernel: options.kernel,
             monitor: options.monitor.clone(),
             warnings: Vec::new(),
         };
+        let findings = log.iter().flat_map(|log| &log.visits.findings);
+        let flaws = Vec::from_iter(findings.flat_map(|found| found.flaws.clone()));
         let log = log.filter(|log| today.is_some() || !log.without_arrivals.is_empty());
         let fit = log.map(|log| {
-            Fit::of(study.job(), today.unwrap_or(0), &log, scenario.time_unit, &mut warnings)
+            Fit::of(study.job(), today.unwrap_or(0), log, scenario.time_unit, &mut warnings)
         });
         let fit = fit.transpose()?.filter(|_| today.is_some());
-        warnings.extend(fit.as_ref().and_then(Fit::warning));
-        Ok(Self { fit, warnings, ..study })
+        let misfit = fit::doubt(fit.as_ref().map_or(&flaws, |fit| &fit.causes));
+        warnings.extend(misfit.iter().map(|doubt| doubt.warning.clone()));
+        Ok(Self { fit, misfit, warnings, ..study })
     }
 
     /// Sends the warnings so far to the monitor. Call it once, before the work begins.

@@ -2,10 +2,11 @@
 //!
 //! The delimiter and the header are found together. The first rows are split by each usual
 //! delimiter in turn, and the row with the most titles that the caller recognises is the header.
-//! Rows above it are skipped.
+//! Rows above it are skipped, and so are notes beside the table.
 
 mod number;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use csv::{Reader, ReaderBuilder, StringRecord};
@@ -25,6 +26,11 @@ fn looks_like_formula(name: &str) -> bool {
 /// [`Sheet::cell`] removes the apostrophe.
 pub(crate) fn guard_formula(name: &str) -> String {
     if looks_like_formula(name) { format!("'{name}") } else { name.into() }
+}
+
+/// Writes text as one cell of CSV, on one line.
+pub(super) fn in_quotes(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
 }
 
 /// A table's delimiter and column titles.
@@ -48,17 +54,19 @@ pub(crate) struct Sheet<'a> {
 
 impl<'a> Sheet<'a> {
     /// Finds the header, and returns a sheet that is positioned on it. The header is the first row,
-    /// under any usual delimiter, with the most cells for which `known` is true.
+    /// under any usual delimiter, with the most different cells for which `known` is true. A row with
+    /// numbers and a single such cell is data. If there is no header by that rule, it is the first of
+    /// the widest rows of text.
     pub fn open(source: &'a Arc<Source>, known: impl Fn(&str) -> bool) -> Result<Self> {
         let untitled = |delimiter| Header { delimiter, titles: Vec::new(), known: 0 };
-        let (mut most, mut best) = (0, (b',', 0));
+        let (mut most, mut best) = ((0, 0), (b',', 0));
         for delimiter in *b",;\t|" {
             let mut sheet = Self::under(untitled(delimiter), source);
             for index in 0..HEADER_SEARCH {
                 if !sheet.advance()? {
                     break;
                 }
-                let found = sheet.cells().filter(|cell| known(cell)).count();
+                let found = sheet.likeness_to_header(&known);
                 if found > most {
                     most = found;
                     best = (delimiter, index);
@@ -73,8 +81,24 @@ impl<'a> Sheet<'a> {
             }
         }
         sheet.header.titles = sheet.cells().map(Into::into).collect();
-        sheet.header.known = most;
+        sheet.header.known = most.0;
         Ok(sheet)
+    }
+
+    /// Returns the number of different known titles in the row, and else its number of cells of text.
+    fn likeness_to_header(&self, known: impl Fn(&str) -> bool) -> (usize, usize) {
+        let is_number = |cell: &&str| {
+            cell.starts_with(|c: char| c.is_ascii_digit())
+                && cell.chars().filter(|c| c.is_alphabetic()).count() < 3
+        };
+        let mut titles: HashSet<&str> = self.cells().collect();
+        titles.retain(|cell| known(cell));
+        let numbers = self.cells().filter(is_number).count();
+        match (titles.len(), numbers) {
+            (0, 0) => (0, self.cells().filter(|cell| !cell.is_empty()).count()),
+            (0 | 1, 1..) => (0, 0),
+            (titles, _) => (titles, 0),
+        }
     }
 
     /// Returns a sheet for further rows of a table whose header was read earlier.
@@ -85,6 +109,18 @@ impl<'a> Sheet<'a> {
             .flexible(true)
             .from_reader(source.text.as_bytes());
         Self { source, reader, header, row: StringRecord::new(), at: (0, source.lines_before + 1) }
+    }
+
+    /// Returns the text below the current row.
+    pub fn rest(&self) -> Arc<Source> {
+        let (before, text) = self.source.text.split_at(self.reader.position().byte() as usize);
+        let lines_before = self.source.lines_before + before.matches('\n').count();
+        Arc::new(Source {
+            name: self.source.name.clone(),
+            text: text.into(),
+            lines_before,
+            warning: None,
+        })
     }
 
     /// Moves to the next row that is not blank, and returns false at the end. Repeats of the header
@@ -101,19 +137,28 @@ impl<'a> Sheet<'a> {
                 Err(cause) => return Err(self.place().error(cause.to_string())),
                 Ok(false) => return Ok(false),
                 Ok(true) if self.cells().all(str::is_empty) => {}
-                Ok(true) if self.cells().eq(&self.header.titles) => {}
+                Ok(true) if self.is_header() => {}
                 Ok(true) => return self.check_shape().map(|()| true),
             }
         }
     }
 
-    /// Refuses a row that has more cells than the header, or a quote that never closes.
+    fn is_header(&self) -> bool {
+        let mut titles = self.header.titles.iter().enumerate();
+        !self.header.titles.is_empty() && titles.all(|(at, title)| self.cell(at) == title)
+    }
+
+    /// Refuses a row that runs on past the header's last cell, or a quote that never closes.
     fn check_shape(&self) -> Result<()> {
         let columns = self.header.titles.len();
         if columns == 0 {
             return Ok(());
         }
-        if self.row.len() > columns && self.cells().skip(columns).any(|cell| !cell.is_empty()) {
+        // A note stands apart from the table. The pieces of a cell that was split do not.
+        let is_note = |cell: &str| cell.is_empty() || cell.contains(char::is_alphabetic);
+        if self.row.len() > columns
+            && !(self.cell(columns).is_empty() && self.cells().skip(columns).take(2).all(is_note))
+        {
             let message = format!("this row has more cells than the header's {columns}");
             return Err(self.place().error(message).help(
                 "write decimals with a point, and put quotes round text that holds a comma",
@@ -145,14 +190,19 @@ impl<'a> Sheet<'a> {
         self.source.place(self.at.0..self.source.text.len())
     }
 
-    fn cells(&self) -> impl Iterator<Item = &str> {
+    pub fn cells(&self) -> impl Iterator<Item = &str> {
         (0..self.row.len()).map(|column| self.cell(column))
     }
 
     /// Returns a cell of the current row, without surrounding spaces or quotes. A cell that is
     /// missing is empty.
     pub fn cell(&self, column: usize) -> &str {
-        let cell = self.row.get(column).unwrap_or_default().trim_start_matches('\u{feff}').trim();
+        let cell = self.row.get(column).unwrap_or_default();
+        let is_plain = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_alphanumeric);
+        if is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last()) {
+            return cell;
+        }
+        let cell = cell.trim_start_matches('\u{feff}').trim();
         let cell = cell.strip_prefix('\'').filter(|name| looks_like_formula(name)).unwrap_or(cell);
         // The CSV reader leaves the quotes in place if a space comes before the first one.
         cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
@@ -174,11 +224,4 @@ impl<'a> Sheet<'a> {
         cell.map(|cell| DecimalMark::usual(self.header.delimiter).read(cell).ok_or_else(refuse))
             .transpose()
     }
-}
-
-/// Returns the names that a cell of a log may stand for: the text itself and, for `3.0`, also `3`.
-/// A spreadsheet may have added the `.0`.
-pub(crate) fn spellings(name: &str) -> impl Iterator<Item = &str> {
-    let is_number = |whole: &&str| whole.parse::<u64>().is_ok();
-    [Some(name), name.strip_suffix(".0").filter(is_number)].into_iter().flatten()
 }

@@ -1,12 +1,20 @@
 //! Where a log or a list of candidates comes from: a file or memory, as text or as a workbook.
 
 use std::fmt;
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::workbook;
+use flate2::read::MultiGzDecoder;
+
+use super::decoder::Decoder;
+use super::lines::Lines;
+use super::{require_text, workbook, xes};
 use crate::error::{Result, Source};
 use crate::file;
+
+/// The number of bytes that are read at a time.
+const CHUNK: usize = 1 << 20;
 
 /// A log or a list of candidates that is held in memory. It is read exactly as a file would be.
 ///
@@ -24,7 +32,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// From the contents of a CSV, TSV or xlsx file. Messages call it by `name`.
+    /// From the contents of a file, in any form that a file may have. Messages call it by `name`.
     pub fn new(name: impl Into<String>, contents: impl Into<Vec<u8>>) -> Self {
         Self { name: name.into(), bytes: Arc::new(contents.into()) }
     }
@@ -44,7 +52,18 @@ pub(crate) enum TableSource<'a> {
     Memory(&'a Table),
 }
 
-impl TableSource<'_> {
+/// What is known about a table before it is read.
+#[derive(Clone, Copy)]
+pub(crate) struct Expected<'a> {
+    /// The limit on its size, once it is unpacked.
+    pub megabytes: u64,
+    /// Whether a cell is the title of a column. From a workbook, the sheet with the most is read.
+    pub is_title: &'a dyn Fn(&str) -> bool,
+    /// Names that should appear in the text, which help to detect its code page.
+    pub names: &'a [String],
+}
+
+impl<'a> TableSource<'a> {
     /// Returns the name that messages use for the table.
     pub fn name(self) -> String {
         match self {
@@ -61,31 +80,122 @@ impl TableSource<'_> {
         }
     }
 
-    /// Reads the table as delimited text, and refuses one of more than `megabytes`. From a
-    /// workbook, the sheet whose header has the most `known` titles is read. `names` are expected
-    /// to appear in the text, which helps to detect its code page.
-    pub fn read(
+    /// Reads the whole table as delimited text.
+    pub fn read(self, expected: Expected<'_>) -> Result<Arc<Source>> {
+        let mut text = String::new();
+        let warning = self.read_pieces(expected, &mut |piece| {
+            text += &piece.text;
+            Ok(())
+        })?;
+        Ok(Arc::new(Source { warning, ..Source::of(&self.name(), text) }))
+    }
+
+    /// Reads the table once, and passes it to `each` as pieces of delimited text. There is at least
+    /// one, and all but the last are large. Returns a warning if it had to guess how to read it.
+    pub fn read_pieces(
         self,
-        megabytes: u64,
-        known: impl Fn(&str) -> bool,
-        names: &[String],
-    ) -> Result<Arc<Source>> {
+        expected: Expected<'_>,
+        each: &mut dyn FnMut(Arc<Source>) -> Result<()>,
+    ) -> Result<Option<String>> {
         let name = self.name();
-        let bytes = match self {
-            Self::File(path) => file::bytes(path, megabytes)?,
-            Self::Memory(table) if table.bytes.len() as u64 > megabytes * 1_000_000 => {
-                return Err(file::too_large(&name, megabytes));
-            }
-            Self::Memory(table) => table.bytes.to_vec(),
+        let refuse = |cause: io::Error| match cause.kind() {
+            io::ErrorKind::FileTooLarge => file::too_large(&name, expected.megabytes),
+            _ => file::unreadable(Path::new(&name), &cause),
         };
-        match is_workbook(&bytes) {
-            true => workbook::read(&name, &bytes, megabytes, known),
-            false => Source::decode(&name, bytes, names),
+        let (mut bytes, top) = self.open(expected.megabytes * 1_000_000).map_err(refuse)?;
+        if workbook::is_workbook(&top) {
+            let mut whole = Vec::new();
+            bytes.read_to_end(&mut whole).map_err(refuse)?;
+            let sheet = workbook::read(&name, &whole, expected.megabytes, expected.is_title)?;
+            return each(sheet.clone()).map(|()| sheet.warning.clone());
         }
+        let mut text = Text::new(bytes, Decoder::new(&name, expected.names));
+        let (mut lines, mut held) = (Lines::new(&name), 0);
+        let mut add = |text: &str| {
+            lines.push(text)?;
+            held += text.len();
+            if held >= CHUNK / 4
+                && let Some(piece) = lines.whole_rows()
+            {
+                held = 0;
+                each(require_text(piece)?)?;
+            }
+            Ok(())
+        };
+        if xes::is_xes(&Decoder::new(&name, &[]).push(&top, true)) {
+            xes::convert(&name, BufReader::new(&mut text), &mut add)?;
+        } else {
+            while let Some(chunk) = text.next_chunk().map_err(refuse)? {
+                add(&chunk)?;
+            }
+        }
+        each(require_text(lines.rest())?)?;
+        Ok(text.decoder.warning)
+    }
+
+    /// Returns the table's bytes, unpacked if they are gzipped, and a copy of the first few.
+    fn open(self, limit: u64) -> io::Result<(Box<dyn Read + 'a>, Vec<u8>)> {
+        let (mut bytes, mut top) = peek(match self {
+            Self::File(path) if path.metadata().is_ok_and(|file| file.len() > limit) => {
+                return Err(io::ErrorKind::FileTooLarge.into());
+            }
+            Self::File(path) => file::open(path)?,
+            Self::Memory(table) => Box::new(&table.bytes[..]),
+        })?;
+        if top.starts_with(file::GZIP) {
+            (bytes, top) = peek(Box::new(MultiGzDecoder::new(bytes)))?;
+        }
+        Ok((Box::new(Limited(bytes.take(limit + 1))), top))
     }
 }
 
-/// Whether `bytes` start with the signature of a zip archive, as an xlsx file does.
-pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04")
+/// Returns a reader of the same bytes, and a copy of the first few thousand.
+fn peek<'a>(mut bytes: Box<dyn Read + 'a>) -> io::Result<(Box<dyn Read + 'a>, Vec<u8>)> {
+    let mut top = Vec::new();
+    bytes.by_ref().take(1 << 13).read_to_end(&mut top)?;
+    Ok((Box::new(Cursor::new(top.clone()).chain(bytes)), top))
+}
+
+/// A reader that fails when it reaches its limit.
+struct Limited<R>(io::Take<R>);
+
+impl<R: Read> Read for Limited<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        if self.0.limit() == 0 { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(count) }
+    }
+}
+
+/// A file's text: in chunks, or as a reader of UTF-8.
+struct Text<'a> {
+    bytes: Box<dyn Read + 'a>,
+    decoder: Decoder<'a>,
+    has_ended: bool,
+    unread: Cursor<String>,
+}
+
+impl<'a> Text<'a> {
+    fn new(bytes: Box<dyn Read + 'a>, decoder: Decoder<'a>) -> Self {
+        Self { bytes, decoder, has_ended: false, unread: Cursor::default() }
+    }
+
+    fn next_chunk(&mut self) -> io::Result<Option<String>> {
+        if self.has_ended {
+            return Ok(None);
+        }
+        let mut chunk = Vec::with_capacity(CHUNK);
+        self.has_ended = self.bytes.by_ref().take(CHUNK as u64).read_to_end(&mut chunk)? < CHUNK;
+        Ok(Some(self.decoder.push(&chunk, self.has_ended)))
+    }
+}
+
+impl Read for Text<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.unread.position() == self.unread.get_ref().len() as u64
+            && let Some(chunk) = self.next_chunk()?
+        {
+            self.unread = Cursor::new(chunk);
+        }
+        self.unread.read(buffer)
+    }
 }

@@ -1,18 +1,22 @@
-//! Converts a sheet of an xlsx workbook to CSV text. Each row becomes one line, so the line numbers
-//! in messages are the sheet's row numbers.
+//! Converts a sheet of a workbook (xlsx, xls or ods) to CSV text. Each row becomes one line, so the
+//! line numbers in messages are the sheet's row numbers.
 
 use std::io::Cursor;
-
 use std::sync::Arc;
 
-use calamine::{DataRef, ExcelDateTime, Reader, Xlsx, XlsxError};
+use calamine::{Data, ExcelDateTime, Reader, Sheets, XlsxError};
 
-use super::sheet::Sheet;
+use super::sheet::{HEADER_SEARCH, Sheet, in_quotes};
 use crate::error::{Error, Result, Source, quoted};
 use crate::file;
 
 const MAX_ROWS: u32 = 1 << 20;
 const MAX_COLUMNS: u32 = 1 << 14;
+
+/// Whether `bytes` begin as a zip archive does (xlsx and ods), or as a compound file (xls).
+pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
+}
 
 /// Returns the first sheet whose header has the most `known` titles, with a warning if another
 /// sheet has as many. `megabytes` limits the text of all the sheets together.
@@ -22,19 +26,19 @@ pub(super) fn read(
     megabytes: u64,
     known: impl Fn(&str) -> bool,
 ) -> Result<Arc<Source>> {
-    let unreadable = |cause: XlsxError| {
+    let unreadable = |cause: calamine::Error| {
         Error::input(format!("cannot read {name} as a workbook: {cause}"))
             .help("save it again as xlsx, or as CSV")
     };
-    let mut book = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
+    let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
     let mut room = megabytes as usize * 1_000_000;
     let mut sheets = Vec::new();
     for title in book.sheet_names() {
         let text = match text(&mut book, &title, room) {
-            Err(XlsxError::NotAWorksheet(_)) => continue,
+            Err(calamine::Error::Xlsx(XlsxError::NotAWorksheet(_))) => continue,
             text => text.map_err(unreadable)?.ok_or_else(|| file::too_large(name, megabytes))?,
         };
-        room -= text.len();
+        room = room.saturating_sub(text.len());
         let source = Arc::new(Source::of(name, text));
         let known = Sheet::open(&source, &known).map_or(0, |sheet| sheet.header.known);
         sheets.push((known, title, source));
@@ -56,42 +60,79 @@ pub(super) fn read(
 
 /// Returns a sheet as CSV text, or `None` if that would be longer than `room` bytes.
 fn text(
-    book: &mut Xlsx<Cursor<&[u8]>>,
+    book: &mut Sheets<Cursor<&[u8]>>,
     title: &str,
     room: usize,
-) -> Result<Option<String>, XlsxError> {
-    let mut cells = book.worksheet_cells_reader(title)?;
-    let (mut text, mut at) = (String::new(), (0, 0));
-    while let Some(cell) = cells.next_cell()? {
-        let (row, column) = cell.get_position();
-        if (row, column) < at || row >= MAX_ROWS || column >= MAX_COLUMNS {
-            return Err(XlsxError::Unexpected("a cell is out of place"));
+) -> Result<Option<String>, calamine::Error> {
+    let mut grid = Grid::default();
+    // An xlsx sheet is read cell by cell, because one far cell would make its rectangle huge.
+    if let Sheets::Xlsx(book) = book {
+        let mut cells = book.worksheet_cells_reader(title)?;
+        while grid.text.len() < room
+            && let Some(cell) = cells.next_cell()?
+        {
+            grid.add(cell.get_position(), &cell.get_value().clone().into())?;
         }
-        let value = match cell.get_value() {
-            DataRef::Empty => continue,
-            DataRef::Int(number) => number.to_string(),
-            DataRef::Float(number) => number.to_string(),
-            DataRef::Bool(truth) => truth.to_string(),
-            DataRef::Error(error) => error.to_string(),
-            DataRef::DateTime(time) => format_time(time),
-            DataRef::SharedString(text) => in_quotes(text),
-            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-                in_quotes(text)
+    } else {
+        let range = book.worksheet_range(title)?;
+        let (top, left) = range.start().unwrap_or_default();
+        for (row, column, value) in range.used_cells() {
+            if grid.text.len() < room {
+                grid.add((top + row as u32, left + column as u32), value)?;
             }
-        };
-        text += &"\n".repeat((row - at.0) as usize);
-        text += &",".repeat((column - if row == at.0 { at.1 } else { 0 }) as usize);
-        text += &value;
-        at = (row, column);
-        if text.len() >= room {
-            return Ok(None);
         }
     }
-    Ok(Some(text + "\n"))
+    Ok((grid.text.len() < room).then(|| grid.finish()))
 }
 
-fn in_quotes(text: &str) -> String {
-    format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
+/// CSV text that is made from cells, which come row by row.
+#[derive(Default)]
+struct Grid {
+    text: String,
+    /// The row and the column of the last cell.
+    at: (u32, u32),
+    last_column: u32,
+}
+
+impl Grid {
+    fn add(&mut self, (row, column): (u32, u32), value: &Data) -> Result<(), calamine::Error> {
+        if (row, column) < self.at || row >= MAX_ROWS || column >= MAX_COLUMNS {
+            return Err(calamine::Error::Msg("a cell is out of place"));
+        }
+        let value = match value {
+            Data::Empty => return Ok(()),
+            Data::DateTime(time) => format_time(time),
+            Data::DurationIso(text) => clock_of_iso(text),
+            Data::String(text) | Data::DateTimeIso(text) => in_quotes(text),
+            other => other.to_string(),
+        };
+        self.text += &"\n".repeat((row - self.at.0) as usize);
+        self.text += &",".repeat((column - if row == self.at.0 { self.at.1 } else { 0 }) as usize);
+        self.text += &value;
+        self.at = (row, column);
+        self.last_column = self.last_column.max(column);
+        Ok(())
+    }
+
+    /// Returns the text. Each row that could be the header is widened, so that a note beside the
+    /// table is not taken for a cell too many.
+    fn finish(self) -> String {
+        let (mut text, mut filled) = (String::with_capacity(self.text.len()), 0);
+        for line in self.text.lines() {
+            text += line;
+            filled += usize::from(!line.is_empty());
+            if !line.is_empty() && filled <= HEADER_SEARCH {
+                text += &",".repeat(self.last_column as usize);
+            }
+            text.push('\n');
+        }
+        text
+    }
+}
+
+/// Rewrites a time of day or a duration from an ods file, such as `PT08H15M30S`, as `08:15:30`.
+fn clock_of_iso(text: &str) -> String {
+    in_quotes(&text.trim_start_matches("PT").trim_end_matches('S').replace(['H', 'M'], ":"))
 }
 
 /// Formats a date or a time to the millisecond. A workbook stores both as a number of days, and a

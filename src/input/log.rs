@@ -1,12 +1,14 @@
 //! Matches a plant's log to the model's stations, and rejects the rows that cannot be right.
 //!
 //! Rows are rejected if they name an unknown station, or if they would put more parts in service
-//! than a station has servers. `record` then turns the remaining visits into streams.
+//! than a station has servers. The remaining visits are restored, and `record` turns them into streams.
 
 mod record;
 
 use crate::error::{Result, quoted, some_of};
-use crate::log::visits::{Visit, Visits};
+use crate::log::floor::Floor;
+use crate::log::visit::Visit;
+use crate::log::visits::Visits;
 use crate::log::{RejectedRows, overlap};
 use crate::model::Model;
 use crate::model::network::{Parts, Role, Station};
@@ -16,16 +18,12 @@ use crate::model::stream::Stream;
 pub(super) struct Log<'a> {
     model: &'a Model,
     pub visits: Visits,
-    /// For each entry of `visits.words` that names a station, that station's index in the network.
+    /// For each of `visits.stations` that names one, that station's index in the network.
     stations: Vec<Option<usize>>,
     /// The counters' initial values in the plant that made the log.
     counters: Vec<i32>,
     /// The log's first time.
     pub origin: f64,
-    /// The log's time at a Monday 00:00.
-    monday: f64,
-    /// The seconds in the scenario's unit of time.
-    unit: f64,
 }
 
 impl<'a> Log<'a> {
@@ -33,25 +31,21 @@ impl<'a> Log<'a> {
     /// candidate.
     pub fn new(
         visits: Visits,
+        floor: &Floor,
         model: &'a Model,
-        unit: f64,
         today: &[f64],
         known: bool,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let counters = model.counters(today).collect();
-        let monday = visits.origin() - visits.since_monday;
-        let mut log =
-            Self { monday, unit, model, visits, stations: Vec::new(), counters, origin: 0.0 };
+        let mut log = Self { model, visits, stations: Vec::new(), counters, origin: 0.0 };
         log.match_stations(warnings)?;
         log.set_aside_overlaps(known);
+        log.visits = log.visits.restored(floor);
         log.origin = log.visits.origin();
-        warnings.extend(log.visits.rejected.report(&log.visits.source.name));
+        let file = log.visits.name().to_string();
+        warnings.extend(log.visits.rejected.report(&file));
         Ok(log)
-    }
-
-    pub fn since_monday(&self, time: f64) -> f64 {
-        time - self.monday
     }
 
     /// Warns of a station whose scrap cannot be told from its output.
@@ -63,14 +57,18 @@ impl<'a> Log<'a> {
         {
             warnings.push(format!(
                 "{} has no \"next\" column, so the parts scrapped at {} count as output; add one, with \"scrap\" for those parts",
-                self.visits.source.name,
+                self.visits.name(),
                 quoted(&stream.name)
             ));
         }
     }
 
+    fn visit(&self, index: u32) -> &Visit {
+        &self.visits.list[index as usize]
+    }
+
     fn position(&self, visit: &Visit) -> usize {
-        self.stations[visit.station as usize].expect("the visits to other stations were set aside")
+        self.stations[visit.station.index()].expect("the visits to other stations were set aside")
     }
 
     fn station(&self, visit: &Visit) -> &'a Station {
@@ -82,17 +80,18 @@ impl<'a> Log<'a> {
     fn is_service(&self, visit: &Visit) -> bool {
         let station = self.station(visit);
         let joined = station.parts() == Parts::Joined
-            && visit.class.is_some_and(|class| self.visits.text(class) != station.classes[0]);
-        visit.start.is_some() && !joined
+            && visit.class.is_some()
+            && self.visits.class(visit) != station.classes[0];
+        visit.has_started() && !joined
     }
 
     fn match_stations(&mut self, warnings: &mut Vec<String>) -> Result<()> {
         let (network, visits) = (&self.model.network, &self.visits);
-        self.stations = vec![None; visits.words.len()];
+        self.stations = vec![None; visits.stations.len()];
         let (mut is_present, mut unmatched) = (vec![false; network.stations.len()], Vec::new());
-        for (index, visit) in visits.list.iter().enumerate() {
-            let known = &mut self.stations[visit.station as usize];
-            *known = known.or_else(|| network.logged_as(visits.text(visit.station)));
+        for (visit, index) in visits.list.iter().zip(0..) {
+            let known = &mut self.stations[visit.station.index()];
+            *known = known.or_else(|| network.logged_as(visits.stations.text(visit.station)));
             match *known {
                 Some(position) => is_present[position] = true,
                 None => unmatched.push(index),
@@ -102,11 +101,13 @@ impl<'a> Log<'a> {
         let absent =
             stations.filter(|(station, present)| station.role == Role::Machine && !**present);
         let absent: Vec<String> = absent.map(|(station, _)| quoted(&station.name)).collect();
-        let file = &visits.source.name;
-        let first_unmatched =
-            unmatched.iter().map(|&index| &visits.list[index]).min_by_key(|visit| visit.lines);
+        let file = visits.name();
+        let first_unmatched = unmatched
+            .iter()
+            .map(|&index: &u32| &visits.list[index as usize])
+            .min_by_key(|visit| visit.lines);
         match (
-            first_unmatched.map(|visit| (visit, quoted(visits.text(visit.station)))),
+            first_unmatched.map(|visit| (visit, quoted(visits.stations.text(visit.station)))),
             absent.first(),
         ) {
             (Some((visit, name)), Some(lacking)) => {
@@ -141,8 +142,8 @@ impl<'a> Log<'a> {
         }
         let each =
             excess.iter().flat_map(|(all, reason)| all.iter().map(|&index| (index, &**reason)));
-        let reason = |(index, reason): (usize, _)| {
-            (index, self.visits.list[index].finish.map_or(RejectedRows::NO_FINISH, |_| reason))
+        let reason = |(index, reason): (u32, _)| {
+            (index, if self.visit(index).has_finished() { reason } else { RejectedRows::NO_FINISH })
         };
         let each: Vec<_> = each.map(reason).collect();
         self.visits.set_aside(each);
@@ -150,23 +151,21 @@ impl<'a> Log<'a> {
 
     /// Each station's services in order of start, as indices into the visits. The first part of
     /// a batch stands for them all.
-    fn services(&self) -> Vec<Vec<usize>> {
+    fn services(&self) -> Vec<Vec<u32>> {
         let mut services = vec![Vec::new(); self.model.network.stations.len()];
-        let visits = self.visits.list.iter().enumerate();
-        for (index, visit) in visits.filter(|(_, visit)| self.is_service(visit)) {
+        let visits = self.visits.list.iter().zip(0..);
+        for (visit, index) in visits.filter(|(visit, _)| self.is_service(visit)) {
             services[self.position(visit)].push(index);
         }
-        let visits = &self.visits.list;
         for (station, services) in self.model.network.stations.iter().zip(&mut services) {
             if station.batch().is_none() {
                 continue;
             }
-            let times = |index: usize| (visits[index].start, visits[index].finish);
-            for tied in services.chunk_by_mut(|&a, &b| visits[a].start == visits[b].start) {
-                tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
-            }
+            let times = |index: u32| (self.visit(index).start, self.visit(index).finish);
+            overlap::sort_ties(&self.visits.list, services);
             let size = station.starts[0].size(&self.counters) as usize;
-            let together = services.chunk_by(|&a, &b| times(a) == times(b));
+            let kind = |index: u32| (times(index).0, times(index).0 == times(index).1);
+            let together = services.chunk_by(|&a, &b| kind(a) == kind(b));
             // Only batches that take no time can follow each other with the same times.
             let batches = together.flat_map(|parts| {
                 let (start, finish) = times(parts[0]);

@@ -60,14 +60,6 @@ impl Week {
     }
 }
 
-/// Returns the time on shift within a `span` of time that begins `since_monday`, to a millisecond.
-/// `unit` is the seconds in a unit of time.
-pub(crate) fn time_on_shift(shifts: &Shifts, unit: f64, since_monday: f64, span: f64) -> f64 {
-    let (week, ticks) =
-        (Week::new(shifts, 1e3, since_monday * unit), (1e3 * span * unit).min(1e18) as u64);
-    (span - (ticks - week.on_shift(0, ticks)) as f64 / 1e3 / unit).max(0.0)
-}
-
 /// Returns the ticks from `from` to `to`, less any that are off shift in the `week`.
 pub(crate) fn working_ticks(week: Option<&Week>, from: f64, to: f64) -> f64 {
     let Some(week) = week else { return to - from };

@@ -1,227 +1,232 @@
 //! Decides which column of a log holds what.
 //!
-//! The columns that the user names are assigned first. Each remaining role, in the order of
-//! `Column`, then takes the free column whose title matches it best. If several titles fit the
-//! station, a column whose first row names something in the scenario is preferred. Two equally good
-//! matches are an error.
+//! The columns that the user names are assigned first. Then each remaining role takes the free column
+//! whose title fits it best, among those whose contents suit it: exact titles before loose ones. What
+//! is still lacking is sought by contents alone, and a warning says what was taken.
 
 use super::Hints;
-use crate::error::{Error, Result, quoted};
-use crate::file::sheet::{Sheet, spellings};
+use super::sample::Sample;
+use super::titles::{ROLES, Rank, Role, Title};
+use super::words::plain;
+use crate::error::{Error, Place, Result, quoted};
 
-/// The role of a column. The variants are in the order of `TITLES`, which they index.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Column {
-    Station,
-    Part,
-    Class,
-    Arrive,
-    Start,
-    Finish,
-    Leave,
-    Next,
-    Time,
-    Event,
-    Date,
-    FinishDate,
-}
+/// The most stations that a column with an unknown title may name.
+const MAX_GUESSED_STATIONS: usize = 200;
 
-/// For each `Column`, the titles that it may have, in lower case and without spaces or punctuation.
-/// The first title is the column's name. If a log has two of them, the earlier one is preferred.
-const TITLES: [&str; 12] = [
-    "station machine workstation workcenter workcentre equipment activity conceptname resource \
-     orgresource operation task step",
-    "part case caseconceptname serial item job workpiece order lot id",
-    "class parttype producttype product family",
-    "arrive arrival arrived enabled",
-    "start started begin",
-    "finish finished end ended complete completed completion stop",
-    "leave left departure",
-    "next nextstation",
-    "time timestamp ts datetime eventtime timetimestamp",
-    "event lifecycle lifecycletransition eventtype transition tag status action type",
-    "date day startdate",
-    "finishdate enddate completedate",
-];
-
-/// What may follow a title, as in `part_id` and `start time`.
-const ENDINGS: [&str; 9] =
-    ["", "name", "id", "no", "number", "time", "timestamp", "datetime", "at"];
-
-fn titles(column: usize) -> impl Iterator<Item = &'static str> {
-    TITLES[column].split(' ')
-}
-
-fn name(column: usize) -> &'static str {
-    titles(column).next().unwrap_or_default()
-}
-
-/// Reduces a title to lower-case letters and digits, and drops any unit in brackets.
-fn plain(title: &str) -> String {
-    let title = title.split(['(', '[']).next().unwrap_or_default();
-    title.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
-}
-
-/// Returns the length in seconds of the unit that a title names in brackets, as in `start (ms)`.
-pub(super) fn unit(title: &str) -> Option<f64> {
-    let unit = title.split(['(', '[', ')', ']']).nth(1)?.trim().to_lowercase();
-    let units = [
-        ("ms millisecond", 0.001),
-        ("s sec second", 1.0),
-        ("min minute", 60.0),
-        ("h hr hour", 3_600.0),
-        ("d day", 86_400.0),
-    ];
-    let is_it = |name: &str| unit == name || name.len() > 1 && unit.strip_suffix('s') == Some(name);
-    units.into_iter().find(|(names, _)| names.split(' ').any(is_it)).map(|(_, seconds)| seconds)
-}
-
-/// Returns how well a title matches a column, or `None` if it does not match. The pair holds the
-/// positions of the title's stem and of its ending, and lower is better.
-fn rank(column: usize, title: &str) -> Option<(usize, usize)> {
-    let title = plain(title);
-    let is_any_of = |roles: &[Column]| roles.iter().any(|&role| role as usize == column);
-    let is_time = is_any_of(&[Column::Arrive, Column::Start, Column::Finish, Column::Leave]);
-    let is_name = is_any_of(&[Column::Station, Column::Part, Column::Class]);
-    let endings = if is_time {
-        [&ENDINGS[..1], &ENDINGS[5..]].concat()
-    } else if is_name {
-        ENDINGS[..5].to_vec()
-    } else {
-        ENDINGS[..2].to_vec()
-    };
-    titles(column).enumerate().find_map(|(rank, stem)| {
-        let ending = title.strip_prefix(stem)?;
-        Some((rank, endings.iter().position(|known| *known == ending)?))
-    })
-}
-
-impl Hints<'_> {
-    /// Whether a cell looks like the title of a column.
-    pub(super) fn knows(&self, title: &str) -> bool {
-        (0..TITLES.len()).any(|column| rank(column, title).is_some())
-            || self.format.columns.iter().any(|(_, given)| is_title(title, given))
-    }
-}
-
-fn is_title(title: &str, given: &str) -> bool {
-    title.to_lowercase() == given.trim().to_lowercase()
-}
-
-/// For each `Column`, its position in the log's header, if the log has it.
+/// For each role, its position in the log's header, if the log has it.
 #[derive(Clone)]
-pub(super) struct Columns([Option<usize>; TITLES.len()]);
+pub(super) struct Columns([Option<usize>; ROLES]);
+
+/// Assigns the columns of one log.
+pub(super) struct Assigner<'a> {
+    sample: &'a Sample,
+    hints: &'a Hints<'a>,
+    /// The header, for errors.
+    top: &'a Place,
+    pub columns: Columns,
+    pub warnings: Vec<String>,
+}
 
 impl Columns {
-    /// Assigns the columns of a log. `rows` must be a spare sheet that is positioned on the header,
-    /// because its first row may be consumed to choose the station column.
-    pub fn find(
-        rows: &mut Sheet<'_>,
-        hints: &Hints<'_>,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
-        let (header, top) = (rows.header.titles.clone(), rows.place());
-        let given = Self::given(&header, hints, &|message| top.error(message))?;
-        let mut columns = given.clone();
-        for column in (0..TITLES.len()).filter(|&column| given.0[column].is_none()) {
-            let free = (0..header.len()).filter(|&at| !columns.0.contains(&Some(at)));
-            let mut fits: Vec<_> =
-                free.filter_map(|at| Some((rank(column, &header[at])?, at))).collect();
-            fits.sort_unstable();
-            if column == Column::Station as usize && fits.len() > 1 && rows.advance().is_ok() {
-                let is_known = |name: &str| hints.names.iter().any(|known| known == name);
-                let named = |&(_, at): &(_, usize)| spellings(rows.cell(at)).any(is_known);
-                if fits.iter().any(named) {
-                    fits.retain(named);
-                }
-            }
-            columns.0[column] = fits.first().map(|&(_, at)| at);
-            let [(best, first), (second_best, second), ..] = fits[..] else { continue };
-            let (first, second, name) = (&header[first], &header[second], name(column));
-            let warning =
-                format!("both {} and {} could be the {name} column", quoted(first), quoted(second));
-            if best == second_best {
-                let help = format!("rename one, or pass «--column {name}=TITLE»");
-                return Err(top.error(warning).help(help));
-            }
-            if best != (0, 0) {
-                warnings.push(format!(
-                    "{}: {warning}; the first was taken: for the other, pass «--column {name}={second:?}»",
-                    top.source.name
-                ));
-            }
-        }
-        columns.use_dates_as_times();
-        let lacking = match columns.has_spans() || columns.has(Column::Time) {
-            false => "start and finish",
-            true if !columns.has_spans() && !columns.has(Column::Event) => "event",
-            true if !columns.has(Column::Station) => "station",
-            true => return Ok(columns),
-        };
-        Err(top.error(format!("the log has no column for the {lacking}")).help(
-            "say which is which, as in «--column station=TITLE,start=TITLE,finish=TITLE»; with a row \
-             for each start and each finish, name the time and the event instead",
-        ))
+    pub fn get(&self, role: Role) -> Option<usize> {
+        self.0[role as usize]
     }
 
-    /// Returns the columns that the user has named.
-    fn given(
-        header: &[String],
-        hints: &Hints<'_>,
-        error: &dyn Fn(String) -> Error,
-    ) -> Result<Self> {
-        let mut columns = Self([None; TITLES.len()]);
-        for (key, title) in hints.format.columns {
-            let column = (0..TITLES.len()).find(|&column| name(column) == plain(key));
-            let column = column.ok_or_else(|| {
+    pub fn has(&self, role: Role) -> bool {
+        self.get(role).is_some()
+    }
+
+    pub fn has_times(&self) -> bool {
+        Role::all().any(|role| (role.is_time() || role == Role::Date) && self.has(role))
+    }
+
+    pub fn set(&mut self, role: Role, column: Option<usize>) {
+        self.0[role as usize] = column;
+    }
+
+    /// Gives the column of the role `from` to the role `to`, if that has none.
+    pub fn fall_back(&mut self, to: Role, from: Role) {
+        if !self.has(to) {
+            self.0.swap(to as usize, from as usize);
+        }
+    }
+}
+
+impl<'a> Assigner<'a> {
+    /// Assigns the columns that the user has named, and then those that have known titles.
+    pub fn by_titles(sample: &'a Sample, hints: &'a Hints<'a>, top: &'a Place) -> Result<Self> {
+        let columns = Columns([None; ROLES]);
+        let mut assigner = Self { sample, hints, top, columns, warnings: Vec::new() };
+        assigner.assign_given()?;
+        for role in Role::all() {
+            assigner.assign(role, |this, rank, at| !rank.is_loose && this.suits(role, at))?;
+        }
+        for role in Role::all() {
+            assigner.assign(role, |this, _, at| this.suits(role, at))?;
+        }
+        assigner.find_events();
+        // A column with the right title and the wrong contents gives the clearest error later.
+        for role in Role::all() {
+            let has_other_times = assigner.columns.has_times();
+            assigner.assign(role, |this, rank, at| {
+                let is_optional = matches!(role, Role::Time | Role::Duration) && has_other_times;
+                !rank.is_loose && (this.sample.filled(at) > 0.0 || !is_optional)
+            })?;
+        }
+        Ok(assigner)
+    }
+
+    fn free(&self) -> impl Iterator<Item = usize> {
+        (0..self.sample.titles.len()).filter(|&at| !self.columns.0.contains(&Some(at)))
+    }
+
+    fn assign_given(&mut self) -> Result<()> {
+        let header = &self.sample.titles;
+        for (key, title) in self.hints.format.columns {
+            let name = if plain(key) == "state" { "event".into() } else { plain(key) };
+            let role = Role::all().find(|role| role.name() == name).ok_or_else(|| {
                 Error::input(format!("«--column»: a log has no use for {}", quoted(key)))
-                    .suggest(key, (0..TITLES.len()).map(name))
+                    .suggest(key, Role::all().map(Role::name))
             })?;
             let exact = header.iter().position(|known| known == title);
-            let at = exact.or(header.iter().position(|known| is_title(known, title)));
-            columns.0[column] = Some(at.ok_or_else(|| {
-                error(format!("«--column»: no column is titled {}", quoted(title)))
-                    .suggest(title, header)
-            })?);
+            let at = exact.or(header.iter().position(|known| Hints::is_same_title(known, title)));
+            let missing = || {
+                let error =
+                    self.top.error(format!("«--column»: no column is titled {}", quoted(title)));
+                error.suggest(title, header)
+            };
+            self.columns.set(role, Some(at.ok_or_else(missing)?));
         }
-        Ok(columns)
+        Ok(())
     }
 
-    /// Fills in missing time columns. A column of dates with no column of times beside it is taken
-    /// to hold the times as well.
-    fn use_dates_as_times(&mut self) {
-        // Process-mining tools have a column for the start, and call the finish the timestamp.
-        if self.has(Column::Start) && !self.has(Column::Finish) {
-            self.0.swap(Column::Finish as usize, Column::Time as usize);
+    /// Whether a column's contents could have this role.
+    fn suits(&self, role: Role, at: usize) -> bool {
+        let sample = self.sample;
+        match role {
+            Role::Time => sample.filled(at) > 0.5 && sample.could_be_times(at),
+            Role::Event => self.event_share(at) > 0.5,
+            Role::Date | Role::FinishDate => sample.could_be_times(at),
+            _ if role.is_time() || role == Role::Duration => sample.could_be_times(at),
+            _ => sample.filled(at) > 0.0,
         }
-        let by_event = self.has(Column::Event) && !self.has(Column::Finish);
-        let by_event = by_event && !self.has(Column::FinishDate);
-        let first = if by_event { Column::Time } else { Column::Start };
-        for (time, date) in [(first, Column::Date), (Column::Finish, Column::FinishDate)] {
-            if !self.has(time) {
-                self.0.swap(time as usize, date as usize);
+    }
+
+    fn event_share(&self, at: usize) -> f64 {
+        let words = &self.hints.vocabulary;
+        self.sample.share(at, |cell| words.event(cell).is_some() || words.state(cell).is_some())
+    }
+
+    fn station_share(&self, at: usize) -> f64 {
+        self.sample.share(at, |cell| self.hints.stations.recognize(cell).is_some())
+    }
+
+    /// Gives a role the free column with the best title, among those that `allows` lets it have. If
+    /// several could be the station, one that holds the scenario's names is preferred.
+    fn assign(&mut self, role: Role, allows: impl Fn(&Self, Rank, usize) -> bool) -> Result<()> {
+        if self.columns.has(role) {
+            return Ok(());
+        }
+        let header = &self.sample.titles;
+        let ranked = self.free().filter_map(|at| Some((role.rank(&Title::new(&header[at]))?, at)));
+        let mut fits = Vec::from_iter(ranked.filter(|&(rank, at)| allows(self, rank, at)));
+        fits.sort_unstable();
+        if role == Role::Station && fits.iter().any(|&(_, at)| self.station_share(at) > 0.0) {
+            fits.retain(|&(_, at)| self.station_share(at) > 0.0);
+        }
+        self.columns.set(role, fits.first().map(|&(_, at)| at));
+        let [(best, first), (second_best, second), ..] = fits[..] else { return Ok(()) };
+        let (first, second, name) = (&header[first], &header[second], role.name());
+        let doubt =
+            format!("both {} and {} could be the {name} column", quoted(first), quoted(second));
+        if best == second_best && !best.is_loose {
+            let help = format!("rename one, or pass «--column {name}=TITLE»");
+            return Err(self.top.error(doubt).help(help));
+        }
+        if !best.is_best() {
+            self.warnings.push(format!(
+                "{}: {doubt}; the first was taken: for the other, pass «--column {name}={second:?}»",
+                self.top.source.name
+            ));
+        }
+        Ok(())
+    }
+
+    /// Takes a column of several known events or states for what it is, whatever its title.
+    fn find_events(&mut self) {
+        let words = &self.hints.vocabulary;
+        let holds_events = |&at: &usize| {
+            let meanings =
+                self.sample.cells(at).take(400).map(|it| (words.event(it), words.state(it)));
+            let mut meanings = meanings.filter(|meaning| *meaning != (None, None));
+            let first = meanings.next();
+            self.event_share(at) > 0.6
+                && meanings.any(|other| Some(other) != first)
+                && Role::Station.rank(&Title::new(&self.sample.titles[at])).is_none()
+        };
+        let found = self.columns.get(Role::Event).or_else(|| self.free().find(holds_events));
+        self.columns.set(Role::Event, found);
+    }
+
+    /// Returns the free columns that hold times, whatever their titles.
+    pub fn free_times(&self) -> Vec<usize> {
+        self.free()
+            .filter(|&at| self.sample.filled(at) > 0.5 && self.sample.surely_holds_times(at))
+            .collect()
+    }
+
+    /// Finds the station, the times and the part by their contents, if no title has named them.
+    pub fn by_contents(&mut self) {
+        let titled = self.columns.clone();
+        let sample = self.sample;
+        if !self.columns.has(Role::Station) {
+            let is_repeated = |&at: &usize| {
+                let most = MAX_GUESSED_STATIONS.min(sample.rows.len() / 2);
+                (2..=most).contains(&sample.distinct(&[at])) && !sample.could_be_times(at)
+            };
+            let named = self.free().find(|&at| self.station_share(at) > 0.5);
+            let found = named.or_else(|| self.free().find(is_repeated));
+            self.columns.set(Role::Station, found);
+        }
+        match self.free_times()[..] {
+            _ if self.columns.has_times() => {}
+            [only] => self.columns.set(Role::Time, Some(only)),
+            [.., first, second] => {
+                let order = [[first, second], [second, first]];
+                if let Some([start, finish]) =
+                    order.into_iter().find(|&[a, b]| sample.is_before(a, b))
+                {
+                    self.columns.set(Role::Start, Some(start));
+                    self.columns.set(Role::Finish, Some(finish));
+                }
             }
+            [] => {}
         }
-    }
-
-    pub fn get(&self, column: Column) -> Option<usize> {
-        self.0[column as usize]
-    }
-
-    pub fn has(&self, column: Column) -> bool {
-        self.get(column).is_some()
-    }
-
-    /// Whether there is a row for each visit, and not one for each start and each finish.
-    pub fn has_spans(&self) -> bool {
-        self.has(Column::Start) && self.has(Column::Finish)
-    }
-
-    /// Returns the columns that hold a row's times, from the earliest time to the latest.
-    pub fn times(&self) -> &'static [Column] {
-        match self.has_spans() {
-            true => &[Column::Arrive, Column::Start, Column::Finish, Column::Leave],
-            false => &[Column::Time],
+        if let (None, Some(station)) =
+            (self.columns.get(Role::Part), self.columns.get(Role::Station))
+        {
+            // A part is seen at several stations, and seldom twice in the same way at one.
+            let others = Vec::from_iter([station].into_iter().chain(self.columns.get(Role::Event)));
+            let names_parts = |&at: &usize| {
+                let is_whole = |cell: &str| !cell.contains(['.', ',', ':']);
+                let visits = sample.distinct(&[at, station]);
+                sample.share(at, is_whole) > 0.9
+                    && 20 * sample.distinct(&[&others[..], &[at]].concat())
+                        >= 19 * sample.rows.len()
+                    && 2 * visits >= 3 * sample.distinct(&[at])
+            };
+            let found = self.free().find(names_parts);
+            self.columns.set(Role::Part, found);
+        }
+        let guessed = Role::all().filter(|&role| !titled.has(role)).filter_map(|role| {
+            Some(format!("{}={:?}", role.name(), sample.titles[self.columns.get(role)?]))
+        });
+        let guessed = Vec::from_iter(guessed).join(",");
+        if !guessed.is_empty() {
+            self.warnings.push(format!(
+                "{}: some columns were told by their contents, as if by «--column {guessed}»; if that is wrong, name them",
+                self.top.source.name
+            ));
         }
     }
 }

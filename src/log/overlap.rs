@@ -8,19 +8,25 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::visits::Visit;
+use super::visit::Visit;
 
 /// Returns the indices of the services to reject, in no particular order. `indices` selects one
 /// station's services from `visits`, and must be in order of start.
 ///
 /// Where there is a choice, a part's repeated visit is rejected, and not the service that it
 /// overlaps.
-pub(crate) fn excess(visits: &[Visit], mut indices: Vec<usize>, servers: usize) -> Vec<usize> {
-    for tied in indices.chunk_by_mut(|&a, &b| visits[a].start == visits[b].start) {
-        tied.sort_by(|&a, &b| visits[a].end().total_cmp(&visits[b].end()));
-    }
-    let services: Vec<&Visit> = indices.iter().map(|&index| &visits[index]).collect();
+pub(crate) fn excess(visits: &[Visit], mut indices: Vec<u32>, servers: usize) -> Vec<u32> {
+    sort_ties(visits, &mut indices);
+    let services: Vec<&Visit> = indices.iter().map(|&index| &visits[index as usize]).collect();
     fewest_to_reject(&services, servers).into_iter().map(|at| indices[at]).collect()
+}
+
+/// Sorts the visits that start together by their finishes. `indices` must be in order of start.
+pub(crate) fn sort_ties(visits: &[Visit], indices: &mut [u32]) {
+    let visit = |index: &u32| &visits[*index as usize];
+    for tied in indices.chunk_by_mut(|a, b| visit(a).start == visit(b).start) {
+        tied.sort_by(|a, b| visit(a).finish.total_cmp(&visit(b).finish));
+    }
 }
 
 /// Returns the positions in `services` of the services to reject.
@@ -31,7 +37,7 @@ fn fewest_to_reject(services: &[&Visit], servers: usize) -> HashSet<usize> {
     }
     let mut first_lines = HashMap::new();
     for service in services {
-        let line = first_lines.entry(service.part).or_insert(usize::MAX);
+        let line = first_lines.entry(service.part).or_insert(u32::MAX);
         *line = service.lines[0].min(*line);
     }
     let repeats = |index: &usize| {
@@ -55,11 +61,11 @@ fn sweep(
     for (index, service) in
         services.iter().enumerate().filter(|(index, _)| !skipped.contains(index))
     {
-        busy.retain(|&other| Some(services[other].end()) > service.start);
+        busy.retain(|&other| services[other].finish > service.start);
         busy.push(index);
         if busy.len() > servers {
             crowded.extend(&busy);
-            busy.sort_by(|&a, &b| services[a].end().total_cmp(&services[b].end()));
+            busy.sort_by(|&a, &b| services[a].finish.total_cmp(&services[b].finish));
             dropped.extend(busy.pop());
         }
     }

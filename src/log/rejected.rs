@@ -12,6 +12,7 @@ pub(crate) struct RejectedRows {
     reasons: Vec<Reason>,
     /// The total number of rejected rows, including those already reported.
     pub rows: u64,
+    commonest: Option<(u64, String)>,
 }
 
 /// One reason for rejection, with its number of rows and their lowest line numbers.
@@ -19,7 +20,7 @@ pub(crate) struct RejectedRows {
 struct Reason {
     text: String,
     rows: u64,
-    first_lines: Vec<usize>,
+    first_lines: Vec<u32>,
 }
 
 impl RejectedRows {
@@ -42,7 +43,23 @@ impl RejectedRows {
 
     /// Records that the rows on two lines, a start and its finish, are rejected for the reason
     /// `text`. For a single row, both line numbers are the same.
-    pub fn add(&mut self, text: &str, [first, second]: [usize; 2]) {
+    pub fn add(&mut self, text: &str, lines: [u32; 2]) {
+        self.note(text, lines);
+        self.rows += if lines[0] == lines[1] { 1 } else { 2 };
+        let count = self.reasons.iter().find(|reason| reason.text == text).map_or(0, |it| it.rows);
+        if self.commonest.as_ref().is_none_or(|(most, known)| count > *most && known != text) {
+            self.commonest = Some((count, text.into()));
+        }
+        self.commonest.iter_mut().for_each(|(most, _)| *most = count.max(*most));
+    }
+
+    /// Returns the reason that has rejected the most rows.
+    pub fn commonest_reason(&self) -> Option<&str> {
+        self.commonest.as_ref().map(|(_, text)| &**text)
+    }
+
+    /// Like `add`, for rows that are no data, and so are not counted as lost.
+    pub fn note(&mut self, text: &str, [first, second]: [u32; 2]) {
         let known = self.reasons.iter().position(|reason| reason.text == text);
         let at = known.unwrap_or_else(|| {
             self.reasons.push(Reason { text: text.into(), rows: 0, first_lines: Vec::new() });
@@ -51,7 +68,6 @@ impl RejectedRows {
         let Reason { rows, first_lines, .. } = &mut self.reasons[at];
         for line in [first].into_iter().chain((second != first).then_some(second)) {
             *rows += 1;
-            self.rows += 1;
             first_lines.insert(first_lines.partition_point(|&other| other < line), line);
             first_lines.truncate(MAX_LINES_LISTED);
         }
@@ -60,7 +76,7 @@ impl RejectedRows {
     /// Returns a warning for each reason that has occurred since the last report.
     pub fn report(&mut self, file: &str) -> Vec<String> {
         let warning = |Reason { text, rows, first_lines }| {
-            let lines: Vec<String> = first_lines.iter().map(usize::to_string).collect();
+            let lines: Vec<String> = first_lines.iter().map(u32::to_string).collect();
             let more = match rows - lines.len() as u64 {
                 0 => String::new(),
                 more => format!(" and {} more", grouped(more)),

@@ -1,11 +1,9 @@
-//! Checks the range of a log's times for outliers, and for spreadsheet dates read as plain numbers.
+//! Checks the range of a log's times for outliers.
 //!
 //! The earliest and latest times are compared with the span of a sample of the rows. The lowest and
 //! highest 2% of the sample are left out, so that an outlier does not widen that span.
 
-use std::sync::Arc;
-
-use crate::error::{Result, Source};
+use crate::error::{Place, Result};
 
 /// The most times that the sample holds.
 const SAMPLE: usize = 2_000;
@@ -20,11 +18,11 @@ pub(super) struct Span {
     sample: Vec<f64>,
     thinnings: u32,
     /// The earliest and the latest time, each with its line.
-    ends: Option<[(f64, usize); 2]>,
+    ends: Option<[(f64, u32); 2]>,
 }
 
 impl Span {
-    pub fn add(&mut self, time: f64, line: usize) {
+    pub fn add(&mut self, time: f64, line: u32) {
         if self.sample.len() == SAMPLE {
             self.sample = self.sample.iter().copied().step_by(2).collect();
             self.thinnings += 1;
@@ -38,38 +36,19 @@ impl Span {
         *last = if time > last.0 { (time, line) } else { *last };
     }
 
-    /// Refuses an outlier, because one mistyped year would make every rate wrong. If the times are
-    /// unscaled numbers (`is_plain`), also warns if they look like a spreadsheet's dates.
-    pub fn check(
-        mut self,
-        source: &Arc<Source>,
-        longest_pause: f64,
-        is_plain: bool,
-        warnings: &mut Vec<String>,
-    ) -> Result<()> {
+    /// Refuses an outlier, because one mistyped year would make every rate wrong.
+    pub fn check(mut self, place: impl Fn(u32) -> Place, longest_pause: f64) -> Result<()> {
         let Some([first, last]) = self.ends else { return Ok(()) };
         self.sample.sort_by(f64::total_cmp);
         let outer = self.sample.len() / 50;
         let [early, late] = [self.sample[outer], self.sample[self.sample.len() - 1 - outer]];
-        let is_far = |(time, _): &(f64, usize)| {
+        let is_far = |(time, _): &(f64, u32)| {
             late > early && (early - time).max(time - late) > FAR * (late - early) + longest_pause
         };
         if let Some((_, line)) = [first, last].into_iter().find(is_far) {
-            return Err(source
-                .line(line)
+            return Err(place(line)
                 .error("this row's time is far from all the others")
                 .help("correct it, or remove the row"));
-        }
-        // A spreadsheet stores the years 2000 to 2064 as these numbers of days.
-        if is_plain
-            && first.0 > 36_526.0
-            && last.0 < 60_000.0
-            && self.rows as f64 > 20.0 * (last.0 - first.0)
-        {
-            warnings.push(format!(
-                "{}: the times look like a spreadsheet's dates, which are in days; if they are, put \"(days)\" after their titles",
-                source.name
-            ));
         }
         Ok(())
     }

@@ -4,8 +4,23 @@
 //! after it may hold AM or PM and an offset from UTC. Each text is parsed on its own, so the order
 //! of day and month may remain open. `calendar` decides it.
 
-const MONTHS: [&str; 12] =
-    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+use super::words::plain;
+
+/// How the name of each month begins, in English, German, French and Spanish, with no accents.
+const MONTHS: [&str; 12] = [
+    "jan ene",
+    "feb fev",
+    "mar mrz",
+    "apr avr abr",
+    "may mai",
+    "jun juin",
+    "jul juil",
+    "aug aou ago",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec dez dic",
+];
 
 /// The usual names of some zones, with their hours ahead of UTC.
 const ZONES: [(&str, i32); 11] = [
@@ -53,6 +68,20 @@ pub(super) enum Order {
 }
 
 impl Stamp {
+    /// Converts a spreadsheet's serial date, and rounds it to a `step` of seconds.
+    pub fn of_serial(days: f64, step: f64) -> Option<Self> {
+        let milliseconds = (days * 86_400.0 / step).round() * (1e3 * step);
+        let whole =
+            jiff::Span::new().try_days((milliseconds / 86_400_000.0).floor() as i64).ok()?;
+        let day = jiff::civil::date(1899, 12, 30).checked_add(whole).ok()?;
+        let (numbers, order) = ([day.month(), day.day()], Order::Fixed { day_first: false });
+        Some(Self {
+            date: Some(Date { year: day.year(), numbers, order, is_short: false }),
+            clock: Some(milliseconds.rem_euclid(86_400_000.0) / 1e3),
+            offset: None,
+        })
+    }
+
     pub fn read(text: &str) -> Option<Self> {
         if let Some(expanded) = expand_compact(text) {
             return Self::read(&expanded);
@@ -65,13 +94,13 @@ impl Stamp {
         let rest = text[date.len()..].trim_start_matches(is_clock);
         let mut clock = clock(&text[date.len()..text.len() - rest.len()])?;
         let mut rest = rest.trim_start();
-        for (half, hours) in [("am", 0.0), ("pm", 12.0)] {
-            if rest.get(..2).is_some_and(|word| word.eq_ignore_ascii_case(half)) {
+        for (half, hours) in [("am", 0.0), ("pm", 12.0), ("a.m.", 0.0), ("p.m.", 12.0)] {
+            if rest.get(..half.len()).is_some_and(|word| word.eq_ignore_ascii_case(half)) {
                 clock = clock % 43_200.0 + 3_600.0 * hours;
-                rest = rest[2..].trim_start();
+                rest = rest[half.len()..].trim_start();
             }
         }
-        let date = date.trim_end_matches(['T', ' ', ',', '_']);
+        let date = date.trim_end_matches(['T', 't', ' ', ',', '_', '-']);
         Some(Self {
             date: if date.is_empty() { None } else { Some(Date::read(date)?) },
             clock: Some(clock),
@@ -84,7 +113,7 @@ impl Stamp {
 /// `20250403081500`. Returns `None` for any other text.
 pub(super) fn expand_compact(text: &str) -> Option<String> {
     let (date, rest) = text.split_at_checked(8).filter(|(date, _)| date.starts_with("20"))?;
-    let (clock, rest) = rest.trim_start_matches(['T', ' ', '_']).split_at_checked(6)?;
+    let (clock, rest) = rest.trim_start_matches(['T', 't', ' ', '_']).split_at_checked(6)?;
     let is_compact = date.bytes().chain(clock.bytes()).all(|byte| byte.is_ascii_digit());
     (is_compact && !rest.starts_with(|c: char| c.is_ascii_digit())).then(|| {
         format!(
@@ -113,11 +142,11 @@ fn clock(text: &str) -> Option<f64> {
 /// Returns the seconds ahead of UTC for an offset such as `Z`, `UTC`, `CET`, `+02`, `-0530` or
 /// `GMT+2:00`. A zone's name in brackets after the offset is ignored.
 fn offset(text: &str) -> Option<i32> {
-    let text = text.split(['[', '(']).next()?.trim_end();
+    let text = &*text.split(['[', '(']).next()?.trim_end().to_uppercase();
     if let Some((_, hours)) = ZONES.iter().find(|(name, _)| *name == text) {
         return Some(3_600 * hours);
     }
-    let signed = ["Z", "z", "UTC", "GMT"].iter().find_map(|name| text.strip_prefix(name));
+    let signed = ["Z", "UTC", "GMT"].iter().find_map(|name| text.strip_prefix(name));
     if signed == Some("") {
         return Some(0);
     }
@@ -135,13 +164,16 @@ fn offset(text: &str) -> Option<i32> {
 impl Date {
     fn read(text: &str) -> Option<Self> {
         let month = |word: &str| {
-            let stem = word.get(..3)?;
-            MONTHS.iter().position(|month| month.eq_ignore_ascii_case(stem)).map(|at| at as i8 + 1)
+            let name =
+                Some(word).filter(|word| word.starts_with(char::is_alphabetic)).map(plain)?;
+            let is_it = |stems: &&str| stems.split(' ').any(|stem| name.starts_with(stem));
+            MONTHS.iter().position(is_it).map(|at| at as i8 + 1)
         };
         let is_weekday =
             |word: &&str| word.starts_with(char::is_alphabetic) && month(word).is_none();
         let words = text.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty());
-        let mut words = words.skip_while(is_weekday);
+        let mut words =
+            words.skip_while(is_weekday).filter(|word| !word.eq_ignore_ascii_case("de"));
         let [a, b, c] = [words.next()?, words.next()?, words.next()?];
         let (year, [first, second], order) = match (month(a), month(b)) {
             _ if words.next().is_some() => return None,
@@ -150,7 +182,10 @@ impl Date {
             (None, None) if !text.contains('.') => (c, [a, b], Order::Local),
             _ => (c, [a, b], Order::Fixed { day_first: true }),
         };
-        let number = |word: &str| word.parse().ok().or_else(|| month(word));
+        // A day may be written as in `3rd`.
+        let number = |word: &str| {
+            word.trim_end_matches(char::is_alphabetic).parse().ok().or_else(|| month(word))
+        };
         let is_short = year.len() == 2;
         let year = match (year.len(), year.parse().ok()?) {
             (2, year) => year + if year < 70 { 2_000 } else { 1_900 },

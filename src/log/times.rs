@@ -1,34 +1,42 @@
 //! Converts a log's times, however they are written, to numbers in the scenario's unit.
 //!
 //! The first time sets the form that all the others must have: numbers, or timestamps with or
-//! without a date and an offset. One cell may leave open the decimal mark, the order of day and
-//! month, or the day of a time with no date. For a whole log, `Times::survey` settles these in a
-//! first pass. A growing log has no such pass: its rows settle them as they come, and times with no
-//! date are assumed to be in order.
-
-use foldhash::HashSet;
+//! without a date and an offset. For a whole log, `ambiguity` first settles what one cell may leave
+//! open. A growing log's rows settle that as they come, and its times with no date are assumed to be in
+//! order.
 
 use super::Hints;
 use super::calendar::{Calendar, DAY, HOUR, TimeError};
-use super::columns::{self, Column, Columns};
-use super::stamp::{Date, Order, Stamp, expand_compact};
+use super::columns::Columns;
+use super::durations::{DurationColumn, elapsed};
+use super::layout::{Layout, TimeCells};
+use super::sample::{self, Sample, is_blank};
+use super::stamp::{Stamp, expand_compact};
+use super::titles::{self, Role};
+use super::visit::UNSEEN;
 use crate::error::Result;
 use crate::file::sheet::{DecimalMark, Sheet};
+use crate::scenario::TIME_UNITS;
 
 /// The Unix times from 1989 to 2099. If a log's first time is in this range, its times are taken to
 /// be Unix times.
 const UNIX: std::ops::Range<f64> = 6e8..4.1e9;
-const BLANKS: [&str; 8] = ["", "-", "na", "n/a", "#n/a", "nat", "null", "none"];
+/// A spreadsheet stores the years 2000 to 2064 as these numbers of days.
+const SERIAL: std::ops::Range<f64> = 36_526.0..60_000.0;
 
 /// What is known so far about how one log writes its times.
 pub(super) struct Times {
-    /// The seconds in the scenario's unit of time.
-    unit: f64,
+    /// The seconds in the scenario's unit of time. With no scenario, that is the log's own if it can be.
+    pub unit: f64,
+    /// Whether a title names the unit of the times.
+    is_titled: bool,
+    /// If the numbers are a spreadsheet's dates, the seconds to which they are rounded.
+    serial_step: Option<f64>,
     /// The decimal mark, once a number has shown it. Until then, a single point or comma in a
     /// number is read as a decimal mark.
-    mark: Option<DecimalMark>,
+    pub mark: Option<DecimalMark>,
     pub calendar: Calendar,
-    days: Days,
+    pub days: Days,
     /// The form of the first time read. All the other times must have the same form.
     form: Option<Form>,
     /// The last time read, in seconds. For times with no date, only a row's first time is kept.
@@ -53,7 +61,7 @@ enum Form {
 
 /// The rule that assigns a day to a time that has no date.
 #[derive(Clone, Copy)]
-enum Days {
+pub(super) enum Days {
     /// Each time follows the one before it, or comes at most an hour earlier.
     InOrder,
     /// All times lie in the 24 hours from this time of day, in seconds.
@@ -61,9 +69,16 @@ enum Days {
 }
 
 impl Times {
-    pub fn new(hints: &Hints<'_>) -> Result<Self> {
+    pub fn new(hints: &Hints<'_>, sample: &Sample, layout: &Layout) -> Result<Self> {
+        let first =
+            layout.visits[0].times.into_iter().flatten().find(|&at| sample.filled(at) > 0.0);
+        let numbers = first.filter(|&at| !sample.holds_stamps(at));
+        let titled = numbers.and_then(|at| titles::unit(&sample.titles[at]));
+        let own = titled.filter(|unit| TIME_UNITS.iter().any(|(_, seconds)| seconds == unit));
         Ok(Self {
-            unit: hints.unit,
+            unit: hints.unit.or(own).unwrap_or(1.0),
+            is_titled: titled.is_some(),
+            serial_step: numbers.and_then(|at| serial_step(sample, at)),
             mark: None,
             calendar: Calendar::new(hints.format)?,
             days: Days::InOrder,
@@ -80,6 +95,11 @@ impl Times {
         matches!(self.form, Some(Form::Clock { .. }))
     }
 
+    /// Whether the unit of the times is known.
+    pub fn are_real(&self) -> bool {
+        self.are_clock_times() || self.are_unix || self.is_titled
+    }
+
     /// Returns the time since a Monday 00:00, at a `time` that was read. Plain numbers count from a
     /// Monday, and times with no date begin on one.
     pub fn since_monday(&self, time: f64) -> f64 {
@@ -91,95 +111,67 @@ impl Times {
         }
     }
 
-    /// Whether the times are numbers that need no scaling.
-    pub fn are_plain(&self) -> bool {
-        self.form == Some(Form::Number(1.0))
-    }
-
-    /// Scans a whole log for what a single row may leave open: the decimal mark, the order of day
-    /// and month, and the day of times with no date. Stops as soon as the answer is known.
-    pub fn survey(&mut self, mut rows: Sheet<'_>, columns: &Columns) -> Result<()> {
-        let timed = columns.times().iter().chain(&[Column::Date]);
-        let timed: Vec<usize> = timed.filter_map(|&column| columns.get(column)).collect();
-        let (top, mut dates) = (rows.place(), Vec::<Date>::new());
-        let (mut clocks, mut lone_mark, mut has_hundreds) = (ClockTimes::default(), None, false);
-        // A row that cannot be read ends the survey. The main pass reports it.
-        while rows.advance().unwrap_or(false) {
-            let mut is_first = true;
-            for cell in timed.iter().map(|&at| rows.cell(at)) {
-                match (self.number_in(cell), self.mark) {
-                    (Some(_), Some(_)) => return Ok(()),
-                    (Some(number), None) => {
-                        lone_mark = lone_mark.or(cell.chars().find(|c| ".,".contains(*c)));
-                        has_hundreds |= number >= 100.0 && !cell.contains(['.', ',']);
-                        continue;
-                    }
-                    (None, _) => {}
-                }
-                match Stamp::read(cell) {
-                    Some(Stamp { date: Some(date), .. }) => {
-                        let day_first = &mut self.calendar.day_first;
-                        *day_first = day_first.or(date.shows_day_first());
-                        if day_first.is_some() || date.order != Order::Local {
-                            return Ok(());
-                        }
-                        if dates.len() < 2 && !dates.contains(&date) {
-                            dates.push(date);
-                        }
-                    }
-                    Some(Stamp { clock: Some(clock), .. }) => {
-                        let station = columns.get(Column::Station).map_or("", |at| rows.cell(at));
-                        clocks.add(clock, std::mem::take(&mut is_first).then_some(station));
-                    }
-                    _ => {}
-                }
-            }
-        }
-        // Every mark seen was ambiguous, as in `1,234`. If the log also has a number of 100 or more
-        // with no mark, such as `999`, the mark is taken to separate thousands.
-        self.mark = match lone_mark {
-            Some(',') if has_hundreds => Some(DecimalMark::Point),
-            Some(_) if has_hundreds && rows.header.delimiter != b',' => Some(DecimalMark::Comma),
-            _ => None,
-        };
-        // If the log has only one date, the order of its day and month makes no difference.
-        if dates.len() == 1 {
-            self.calendar.day_first = Some(true);
-        }
-        self.days =
-            clocks.days().or((!dates.is_empty()).then_some(Days::InOrder)).ok_or_else(|| {
-                top.error("the times have no dates, go round the clock and are not in order")
-                    .help("add a \"date\" column, or put the rows in order of time")
-            })?;
-        Ok(())
-    }
-
-    /// Returns the times of the current row, in the order of [`Columns::times`].
-    pub fn read(&mut self, sheet: &Sheet<'_>, columns: &Columns) -> Result<[Option<f64>; 4]> {
-        let (mut times, mut least) = ([None; 4], f64::NEG_INFINITY);
-        for (time, &column) in times.iter_mut().zip(columns.times()) {
-            let Some(at) = columns.get(column) else { continue };
+    /// Returns the arrival, the start, the finish and the departure in some cells of the current row.
+    pub fn read(
+        &mut self,
+        sheet: &Sheet<'_>,
+        cells: &TimeCells,
+        columns: &Columns,
+    ) -> Result<[f64; 4]> {
+        let (mut times, mut least) = ([UNSEEN; 4], f64::NEG_INFINITY);
+        for (slot, at) in cells.times.into_iter().enumerate() {
+            let Some(at) = at.filter(|&at| !is_blank(sheet.cell(at))) else { continue };
             let cell = sheet.cell(at);
-            let date = |column| Stamp::read(sheet.cell(columns.get(column)?))?.date;
-            let read = match self.number_in(cell) {
-                Some(number) => self.number(number, &sheet.header.titles[at]),
-                None if BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(cell)) => continue,
-                None => Stamp::read(cell).ok_or(UNREADABLE).and_then(|stamp| {
-                    let is_late = matches!(column, Column::Finish | Column::Leave);
-                    let own = stamp.date.or_else(|| date(Column::FinishDate).filter(|_| is_late));
-                    let date = own.or_else(|| date(Column::Date));
-                    least = self.seconds(Stamp { date, ..stamp }, own.is_some(), least)?;
-                    Ok(least / self.unit)
-                }),
+            let date = |role| Stamp::read(sheet.cell(columns.get(role)?))?.date;
+            let stamp = match (self.number_in(cell), self.serial_step) {
+                (Some(number), None) => {
+                    let time = self.number(number, &sheet.header.titles[at]);
+                    times[slot] = time.map_err(|(what, help)| sheet.refuse(at, what).help(help))?;
+                    continue;
+                }
+                (Some(days), Some(step)) => Stamp::of_serial(days, step),
+                (None, _) => Stamp::read(cell),
             };
-            *time = Some(read.map_err(|(what, help)| sheet.refuse(at, what).help(help))?);
+            let seconds = stamp.ok_or(UNREADABLE).and_then(|stamp| {
+                let own = stamp.date.or_else(|| date(Role::FinishDate).filter(|_| slot >= 2));
+                let date = own.or_else(|| date(Role::Date));
+                self.seconds(Stamp { date, ..stamp }, own.is_some(), least)
+            });
+            least = seconds.map_err(|(what, help)| sheet.refuse(at, what).help(help))?;
+            times[slot] = least / self.unit;
+        }
+        if let Some(column) = cells.duration {
+            let duration = self.duration(sheet, column)?;
+            match &mut times {
+                [_, start, finish, _] if cells.times[1].is_some() => *finish = *start + duration,
+                [_, start, finish, _] if duration != UNSEEN => *start = *finish - duration,
+                _ => {}
+            }
+            // A sum must equal the time that another row gives for the same moment.
+            times = times.map(|time| (time * self.unit * 1e5).round() / 1e5 / self.unit);
         }
         Ok(times)
     }
 
+    fn duration(
+        &mut self,
+        sheet: &Sheet<'_>,
+        DurationColumn { at, unit }: DurationColumn,
+    ) -> Result<f64> {
+        match sheet.cell(at) {
+            cell if is_blank(cell) => Ok(UNSEEN),
+            cell => match self.number_in(cell).or_else(|| elapsed(cell)) {
+                Some(duration) => Ok(duration * unit.map_or(1.0, |unit| unit / self.unit)),
+                None => {
+                    Err(sheet.refuse(at, "is not a duration").help("write it as in 90 or 0:01:30"))
+                }
+            },
+        }
+    }
+
     /// Reads a cell as a number, and remembers the decimal mark if the cell shows it. A compact
     /// timestamp such as `20250403081500` is not a number.
-    fn number_in(&mut self, cell: &str) -> Option<f64> {
+    pub fn number_in(&mut self, cell: &str) -> Option<f64> {
         if expand_compact(cell).is_some() {
             return None;
         }
@@ -192,12 +184,10 @@ impl Times {
     /// Scales a number to the scenario's unit. The log's first number fixes the scale: a unit in
     /// the column's `title` comes first, then Unix time, and otherwise there is no scaling.
     fn number(&mut self, number: f64, title: &str) -> Result<f64, TimeError> {
-        // Unix time may be in seconds, milliseconds, microseconds or nanoseconds.
-        let unix =
-            || [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| UNIX.contains(&(number / scale)));
+        let unix = || unix_scale(number);
         let unit = self.unit;
         match self.form.get_or_insert_with(|| {
-            let titled = columns::unit(title).map(|seconds| 1.0 / seconds);
+            let titled = titles::unit(title).map(|seconds| 1.0 / seconds);
             self.are_unix = unix().is_some();
             Form::Number(titled.or_else(unix).map_or(1.0, |scale| scale * unit))
         }) {
@@ -261,49 +251,23 @@ const MIXED_FORMS: TimeError = (
     "write all the times as numbers, or all with dates, and all with offsets or all without",
 );
 
-/// Evidence on which days the times with no date belong to, gathered in the order of the rows.
-#[derive(Default)]
-struct ClockTimes {
-    /// The minutes of the day in which some time lies.
-    minutes: HashSet<u32>,
-    stations: HashSet<String>,
-    before: Option<f64>,
-    rows: u64,
-    /// The number of rows that would have to come more than half a day after the previous row.
-    jumps: u64,
-    /// Whether time starts again with a new station, as when the rows are sorted by station.
-    restarts: bool,
+/// Returns the parts of a second in which a number is a Unix time, if it is one in any of the usual.
+pub(super) fn unix_scale(number: f64) -> Option<f64> {
+    [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| UNIX.contains(&(number / scale)))
 }
 
-impl ClockTimes {
-    /// Records a time of day. `station` is given only with the first time of a row.
-    fn add(&mut self, clock: f64, station: Option<&str>) {
-        self.minutes.insert((clock / 60.0) as u32);
-        let Some(station) = station else { return };
-        let step =
-            self.before.replace(clock).map_or(0.0, |before| (clock - before).rem_euclid(DAY));
-        let is_jump = (DAY / 2.0..DAY - HOUR).contains(&step);
-        let is_new = !self.stations.contains(station) && self.stations.insert(station.into());
-        self.rows += 1;
-        self.jumps += u64::from(is_jump);
-        self.restarts |= is_new && (HOUR..DAY - HOUR).contains(&step);
-    }
-
-    /// Chooses the rule that assigns days. If the rows are not in order, the log is taken to begin
-    /// after its longest pause. Returns `None` if that pause is under an hour.
-    fn days(&self) -> Option<Days> {
-        let mut minutes: Vec<u32> = self.minutes.iter().copied().collect();
-        minutes.sort_unstable();
-        // Times beyond 24 hours are elapsed times, and not times of day.
-        if minutes.last().is_some_and(|&last| last > 24 * 60) {
-            return Some(Days::From(0.0));
-        }
-        if !self.restarts && self.jumps <= self.rows / 50 {
-            return Some(Days::InOrder);
-        }
-        let next = minutes.iter().cycle().skip(1);
-        let pauses = minutes.iter().zip(next).map(|(from, &to)| ((to + 1_439 - from) % 1_440, to));
-        let (_, first) = pauses.max().filter(|(pause, _)| *pause >= 60)?;
-        Some(Days::From(60.0 * f64::from(first)))
-    }
+/// If a column holds a spreadsheet's serial dates, returns the seconds to which they are exact. They
+/// are told from plain times by their range, their many decimals, and their many rows to a unit.
+pub(super) fn serial_step(sample: &Sample, column: usize) -> Option<f64> {
+    let days = Vec::from_iter(sample.cells(column).filter_map(sample::number));
+    let (first, last) =
+        (days.iter().copied().reduce(f64::min)?, days.iter().copied().reduce(f64::max)?);
+    let decimals = |cell: &str| cell.rsplit_once(['.', ',']).map_or(0, |(_, digits)| digits.len());
+    let decimals = sample.cells(column).map(decimals).max()?;
+    let is_serial = SERIAL.contains(&first)
+        && SERIAL.contains(&last)
+        && decimals >= 4
+        && days.len() as f64 > 20.0 * (last - first)
+        && titles::unit(&sample.titles[column]).is_none();
+    is_serial.then_some(if decimals < 8 { 1.0 } else { 0.001 })
 }

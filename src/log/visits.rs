@@ -1,72 +1,55 @@
-//! Reads a whole log as a list of visits, in order of start.
-//!
-//! The rows may be in any order. They are sorted by part, station and time, which puts repeated
-//! rows side by side and each finish after its start. Repeated rows, and finishes with no start,
-//! are rejected. A start with no finish is kept, as a service that was not completed.
+//! A whole log as a list of visits, in order of start.
 
-use std::cmp::Ordering;
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::assembler::Assembler;
+use super::journeys::Journeys;
+use super::layout::Form;
+use super::names::{NameId, Names, PartId};
+use super::rows::{KeptText, Rows};
+use super::visit::{UNSEEN, Visit};
 use super::{Hints, Reader, RejectedRows};
-use crate::error::{Error, Place, Result, Source};
+use crate::error::{Error, Place, Result};
 use crate::file::table::TableSource;
 
-/// An index into [`Visits::words`].
-pub(crate) type TextId = u32;
-
-/// A part's stay at a station. What had not happened by the end of the log is `None`.
-#[derive(Clone)]
-pub(crate) struct Visit {
-    pub station: TextId,
-    pub part: Option<TextId>,
-    pub class: Option<TextId>,
-    pub next: Option<TextId>,
-    pub arrive: Option<f64>,
-    pub start: Option<f64>,
-    pub finish: Option<f64>,
-    pub leave: Option<f64>,
-    /// The line numbers of the start's row and the finish's row. They are equal if the visit has
-    /// only one row.
-    pub lines: [usize; 2],
-}
-
-impl Visit {
-    /// Returns the time at which the part is first seen here: its arrival, or else its start.
-    pub fn seen(&self) -> f64 {
-        self.arrive.or(self.start).unwrap_or(f64::INFINITY)
-    }
-
-    /// Returns the start of service, or infinity if service never started.
-    pub fn beginning(&self) -> f64 {
-        self.start.unwrap_or(f64::INFINITY)
-    }
-
-    /// Returns the finish of service, or infinity if service never finished.
-    pub fn end(&self) -> f64 {
-        self.finish.unwrap_or(f64::INFINITY)
-    }
-}
+/// Services may overlap by this share of their usual length, as when their times were rounded apart.
+pub(super) const SLOPPINESS: f64 = 0.05;
 
 /// A whole log, as visits of parts to stations.
 #[derive(Clone)]
 pub(crate) struct Visits {
-    pub source: Arc<Source>,
+    pub text: KeptText,
     /// Sorted by start. Visits whose service never started come last.
     pub list: Vec<Visit>,
-    /// Every distinct name of a station, part or class, indexed by `TextId`.
-    pub words: Arc<[String]>,
+    pub stations: Names,
+    pub classes: Names,
+    pub form: Form,
     /// Whether the log has a `next` column.
     pub has_next: bool,
     /// Whether the times were dates or times of day, and not numbers.
     pub has_clock_times: bool,
-    /// The time since a Monday 00:00, at the first time.
-    pub since_monday: f64,
+    /// The seconds in the unit of the times, and whether the log shows that they are real time.
+    pub unit: f64,
+    pub knows_unit: bool,
+    /// The time of a Monday 00:00.
+    pub monday: f64,
     /// The number of rows in the log, including the rejected rows.
     pub rows: u64,
     pub rejected: RejectedRows,
+    /// Set once `History::restore` has filled in what the log leaves out.
+    pub findings: Option<Findings>,
+}
+
+/// What restoring a log has found.
+#[derive(Clone, Default)]
+pub(crate) struct Findings {
+    /// What was changed, for the user to know.
+    pub notes: Vec<String>,
+    /// What would mislead a comparison of candidates, however well the log is rebuilt.
+    pub flaws: Vec<String>,
 }
 
 impl Visits {
@@ -75,53 +58,84 @@ impl Visits {
         hints: &Hints<'_>,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let source = hints.read(log)?;
-        let (mut list, mut known) = (Vec::new(), HashMap::<String, TextId>::default());
-        let reader = Reader::read_all(&source, hints, warnings, |_, row| {
-            let mut word = |text: &str| {
-                let fresh = known.len() as TextId;
-                known
-                    .get(text)
-                    .copied()
-                    .unwrap_or_else(|| *known.entry(text.into()).or_insert(fresh))
-            };
-            list.push(Visit {
-                station: word(row.station),
-                part: row.part.map(&mut word),
-                class: row.class.map(&mut word),
-                next: row.next.map(&mut word),
-                arrive: row.arrive,
-                start: row.start,
-                finish: row.finish,
-                leave: row.leave,
-                lines: [row.line; 2],
-            });
-            Ok(())
-        })?;
-        let mut words = vec![String::new(); known.len()];
-        known.into_iter().for_each(|(text, word)| words[word as usize] = text);
-        let (has_next, by_event, has_clock_times) =
-            (reader.has_next(), reader.is_by_event(), reader.has_clock_times());
-        let (rows, rejected) = (reader.rows, reader.rejected.clone());
-        let mut visits = Self {
-            source,
-            list,
-            words: words.into(),
-            has_next,
-            has_clock_times,
-            since_monday: 0.0,
-            rows,
-            rejected,
-        };
-        visits.pair(by_event);
-        visits.list.par_sort_unstable_by(|a, b| {
-            a.beginning().total_cmp(&b.beginning()).then(a.lines.cmp(&b.lines))
+        let Rows { reader, text, list } = Rows::read(log, hints, warnings)?;
+        Ok(Self::of_rows(&reader, text, list))
+    }
+
+    /// Puts together a whole log's rows, which are in order of completion.
+    pub fn of_rows(reader: &Reader, text: KeptText, mut list: Vec<Visit>) -> Self {
+        let (mut assembler, mut rejected) =
+            (Assembler::new(reader, &list), reader.rejected.clone());
+        list.retain_mut(|row| {
+            assembler.push(*row, &mut rejected).map(|visit| *row = visit).is_some()
         });
-        visits.since_monday = reader.since_monday(visits.origin());
-        if has_clock_times {
-            visits.count_from(visits.origin());
+        list.extend(assembler.finish(&mut rejected));
+        list.shrink_to_fit();
+        let mut visits = Self { rejected, ..Self::of(reader, text, list) };
+        match visits.form {
+            Form::Spans | Form::Events if !visits.has_next => visits.trim_overlaps(),
+            // If a log of states shows blocking at all, it shows every departure.
+            Form::StateSpans | Form::StateChanges
+                if visits.list.iter().any(|it| it.leave != UNSEEN) =>
+            {
+                visits.list.iter_mut().for_each(|visit| visit.leave = visit.left());
+            }
+            _ => {}
         }
-        Ok(visits)
+        if visits.has_clock_times {
+            let origin = visits.origin();
+            visits.monday -= origin;
+            let times = visits.list.iter_mut().flat_map(Visit::times_mut);
+            times.for_each(|time| *time -= origin);
+        }
+        visits
+    }
+
+    /// Holds visits that have been put together already.
+    pub fn of(reader: &Reader, text: KeptText, list: Vec<Visit>) -> Self {
+        let mut visits = Self {
+            text,
+            list,
+            stations: reader.stations.clone(),
+            classes: reader.classes.clone(),
+            form: reader.form(),
+            has_next: reader.has_next(),
+            has_clock_times: reader.has_clock_times(),
+            unit: reader.times.unit,
+            knows_unit: reader.times.are_real(),
+            monday: 0.0,
+            rows: reader.rows,
+            rejected: RejectedRows::default(),
+            findings: None,
+        };
+        visits.sort();
+        if !visits.list.is_empty() {
+            visits.monday = visits.origin() - reader.since_monday(visits.origin());
+        }
+        visits
+    }
+
+    /// Returns a copy of the visits that begin first, at most `count` of them.
+    pub fn first(&self, count: usize) -> Self {
+        let Self { text, stations, classes, rejected, findings, .. } = self;
+        let is_all = count >= self.list.len();
+        Self {
+            text: text.clone(),
+            list: self.list[..count.min(self.list.len())].to_vec(),
+            stations: stations.clone(),
+            classes: classes.clone(),
+            rejected: if is_all { rejected.clone() } else { RejectedRows::default() },
+            findings: findings.clone(),
+            ..*self
+        }
+    }
+
+    pub fn sort(&mut self) {
+        self.list.par_sort_unstable_by(Visit::by_start);
+    }
+
+    pub fn name(&self) -> &str {
+        self.text.name()
     }
 
     /// The log's first time.
@@ -129,98 +143,109 @@ impl Visits {
         self.list.iter().map(Visit::seen).fold(f64::INFINITY, f64::min)
     }
 
-    pub fn text(&self, word: TextId) -> &str {
-        &self.words[word as usize]
+    pub fn names_parts(&self) -> bool {
+        self.list.iter().any(|visit| visit.part.is_some())
+    }
+
+    /// Returns the name of a visit's class, which is empty if the log gives none.
+    pub fn class(&self, visit: &Visit) -> &str {
+        visit.class.map_or("", |class| self.classes.text(class))
+    }
+
+    pub fn next(&self, visit: &Visit) -> Option<&str> {
+        visit.next.map(|next| self.stations.text(next))
     }
 
     pub fn place(&self, visit: &Visit) -> Place {
-        self.source.line(visit.lines[0])
+        self.text.line(visit.lines[0])
     }
 
     /// Returns the error that the log holds no service.
     pub fn holds_no_service(&self) -> Error {
-        let error = self.source.place(0..0).error(format!("{} holds no service", self.source.name));
+        let error = self.text.line(1).error(format!("{} holds no service", self.name()));
         error.help("give it a start and a finish for each, below the header")
     }
 
-    /// Returns the indices of the visits that name a part. They are grouped by part, and each
-    /// part's visits are in order of time.
-    pub fn journeys(&self) -> Vec<usize> {
-        let list = &self.list;
-        let mut order: Vec<(TextId, usize)> =
-            (0..list.len()).filter_map(|index| Some((list[index].part?, index))).collect();
-        order.par_sort_unstable();
-        for tied in order.chunk_by_mut(|a, b| a.0 == b.0 && list[a.1].start == list[b.1].start) {
-            tied.sort_by(|a, b| list[a.1].end().total_cmp(&list[b.1].end()));
+    /// Returns each station's visits that have started, in order.
+    pub fn by_station(&self) -> BTreeMap<NameId, Vec<u32>> {
+        let mut stations = BTreeMap::<_, Vec<u32>>::new();
+        for (visit, index) in self.list.iter().zip(0..).filter(|(visit, _)| visit.has_started()) {
+            stations.entry(visit.station).or_default().push(index);
         }
-        order.into_iter().map(|(_, index)| index).collect()
+        stations
     }
 
     /// Removes the visits with these indices, and records each as rejected for its reason.
-    pub fn set_aside<'a>(&mut self, visits: impl IntoIterator<Item = (usize, &'a str)>) {
+    pub fn set_aside<'a>(&mut self, visits: impl IntoIterator<Item = (u32, &'a str)>) {
         let mut kept = vec![true; self.list.len()];
         for (index, reason) in visits {
-            self.rejected.add(reason, self.list[index].lines);
-            kept[index] = false;
+            self.rejected.add(reason, self.list[index as usize].lines);
+            kept[index as usize] = false;
         }
         let mut kept = kept.into_iter();
         self.list.retain(|_| kept.next() == Some(true));
     }
 
-    /// Subtracts `origin` from every time.
-    fn count_from(&mut self, origin: f64) {
-        for Visit { arrive, start, finish, leave, .. } in &mut self.list {
-            [arrive, start, finish, leave].into_iter().flatten().for_each(|time| *time -= origin);
+    /// Takes a part that comes back to one of the `entrances` from elsewhere for a new part with the
+    /// same pallet or number.
+    pub fn renew_parts(&mut self, entrances: &[NameId]) {
+        let mut latest = HashMap::<PartId, (PartId, NameId)>::default();
+        for index in Journeys::order(&self.list) {
+            let visit = &mut self.list[index as usize];
+            let Some(logged) = visit.part else { continue };
+            let (part, station) = latest.entry(logged).or_insert((logged, visit.station));
+            if std::mem::replace(station, visit.station) != visit.station
+                && entrances.contains(station)
+            {
+                *part = part.successor();
+            }
+            visit.part = Some(*part);
         }
     }
 
-    /// Rejects repeated rows and, if the log has a row for each event, pairs starts with finishes.
-    /// A start gets the next finish for the same part and station, unless another start comes
-    /// between them. Finishes that are left over are rejected.
-    fn pair(&mut self, by_event: bool) {
-        let Self { list, rejected, .. } = self;
-        let whose = |visit: &Visit| (visit.part, visit.station);
-        let time = |visit: &Visit| visit.start.unwrap_or(visit.end());
-        let order =
-            |a: &Visit, b: &Visit| whose(a).cmp(&whose(b)).then(time(a).total_cmp(&time(b)));
-        let times = |visit: &Visit| [visit.start, visit.finish, visit.arrive];
-        list.par_sort_unstable_by(|a, b| {
-            let tie = || times(a).partial_cmp(&times(b)).unwrap_or(Ordering::Equal);
-            order(a, b).then_with(tie).then(a.lines.cmp(&b.lines))
-        });
-        // Two equal rows may be two real services if they take no time or name no part.
-        list.dedup_by(|later, earlier| {
-            let is_repeat = later.part.is_some()
-                && (whose(later), times(later)) == (whose(earlier), times(earlier))
-                && later.start != later.finish;
-            if is_repeat {
-                rejected.add(RejectedRows::REPEATED, later.lines);
-            }
-            is_repeat
-        });
-        let is_finish = |visit: &mut Visit| visit.start.is_none() && visit.finish.is_some();
-        let finishes: Vec<Visit> = list.extract_if(.., is_finish).collect();
-        let mut finishes = finishes.into_iter().peekable();
-        if by_event {
-            for index in 0..list.len() {
-                while let Some(early) =
-                    finishes.next_if(|finish| order(finish, &list[index]).is_lt())
-                {
-                    rejected.add(RejectedRows::NO_START, early.lines);
-                }
-                let is_its_own = |finish: &Visit| {
-                    whose(finish) == whose(&list[index])
-                        && list.get(index + 1).is_none_or(|next| order(finish, next).is_le())
-                };
-                if let Some(finish) = finishes.next_if(is_its_own) {
-                    let start = &mut list[index];
-                    start.finish = finish.finish;
-                    start.lines[1] = finish.lines[0];
-                    start.class = start.class.or(finish.class);
-                    start.next = finish.next.or(start.next);
-                }
+    /// Ends each service no later than the next one starts, at the stations whose services never
+    /// overlap by more than a little.
+    fn trim_overlaps(&mut self) {
+        for indices in self.by_station().into_values() {
+            let spans = indices.iter().filter_map(|&index| self.list[index as usize].span());
+            let slack = SLOPPINESS * median(spans.take(2_000).map(|[from, to]| to - from));
+            let overlap = |pair: &[u32]| {
+                self.list[pair[0] as usize].finish - self.list[pair[1] as usize].start
+            };
+            let (slight, real): (Vec<&[u32]>, Vec<&[u32]>) = indices
+                .windows(2)
+                .filter(|pair| overlap(pair) > 0.0)
+                .partition(|pair| overlap(pair) <= slack);
+            for pair in slight.into_iter().filter(|_| 100 * real.len() <= indices.len()) {
+                self.list[pair[0] as usize].finish = self.list[pair[1] as usize].start;
             }
         }
-        finishes.for_each(|finish| rejected.add(RejectedRows::NO_START, finish.lines));
     }
+}
+
+/// Returns the middle value, or 0 if there is none.
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    match values.len() {
+        0 => 0.0,
+        count => *values.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1,
+    }
+}
+
+pub(crate) fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut values = Vec::from_iter(values);
+    values.par_sort_unstable_by(f64::total_cmp);
+    values
+}
+
+/// Returns the greatest number of spans that overlap at one moment. A span excludes its end.
+pub(crate) fn most_at_once(spans: impl Iterator<Item = [f64; 2]> + Clone) -> usize {
+    let spans = spans.filter(|[from, to]| from < to);
+    let [begins, ends] = [0, 1].map(|side| sorted(spans.clone().map(|span| span[side])));
+    let mut ended = 0;
+    let open = begins.iter().enumerate().map(|(index, &begin)| {
+        ended += ends[ended..].iter().take_while(|&&end| end <= begin).count();
+        index + 1 - ended
+    });
+    open.max().unwrap_or(0)
 }

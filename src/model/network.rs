@@ -10,7 +10,6 @@ use std::ops::Range;
 use super::counter::{Counter, CounterKind};
 use super::events::Events;
 use super::stream::Stream;
-use crate::file::sheet::spellings;
 use crate::scenario::station::Shifts;
 
 /// The structure of a plant, which is the same in every candidate.
@@ -331,10 +330,8 @@ impl Network {
 
     /// Returns the index of the station that has this name in a log.
     pub fn logged_as(&self, name: &str) -> Option<usize> {
-        spellings(name).find_map(|name| {
-            self.stations.iter().position(|station| {
-                matches!(station.role, Role::Machine | Role::Immediate) && station.name == name
-            })
+        self.stations.iter().position(|station| {
+            matches!(station.role, Role::Machine | Role::Immediate) && station.name == name
         })
     }
 }

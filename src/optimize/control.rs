@@ -6,8 +6,8 @@
 //! next. The method assumes that the durations and routes do not depend on the candidate.
 //!
 //! - `plant` observes a simulated plant.
-//! - `logged` observes a real plant through its log. It uses `matcher` to pair starts with
-//!   finishes, and `recorder` to turn visits into observations.
+//! - `logged` observes a real plant through its log. It uses `recorder` to turn visits into
+//!   observations, and `restorer` to correct those for what the log leaves out.
 //! - `period` holds the observations of one period.
 //! - `controller` reconstructs each period and decides. It uses `cusum` to detect changes.
 //! - `decision` holds the results.
@@ -16,17 +16,18 @@ mod controller;
 mod cusum;
 mod decision;
 mod logged;
-mod matcher;
 mod period;
 mod plant;
 mod recorder;
+mod restorer;
 
 use crate::error::{Error, Result};
 use crate::experiment::control::{Control, Method, Neighbours, StartState};
 use crate::experiment::options::Options;
 use crate::experiment::runner::in_thread_pool;
 use crate::experiment::study::{InputSource, Study};
-use crate::file::table::TableSource;
+use crate::log::Hints;
+use crate::log::visits::Visits;
 use crate::model::network::Form;
 use crate::model::stream::Stream;
 use crate::scenario::Scenario;
@@ -36,6 +37,7 @@ use std::io;
 
 use self::controller::Controller;
 pub use self::decision::{Comparison, ControlRun, Decision, Performance};
+use self::logged::Log;
 
 /// Re-allocates period by period, on a simulated plant or from a log. This is what
 /// `manypath control` does, with the settings in [`Options::control`].
@@ -106,21 +108,27 @@ pub fn control_with(
     check(&recorded, settings, neighbours)?;
     let plant = options.log_source()?.is_none().then(|| study(InputSource::Options)).transpose()?;
     warnings.extend(plant.as_ref().unwrap_or(&recorded).warnings.clone());
+    let hints = Hints::new(options.log_format(), Some(scenario))?;
+    let log =
+        options.log_source()?.map(|log| Log::open(log, settings.follow, &hints, &mut warnings));
+    let log = log.transpose()?;
     // This study is made only for its fit to the log. Any other problem with the log is reported
-    // when the controller reads it.
-    if !settings.follow && options.log_source()?.is_some_and(TableSource::can_be_read_twice) {
-        warnings.extend(study(InputSource::Options).ok().and_then(|study| study.fit?.warning()));
+    // when the controller meets it.
+    if let Some(Log::Whole(rows)) = &log {
+        let visits = Visits::of_rows(&rows.reader, rows.text.clone(), rows.list.clone());
+        warnings
+            .extend(study(InputSource::Log(visits)).ok().and_then(|it| Some(it.misfit?.warning)));
     }
     recorded.warnings = warnings;
     let recorded = recorded.announce();
     in_thread_pool(options, || {
         let space = (neighbours == Neighbours::OneMove).then_some(space);
         let mut controller = Controller::new(recorded, options, space, is_listed, &mut sink)?;
-        let comparison = match (&plant, options.log_source()?) {
+        let comparison = match (&plant, log) {
             (Some(plant), _) => Some(plant::run(plant, options, &mut controller)?),
             (None, log) => {
                 if let Some(log) = log {
-                    logged::run(log, options, &mut controller)?;
+                    logged::run(log, &hints, &mut controller)?;
                 }
                 None
             }

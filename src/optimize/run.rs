@@ -21,8 +21,7 @@ pub fn run(scenario: &Scenario, options: &Options) -> Result<Ranking> {
         let mut groups = frontier.groups(&study.candidates)?;
         length::settle(&mut study, Hooks::default(), Pace::of_replay)?;
         let mut runner = Runner::open(&study, options)?;
-        let doubt = study.parts_in_log().and_then(|parts| stops::doubt(&study, parts));
-        doubt.into_iter().for_each(|doubt| runner.summary.doubt(doubt));
+        stops::doubt(&study).into_iter().for_each(|doubt| runner.summary.doubt(doubt));
         let estimates = runner.estimate_fully(&study, study.job())?;
         let summary = runner.finish(&study);
         let sample = Sample::new(scenario, study.candidates, estimates)?;

@@ -23,14 +23,15 @@ use self::search::{Found, ladder};
 use self::selector::{Selector, Tolerance, check_probability};
 use super::ranking::frontier::Frontier;
 use super::ranking::{Ranking, Sample, Selection};
-use crate::engine::Hooks;
+use crate::engine::{Backend, Hooks};
 use crate::error::{Error, Result, count};
 use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::selection::{Ordinal, Procedure};
 use crate::experiment::stops;
-use crate::experiment::study::Study;
+use crate::experiment::study::{InputSource, Study};
+use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::scenario::candidates::Candidates;
@@ -62,13 +63,12 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
     }
     let frontier = Frontier::new(scenario, &options)?;
     let (mut study, space) = match procedure {
-        Procedure::Search => {
-            Study::of_some(scenario, &options).map(|(study, space)| (study, Some(space)))?
-        }
+        Procedure::Search => Study::of_some(scenario, &options, InputSource::Options)
+            .map(|(study, space)| (study, Some(space)))?,
         _ => (Study::of_all(scenario, &options)?, None),
     };
     let in_log = study.parts_in_log();
-    let doubt = in_log.and_then(|parts| stops::doubt(&study, parts));
+    let doubt = stops::doubt(&study);
     // The ordinal procedure needs one long sample path, and the others need fresh input.
     if let Some(in_log) =
         in_log.filter(|&parts| procedure != Procedure::Ordinal || parts < study.length.parts)
@@ -97,19 +97,8 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
         if procedure == Procedure::Guaranteed {
             length::settle(&mut study, hooks, Pace::of_replay)?;
         }
-        let mut selector = Selector {
-            study: &study,
-            runner: Runner::open(&study, &options)?,
-            hooks,
-            frontier: frontier.clone(),
-            confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),
-            tolerance: Tolerance::new(options.tolerance),
-            stages: Vec::new(),
-            spent: 0.0,
-            unit: study.length,
-            length: study.length.numbered(0..1),
-        };
-        let is_doubtful = doubt.is_some();
+        let mut selector = selector(&study, &options, hooks, frontier.clone())?;
+        let is_doubtful = doubt.is_some() || study.misfit.is_some();
         doubt.into_iter().for_each(|doubt| selector.runner.summary.doubt(doubt));
         let (mut choice, sample) = match (procedure, space) {
             (Procedure::Ordinal, _) => ordinal::choose(
@@ -134,6 +123,41 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
     })?;
     ranking.log = study.into_log();
     Ok(ranking)
+}
+
+fn selector<'a>(
+    study: &'a Study<'a>,
+    options: &Options,
+    hooks: Hooks<'a>,
+    frontier: Frontier,
+) -> Result<Selector<'a>> {
+    Ok(Selector {
+        study,
+        runner: Runner::open(study, options)?,
+        hooks,
+        frontier,
+        confidence: options.confidence.unwrap_or(DEFAULT_CONFIDENCE),
+        tolerance: Tolerance::new(options.tolerance),
+        stages: Vec::new(),
+        spent: 0.0,
+        unit: study.length,
+        length: study.length.numbered(0..1),
+    })
+}
+
+/// Returns the values of a good candidate, from a short search on resamplings of a log. Of the `given`
+/// options, only the threads and the monitor matter.
+pub(crate) fn rough_best(scenario: &Scenario, visits: Visits, given: &Options) -> Result<Vec<f64>> {
+    let (threads, monitor) = (given.threads, given.monitor.muted());
+    let options = Options { backend: Backend::Simd, threads, monitor, ..Options::default() };
+    let (mut study, space) = Study::of_some(scenario, &options, InputSource::Log(visits))?;
+    study.resample(&options);
+    in_thread_pool(&options, || {
+        let frontier = Frontier::new(scenario, &options)?;
+        let mut selector = selector(&study, &options, Hooks::default(), frontier)?;
+        let found = search::explore(&mut selector, space, search::BUDGET / 8.0)?;
+        Ok(found.finalists.values(0).to_vec())
+    })
 }
 
 /// Checks the options of `select`, and returns the procedure that they ask for.
@@ -172,7 +196,8 @@ fn search_and_measure<'a>(
     parts_in_log: Option<u64>,
 ) -> Result<(Choice, Sample)> {
     let study = selector.study;
-    let Found { finalists, tolerance, is_complete } = search::explore(selector, space)?;
+    let Found { finalists, tolerance, is_complete } =
+        search::explore(selector, space, search::BUDGET)?;
     let finalists = finalists.among(study.scenario);
     let model = study.model_for(&finalists)?;
     // The search has told its finalists apart on a longer input than a race would use.

@@ -29,7 +29,7 @@ pub(crate) struct Stations {
 }
 
 impl Stations {
-    pub(super) fn has_shifts(&self) -> bool {
+    pub fn has_shifts(&self) -> bool {
         self.list.iter().any(|station| !station.shifts.as_ref().unwrap_or(&self.shifts).is_always())
     }
 }
@@ -56,6 +56,11 @@ impl Plant {
             ));
         }
         distinct(list.iter().map(|station| &station.name), "the station")?;
+        let logged = list.iter().flat_map(|station| {
+            let others = station.logged_as.iter().filter(|other| other.text != station.name.text);
+            others.chain([&station.name])
+        });
+        distinct(logged, "with \"logged_as\", the name")?;
         let before_service = table.optional("blocking", |node| {
             Ok((node.one_of(&["after-service", "before-service"])? == 1)
                 .then(|| node.place.clone()))

@@ -40,6 +40,8 @@ pub(crate) struct Station {
     pub shifts: Option<Shifts>,
     /// The crew of which each service holds one.
     pub needs: Option<Name>,
+    /// The other names under which a log has its rows, such as those of its machines.
+    pub logged_as: Vec<Name>,
 }
 
 /// The keys that can be given for a whole station, or for one class of part at that station.
@@ -122,6 +124,7 @@ impl Station {
             "setup",
             "shifts",
             "needs",
+            "logged_as",
         ];
         let table = node.table("this station", KEYS)?;
         table.exclusive("cards", &["buffer"])?;
@@ -154,6 +157,7 @@ impl Station {
             setup: table.optional("setup", |node| Setup::read(node, scope))?,
             shifts: table.optional("shifts", Shifts::read)?,
             needs: table.optional("needs", needs)?,
+            logged_as: table.optional("logged_as", Node::names)?.unwrap_or_default(),
             travel: table.optional("travel", |node| travel(node, scope))?,
             batch: table
                 .optional("batch", formula)?
@@ -185,10 +189,11 @@ impl Station {
         self.classes.iter().find(|(name, _)| name.text == class).map(|(_, own)| own)
     }
 
-    /// Returns the station's name, then the names in its `classes` and in its `mix`.
-    pub fn names(&self) -> impl Iterator<Item = &Name> {
-        let classes = self.classes.iter().map(|(name, _)| name);
-        [&self.name].into_iter().chain(classes).chain(self.mix.iter().flat_map(Alternatives::names))
+    /// Returns the names in its `classes`, its `mix`, its `assemble` and each `becomes`.
+    pub fn class_names(&self) -> impl Iterator<Item = &Name> {
+        let own = self.classes.iter().map(|(name, _)| name);
+        let later = self.all_keys().filter_map(|keys| keys.becomes.as_ref());
+        own.chain(self.mix.iter().flat_map(Alternatives::names)).chain(&self.assemble).chain(later)
     }
 
     pub fn has_own_buffers(&self) -> bool {

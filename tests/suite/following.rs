@@ -157,7 +157,7 @@ fn rows_that_cannot_be_used_do_not_stop_control() {
         folder.write("log.csv", rows.join("\n")).run(&format!("{CONTROL} --log log.csv")).ok();
     assert_eq!(whole.out.lines().collect::<Vec<_>>(), *decisions);
     piped(&folder).refused(&["not in order of time"]);
-    piped(folder.write("log.csv", log.replace("m5", "M5"))).refused(&["\"M5\"", "\"m5\""]);
+    piped(folder.write("log.csv", log.replace("m5", "n5"))).refused(&["\"n5\"", "\"m5\""]);
 }
 
 #[test]

@@ -90,6 +90,7 @@ fn numbers_may_be_written_in_any_custom() {
             plain(|time| format!("{}", 1.7e9 + time)),
             plain(|time| format!("{}", 1.7e12 + 1e3 * time)),
             plain(|time| format!("{time:e}")),
+            plain(|time| (45_000.0 + time / 86_400.0).to_string()),
             log("station,part,start (ms),finish [ms]", ",", |time| (1e3 * time).to_string()),
             log("station,part,start (days),finish (days)", ",", |time| {
                 (45_000.0 + time / 86_400.0).to_string()
@@ -247,12 +248,24 @@ fn columns_are_guessed_or_named() {
         [
             "RESOURCE,case:concept:name,start_timestamp,Complete",
             "Workstation,Job No,Begin (s),Stop (s)",
+            "EQP_ID,LOT_ID,START_DTTM,END_DTTM",
+            "MachineName,SerialNumber,Actual_Start,Actual_End",
+            "Arbeitsplatz,Seriennummer,Startzeit,Endzeitpunkt",
+            "Poste,Pièce,Heure de début,Heure de fin",
+            "Máquina,Pieza,hora_inicio_s,hora_fin_s",
+            "Tool,Wafer ID,Track In Time,Track Out Time",
         ]
         .map(titled),
         "",
     );
     let foreign = titled("Anlage,Teil,Von,Bis");
-    run(LINE, &foreign, "").refused(&["no column", "--column"]);
+    assert_reads([&foreign], "");
+    let unknown = run(LINE, titled("Kone,Osa,Alku,Loppu"), "").ok();
+    unknown.says(&[
+        "by their contents",
+        "station=\"Kone\",part=\"Osa\",start=\"Alku\",finish=\"Loppu\"",
+    ]);
+    assert_eq!(unknown.out, run(LINE, &foreign, "").out);
     run(LINE, &foreign, "--column station=Anlge").refused(&["did you mean \"Anlage\""]);
     run(LINE, &foreign, "--column staton=Anlage").refused(&["did you mean \"station\""]);
     assert_reads([foreign], "--column station=anlage,part=Teil --column start=Von,finish=Bis");
@@ -279,7 +292,6 @@ fn what_would_be_misread_is_spoken_of() {
     let dated = plain(clock("2025-04-14T21:00Z", "UTC", "%F %T%.f"));
     run(LINE, format!("{dated}Säge,999,2052-04-15 01:00,2052-04-15 01:01\n"), "")
         .refused(&["log:602", "far from"]);
-    run(LINE, plain(|time| (45_000.0 + time / 86_400.0).to_string()), "").says(&["(days)"]);
 
     let whole = |write: fn(u64) -> String| {
         run(LINE, log("station,part,start,finish", ";", |time| write((2.0 * time) as u64)), "")

@@ -204,8 +204,8 @@ fn a_log_that_cannot_be_read_says_where_and_why() {
         ("a,2,101.5,102.5", "a,\"2,101.5,102.5", &["log.csv:3", "quote"]),
         ("a,2,101.5,102.5", "a,2,101.5,NaN", &["log.csv:3", "not a number"]),
         ("110.5", "1e30", &["log.csv:7", "resolution"]),
-        ("b,", "B,", &["log.csv:4", "\"B\"", "\"b\""]),
-        ("start,finish", "from,to", &["log.csv:1", "no column"]),
+        ("b,", "c,", &["log.csv:4", "\"c\"", "\"b\""]),
+        (BY_VISIT, "station,part,weight\na,1,heavy", &["log.csv:1", "no column"]),
         (BY_VISIT, "", &["empty"]),
         (BY_VISIT, "station,part,start,finish", &["no service"]),
     ] {

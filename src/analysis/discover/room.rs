@@ -5,22 +5,31 @@
 //! part entered, the latest possible time is assumed. The real plant may have more room than it
 //! ever used.
 
-use rayon::prelude::*;
-
-use super::survey::{Entry, Station, Survey};
-use crate::log::visits::Visit;
+use super::survey::{Counts, Entry, Station, Survey};
+use crate::log::visit::known;
+use crate::log::visits::most_at_once;
 
 /// One hypothesis about what limits the flow of parts: buffers, cards, blocking before service, or
 /// a limit on the work in process.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Layout {
     pub limits: Vec<Limit>,
     pub has_cards: bool,
     pub blocks_before_service: bool,
     pub wip_limit: Option<usize>,
+    pub lacks_belts: bool,
+    /// Whether a part takes the first of its next stations that has room, and in which order.
+    pub preference: Option<Preference>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Preference {
+    Busiest,
+    FirstUsed,
 }
 
 /// The size of one station's shared buffer, one class's own buffer, or one stage's cards.
+#[derive(Clone)]
 pub(super) struct Limit {
     pub station: usize,
     pub class: Option<usize>,
@@ -40,12 +49,34 @@ impl Layout {
         Self::with_buffers(survey, false)
     }
 
+    /// Returns this layout with each order in which parts might try their next stations, if any choose.
+    pub fn with_preferences(&self, survey: &Survey) -> Vec<Self> {
+        let has_choice =
+            survey.stations.iter().enumerate().any(|(index, station)| {
+                station.routes.values().any(|routes| is_choice(index, routes))
+            });
+        let preferences =
+            [Preference::FirstUsed, Preference::Busiest].into_iter().filter(|_| has_choice);
+        preferences.map(|it| Self { preference: Some(it), ..self.clone() }).collect()
+    }
+
+    pub fn without_belts(&self, survey: &Survey) -> Option<Self> {
+        let has_belts = survey.stations.iter().any(|station| station.belt.is_some());
+        has_belts.then(|| Self { lacks_belts: true, ..self.clone() })
+    }
+
     fn own_buffers(survey: &Survey) -> Option<Self> {
         (survey.classes.len() > 1).then(|| Self::with_buffers(survey, true))
     }
 
     fn with_buffers(survey: &Survey, by_class: bool) -> Self {
-        let entered = entered(survey);
+        let has_own =
+            by_class || survey.stations.iter().any(|station| !station.assembles.is_empty());
+        let latest = if has_own { survey.history.latest_leaves() } else { Vec::new() };
+        let entered = |visit: u32| {
+            let left = survey.before(visit).map(|before| latest[before as usize]);
+            known(survey.visit(visit).arrive).or(left).unwrap_or(survey.visit(visit).start)
+        };
         let mut limits = Vec::new();
         for (index, station) in
             survey.stations.iter().enumerate().filter(|(_, station)| has_buffer(station))
@@ -58,13 +89,14 @@ impl Layout {
             for class in classes {
                 let is_of_class = |other: usize| class.is_none_or(|class| class == other);
                 let visits =
-                    station.visits.iter().filter(|&&visit| is_of_class(survey.links[visit].class));
+                    station.visits.iter().filter(|&&visit| is_of_class(survey.class(visit)));
                 // An assembly machine holds a part of each class while it waits for the others.
-                let size = match station.assembles.is_empty() {
-                    true => {
-                        most_at_once(visits.map(|&at| [entered[at], survey.visit(at).beginning()]))
+                let size = match (class, &station.assembles[..]) {
+                    (None, _) => survey.history.room[index] - station.servers * station.batch,
+                    (_, []) => {
+                        most_at_once(visits.map(|&at| [entered(at), survey.visit(at).start]))
                     }
-                    false => most_at_once(visits.map(|&at| [entered[at], left(survey.visit(at))]))
+                    _ => most_at_once(visits.map(|&at| [entered(at), survey.visit(at).left()]))
                         .saturating_sub(station.servers),
                 };
                 let initial = station.entering.iter().filter(|(class, _)| is_of_class(**class));
@@ -75,7 +107,7 @@ impl Layout {
                 };
                 let least = usize::saturating_sub(
                     initial,
-                    if class.is_none() { station.servers } else { 0 },
+                    if class.is_none() { station.servers * station.batch } else { 0 },
                 );
                 limits.push(Limit { station: index, class, size: size.max(least), least });
             }
@@ -84,7 +116,8 @@ impl Layout {
     }
 
     fn conwip(survey: &Survey) -> Option<Self> {
-        let wip_limit = Some(between(survey, 0, survey.stations.len() - 1)?);
+        let wip_limit =
+            Some(survey.history.floor.wip_limit.or(survey.history.most_inside().map(|it| it.1))?);
         Some(Self { wip_limit, ..Self::buffers(survey) })
     }
 
@@ -107,10 +140,10 @@ impl Layout {
         for (index, stage) in stages.iter().enumerate() {
             let visits = stage.visits.iter().map(|&visit| survey.visit(visit));
             let held = match (
-                visits.clone().any(|visit| visit.arrive.and(visit.leave).is_some()),
+                visits.clone().any(|visit| known(visit.arrive).and(known(visit.leave)).is_some()),
                 cards.last(),
             ) {
-                (true, _) => most_at_once(visits.map(|visit| [visit.seen(), left(visit)])),
+                (true, _) => most_at_once(visits.map(|visit| [visit.seen(), visit.left()])),
                 (false, None) => between(survey, 0, 2)?.checked_sub(between(survey, 1, 2)?)?,
                 (false, Some(&earlier)) => {
                     between(survey, index - 1, index)?.checked_sub(earlier)?
@@ -134,8 +167,9 @@ fn has_buffer(station: &Station) -> bool {
     !matches!(station.entry, Entry::Source | Entry::Arrivals { are_lost: false })
 }
 
-fn left(visit: &Visit) -> f64 {
-    visit.leave.unwrap_or(visit.end())
+/// Whether some routes from a station could be a list of places to try.
+pub(super) fn is_choice(from: usize, routes: &Counts<Option<usize>>) -> bool {
+    routes.len() > 1 && routes.keys().all(|to| to.is_some_and(|to| to > from))
 }
 
 /// Returns the most parts at once that had started at station `first` and not finished at station
@@ -143,48 +177,7 @@ fn left(visit: &Visit) -> f64 {
 fn between(survey: &Survey, first: usize, last: usize) -> Option<usize> {
     let [first, last] = [survey.stations.get(first)?, survey.stations.get(last)?];
     let spans = first.visits.iter().zip(&last.visits);
-    let spans = spans.map(|(&from, &to)| [survey.visit(from).beginning(), survey.visit(to).end()]);
-    survey.is_line().then(|| most_at_once(spans))
-}
-
-/// Returns, for each visit, the time at which its part entered the station. If the log does not
-/// say, this is the latest possible time: when the part's service began, or earlier if its previous
-/// server was needed for another part.
-fn entered(survey: &Survey) -> Vec<f64> {
-    let mut entered: Vec<f64> = survey.visits.list.iter().map(Visit::beginning).collect();
-    for station in &survey.stations {
-        // The finish of each part on a server, and its next visit.
-        let mut held: Vec<(f64, Option<usize>)> = Vec::new();
-        for index in survey.services(station) {
-            let visit = survey.visit(index);
-            let now = visit.beginning();
-            held.retain(|&(finish, next)| next.map_or(finish, |next| entered[next]) > now);
-            if held.len() >= station.servers {
-                held.sort_by(|a, b| b.0.total_cmp(&a.0));
-                if let Some((_, Some(next))) = held.pop() {
-                    entered[next] = now;
-                }
-            }
-            held.push((visit.end(), survey.links[index].after));
-        }
-    }
-    for (index, entered) in entered.iter_mut().enumerate() {
-        let left = survey.links[index].before.and_then(|before| survey.visit(before).leave);
-        *entered = survey.visit(index).arrive.or(left).unwrap_or(*entered);
-    }
-    entered
-}
-
-/// Returns the greatest number of spans that overlap at one moment. A span excludes its end.
-fn most_at_once(spans: impl Iterator<Item = [f64; 2]>) -> usize {
-    let (mut begins, mut ends): (Vec<f64>, Vec<f64>) =
-        spans.filter(|[from, to]| from < to).map(|[from, to]| (from, to)).unzip();
-    begins.par_sort_unstable_by(f64::total_cmp);
-    ends.par_sort_unstable_by(f64::total_cmp);
-    let mut ended = 0;
-    let open = begins.iter().enumerate().map(|(index, &begin)| {
-        ended += ends[ended..].iter().take_while(|&&end| end <= begin).count();
-        index + 1 - ended
-    });
-    open.max().unwrap_or(0)
+    let spans = spans.map(|(&from, &to)| [survey.visit(from).start, survey.visit(to).finish]);
+    let has_scrap = survey.stations.iter().any(|station| station.scrapped > 0);
+    (survey.is_line() && !has_scrap).then(|| most_at_once(spans))
 }

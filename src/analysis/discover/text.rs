@@ -1,62 +1,195 @@
-//! Writes a survey and a layout as the text of a scenario file.
+//! Writes a survey and a layout as the text of a scenario file. A comment gives each line's evidence.
 
-use super::ranges::ranges;
-use super::room::{Layout, Limit};
+use std::collections::BTreeSet;
+
+use super::fitted::{Fitted, distribution};
+use super::ranges::Ranges;
+use super::room::{Layout, Limit, Preference, is_choice};
 use super::survey::{Counts, Entry, Station, Survey};
-use crate::scenario::{key, string};
+use crate::error::{count, grouped, significant};
+use crate::log::history::shifts::FoundShifts;
+use crate::log::visits::{Visits, sorted};
+use crate::scenario::{TIME_UNITS, key, string};
 
-/// The target for candidates times visits times the moves that a step chooses among. This is a few
-/// seconds' work.
-const EFFORT: f64 = 2.5e9;
-/// The lower and upper bounds on the number of candidates to aim for.
-const CANDIDATES: [f64; 2] = [30.0, 200_000.0];
+/// Words that say where a part went, and so cannot name a station.
+const RESERVED: [&str; 2] = ["exit", "lost"];
 
-pub(super) fn write(survey: &Survey, layout: &Layout) -> String {
+pub(super) fn write(survey: &Survey, layout: &Layout, ranges: &Ranges) -> String {
     let names = variable_names(survey, layout);
-    let mut lines = vec![
-        "# Found from a log. Run it with that log: manypath run THIS_FILE --log THE_LOG".to_string(),
-        "# Servers and room are the least that the log shows. Correct any that you know to be more.".into(),
-        "# If its times are numbers in minutes or hours, add time_unit = \"min\" or \"h\" here.".into(),
-        "maximize = \"throughput\"".into(),
-    ];
-    lines.extend(layout.blocks_before_service.then(|| "blocking = \"before-service\"".into()));
-    lines.extend(layout.wip_limit.map(|limit| format!("wip_limit = {limit}")));
+    let mut lines = top(survey, layout);
     if !names.is_empty() {
         let total: usize = layout.limits.iter().map(|limit| limit.size).sum();
-        lines.push(format!("constraints = [\"{} == {total}\"]", names.join(" + ")));
-        lines.push("\n# These ranges can be run in seconds. Widen them, and `manypath select` will search them.".into());
+        lines.push(because(
+            format!("constraints = [\"{} == {total}\"]", names.join(" + ")),
+            "today's total",
+        ));
+        lines.push(match ranges.are_searched {
+            true => "\n# There are too many plans to list. These ranges lie round the best that a quick search found.",
+            false => "\n# These ranges can be run in seconds.",
+        }.into());
+        lines.extend(
+            (!ranges.are_whole)
+                .then(|| "# Widen them, and `manypath select` will search them.".into()),
+        );
         lines.push("[variables]".into());
     }
-    let moves = |station: &Station| {
-        station.servers * station.routes.values().map(Counts::len).sum::<usize>()
-    };
-    let effort = survey.links.len() * survey.stations.iter().map(moves).sum::<usize>();
-    let ranges =
-        ranges(&layout.limits, (EFFORT / effort as f64).clamp(CANDIDATES[0], CANDIDATES[1]));
-    for ((name, [min, max]), limit) in names.iter().zip(ranges).zip(&layout.limits) {
+    for ((name, [min, max]), limit) in names.iter().zip(&ranges.bounds).zip(&layout.limits) {
         lines.push(format!("{name} = {{ min = {min}, max = {max}, now = {} }}", limit.size));
     }
     let is_line = survey.is_line();
     for (index, station) in survey.stations.iter().enumerate() {
-        lines.push(format!("\n[[station]]\nname = {}", string(&station.name)));
-        lines.extend((station.servers > 1).then(|| format!("servers = {}", station.servers)));
+        let visits = count(station.visits.len() as u64, "visit");
+        lines.push(because(format!("\n[[station]]\nname = {}", string(&name(station))), &visits));
+        lines.extend(servers(survey, station));
         lines.extend(entry(survey, station));
         let limits = layout.limits.iter().zip(&names).filter(|(limit, _)| limit.station == index);
         for (limit, name) in limits {
             let own = limit.class.map_or(String::new(), |class| own(survey, class));
-            lines.push(format!(
-                "{own}{} = \"{name}\"",
-                if layout.has_cards { "cards" } else { "buffer" }
+            let line =
+                format!("{own}{} = \"{name}\"", if layout.has_cards { "cards" } else { "buffer" });
+            lines.push(because(
+                line,
+                &format!("at most {} in use at once; there may be more", limit.size),
             ));
         }
-        lines.push("service = \"observed\"".into());
-        lines.extend(scrap(station));
+        lines.extend(station.belt.filter(|_| !layout.lacks_belts).map(|belt| {
+            let evidence =
+                format!("no part gets here faster; {} found it idle", grouped(belt.parts as u64));
+            because(format!("travel = {}", significant(belt.travel, 9)), &evidence)
+        }));
+        lines.extend(
+            station
+                .shifts
+                .as_ref()
+                .map(|found| shifts(found, "it stands still with a part in hand")),
+        );
+        lines.extend(durations(survey, index));
+        lines.extend(scrap(survey, station));
         lines.extend(classes(survey, station));
         if !is_line {
-            lines.extend(routes(survey, station));
+            lines.extend(routes(survey, index, layout.preference));
         }
     }
     lines.join("\n") + "\n"
+}
+
+fn because(line: String, evidence: &str) -> String {
+    format!("{line}  # {evidence}")
+}
+
+fn list<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    format!("[{}]", Vec::from_iter(names.into_iter().map(string)).join(", "))
+}
+
+fn name(station: &Station) -> String {
+    let is_reserved = RESERVED.contains(&&*station.name);
+    station.name.clone() + if is_reserved { " station" } else { "" }
+}
+
+/// Returns the lines that stand before the constraint.
+fn top(survey: &Survey, layout: &Layout) -> Vec<String> {
+    let Visits { knows_unit, unit, .. } = survey.history.visits;
+    let mut lines = Vec::from([
+        "# Found from a log. Run it with that log: manypath select THIS_FILE --log THE_LOG",
+        "# With no log it runs on the distributions below, which you can correct by hand.",
+        "# Servers and room are the least that the log shows. Correct any that you know to be more.",
+    ].map(String::from));
+    lines.push(match TIME_UNITS.iter().find(|(_, seconds)| *seconds == unit) {
+        Some((name, _)) if knows_unit => format!("time_unit = \"{name}\""),
+        _ => "# If the log's times are minutes or hours, put that in their titles, as in \"start (min)\".".into(),
+    });
+    lines.push("maximize = \"throughput\"".into());
+    lines.extend(layout.blocks_before_service.then(|| {
+        because(
+            "blocking = \"before-service\"".into(),
+            "this fits the log better than blocking after service",
+        )
+    }));
+    lines.extend(layout.wip_limit.map(|limit| {
+        because(
+            format!("wip_limit = {limit}"),
+            "pallets: never more parts inside, and new ones wait for that",
+        )
+    }));
+    lines.extend(
+        (!survey.shifts.shifts.is_always())
+            .then(|| shifts(&survey.shifts, "the plant stands still")),
+    );
+    lines
+}
+
+fn shifts(found: &FoundShifts, finding: &str) -> String {
+    let line = format!("shifts = {}", list(found.shifts.texts().iter().map(|text| &**text)));
+    because(
+        line,
+        &format!("outside these {finding}, as seen {}", count(found.stops as u64, "time")),
+    )
+}
+
+/// Returns a station's `logged_as`, `servers` and `batch` lines.
+fn servers(survey: &Survey, station: &Station) -> Vec<String> {
+    let twins = survey.reading.twins.iter().find(|twins| twins.name == station.name);
+    let machines =
+        twins.map(|it| it.machines.iter().map(|&id| survey.history.visits.stations.text(id)));
+    let lines = [
+        machines.map(|machines| {
+            because(format!("logged_as = {}", list(machines)), "the first free one takes the part")
+        }),
+        (name(station) != station.name).then(|| format!("logged_as = {}", list([&*station.name]))),
+        (station.servers > 1).then(|| {
+            because(format!("servers = {}", station.servers), "the most parts in work at once")
+        }),
+        (station.batch > 1)
+            .then(|| because(format!("batch = {}", station.batch), "so many parts start together")),
+    ];
+    lines.into_iter().flatten().collect()
+}
+
+/// Returns a station's `service`, `breakdown` and `setup` lines.
+fn durations(survey: &Survey, index: usize) -> Vec<String> {
+    let Fitted { cycles, stops } = Fitted::of(survey, index);
+    let service = |(&class, (cycle, services)): (&usize, &(String, usize))| {
+        let own = if cycles.len() > 1 { own(survey, class) } else { String::new() };
+        because(
+            format!("{own}service = {cycle}"),
+            &format!("fitted to {}", count(*services as u64, "cycle")),
+        )
+    };
+    let mut lines = Vec::from_iter(cycles.iter().map(service));
+    // A class that was still waiting when the log ended needs a time too.
+    let has_common =
+        cycles.len() == 1 || cycles.keys().any(|&class| survey.classes[class].is_empty());
+    let others =
+        survey.stations.iter().flat_map(|it| it.routes.iter().map(move |routes| (it, routes)));
+    let mut sent = others.filter(|(_, (_, routes))| routes.contains_key(&Some(index)));
+    let is_unserved = sent.any(|(from, (class, _))| {
+        !cycles.contains_key(class)
+            || from.becomes.contains_key(class)
+                && from.becomes[class].keys().any(|it| !cycles.contains_key(it))
+    });
+    if !has_common
+        && (is_unserved
+            || cycles.is_empty()
+            || survey.stations[index].entering.keys().any(|it| !cycles.contains_key(it)))
+    {
+        let cycle = cycles.values().next().map_or("0", |(cycle, _)| cycle);
+        lines.push(because(
+            format!("service = {cycle}"),
+            "for parts of which the log shows no service here",
+        ));
+    }
+    lines.extend(stops.map(|stops| {
+        let [mtbf, mttr] = [stops.mtbf, stops.mttr].map(|time| significant(time, 3));
+        let evidence =
+            format!("{} far longer than the cycle", count(stops.count as u64, "service"));
+        because(format!("breakdown = {{ mtbf = {mtbf}, mttr = {mttr} }}"), &evidence)
+    }));
+    lines.extend(survey.stations[index].changeover.map(|changeover| {
+        let evidence =
+            format!("lost on average at {} of class", count(changeover.count as u64, "change"));
+        because(format!("setup = {}", significant(changeover.mean, 3)), &evidence)
+    }));
+    lines
 }
 
 /// Returns the prefix of a class's own keys, `class.NAME.`. The unnamed class uses the station's
@@ -68,26 +201,64 @@ fn own(survey: &Survey, class: usize) -> String {
     }
 }
 
-/// Returns the lines that say how parts enter at a station: `arrival`, `mix` or `initial`.
+/// Returns the lines that say how parts enter at a station: `arrival`, `mix`, `lot` or `initial`.
 fn entry(survey: &Survey, station: &Station) -> Vec<String> {
-    let named = station.entering.iter().filter(|(class, _)| !survey.classes[**class].is_empty());
-    let mix = choice(named.map(|(&class, &parts)| (&survey.classes[class][..], parts)));
-    let mix = mix.map(|mix| format!("mix = {mix}"));
-    let initial =
-        |(&class, parts): (&usize, &usize)| format!("{}initial = {parts}", own(survey, class));
-    match station.entry {
-        Entry::None => Vec::new(),
-        Entry::Source => mix.into_iter().collect(),
+    let initial = |(&class, parts): (&usize, &usize)| {
+        because(
+            format!("{}initial = {parts}", own(survey, class)),
+            "here before any part came from upstream",
+        )
+    };
+    let mut lines = match station.entry {
+        Entry::None => return Vec::new(),
+        Entry::Initial => return station.entering.iter().map(initial).collect(),
+        Entry::Source => Vec::new(),
         Entry::Arrivals { .. } => {
-            ["arrival = \"observed\"".into()].into_iter().chain(mix).collect()
+            let firsts = station.visits.iter().filter(|&&visit| survey.before(visit).is_none());
+            let times = sorted(firsts.map(|&visit| survey.visit(visit).seen()));
+            let mut gaps = Vec::from_iter(times.windows(2).map(|pair| pair[1] - pair[0]));
+            if gaps.iter().all(|&gap| gap == 0.0) {
+                let last = survey.history.visits.list.iter().rfind(|visit| visit.has_finished());
+                gaps = vec![
+                    last.map_or(1.0, |it| it.finish - survey.history.visits.origin()).max(1.0),
+                ];
+            }
+            let evidence =
+                format!("fitted to the {} first seen here", count(times.len() as u64, "part"));
+            vec![because(format!("arrival = {}", distribution(&gaps)), &evidence)]
         }
-        Entry::Initial => station.entering.iter().map(initial).collect(),
+    };
+    let name = |class: usize| &survey.classes[class][..];
+    let named = station.entering.iter().filter(|(class, _)| !name(**class).is_empty());
+    let (lot, order) = survey.lots(station);
+    match order.filter(|order| {
+        BTreeSet::from_iter(order).len() == station.entering.len()
+            && named.clone().count() == station.entering.len()
+    }) {
+        Some(order) => lines.push(because(
+            format!("mix = {}", list(order.into_iter().map(name))),
+            "always in this order",
+        )),
+        None => lines.extend(
+            choice(named.map(|(&class, &parts)| (name(class), parts)))
+                .map(|mix| because(format!("mix = {mix}"), "as counted")),
+        ),
     }
+    lines
+        .extend((lot > 1).then(|| {
+            because(format!("lot = {lot}"), "the class changes only after so many parts")
+        }));
+    lines
 }
 
-fn scrap(Station { scrapped, routes, .. }: &Station) -> Option<String> {
+fn scrap(survey: &Survey, Station { scrapped, routes, .. }: &Station) -> Option<String> {
     let all = scrapped + routes.values().flat_map(Counts::values).sum::<usize>();
-    (*scrapped > 0).then(|| format!("scrap = \"{scrapped}/{all}\""))
+    let evidence = if survey.history.visits.has_next {
+        "as counted"
+    } else {
+        "never seen again, and so not counted as output"
+    };
+    (*scrapped > 0).then(|| because(format!("scrap = \"{scrapped}/{all}\""), evidence))
 }
 
 /// Returns a station's `assemble`, `schedule` and `becomes` lines.
@@ -95,9 +266,11 @@ fn classes(survey: &Survey, station: &Station) -> Vec<String> {
     let name = |class: usize| &survey.classes[class][..];
     let mut lines = Vec::new();
     if !station.assembles.is_empty() {
-        let joined: Vec<String> =
-            station.assembles.iter().map(|&class| string(name(class))).collect();
-        lines.push(format!("assemble = [{}]", joined.join(", ")));
+        let joined = list(station.assembles.iter().map(|&class| name(class)));
+        lines.push(because(
+            format!("assemble = {joined}"),
+            "one of each starts and finishes together",
+        ));
     } else if station.routes.len() > 1
         && station.entry != Entry::Source
         && !survey.serves_in_order(station)
@@ -105,26 +278,49 @@ fn classes(survey: &Survey, station: &Station) -> Vec<String> {
         let served = station.routes.iter().filter(|(class, _)| !name(**class).is_empty());
         let shares = choice(served.map(|(&class, routes)| (name(class), routes.values().sum())));
         lines.extend(
-            shares
-                .filter(|shares| shares.starts_with('{'))
-                .map(|shares| format!("schedule = {shares}")),
+            shares.filter(|shares| shares.starts_with('{')).map(|shares| {
+                because(format!("schedule = {shares}"), "parts are not served in turn")
+            }),
         );
     }
     for (&class, later) in station.becomes.iter().filter(|(class, _)| !name(**class).is_empty()) {
         let usual = later.iter().max_by_key(|(_, parts)| **parts).map(|(&later, _)| later);
         let changed = usual.filter(|&later| later != class && !name(later).is_empty());
-        lines.extend(
-            changed.map(|later| format!("{}becomes = {}", own(survey, class), string(name(later)))),
-        );
+        lines.extend(changed.map(|later| {
+            because(
+                format!("{}becomes = {}", own(survey, class), string(name(later))),
+                "its class from here on",
+            )
+        }));
     }
     lines
 }
 
 /// Returns a station's `next` line, or one for each class if their routes differ.
-fn routes(survey: &Survey, station: &Station) -> Vec<String> {
-    let next = |routes: &Counts<Option<usize>>| {
-        let name = |to: Option<usize>| to.map_or("exit", |to| &survey.stations[to].name);
-        choice(routes.iter().map(|(&to, &parts)| (name(to), parts))).unwrap_or_default()
+fn routes(survey: &Survey, index: usize, preference: Option<Preference>) -> Vec<String> {
+    let (station, names) =
+        (&survey.stations[index], Vec::from_iter(survey.stations.iter().map(name)));
+    let name = |to: &Option<usize>| to.map_or("exit", |to| &names[to]);
+    let next = |routes: &Counts<Option<usize>>| match preference
+        .filter(|_| is_choice(index, routes))
+    {
+        Some(preference) => {
+            let mut order = Vec::from_iter(routes);
+            match preference {
+                Preference::Busiest => order.sort_by_key(|(_, parts)| std::cmp::Reverse(**parts)),
+                Preference::FirstUsed => {
+                    order.sort_by_key(|(to, _)| to.map(|to| survey.stations[to].visits.first()))
+                }
+            }
+            because(
+                list(order.into_iter().map(|(to, _)| name(to))),
+                "the first with room takes the part",
+            )
+        }
+        None => because(
+            choice(routes.iter().map(|(to, &parts)| (name(to), parts))).unwrap_or_default(),
+            "where parts are seen after this",
+        ),
     };
     let each: Vec<(usize, String)> =
         station.routes.iter().map(|(&class, routes)| (class, next(routes))).collect();

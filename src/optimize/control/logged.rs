@@ -4,22 +4,24 @@
 //! whether the log is read whole or as it grows. Rows wait in a heap until no earlier row can still
 //! arrive. For a growing log, this assumes that rows are written in order of start or of finish.
 
-use std::cmp::Reverse;
+use std::cmp::Ordering;
 use std::collections::BinaryHeap;
-use std::hash::BuildHasher;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::controller::Controller;
-use super::matcher::StartFinishMatcher;
 use super::period::OpenPeriod;
-use super::recorder::{Next, Recorder, Visit};
-use crate::error::{Error, Result, Source, count, quoted};
-use crate::experiment::options::Options;
+use super::recorder::{self, Next, Recorder};
+use super::restorer::Restorer;
+use crate::error::{Error, Place, Result, Source, count, quoted};
 use crate::file;
-use crate::file::sheet::spellings;
 use crate::file::table::TableSource;
+use crate::log::assembler::Assembler;
+use crate::log::floor::Floor;
+use crate::log::rows::Rows;
 use crate::log::tail::{self, Follower};
-use crate::log::{Hints, Reader, RejectedRows, Row, class_among, shows_no_routes};
+use crate::log::visit::{UNSEEN, Visit, known};
+use crate::log::{Form, Hints, Reader, RejectedRows, class_among, shows_no_routes};
 use crate::model::Model;
 use crate::model::network::Role;
 
@@ -27,14 +29,29 @@ use crate::model::network::Role;
 /// time.
 const MAX_LATE: u64 = 300;
 
-/// Reads or follows the log, and has the controller decide at the end of each period.
-pub(super) fn run(
-    log: TableSource<'_>,
-    options: &Options,
-    controller: &mut Controller<'_>,
-) -> Result<()> {
+/// A log that has been read, or one that is to be read as it grows.
+pub(super) enum Log<'a> {
+    Whole(Box<Rows>),
+    Growing(&'a Path),
+}
+
+impl<'a> Log<'a> {
+    pub fn open(
+        log: TableSource<'a>,
+        follows: bool,
+        hints: &Hints<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        match log {
+            TableSource::File(path) if follows || file::is_piped(path) => Ok(Self::Growing(path)),
+            _ => Ok(Self::Whole(Box::new(Rows::read(log, hints, warnings)?))),
+        }
+    }
+}
+
+/// Goes through the log, and has the controller decide at the end of each period.
+pub(super) fn run(log: Log<'_>, hints: &Hints<'_>, controller: &mut Controller<'_>) -> Result<()> {
     let scenario = controller.study.scenario;
-    let hints = Hints::new(options.log_format(), Some(scenario));
     let model = controller.study.model_for(&controller.study.candidates)?;
     let open_period = OpenPeriod::new(
         &model,
@@ -42,16 +59,17 @@ pub(super) fn run(
         scenario.seconds_in_unit(),
         f64::INFINITY,
     );
-    let growing = match log {
-        TableSource::File(path) if controller.settings.follow || file::is_piped(path) => Some(path),
-        _ => None,
+    let file = match &log {
+        Log::Whole(rows) => rows.text.name().into(),
+        Log::Growing(path) => file::name(path),
     };
     let mut feed = Feed {
-        file: log.name(),
+        restorer: Restorer::new(&file, Floor::of(scenario, &controller.present, &hints.stations)),
+        file,
         model: &model,
         recorder: Recorder::new(&model, open_period, &controller.present),
         controller,
-        is_growing: growing.is_some(),
+        is_growing: matches!(log, Log::Growing(_)),
         waiting: BinaryHeap::new(),
         known_until: f64::NEG_INFINITY,
         last_start: f64::NEG_INFINITY,
@@ -59,24 +77,30 @@ pub(super) fn run(
         is_seen: vec![false; model.network.stations.len()],
         unknown_stations: (0, None),
         clock_warnings: Vec::new(),
-        last: None,
-        matcher: StartFinishMatcher::default(),
+        now: f64::NEG_INFINITY,
+        assembler: None,
         late: 0,
         periods: 0,
     };
-    let mut reader = match growing {
-        Some(path) => tail::follow(path, &hints, &mut feed)?,
-        None => {
-            let (source, mut warnings) = (hints.read(log)?, Vec::new());
-            let reader = Reader::read_all(&source, &hints, &mut warnings, |reader, row| {
-                feed.row(reader, &source, row)
-            })?;
-            warnings.into_iter().for_each(|warning| feed.warn(warning));
+    let mut reader = match log {
+        Log::Growing(path) => tail::follow(path, hints, &mut feed)?,
+        Log::Whole(rows) => {
+            let Rows { mut reader, text, list } = *rows;
+            feed.assembler = Some(Assembler::new(&reader, &list));
+            for row in list {
+                if feed.admits(&mut reader, &row, || text.line(row.lines[0]))? {
+                    feed.waiting.push(Earliest(row));
+                    feed.known_until = row.done();
+                    feed.release(&mut reader)?;
+                }
+            }
             reader
         }
     };
     feed.known_until = f64::INFINITY;
     feed.release(&mut reader)?;
+    let open = feed.assembler.take().map(|mut assembler| assembler.finish(&mut reader.rejected));
+    open.into_iter().flatten().for_each(|visit| feed.record(visit, &mut reader));
     feed.check_names(&reader)?;
     feed.report(&mut reader.rejected);
     if feed.periods == 0 {
@@ -88,6 +112,29 @@ pub(super) fn run(
     Ok(())
 }
 
+/// A row in a heap that gives the earliest first.
+struct Earliest(Visit);
+
+impl Ord for Earliest {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.by_completion(&self.0)
+    }
+}
+
+impl PartialOrd for Earliest {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Earliest {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Earliest {}
+
 /// Takes the rows of a log, sorts them by time, and feeds them to the recorder and the controller.
 struct Feed<'a, 'c> {
     file: String,
@@ -95,8 +142,8 @@ struct Feed<'a, 'c> {
     controller: &'a mut Controller<'c>,
     recorder: Recorder<'a>,
     is_growing: bool,
-    /// The visits that have been read but not yet recorded, the earliest first.
-    waiting: BinaryHeap<Reverse<Visit>>,
+    /// The rows that have been read but not yet recorded.
+    waiting: BinaryHeap<Earliest>,
     /// The time before which every completed visit has been read: the latest start that two
     /// consecutive rows have reached. This holds whether rows are in order of start or of finish.
     known_until: f64,
@@ -108,44 +155,44 @@ struct Feed<'a, 'c> {
     /// The number of rows from stations that the scenario lacks, and the first such station's name.
     unknown_stations: (u64, Option<String>),
     clock_warnings: Vec<String>,
-    /// The last visit taken from `waiting`.
-    last: Option<Visit>,
-    matcher: StartFinishMatcher,
+    /// The time of the last row taken from `waiting`.
+    now: f64,
+    /// Made when the log's form is known.
+    assembler: Option<Assembler>,
+    restorer: Restorer,
     /// The excess of late rows over rows in order. It never goes below zero.
     late: u64,
     periods: u64,
 }
 
 impl Follower for Feed<'_, '_> {
-    fn row(&mut self, reader: &mut Reader, source: &Arc<Source>, row: Row<'_>) -> Result<()> {
-        let Some(visit) = self.visit(reader, source, &row)? else { return Ok(()) };
-        let is_behind = self.last.is_some_and(|last| visit.done < last.done);
-        if self.is_catching_up && visit.done < self.known_until {
-            reader.rejected.add(RejectedRows::REPEATED, visit.lines);
+    fn row(&mut self, reader: &mut Reader, source: &Arc<Source>, row: Visit) -> Result<()> {
+        let (done, place) = (row.done(), || source.line(row.lines[0] as usize));
+        if !self.admits(reader, &row, place)? {
             return Ok(());
         }
-        self.late = if is_behind { self.late + 1 } else { self.late.saturating_sub(1) };
+        if self.is_catching_up && done < self.known_until {
+            reader.rejected.add(RejectedRows::REPEATED, row.lines);
+            return Ok(());
+        }
+        self.late = if done < self.now { self.late + 1 } else { self.late.saturating_sub(1) };
         if self.late > MAX_LATE {
-            let error = source
-                .line(row.line)
-                .error("the log is not in order of time, so it cannot be read as it grows");
+            let error =
+                place().error("the log is not in order of time, so it cannot be read as it grows");
             return Err(error.help("sort it, or pass it as «--log FILE» without «--follow»"));
         }
-        if self.periods > 0 && visit.done < self.recorder.open_period.begin {
-            reader.rejected.add("a row came after its period had closed", visit.lines);
+        if self.periods > 0 && done < self.recorder.open_period.begin {
+            reader.rejected.add("a row came after its period had closed", row.lines);
             return Ok(());
         }
-        self.waiting.push(Reverse(visit));
-        if self.is_growing {
-            // Time advances only as far as two consecutive rows have reached, so that one mistyped
-            // time cannot advance it.
-            let start = visit.start.unwrap_or(visit.done);
-            let both = start.min(std::mem::replace(&mut self.last_start, start));
-            self.is_catching_up &= both <= self.known_until;
-            self.known_until = self.known_until.max(both);
-            self.release(reader)?;
-        }
-        Ok(())
+        self.waiting.push(Earliest(row));
+        // Time advances only as far as two consecutive rows have reached, so that one mistyped
+        // time cannot advance it.
+        let start = known(row.start).unwrap_or(done);
+        let both = start.min(std::mem::replace(&mut self.last_start, start));
+        self.is_catching_up &= both <= self.known_until;
+        self.known_until = self.known_until.max(both);
+        self.release(reader)
     }
 
     fn rotate(&mut self) {
@@ -162,77 +209,81 @@ impl Follower for Feed<'_, '_> {
 }
 
 impl Feed<'_, '_> {
-    /// Converts a row to a visit in the model's terms. Returns `None` if the row is rejected.
-    fn visit(
+    /// Checks a row against the model. Returns false if it is rejected.
+    fn admits(
         &mut self,
         reader: &mut Reader,
-        source: &Arc<Source>,
-        row: &Row<'_>,
-    ) -> Result<Option<Visit>> {
-        let Row { arrive, start, finish, leave, line, .. } = *row;
-        let (network, place) = (&self.model.network, || source.line(line));
-        let next = match row.next {
-            None => Next::Unknown,
-            Some("exit") => Next::Exit,
-            Some("lost") => Next::Lost,
-            Some(name) => match network.logged_as(name) {
-                Some(station) => Next::Station(station),
-                None if name == "scrap" => Next::Scrap,
-                None => Next::Unknown,
-            },
-        };
-        let done = match (reader.is_by_event(), next) {
-            (true, _) => start.or(finish),
-            (false, Next::Lost) => arrive,
-            (false, _) => start.and(finish).and(leave.or(finish)),
-        };
-        let Some(position) = network.logged_as(row.station) else {
+        row: &Visit,
+        place: impl Fn() -> Place,
+    ) -> Result<bool> {
+        let network = &self.model.network;
+        let Some(position) = network.logged_as(reader.station(row.station)) else {
             self.unknown_stations.0 += 1;
-            let first = self.unknown_stations.1.get_or_insert_with(|| quoted(row.station));
-            reader.rejected.add(&RejectedRows::unknown_station(first), [line; 2]);
-            return Ok(None);
+            let name = || quoted(reader.station(row.station));
+            let reason =
+                RejectedRows::unknown_station(self.unknown_stations.1.get_or_insert_with(name));
+            reader.rejected.add(&reason, row.lines);
+            return Ok(false);
         };
         self.is_seen[position] = true;
-        let Some(done) = done else {
-            reader.rejected.add("a visit is not over, or lacks its start", [line; 2]);
-            return Ok(None);
-        };
+        if reader.form() == Form::Spans
+            && row.span().is_none()
+            && self.next(row, reader) != Next::Lost
+        {
+            reader.rejected.add("a visit is not over, or lacks its start", row.lines);
+            return Ok(false);
+        }
         let station = &network.stations[position];
         let has_choice =
             station.services().any(|start| self.model.streams[start.stream].options.len() > 1);
         if has_choice && row.part.is_none() && !reader.has_next() {
             return Err(shows_no_routes(&place(), &station.name));
         }
-        // If the start and the finish are separate rows, the finish need not give the class.
-        let class = (row.class.or((!reader.is_by_event() || start.is_some()).then_some("")))
-            .map(|name| class_among(&station.classes, name, &station.name, place));
-        let part = row.part.and_then(|part| spellings(part).last());
-        let part = part.map(|part| foldhash::quality::FixedState::default().hash_one(part));
-        let (class, lines) = (class.transpose()?, [line; 2]);
-        Ok(Some(Visit { done, station: position, part, class, next, arrive, start, finish, lines }))
+        // A row that is only a piece of a visit need not give the class.
+        let is_piece = row.state.is_some() || reader.form() == Form::Events && !row.has_started();
+        if row.class.is_some() || !is_piece {
+            let class = row.class.map_or("", |class| reader.classes.text(class));
+            class_among(&station.classes, class, &station.name, place)?;
+        }
+        Ok(true)
     }
 
-    /// Records the visits that ended before `known_until`, in order, and closes the periods that
-    /// are due.
+    fn next(&self, visit: &Visit, reader: &Reader) -> Next {
+        match visit.next.map(|next| reader.station(next)) {
+            None => Next::Unknown,
+            Some("exit") => Next::Exit,
+            Some("lost") => Next::Lost,
+            Some(name) => match self.model.network.logged_as(name) {
+                Some(station) => Next::Station(station),
+                None if name == "scrap" => Next::Scrap,
+                None => Next::Unknown,
+            },
+        }
+    }
+
+    /// Records the rows from before `known_until`, in order, and closes the periods that are due.
     fn release(&mut self, reader: &mut Reader) -> Result<()> {
         loop {
-            let now = self.last.map_or(f64::NEG_INFINITY, |last| last.done);
-            let next = self
-                .waiting
-                .peek()
-                .map(|Reverse(next)| *next)
-                .filter(|next| next.done < self.known_until);
+            let now = self.now;
+            let next =
+                self.waiting.peek().map(|row| row.0).filter(|row| row.done() < self.known_until);
             // Past the last row of a log that has ended, nothing is known.
             let known = Some(self.known_until).filter(|time| time.is_finite()).unwrap_or(now);
             if let Some(end) =
-                self.recorder.open_period.due(now, next.map_or(known, |next| next.done))
+                self.recorder.open_period.due(now, next.map_or(known, |next| next.done()))
             {
                 if self.periods == 0 {
                     let begin = self.recorder.open_period.begin;
                     self.recorder.open_period.monday = begin - reader.since_monday(begin);
                     self.controller.study.has_clock_times = reader.has_clock_times();
                 }
-                let period = self.recorder.close(end, &mut reader.rejected)?;
+                let (mut rejected, network) =
+                    (std::mem::take(&mut reader.rejected), &self.model.network);
+                let amend =
+                    |period: &mut OpenPeriod<'_>| self.restorer.amend(period, reader, network);
+                let period = self.recorder.close(end, &mut rejected, amend)?;
+                reader.rejected = rejected;
+                self.restorer.take_findings().into_iter().for_each(|finding| self.warn(finding));
                 if self.periods == 0 && reader.has_clock_times() {
                     self.controller.epoch = period.begin;
                 }
@@ -249,7 +300,7 @@ impl Feed<'_, '_> {
                 self.controller.decide(period)?;
             } else if let Some(next) = next {
                 self.waiting.pop();
-                self.take(next, &mut reader.rejected);
+                self.take(next, reader);
             } else {
                 return Ok(());
             }
@@ -276,20 +327,48 @@ impl Feed<'_, '_> {
         }
     }
 
-    fn take(&mut self, visit: Visit, rejected: &mut RejectedRows) {
-        if self.last.replace(visit).is_some_and(|last| visit.repeats(&last)) {
-            return rejected.add(RejectedRows::REPEATED, visit.lines);
+    fn take(&mut self, row: Visit, reader: &mut Reader) {
+        self.now = row.done();
+        self.recorder.open_period.begin_by(row.seen().min(if reader.form() == Form::Finishes {
+            row.finish
+        } else {
+            UNSEEN
+        }));
+        let assembler = self.assembler.get_or_insert_with(|| Assembler::new(reader, &[]));
+        if let Some(visit) = assembler.push(row, &mut reader.rejected) {
+            self.record(visit, reader);
         }
-        self.recorder.open_period.begin_by(visit.arrive.or(visit.start).unwrap_or(f64::INFINITY));
-        if let Some(whole) = self.matcher.join(visit, rejected) {
-            self.recorder.add(&whole, rejected);
+    }
+
+    fn record(&mut self, visit: Visit, reader: &mut Reader) {
+        if visit.has_started() && !visit.has_finished() {
+            return reader.rejected.add(RejectedRows::NO_FINISH, visit.lines);
+        }
+        let network = &self.model.network;
+        let station =
+            network.logged_as(reader.station(visit.station)).expect("its rows were admitted");
+        let class = visit.class.map(|class| reader.classes.text(class));
+        let [arrive, start, finish] = [visit.arrive, visit.start, visit.finish].map(known);
+        let recorded = recorder::Visit {
+            done: visit.done(),
+            station,
+            part: visit.part,
+            class: network.stations[station].classes.iter().position(|it| Some(&**it) == class),
+            next: self.next(&visit, reader),
+            arrive,
+            start,
+            finish,
+            lines: visit.lines,
+        };
+        self.recorder.add(&recorded, &mut reader.rejected);
+        if finish.is_some() {
+            self.restorer.add(visit);
         }
     }
 
     /// Issues the warnings about the rows rejected so far.
     fn report(&mut self, rejected: &mut RejectedRows) {
-        let now = self.last.map(|last| last.done).filter(|_| self.known_until != f64::INFINITY);
-        self.matcher.give_up(now, rejected);
+        self.assembler.iter_mut().for_each(|assembler| assembler.give_up(self.now, rejected));
         rejected.report(&self.file).into_iter().for_each(|warning| self.warn(warning));
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, grouped};
 use crate::experiment::control::PeriodLength;
-use crate::input::week::time_on_shift;
+use crate::log::working::WorkingClock;
 use crate::model::Model;
 use crate::model::network::Schedule;
 use crate::model::population::Population;
@@ -20,11 +20,13 @@ pub(super) struct Observation {
     pub done: f64,
     /// The code of the route or class that was taken.
     pub code: u32,
+    /// For a service from a log, the line of its first row.
+    pub line: Option<u32>,
 }
 
 impl Observation {
     pub fn new(start: f64, finish: f64, done: f64, code: u32) -> Self {
-        Self { start, finish, work: finish - start, done, code }
+        Self { start, finish, work: finish - start, done, code, line: None }
     }
 }
 
@@ -95,6 +97,13 @@ impl<'a> OpenPeriod<'a> {
         self.observations[stream].push(observation);
     }
 
+    /// Returns the services from a log so far, each with its station.
+    pub fn logged_services(&mut self) -> impl Iterator<Item = (usize, &mut Observation)> {
+        let streams = self.model.streams.iter().zip(&mut self.observations);
+        let all = streams.flat_map(|(stream, all)| all.iter_mut().map(|it| (stream.station, it)));
+        all.filter(|(_, observation)| observation.line.is_some())
+    }
+
     /// If the station draws the class to serve at random, records the class that was served as the
     /// outcome of that draw.
     pub fn observe_choice(&mut self, station: usize, class: usize, service: Observation) {
@@ -126,8 +135,9 @@ impl<'a> OpenPeriod<'a> {
             let Some(shifts) = self.model.network.stations[stream.station].shifts() else {
                 continue;
             };
+            let clock = WorkingClock { shifts, monday: self.monday, unit: self.unit };
             for each in observations {
-                each.work = time_on_shift(shifts, self.unit, each.start - self.monday, each.work);
+                each.work = clock.between(each.start, each.finish);
             }
         }
         self.closed += 1;

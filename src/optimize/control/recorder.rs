@@ -4,33 +4,31 @@
 //! part is seen again, which shows the route. A part that stays unseen for longer than any recent
 //! gap between visits is taken to have left the plant.
 
-use std::cmp::Ordering;
-
 use foldhash::HashMap;
 
 use super::period::{Observation, OpenPeriod, Period};
 use crate::error::Result;
 use crate::log::RejectedRows;
+use crate::log::names::PartId;
 use crate::model::Model;
 use crate::model::network::{Destination, Parts, Role, Route, Station};
 use crate::model::population::Population;
 use crate::model::stream::{Purpose, Stream};
 
-/// A row of the log in the model's terms: a visit, or its start or its finish alone.
+/// A visit in the model's terms.
 #[derive(Clone, Copy)]
 pub(super) struct Visit {
     /// When the visit was complete: the last of its times.
     pub done: f64,
     pub station: usize,
-    /// A hash of the part's name.
-    pub part: Option<u64>,
+    pub part: Option<PartId>,
     pub class: Option<usize>,
     pub next: Next,
     pub arrive: Option<f64>,
     pub start: Option<f64>,
     pub finish: Option<f64>,
     /// The lines of the log that hold the start and the finish.
-    pub lines: [usize; 2],
+    pub lines: [u32; 2],
 }
 
 /// Where a row says that its part went next.
@@ -43,41 +41,6 @@ pub(super) enum Next {
     Lost,
 }
 
-impl Visit {
-    /// Returns whether this visit duplicates `other`. Services of zero length, and services of
-    /// unnamed parts, never count as duplicates, because two real ones can look the same.
-    pub fn repeats(&self, other: &Self) -> bool {
-        let gist = |visit: &Self| (visit.station, visit.part, visit.start, visit.finish);
-        self.part.is_some() && self.start != self.finish && gist(self) == gist(other)
-    }
-}
-
-/// Orders visits by time of completion. Ties are broken by the rows' contents, so that the order of
-/// the rows in the file does not matter.
-impl Ord for Visit {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let start = |visit: &Self| visit.start.unwrap_or(f64::NEG_INFINITY);
-        let rest = |visit: &Self| (visit.station, visit.part, visit.lines);
-        let times =
-            self.done.total_cmp(&other.done).then_with(|| start(self).total_cmp(&start(other)));
-        times.then_with(|| rest(self).cmp(&rest(other)))
-    }
-}
-
-impl PartialOrd for Visit {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Visit {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Visit {}
-
 /// Tracks the parts and servers of a logged plant, and fills the open period with observations.
 pub(super) struct Recorder<'a> {
     model: &'a Model,
@@ -88,8 +51,8 @@ pub(super) struct Recorder<'a> {
     batches: Vec<([f64; 2], i32)>,
     /// The counters' initial values today.
     counters: Vec<i32>,
-    /// The last visit of each part that may be seen again, by the hash of the part's name.
-    parts: HashMap<u64, LastVisit>,
+    /// The last visit of each part that may be seen again.
+    parts: HashMap<PartId, LastVisit>,
     /// The longest time that a part has taken from one visit to the next, in this period and in the
     /// previous one.
     longest_gaps: [f64; 2],
@@ -106,7 +69,7 @@ struct LastVisit {
     is_routed: bool,
     /// Whether an earlier part of the same batch stands for the service.
     follows: bool,
-    lines: [usize; 2],
+    lines: [u32; 2],
 }
 
 /// The arrivals from outside at one station. The log shows an arrival only after its part has been
@@ -200,7 +163,8 @@ impl<'a> Recorder<'a> {
             Next::Unknown | Next::Lost => None,
         };
         let code = known.or(stream.way_out()).unwrap_or(stream.first_code);
-        let service = Observation::new(start, finish, visit.done, code);
+        let line = Some(visit.lines[0]);
+        let service = Observation { line, ..Observation::new(start, finish, visit.done, code) };
         let last_visit = LastVisit {
             stream: way.stream,
             service,
@@ -230,8 +194,8 @@ impl<'a> Recorder<'a> {
         let Some(batch) = self.model.network.stations[station].batch() else { return false };
         let (latest, parts) = &mut self.batches[station];
         // Only batches that take no time can follow each other with the same times.
-        let follows =
-            *latest == times && (times[0] < times[1] || *parts < self.counters[batch.size]);
+        let follows = latest[0] == times[0]
+            && (latest[0] < latest[1] && times[0] < times[1] || *parts < self.counters[batch.size]);
         *parts = if follows { *parts + 1 } else { 1 };
         *latest = times;
         follows
@@ -305,7 +269,13 @@ impl<'a> Recorder<'a> {
         self.departure(last_visit).is_some_and(|route| route.counted)
     }
 
-    pub fn close(&mut self, end: f64, rejected: &mut RejectedRows) -> Result<Period> {
+    /// Closes the period. `amend` may first correct its observations.
+    pub fn close(
+        &mut self,
+        end: f64,
+        rejected: &mut RejectedRows,
+        amend: impl FnOnce(&mut OpenPeriod<'_>),
+    ) -> Result<Period> {
         // A part that has been unseen for longer than any recent gap is taken to have left, if its
         // last station has an exit.
         let (longest_gap, begin) =
@@ -341,6 +311,7 @@ impl<'a> Recorder<'a> {
                 closing.add(station, class);
             }
         }
+        amend(&mut self.open_period);
         self.open_period.close(end, closing)
     }
 }

@@ -28,7 +28,7 @@ use crate::scenario::expression::Expression;
 
 /// The [cost](Job::cost) that the levels may take, unless the first alone needs more. It is not a time,
 /// so that the seed alone decides the choice.
-const BUDGET: f64 = 2.6e10;
+pub(super) const BUDGET: f64 = 2.6e10;
 /// The same for following a frontier, which takes about as much as replaying this many rounds.
 const FRONTIER_BUDGET: f64 = 1.2e11;
 const FRONTIER_ROUNDS: f64 = 25.0;
@@ -51,7 +51,11 @@ pub(super) struct Found {
 }
 
 /// Searches from the study's candidates. Leaves the selector with the length that the finalists need.
-pub(super) fn explore<'a>(selector: &mut Selector<'a>, space: Space<'a>) -> Result<Found> {
+pub(super) fn explore<'a>(
+    selector: &mut Selector<'a>,
+    space: Space<'a>,
+    budget: f64,
+) -> Result<Found> {
     let (study, frontier) = (selector.study, selector.frontier.clone());
     let goal = Goal { scenario: study.scenario, frontier: &frontier, value: None, floor: None };
     let starts = selector.short_sample(&study.model, study.candidates.clone(), 1)?;
@@ -67,15 +71,15 @@ pub(super) fn explore<'a>(selector: &mut Selector<'a>, space: Space<'a>) -> Resu
     let start = start.expect("a space has a start").1.to_vec();
 
     let mut climber = Climber::new(selector, space);
-    (climber.fine_cost, climber.tolerance) = (FINE_SHARE * BUDGET, tolerance);
+    (climber.fine_cost, climber.tolerance) = (FINE_SHARE * budget, tolerance);
     climber
         .tried
         .extend(starts.candidates.iter().take(starts.candidates.ranked).map(|it| (key(it), 0)));
     let points = match frontier.value(&start) {
-        None => descend(&mut climber, goal, start, BUDGET)?,
+        None => descend(&mut climber, goal, start, budget)?,
         value => {
             let first =
-                descend(&mut climber, Goal { value, ..goal }, start, BUDGET / 4.0)?.remove(0);
+                descend(&mut climber, Goal { value, ..goal }, start, budget / 4.0)?.remove(0);
             follow_frontier(&mut climber, goal, &first)?
         }
     };

@@ -7,7 +7,7 @@ use super::set::MAX_CANDIDATES;
 use super::{Candidates, key};
 use crate::error::{Error, Result, grouped, quoted, some_of};
 use crate::file::sheet::Sheet;
-use crate::file::table::TableSource;
+use crate::file::table::{Expected, TableSource};
 use crate::scenario::Scenario;
 
 const MAX_MEGABYTES: u64 = 500;
@@ -21,7 +21,8 @@ pub(super) fn read(
 ) -> Result<Candidates> {
     let known = |cell: &str| position(scenario, cell).is_some();
     let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
-    let source = table.read(MAX_MEGABYTES, known, &names)?;
+    let source =
+        table.read(Expected { megabytes: MAX_MEGABYTES, is_title: &known, names: &names })?;
     let mut sheet = Sheet::open(&source, known)?;
     warnings.extend(source.warning.clone());
     let columns = columns(&sheet, scenario, pins, warnings)?;

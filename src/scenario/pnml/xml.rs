@@ -27,7 +27,7 @@ impl File {
             .map(Encoding::output_encoding);
         Ok(Self(match declared {
             Some(encoding) => Source::new(&name, &encoding.decode(&bytes).0),
-            None => Source::decode(&name, bytes, &[])?,
+            None => Source::decode(&name, &bytes)?,
         }))
     }
 

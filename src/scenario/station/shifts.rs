@@ -1,5 +1,6 @@
 //! Reads `shifts`, such as `"Mon-Fri 06:00-14:00"`, into the times of the week with no work.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -37,6 +38,51 @@ impl Shifts {
             }
         };
         Ok(Self { gaps: complement(spans).into() })
+    }
+
+    /// Returns the shifts that lie outside some gaps, which may overlap and run on past the week's end.
+    pub fn outside(gaps: Vec<Range<u32>>) -> Self {
+        let pieces = gaps.into_iter().flat_map(|gap| {
+            [0, WEEK].map(|week| {
+                gap.start.clamp(week, week + WEEK) - week..gap.end.clamp(week, week + WEEK) - week
+            })
+        });
+        Self { gaps: complement(complement(pieces.filter(|gap| !gap.is_empty()).collect())).into() }
+    }
+
+    /// Returns the texts that `read` would take for these shifts.
+    pub fn texts(&self) -> Vec<String> {
+        let mut spans = complement(self.gaps.to_vec());
+        // Sunday's night shift ends on Monday.
+        if let [first, .., last] = &mut spans[..]
+            && (first.start, last.end) == (0, WEEK)
+        {
+            last.end += first.end;
+            spans.remove(0);
+        }
+        let mut days_of = BTreeMap::<[u32; 2], Vec<u32>>::new();
+        for span in spans {
+            for begin in span.clone().step_by(DAY as usize) {
+                let length = DAY.min(span.end - begin);
+                days_of.entry([begin % DAY, length]).or_default().push(begin / DAY % 7);
+            }
+        }
+        let text = |([from, length], mut days): ([u32; 2], Vec<u32>)| {
+            days.sort_unstable();
+            let name =
+                |day: u32| DAYS[day as usize][..1].to_uppercase() + &DAYS[day as usize][1..3];
+            let runs = days.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+                [first, .., last] => format!("{}-{}", name(*first), name(*last)),
+                _ => name(run[0]),
+            });
+            let days =
+                if days.len() == 7 { String::new() } else { Vec::from_iter(runs).join(", ") + " " };
+            let to = if from + length > DAY { from + length - DAY } else { from + length };
+            format!("{days}{}-{}", clock_time(from), clock_time(to))
+        };
+        let mut shifts = Vec::from_iter(days_of);
+        shifts.sort_by_key(|(_, days)| days[0]);
+        shifts.into_iter().map(text).collect()
     }
 
     pub fn is_always(&self) -> bool {
@@ -97,6 +143,11 @@ fn spans(node: &Node) -> Result<Vec<Range<u32>>> {
     }
     spans.retain(|span| !span.is_empty());
     if spans.is_empty() { Err(refuse("it ends as it begins".into())) } else { Ok(spans) }
+}
+
+fn clock_time(seconds: u32) -> String {
+    let text = format!("{:02}:{:02}", seconds / 3_600, seconds / 60 % 60);
+    if seconds.is_multiple_of(60) { text } else { format!("{text}:{:02}", seconds % 60) }
 }
 
 /// Returns the seconds since midnight of a time such as `6:00` or `14:07:30`.
