@@ -17,7 +17,8 @@
 //!
 //! - `assembler`, `states`: pair starts with finishes, and make services of machine states.
 //! - `visit`, `visits`, `journeys`: one visit, all of a log's, and the links between one part's.
-//! - `line`: follows parts that the log does not name.
+//! - `tidy`: evens out scans that come a little early or late.
+//! - `line`, `order`: follow parts that the log does not name.
 //! - `overlap`: finds the services that exceed a station's servers.
 //! - `history`: infers what the log leaves out, for a `floor` of machines. `working` measures time on
 //!   shift.
@@ -34,6 +35,7 @@ pub(crate) mod journeys;
 mod layout;
 pub(crate) mod line;
 pub(crate) mod names;
+mod order;
 pub(crate) mod overlap;
 mod reader;
 mod rejected;
@@ -43,6 +45,7 @@ mod span;
 mod stamp;
 mod states;
 pub(crate) mod tail;
+mod tidy;
 mod times;
 mod titles;
 pub(crate) mod visit;

@@ -35,6 +35,9 @@ use crate::scenario::{Scenario, pnml};
 /// Scenarios are compared on this many of the log's first visits.
 const TRIAL_VISITS: usize = 200_000;
 
+/// A fit is all but exact if its mean error is less than this share of the plant's cycle.
+const NEARLY_EXACT: f64 = 0.05;
+
 /// What [`discover`](crate::discover) found.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -76,6 +79,11 @@ pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
              rows: if it is scrap or a real route, add it to \"next\"",
             count(survey.strays as u64, "time")
         ));
+    }
+    if survey.is_order_guessed {
+        warnings.push(
+            "the log names no parts, and does not clearly show the order of the stations: check it, or add a \"part\" column".into(),
+        );
     }
     let mut ranges = Ranges::round_today(&survey, &layout.limits);
     if !ranges.are_whole && !fit.is_poor() {
@@ -141,11 +149,17 @@ impl Proposal {
             let visits = survey.history.visits.first(TRIAL_VISITS);
             Ok((layout, replay(&text, visits, options, Vec::new())?.0))
         };
-        // Pallets for which the source is seen to wait need not prove as much as the other limits.
-        let is_worth_it = |(layout, fit): &(Layout, Fit), best: &Fit| match layout.wip_limit {
-            Some(_) if survey.history.floor.wip_limit.is_some() => fit.mean_error < best.mean_error,
-            Some(_) => fit.mean_error < best.mean_error / 2.0,
-            None => fit.mean_error < best.mean_error / 2.0 && !fit.is_poor(),
+        // Any other limit may fit better by chance, so it must fit all but exactly. Pallets for which the
+        // source is seen to wait need not.
+        let is_worth_it = |(layout, fit): &(Layout, Fit), best: &Fit| match layout
+            .wip_limit
+            .and(survey.history.floor.wip_limit)
+        {
+            Some(_) => fit.mean_error < best.mean_error,
+            None => {
+                let allowed = (best.mean_error / 2.0).min(NEARLY_EXACT * survey.history.cycle);
+                fit.mean_error < allowed && !fit.is_poor()
+            }
         };
         let mut best = attempt(Layout::buffers(&survey))?;
         for other in Layout::OTHERS {

@@ -42,7 +42,7 @@ impl<'a> Decoder<'a> {
                 last => last.map_or(0, |last| last + 1),
             };
             if self.held[..whole].is_ascii() {
-                let text = String::from_utf8_lossy(&self.held[..whole]).into_owned();
+                let text = String::from(str::from_utf8(&self.held[..whole]).unwrap_or_default());
                 self.held.drain(..whole);
                 self.lines += text.matches('\n').count();
                 return text;

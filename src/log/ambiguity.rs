@@ -11,11 +11,14 @@ use super::titles::Role;
 use crate::error::{Place, Result};
 use crate::file::sheet::{DecimalMark, Sheet};
 
+/// No more dates than this can have their day or their month first within a year.
+const MAX_DATES: usize = 144;
+
 /// The evidence in the rows so far.
 #[derive(Default)]
 pub(super) struct Ambiguity {
     is_settled: bool,
-    /// The first two dates that could have their day or their month first.
+    /// The first dates that could have their day or their month first.
     dates: Vec<Date>,
     clocks: ClockTimes,
     /// The first point or comma that could separate either decimals or thousands.
@@ -53,7 +56,7 @@ impl Ambiguity {
                         let day_first = &mut times.calendar.day_first;
                         *day_first = day_first.or(date.shows_day_first());
                         self.is_settled |= day_first.is_some() || date.order != Order::Local;
-                        if self.dates.len() < 2 && !self.dates.contains(&date) {
+                        if self.dates.len() < MAX_DATES && !self.dates.contains(&date) {
                             self.dates.push(date);
                         }
                     }
@@ -67,7 +70,12 @@ impl Ambiguity {
     }
 
     /// At the end of the log, decides what is still open. `top` is the place for an error.
-    pub fn resolve(&mut self, reader: &mut Reader, top: &Place) -> Result<()> {
+    pub fn resolve(
+        &mut self,
+        reader: &mut Reader,
+        top: &Place,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
         if std::mem::replace(&mut self.is_settled, true) {
             return Ok(());
         }
@@ -83,12 +91,41 @@ impl Ambiguity {
         if self.dates.len() == 1 {
             times.calendar.day_first = Some(true);
         }
+        if let Some(day_first) =
+            self.order_of_dates().filter(|_| times.calendar.day_first.is_none())
+        {
+            times.calendar.day_first = Some(day_first);
+            let (first, other) = if day_first { ("day", "mdy") } else { ("month", "dmy") };
+            warnings.push(format!(
+                "{}: the dates were read with the {first} first, since only then do they follow each other; if that is wrong, pass «--dates {other}»",
+                top.source.name
+            ));
+        }
         let days = self.clocks.days().or((!self.dates.is_empty()).then_some(Days::InOrder));
         times.days = days.ok_or_else(|| {
             top.error("the times have no dates, go round the clock and are not in order")
                 .help("add a \"date\" column, or put the rows in order of time")
         })?;
         Ok(())
+    }
+
+    /// Returns whether the day comes first, if the dates are then days apart, and otherwise months.
+    fn order_of_dates(&self) -> Option<bool> {
+        let longest_step = |day: usize| {
+            let number = |date: &Date| {
+                372 * i32::from(date.year)
+                    + 31 * i32::from(date.numbers[1 - day])
+                    + i32::from(date.numbers[day])
+            };
+            let mut days = Vec::from_iter(self.dates.iter().map(number));
+            days.sort_unstable();
+            days.windows(2).map(|pair| pair[1] - pair[0]).max()
+        };
+        match (longest_step(0)?, longest_step(1)?) {
+            (..=4, 20..) => Some(true),
+            (20.., ..=4) => Some(false),
+            _ => None,
+        }
     }
 }
 

@@ -14,8 +14,6 @@ const MAX_WAITING: usize = 200_000;
 
 pub(crate) struct Assembler {
     form: Form,
-    /// Each name that a station is logged as, and the station's own.
-    aliases: HashMap<NameId, NameId>,
     last: Option<Visit>,
     /// The starts and finishes that have no partner yet.
     waiting: HashMap<(NameId, Option<PartId>), Visit>,
@@ -28,7 +26,6 @@ impl Assembler {
         let form = reader.form();
         Self {
             form,
-            aliases: reader.aliases.iter().copied().collect(),
             last: None,
             waiting: HashMap::default(),
             machines: Machines::new(form, Stops::shown_by(form, rows)),
@@ -43,7 +40,7 @@ impl Assembler {
             rejected.add(RejectedRows::REPEATED, row.lines);
             return None;
         }
-        let visit = match self.form {
+        match self.form {
             Form::Spans if row.has_finished() && !row.has_started() => {
                 rejected.add(RejectedRows::NO_START, row.lines);
                 None
@@ -55,8 +52,7 @@ impl Assembler {
                 Some(Visit { start: time, finish: time, ..row })
             }
             Form::StateSpans | Form::StateChanges => self.machines.push(row),
-        };
-        visit.map(|visit| self.renamed(visit))
+        }
     }
 
     /// Two equal rows may be two real services if they take no time or name no part.
@@ -65,11 +61,6 @@ impl Assembler {
         gist(row) == gist(last)
             && (row.part.is_some() || self.form == Form::StateSpans)
             && row.start != row.finish
-    }
-
-    fn renamed(&self, visit: Visit) -> Visit {
-        let own = |name: NameId| self.aliases.get(&name).copied().unwrap_or(name);
-        Visit { station: own(visit.station), next: visit.next.map(own), ..visit }
     }
 
     fn pair(&mut self, row: Visit, rejected: &mut RejectedRows) -> Option<Visit> {
@@ -117,7 +108,7 @@ impl Assembler {
         let mut open = Vec::from_iter(self.waiting.drain().map(|(_, start)| start));
         open.extend(self.machines.finish());
         open.sort_by(Visit::by_completion);
-        open.into_iter().map(|visit| self.renamed(visit)).collect()
+        open
     }
 }
 

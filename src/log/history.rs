@@ -25,12 +25,14 @@ use super::journeys::Journeys;
 use super::layout::Form;
 use super::overlap::sort_ties;
 use super::visit::{UNSEEN, Visit, known};
-use super::visits::{Findings, Visits, median, sorted};
+use super::visits::{Findings, SLIGHT, Visits, median, sorted};
 use super::working::WorkingClock;
 use crate::error::quoted;
 
 /// A usual value is the median of at most this many.
 const SAMPLE: usize = 4_000;
+/// A feature of a machine is sought in at most this many of its visits.
+const EVIDENCE: usize = 50_000;
 /// A wait is *short* if it is at most this share of the machine's usual service.
 const SHORT: f64 = 0.25;
 
@@ -55,10 +57,12 @@ pub(crate) struct History {
     /// Each machine's usual service. With one time for each visit, the usual time between those.
     usual: Vec<f64>,
     /// The usual time between two parts at a machine.
-    cycle: f64,
+    pub cycle: f64,
     /// The least difference between two of the log's times.
     grain: f64,
     findings: Findings,
+    /// Whether restoring has changed any visit.
+    pub has_changed: bool,
 }
 
 /// One service, and the times from which it could have begun. Either may be minus infinity.
@@ -79,6 +83,11 @@ impl Service<'_> {
 
 impl History {
     pub fn new(visits: Visits, floor: Floor) -> Self {
+        let journeys = Journeys::of(&visits.list);
+        Self::with_journeys(visits, floor, journeys)
+    }
+
+    pub fn with_journeys(visits: Visits, floor: Floor, journeys: Journeys) -> Self {
         let mut machine_of = vec![None; visits.stations.len()];
         let mut at = vec![Vec::new(); floor.machines.len()];
         for (index, machine) in floor.machines.iter().enumerate() {
@@ -104,7 +113,8 @@ impl History {
         };
         let times = visits.list.iter().take(SAMPLE).filter_map(Visit::span).flatten();
         Self {
-            journeys: Journeys::of(&visits.list),
+            journeys,
+            has_changed: false,
             leaves: Vec::new(),
             is_censored: Vec::new(),
             scans_exits: vec![false; at.len()],
@@ -155,6 +165,11 @@ impl History {
         (self.grain / 4.0).min(1e-4 * self.cycle)
     }
 
+    /// The most by which a scan at a machine may be early or late.
+    fn slack(&self, machine: usize) -> f64 {
+        SLIGHT * self.usual[machine].min(self.cycle)
+    }
+
     fn has_one_time(&self) -> bool {
         matches!(self.visits.form, Form::Finishes | Form::Starts)
     }
@@ -185,9 +200,19 @@ impl History {
     }
 
     /// Calls `each` on a machine's services, in order of start. Returns what that makes of them.
-    fn services<T>(&self, index: usize, mut each: impl FnMut(&Service<'_>) -> Option<T>) -> Vec<T> {
+    fn services<T>(&self, index: usize, each: impl FnMut(&Service<'_>) -> Option<T>) -> Vec<T> {
+        self.first_services(index, usize::MAX, each)
+    }
+
+    /// The same, for the services of at most so many `visits`.
+    fn first_services<T>(
+        &self,
+        index: usize,
+        visits: usize,
+        mut each: impl FnMut(&Service<'_>) -> Option<T>,
+    ) -> Vec<T> {
         let machine = &self.floor.machines[index];
-        let mut order = self.at[index].clone();
+        let mut order = self.at[index][..visits.min(self.at[index].len())].to_vec();
         let pallets = self.pallets_free(index);
         let arrival = |visit: u32| match (self.feeder(visit), machine.supply) {
             (Some(before), _) => (self.left(before) + machine.travel)

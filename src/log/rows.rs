@@ -86,7 +86,7 @@ impl Rows {
         warnings.extend(guess);
         let mut progress = progress.expect("a table has at least one piece");
         let top = progress.rows.text.line(1);
-        progress.ambiguity.resolve(&mut progress.rows.reader, &top)?;
+        progress.ambiguity.resolve(&mut progress.rows.reader, &top, warnings)?;
         progress.read_held()?;
         let Progress { mut rows, span, .. } = progress;
         let Self { reader, text, list } = &mut rows;

@@ -15,8 +15,8 @@ use super::{Hints, Reader, RejectedRows};
 use crate::error::{Error, Place, Result};
 use crate::file::table::TableSource;
 
-/// Services may overlap by this share of their usual length, as when their times were rounded apart.
-pub(super) const SLOPPINESS: f64 = 0.05;
+/// A scan may be early or late by this share of a usual service.
+pub(super) const SLIGHT: f64 = 0.06;
 
 /// A whole log, as visits of parts to stations.
 #[derive(Clone)]
@@ -71,17 +71,7 @@ impl Visits {
         });
         list.extend(assembler.finish(&mut rejected));
         list.shrink_to_fit();
-        let mut visits = Self { rejected, ..Self::of(reader, text, list) };
-        match visits.form {
-            Form::Spans | Form::Events if !visits.has_next => visits.trim_overlaps(),
-            // If a log of states shows blocking at all, it shows every departure.
-            Form::StateSpans | Form::StateChanges
-                if visits.list.iter().any(|it| it.leave != UNSEEN) =>
-            {
-                visits.list.iter_mut().for_each(|visit| visit.leave = visit.left());
-            }
-            _ => {}
-        }
+        let mut visits = Self::of(reader, text, list, rejected);
         if visits.has_clock_times {
             let origin = visits.origin();
             visits.monday -= origin;
@@ -92,7 +82,7 @@ impl Visits {
     }
 
     /// Holds visits that have been put together already.
-    pub fn of(reader: &Reader, text: KeptText, list: Vec<Visit>) -> Self {
+    pub fn of(reader: &Reader, text: KeptText, list: Vec<Visit>, rejected: RejectedRows) -> Self {
         let mut visits = Self {
             text,
             list,
@@ -105,10 +95,21 @@ impl Visits {
             knows_unit: reader.times.are_real(),
             monday: 0.0,
             rows: reader.rows,
-            rejected: RejectedRows::default(),
+            rejected,
             findings: None,
         };
         visits.sort();
+        match visits.form {
+            Form::Spans | Form::Events if !visits.has_next => visits.tidy(),
+            // If a log of states shows blocking at all, it shows every departure.
+            Form::StateSpans | Form::StateChanges
+                if visits.list.iter().any(|it| it.leave != UNSEEN) =>
+            {
+                visits.list.iter_mut().for_each(|visit| visit.leave = visit.left());
+            }
+            _ => {}
+        }
+        reader.aliases.iter().for_each(|&(alias, own)| visits.rename(alias, own));
         if !visits.list.is_empty() {
             visits.monday = visits.origin() - reader.since_monday(visits.origin());
         }
@@ -128,6 +129,12 @@ impl Visits {
             findings: findings.clone(),
             ..*self
         }
+    }
+
+    /// Takes one station's visits for another's.
+    pub fn rename(&mut self, from: NameId, to: NameId) {
+        let names = self.list.iter_mut().flat_map(|it| it.next.iter_mut().chain([&mut it.station]));
+        names.filter(|name| **name == from).for_each(|name| *name = to);
     }
 
     pub fn sort(&mut self) {
@@ -202,25 +209,6 @@ impl Visits {
             visit.part = Some(*part);
         }
     }
-
-    /// Ends each service no later than the next one starts, at the stations whose services never
-    /// overlap by more than a little.
-    fn trim_overlaps(&mut self) {
-        for indices in self.by_station().into_values() {
-            let spans = indices.iter().filter_map(|&index| self.list[index as usize].span());
-            let slack = SLOPPINESS * median(spans.take(2_000).map(|[from, to]| to - from));
-            let overlap = |pair: &[u32]| {
-                self.list[pair[0] as usize].finish - self.list[pair[1] as usize].start
-            };
-            let (slight, real): (Vec<&[u32]>, Vec<&[u32]>) = indices
-                .windows(2)
-                .filter(|pair| overlap(pair) > 0.0)
-                .partition(|pair| overlap(pair) <= slack);
-            for pair in slight.into_iter().filter(|_| 100 * real.len() <= indices.len()) {
-                self.list[pair[0] as usize].finish = self.list[pair[1] as usize].start;
-            }
-        }
-    }
 }
 
 /// Returns the middle value, or 0 if there is none.
@@ -240,12 +228,33 @@ pub(crate) fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
 
 /// Returns the greatest number of spans that overlap at one moment. A span excludes its end.
 pub(crate) fn most_at_once(spans: impl Iterator<Item = [f64; 2]> + Clone) -> usize {
-    let spans = spans.filter(|[from, to]| from < to);
-    let [begins, ends] = [0, 1].map(|side| sorted(spans.clone().map(|span| span[side])));
-    let mut ended = 0;
-    let open = begins.iter().enumerate().map(|(index, &begin)| {
-        ended += ends[ended..].iter().take_while(|&&end| end <= begin).count();
-        index + 1 - ended
-    });
-    open.max().unwrap_or(0)
+    Peak::of(spans, 0.0).level
+}
+
+/// The most spans that overlap at one moment.
+pub(crate) struct Peak {
+    pub level: usize,
+    /// Whether there were more, again and again, but only for a moment. That is the scans' error.
+    pub is_jittery: bool,
+}
+
+impl Peak {
+    /// A moment lasts at most `slack`.
+    pub fn of(spans: impl Iterator<Item = [f64; 2]> + Clone, slack: f64) -> Self {
+        let spans = spans.filter(|[from, to]| from < to);
+        let [begins, ends] = [0, 1].map(|side| sorted(spans.clone().map(|span| span[side])));
+        let levels = |slack: f64| {
+            let (mut ended, ends) = (0, &ends);
+            begins.iter().enumerate().map(move |(index, &begin)| {
+                ended += ends[ended..].iter().take_while(|&&end| end <= begin + slack).count();
+                (index + 1).saturating_sub(ended)
+            })
+        };
+        let lasting = levels(slack).max().unwrap_or(0);
+        let (times, level) = levels(0.0).fold((0, 0), |(times, most), level| {
+            (times + usize::from(level > lasting), level.max(most))
+        });
+        let is_jittery = times >= 4;
+        Self { level: if is_jittery { lasting } else { level }, is_jittery }
+    }
 }

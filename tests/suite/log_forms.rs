@@ -160,11 +160,16 @@ fn clock_times_are_converted_to_the_scenarios_unit() {
 }
 
 #[test]
-fn a_date_that_can_be_read_in_two_ways_needs_its_flag() {
+fn a_date_that_can_be_read_in_two_ways_is_told_by_the_other_dates_or_its_flag() {
     for (format, flag) in [("%d/%m/%Y %T%.f", "--dates dmy"), ("%m/%d/%Y %T%.f", "--dates mdy")] {
         let log = plain(clock("2025-04-03T21:00Z", "UTC", format));
-        run(LINE, &log, "").refused(&["log:2", "day or its month first", "--dates"]);
-        assert_reads([log], flag);
+        let guessed = run(LINE, &log, "").ok();
+        guessed.says(&["only then do they follow each other"]);
+        assert_eq!(guessed.out, run(LINE, &log, flag).out);
+        assert_reads([&log], flag);
+        // Days that lie far apart on either reading settle nothing.
+        let apart = log.replace("04/04/", "10/10/");
+        run(LINE, apart, "").refused(&["log:2", "day or its month first", "--dates"]);
     }
 }
 

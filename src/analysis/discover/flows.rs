@@ -100,7 +100,7 @@ impl Survey {
             for counts in station.routes.values_mut() {
                 let (parts, ends) =
                     (counts.values().sum::<usize>(), counts.get(&None).copied().unwrap_or(0));
-                if SCRAP_ONE_IN * ends <= parts {
+                if SCRAP_ONE_IN * ends <= parts || self.is_anonymous && ends < parts {
                     counts.remove(&None);
                     vanished += ends;
                     all += parts;
@@ -138,7 +138,11 @@ impl Survey {
             let is_fed = self.stations.iter().any(|other| other.id != station.id && feeds(other));
             let (entry, entering) = match is_fed {
                 true if !has_parts => (Entry::None, Vec::new()),
-                true if later.len() > station.visits.len() / MISSING_ONE_IN => (arrivals, firsts),
+                true if !self.is_anonymous
+                    && later.len() > station.visits.len() / MISSING_ONE_IN =>
+                {
+                    (arrivals, firsts)
+                }
                 true if early.is_empty() => (Entry::None, early),
                 true => (Entry::Initial, early),
                 false if self.history.floor.machines[index].supply == Supply::Arrivals => {

@@ -34,7 +34,7 @@ impl Reading {
     pub(super) fn with_arrivals(survey: &Survey) -> Option<Self> {
         let sources =
             survey.stations.iter().enumerate().filter(|(_, it)| it.entry == Entry::Source);
-        let idle = sources.filter(|&(index, _)| survey.history.is_often_idle(index));
+        let idle = sources.filter(|&(index, _)| survey.history.seems_to_lack_parts(index));
         let arrivals: Vec<NameId> = idle.map(|(_, station)| station.id).collect();
         (!arrivals.is_empty()).then(|| Self { arrivals, ..survey.reading.clone() })
     }

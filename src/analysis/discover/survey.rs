@@ -61,6 +61,8 @@ pub(super) struct Survey {
     pub shifts: FoundShifts,
     /// Whether the log names no parts, so that they were followed on the assumption of a line.
     pub is_anonymous: bool,
+    /// Whether that leaves the order of the stations in doubt.
+    pub is_order_guessed: bool,
     /// Whether the log has one time for each visit, so that the starts are inferred.
     pub has_one_time: bool,
     /// How often a part skipped a station, vanished or came from nowhere, as if rows were missing.
@@ -112,10 +114,11 @@ impl Survey {
         }
         reading.apply(&mut visits);
         let is_anonymous = !visits.has_next && !visits.names_parts();
-        let line = is_anonymous.then(|| line::guess(&visits));
+        let (line, is_order_sure) = is_anonymous.then(|| line::guess(&visits)).unzip();
         let flaw = line.as_ref().and_then(|machines| line::number_parts(&mut visits, machines));
         let (classes, class_of) = classes(&visits)?;
-        let stations = stations(&visits, line.as_deref())?;
+        let journeys = Journeys::of(&visits.list);
+        let stations = stations(&visits, &journeys, line.as_deref())?;
         let floor = Floor {
             machines: stations.iter().map(|it| Machine::new(it.id)).collect(),
             ..Floor::default()
@@ -123,13 +126,14 @@ impl Survey {
         let mut survey = Self {
             reading,
             has_one_time: matches!(visits.form, Form::Finishes | Form::Starts),
-            history: History::new(visits, floor),
+            history: History::with_journeys(visits, floor, journeys),
             classless_from: usize::MAX,
             stations,
             classes,
             class_of,
             shifts: FoundShifts::default(),
             is_anonymous,
+            is_order_guessed: is_order_sure == Some(false),
             strays: 0,
         };
         survey = survey.find_servers().find_floor(flaw);
@@ -278,13 +282,19 @@ impl Survey {
             station.changeover = history.changeover(index);
             history.floor.machines[index].has_setup = station.changeover.is_some();
         }
-        let mut survey = self.with(History::restore);
-        survey.history.find_room();
-        survey
+        history.restore();
+        if history.has_changed {
+            self = self.with(|history| history.visits);
+            self.history.find_room();
+        }
+        self
     }
 
     /// The classes that a station joins, if it nearly always serves one part of each together.
     fn assembly(&self, station: usize) -> Vec<usize> {
+        if self.classes.len() < 2 {
+            return Vec::new();
+        }
         let visits = &self.stations[station].visits;
         let mut onward = Counts::new();
         for &visit in visits {
@@ -318,6 +328,9 @@ impl Survey {
         let are_too_few = |servers| {
             overlap::excess(list, finished.clone(), servers).len() > finished.len() / NOISE_ONE_IN
         };
+        if overlap::excess(list, all.clone().collect(), 1).is_empty() {
+            return (1, Vec::new());
+        }
         let mut enough = 1;
         while enough < MAX_SERVERS && are_too_few(enough) {
             enough *= 2;
@@ -336,9 +349,7 @@ impl Reading {
         }
         for Twins { name, machines } in &self.twins {
             let own = visits.stations.add(name);
-            let names =
-                visits.list.iter_mut().flat_map(|it| it.next.iter_mut().chain([&mut it.station]));
-            names.filter(|name| machines.contains(name)).for_each(|name| *name = own);
+            machines.iter().for_each(|&machine| visits.rename(machine, own));
         }
     }
 }
@@ -375,7 +386,11 @@ fn classes(visits: &Visits) -> Result<(Vec<String>, Vec<usize>)> {
 
 /// Returns the stations in the order of the `line`, or else by how many visits parts have made, on
 /// average, when they get there.
-fn stations(visits: &Visits, line: Option<&[Machine]>) -> Result<Vec<Station>> {
+fn stations(
+    visits: &Visits,
+    journeys: &Journeys,
+    line: Option<&[Machine]>,
+) -> Result<Vec<Station>> {
     let (mut ids, mut is_seen) = (Vec::new(), vec![false; visits.stations.len()]);
     for visit in visits
         .list
@@ -388,7 +403,7 @@ fn stations(visits: &Visits, line: Option<&[Machine]>) -> Result<Vec<Station>> {
         }
     }
     let station = |visit: u32| Some(visits.list[visit as usize].station.index());
-    let depths = Journeys::of(&visits.list).depths(visits.stations.len(), station);
+    let depths = journeys.depths(visits.stations.len(), station);
     let place =
         |id: &NameId| line.and_then(|line| line.iter().position(|machine| machine.name == *id));
     let key = |id: &NameId| (place(id), depths[id.index()], visits.stations.text(*id));

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::censored::{KaplanMeier, Observed};
-use super::{History, SAMPLE, SHORT};
+use super::{EVIDENCE, History, SAMPLE, SHORT};
 use crate::log::floor::Supply;
-use crate::log::visits::{median, sorted};
+use crate::log::visits::{Peak, median, sorted};
 
 /// A finding must stand out by this many standard errors.
 const CLEAR: f64 = 4.0;
@@ -113,9 +113,9 @@ impl History {
     fn belt_in_hops(&self, machine: usize) -> Option<Belt> {
         let hop =
             |visit: u32| Some(self.visit(visit).start - self.visit(self.feeder(visit)?).left());
-        let hops = sorted(self.at[machine].iter().filter_map(|&visit| hop(visit)));
+        let hops = sorted(self.at[machine].iter().take(EVIDENCE).filter_map(|&visit| hop(visit)));
         let shown_by = |travel: f64| {
-            let shows = self.services(machine, |service| {
+            let shows = self.first_services(machine, EVIDENCE, |service| {
                 let idle = self.visit(service.visits[0]).start - service.server_free;
                 let least =
                     service.visits.iter().filter_map(|&visit| hop(visit)).reduce(f64::min)?;
@@ -193,7 +193,7 @@ impl History {
             return None;
         }
         let mut last = None;
-        let services = self.services(machine, |service| {
+        let services = self.first_services(machine, EVIDENCE, |service| {
             let visit = self.visit(service.visits[0]);
             let is_change = last.replace(visit.class)? != visit.class;
             let time = self.clock(machine).between(service.ready()?.min(visit.start), visit.finish);
@@ -229,17 +229,25 @@ impl History {
         let mut entrances =
             self.machines().filter(|&it| self.floor.machines[it].supply != Supply::OtherMachines);
         let source = entrances.next().filter(|_| entrances.next().is_none())?;
-        let (initial, exits) = self.exits(source);
-        let entering =
-            self.at[source].iter().filter(|&&visit| self.journeys.before(visit).is_none());
-        let inside = |(earlier, &visit): (usize, &u32)| {
-            let (time, is_after) = (self.visit(visit).start + self.rounding(), self.has_one_time());
-            let gone = exits.partition_point(|&exit| {
-                if is_after { exit < time - 2.0 * self.rounding() } else { exit <= time }
-            });
-            (initial + earlier + 1).saturating_sub(gone)
+        let delay = if self.has_one_time() { -self.rounding() } else { self.rounding() };
+        let stay = |first: u32| {
+            let entry = if self.machine(first) == Some(source) {
+                self.visit(first).start + delay
+            } else {
+                f64::MIN
+            };
+            [entry, self.journeys.from(first).last().map_or(entry, |last| self.left(last))]
         };
-        Some((source, entering.enumerate().map(inside).max()?))
+        // A part that is first seen elsewhere, later on, only lacks a row.
+        let first_out = self
+            .journeys
+            .firsts()
+            .find(|&it| self.machine(it) == Some(source))
+            .map(|it| stay(it)[1])?;
+        let is_whole =
+            |&it: &u32| self.machine(it) == Some(source) || self.visit(it).start <= first_out;
+        let stays = Vec::from_iter(self.journeys.firsts().filter(is_whole).map(stay));
+        Some((source, Peak::of(stays.iter().copied(), self.slack(source)).level))
     }
 
     /// Finds a limit on the parts inside for which the source often had to wait.

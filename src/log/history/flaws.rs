@@ -63,9 +63,45 @@ impl History {
         Diagnosis { flaws, suspicions }
     }
 
-    /// Whether a machine stands idle for a misleading share of the time, although it could work.
-    pub fn is_often_idle(&self, machine: usize) -> bool {
-        self.idle_time(machine) > MISLEADING * self.time_on_shift(machine)
+    /// Whether a source often stands idle, and goes on at times that nothing in the plant accounts for.
+    pub fn seems_to_lack_parts(&self, source: usize) -> bool {
+        let others = self.ends_of_work(self.machines().filter(|&other| other != source));
+        self.idle_time(source) > MISLEADING * self.time_on_shift(source)
+            && !self.mostly_end_at(&self.waits(source), &others)
+    }
+
+    /// Whether most of the time in some waits ends just at one of the sorted `times`, and not by chance.
+    fn mostly_end_at(&self, waits: &[Wait], times: &[f64]) -> bool {
+        let share = |shift: f64| {
+            let is_at = |wait: &&Wait| {
+                let earlier =
+                    &times[..times.partition_point(|&it| it <= wait.to - shift + self.rounding())];
+                earlier.last().is_some_and(|last| {
+                    wait.to - shift - last <= self.rounding() + 0.01 * self.cycle
+                })
+            };
+            waits.iter().filter(is_at).map(|it| it.length).sum::<f64>()
+                / waits.iter().map(|it| it.length).sum::<f64>()
+        };
+        let by_chance = share(-0.37 * self.cycle);
+        share(0.0) > by_chance + (1.0 - by_chance) / 2.0
+    }
+
+    /// Returns how many parts come to their machines by a way that hardly any take, as if a row were missing.
+    fn missing_rows(&self) -> usize {
+        let strays = |machine: usize| {
+            let later = self.at[machine].iter().skip(self.room[machine]);
+            let mut origins = Vec::from_iter(
+                later.map(|&it| self.journeys.before(it).map(|it| self.machine(it))),
+            );
+            origins.sort_unstable();
+            origins
+                .chunk_by(|a, b| a == b)
+                .map(<[_]>::len)
+                .filter(|&count| 30 * count < origins.len())
+                .sum::<usize>()
+        };
+        self.machines().map(strays).sum()
     }
 
     fn idle_time(&self, machine: usize) -> f64 {
@@ -172,16 +208,12 @@ impl History {
             2.0 * waits.iter().filter(|wait| test(wait)).map(|wait| wait.length).sum::<f64>()
                 > total
         };
-        let is_at = |times: &[f64], time: f64| {
-            let earlier = &times[..times.partition_point(|&it| it <= time + self.rounding())];
-            earlier.last().is_some_and(|last| time - last <= self.rounding() + 0.02 * self.cycle)
-        };
         let is_source = self.floor.machines[machine].supply == Supply::Source;
         let partner = self
             .machines()
             .find(|&other| other != machine && self.never_work_at_once(machine, other));
         let others = self.ends_of_work(self.machines().filter(|&other| other != machine));
-        let silences = self.silences();
+        let (silences, missing) = (self.silences(), self.missing_rows());
         let silent = |wait: &Wait| -> f64 {
             let later = silences[silences.partition_point(|it| it.to <= wait.from)..].iter();
             later
@@ -194,15 +226,14 @@ impl History {
                 "it never works at the same time as {}, so the two may share an operator (\"crews\")",
                 self.name(partner)
             )
+        } else if 3.0 * missing as f64 * self.cycle > total {
+            format!("about {} may be missing from the log", count(missing as u64, "row"))
         } else if is_mostly(&|wait| 2.0 * silent(wait) > wait.length) {
             "the whole plant is then at rest, so it may have \"shifts\"".into()
-        } else if is_source && {
-            let exits = self.exits(machine).1;
-            is_mostly(&|wait| is_at(&exits, wait.to))
-        } {
+        } else if is_source && self.mostly_end_at(&waits, &self.exits(machine).1) {
             "it goes on just as a part leaves the plant, so there may be pallets (\"wip_limit\")"
                 .into()
-        } else if is_mostly(&|wait| is_at(&others, wait.to)) {
+        } else if self.mostly_end_at(&waits, &others) {
             "it goes on just as other stations finish, so they may share operators (\"crews\")"
                 .into()
         } else if self.changeover(machine).is_some() && is_mostly(&|wait| wait.is_changeover) {

@@ -10,30 +10,54 @@ use super::censored::{KaplanMeier, Observed};
 use super::{History, SHORT};
 use crate::error::{count, grouped, some_of};
 use crate::log::floor::{Floor, Supply};
+use crate::log::journeys::Journeys;
 use crate::log::layout::Form;
 use crate::log::line;
 use crate::log::overlap::sort_ties;
 use crate::log::visit::{UNSEEN, known};
-use crate::log::visits::{SLOPPINESS, Visits, median};
+use crate::log::visits::{SLIGHT, Visits, median};
 
 /// The fewest services from which a class gets a distribution of its own, or a machine a usual gap.
 const ENOUGH: usize = 30;
+/// The number of visits that show whether a long log leaves anything out.
+const PROBE: usize = 200_000;
 /// Standstills are let be if they take less than this share of the log's time.
 const NEGLIGIBLE: f64 = 0.005;
 
 impl Visits {
     /// Fills in what the log leaves out, for a plant with this floor, unless that has been done.
-    pub fn restored(mut self, floor: &Floor) -> Self {
+    pub fn restored(self, floor: &Floor) -> Self {
         if self.findings.is_some() {
             return self;
         }
+        // A long log whose beginning leaves nothing out is only searched for standstills.
+        let is_complete = self.list.len() > 2 * PROBE && {
+            let mut probe = self.first(PROBE).examined(floor);
+            probe.restore();
+            !probe.has_changed
+        };
+        if is_complete {
+            let mut history = History::with_journeys(self, floor.clone(), Journeys::default());
+            history.remove_standstills();
+            history.conclude();
+            return history.visits;
+        }
+        let mut history = self.examined(floor);
+        history.restore();
+        history.visits
+    }
+
+    /// Returns the history, with all that `History::restore` needs.
+    fn examined(mut self, floor: &Floor) -> History {
         let is_anonymous = floor.is_line && !self.has_next && !self.names_parts();
         let flaw = is_anonymous.then(|| line::number_parts(&mut self, &floor.machines)).flatten();
         let mut history = History::new(self, floor.clone());
-        if !history.visits.has_next && history.has_returns() {
+        let has_returns = !history.visits.has_next && history.has_returns();
+        if has_returns {
             history.visits.renew_parts(&floor.sources());
             history = History::new(history.visits, history.floor);
         }
+        history.has_changed = is_anonymous || has_returns;
         history.trim_early_starts();
         if !history.visits.has_next || history.visits.list.iter().all(|it| it.leave == UNSEEN) {
             history.find_room();
@@ -43,7 +67,7 @@ impl Visits {
             history.find_what_is_hidden();
         }
         history.infer_starts();
-        history.restore()
+        history
     }
 }
 
@@ -69,10 +93,11 @@ impl History {
             let Some((machine, after)) = self.machine(index).zip(self.journeys.after(index)) else {
                 continue;
             };
-            let (start, slack) = (self.visit(after).start, SLOPPINESS * self.usual[machine]);
+            let (start, slack) = (self.visit(after).start, SLIGHT * self.usual[machine]);
             let visit = &mut self.visits.list[index as usize];
-            if (start..start + slack).contains(&visit.finish) && visit.leave == UNSEEN {
-                visit.finish = start;
+            if start < visit.finish && visit.finish < start + slack && visit.leave == UNSEEN {
+                self.has_changed = true;
+                visit.finish = start.max(visit.start);
             }
         }
     }
@@ -94,6 +119,7 @@ impl History {
         if !self.has_one_time() {
             return;
         }
+        self.has_changed = true;
         if self.visits.form == Form::Starts {
             return self.infer_finishes();
         }
@@ -156,15 +182,25 @@ impl History {
         }
     }
 
-    /// Returns the restored visits. `find_room` and `infer_starts` come first.
-    pub fn restore(mut self) -> Visits {
+    /// Restores the visits. `find_room` and `infer_starts` come first. If that `has_changed` any, the rest
+    /// of the history no longer holds for them.
+    pub fn restore(&mut self) {
         self.count_gaps_as_work();
         self.remove_standstills();
         self.remove_blocking();
-        self.visits.sort();
-        let name = self.visits.name();
-        self.findings.notes.iter_mut().for_each(|note| *note = format!("{name}: {note}"));
-        Visits { findings: Some(self.findings), ..self.visits }
+        self.conclude();
+    }
+
+    fn conclude(&mut self) {
+        if self.has_changed {
+            self.visits.sort();
+        }
+        let mut findings = std::mem::take(&mut self.findings);
+        findings
+            .notes
+            .iter_mut()
+            .for_each(|note| *note = format!("{}: {note}", self.visits.name()));
+        self.visits.findings = Some(findings);
     }
 
     /// Begins a service when it could have begun, if the gap was a changeover, or is the short one that
@@ -192,6 +228,7 @@ impl History {
                 is_usual.then(|| (self.name(machine), median(gaps.iter().map(|gap| gap.2)))),
             );
             for (visits, ready, ..) in gaps.into_iter().filter(|gap| gap.3 || is_usual) {
+                self.has_changed = true;
                 for index in visits {
                     let visit = &mut self.visits.list[index as usize];
                     visit.start = ready.max(known(visit.arrive).unwrap_or(ready));
@@ -223,6 +260,7 @@ impl History {
         let has_one_pattern = self.floor.machines.windows(2).all(|it| it[0].shifts == it[1].shifts);
         if has_one_pattern && !self.visits.has_next && silences.iter().all(|it| it.is_standstill) {
             self.cut(&silences);
+            self.has_changed = true;
             self.findings.notes.push(format!(
                 "the whole plant stands still {times} outside any \"shifts\", for {total} in all; that time is left out, so the figures are those of a plant that works on"
             ));
@@ -309,6 +347,7 @@ impl History {
         if finishes.is_empty() {
             return;
         }
+        self.has_changed = true;
         for machine in self.machines().filter(|&machine| self.scans_exits[machine]) {
             self.at[machine].iter().for_each(|&it| {
                 self.visits.list[it as usize].leave = self.visits.list[it as usize].left()

@@ -5,13 +5,10 @@
 //! And the machine never seems to wait for that room between two services. Such a visit's true duration
 //! is only known to be at most the logged one: it is *left-censored*.
 
-use super::{History, SHORT};
+use super::{EVIDENCE, History, SAMPLE, SHORT};
 use crate::log::layout::Form;
 use crate::log::visit::{UNSEEN, Visit};
-use crate::log::visits::{median, most_at_once, sorted};
-
-/// A blocked part may be scanned this share of a usual service after room has opened.
-const LATENCY: f64 = 0.06;
+use crate::log::visits::{Peak, median, sorted};
 
 /// The first part to enter a station after that has let one go.
 #[derive(Clone, Copy)]
@@ -45,14 +42,14 @@ impl History {
                 let entry = self.feeder(visit).map_or(self.visit(visit).seen(), |it| self.left(it));
                 [entry, self.left(visit)]
             };
-            let most = most_at_once(self.at[machine].iter().map(stay));
-            self.room[machine] = most.max(self.floor.machines[machine].places());
-            if self.leaves.is_empty() {
-                continue;
-            }
+            let peak = || Peak::of(self.at[machine].iter().map(stay), self.slack(machine));
+            let moves = || {
+                (!self.leaves.is_empty()).then(|| (self.entries(machine), self.departures(machine)))
+            };
+            let (peak, moves) = rayon::join(peak, moves);
+            self.room[machine] = peak.level.max(self.floor.machines[machine].places());
             // A part leaves as soon as the one that entered `room` places before it has gone.
-            let departures = self.departures(machine);
-            let entries = self.entries(machine);
+            let (entries, departures) = moves.unwrap_or_default();
             for (at, (finish, from)) in entries.into_iter().enumerate() {
                 let is_open = |from: &u32| self.machine(*from).is_some_and(|it| !shows_leaves[it]);
                 let Some(from) = from.filter(is_open) else { continue };
@@ -66,6 +63,7 @@ impl History {
     /// Returns, for each machine, whether the log has the times at which parts left it.
     fn shows_leaves(&self) -> Vec<bool> {
         let has_column = |visits: &[u32]| {
+            let visits = &visits[..visits.len().min(EVIDENCE)];
             2 * visits.iter().filter(|&&visit| self.visit(visit).leave != UNSEEN).count()
                 >= visits.len()
         };
@@ -122,8 +120,10 @@ impl History {
         leaves
     }
 
-    fn refills(&self, machine: usize) -> Vec<Refill> {
-        let (entries, departures) = (self.entries(machine), self.departures(machine));
+    /// Each entry is taken to be later by `delay`.
+    fn refills(&self, machine: usize, delay: f64) -> Vec<Refill> {
+        let (mut entries, departures) = (self.entries(machine), self.departures(machine));
+        entries.iter_mut().for_each(|(time, _)| *time += delay);
         let (mut refills, mut gone, mut earlier) = (Vec::new(), 0, 0);
         for together in entries.chunk_by(|a, b| a.0 == b.0) {
             let time = together[0].0;
@@ -148,15 +148,30 @@ impl History {
         // The parts that came at once, or nearly so, and how many would by chance.
         let (mut prompt, mut by_chance) = ([Vec::new(), Vec::new()], [0.0; 2]);
         let mut look_like_starts = 0;
-        for machine in self.machines() {
-            let mut refills = self.refills(machine);
+        let could_block = |&machine: &usize| {
+            let mut feeders = self.at[machine]
+                .iter()
+                .take(EVIDENCE)
+                .filter_map(|&it| self.machine(self.feeder(it)?));
+            feeders.any(|feeder| may_hide[feeder])
+        };
+        for machine in self.machines().filter(could_block) {
+            // If scans can come out of order, a part may seem to enter a little before room opens.
+            let stay = |&it: &u32| {
+                [self.feeder(it).map_or(UNSEEN, |from| self.visit(from).left()), self.left(it)]
+            };
+            let is_jittery =
+                Peak::of(self.at[machine].iter().take(EVIDENCE).map(stay), self.slack(machine))
+                    .is_jittery;
+            let early = if is_jittery { self.slack(machine) } else { 0.0 };
+            let mut refills = self.refills(machine, early);
             let full = full_level(&refills);
             look_like_starts +=
                 usize::from(full > 1 && self.is_entered_at_each_time(machine, &refills));
             refills.retain(|it| {
                 it.level >= full && self.machine(it.from).is_some_and(|it| may_hide[it])
             });
-            let latency = LATENCY * self.usual[machine].min(self.cycle);
+            let latency = self.slack(machine) + early;
             let window = f64::max(2.0 * latency, 4.0 * self.grain);
             for Refill { from, lag, .. } in refills {
                 if lag <= latency + self.rounding() {
@@ -195,16 +210,18 @@ impl History {
         let mut onward = Vec::from_iter(
             self.at[machine]
                 .iter()
-                .take(super::SAMPLE)
+                .take(SAMPLE)
                 .filter_map(|&it| self.machine(self.journeys.after(it)?)),
         );
         onward.sort_unstable();
         onward.dedup();
-        let moves =
-            onward.iter().flat_map(|&next| &self.at[next]).filter_map(|&it| self.visit(it).span());
+        let moves = onward
+            .iter()
+            .flat_map(|&next| self.at[next].iter().take(4 * EVIDENCE))
+            .filter_map(|&it| self.visit(it).span());
         let moves = sorted(moves.flatten());
-        let latency = LATENCY * self.usual[machine].min(self.cycle) + self.rounding();
-        let waits = self.services(machine, |service| {
+        let latency = self.slack(machine) + self.rounding();
+        let waits = self.first_services(machine, EVIDENCE, |service| {
             let start = self.visit(service.visits[0]).start;
             let is_long = start - service.ready()? > SHORT * self.usual[machine] + self.rounding();
             let last_move =

@@ -37,6 +37,8 @@ struct Ends<'a> {
     had_work: &'a dyn Fn(f64, f64) -> bool,
     /// The shifts that are known already.
     within: &'a Shifts,
+    /// Whether they are the whole plant's, which seldom stops twice at the same time of day by chance.
+    is_plant: bool,
 }
 
 impl History {
@@ -52,19 +54,16 @@ impl History {
         had_work: &'a dyn Fn(f64, f64) -> bool,
     ) -> Ends<'a> {
         let seconds = times.into_iter().map(|time| self.since_monday(time)).collect();
-        Ends { seconds, cycle: cycle * self.visits.unit, had_work, within }
+        Ends { seconds, cycle: cycle * self.visits.unit, had_work, within, is_plant: true }
     }
 
     /// Returns the shifts outside which no machine works.
     pub fn plant_shifts(&self) -> FoundShifts {
-        let silences = self.silences();
         let stood_still = |from: f64, to: f64| {
-            let is_it = |it: &&_| {
-                let super::standstills::Silence { from: begin, to: end, .. } = **it;
-                self.since_monday(begin) < to && from < self.since_monday(end)
-            };
-            // A short break is no silence, and must show itself by its sharp edges.
-            silences.iter().find(is_it).is_none_or(|it| it.is_standstill || self.is_night(it))
+            let [from, to] =
+                [from, to].map(|seconds| self.visits.monday + seconds / self.visits.unit);
+            let silence = self.silence(from + self.rounding(), to - self.rounding(), to - from);
+            silence.is_standstill || self.is_night(&silence)
         };
         self.ends(self.ends_of_work(self.machines()), self.cycle, &Shifts::default(), &stood_still)
             .shifts()
@@ -86,7 +85,7 @@ impl History {
             begun.iter().rev().take(self.floor.machines[machine].servers).any(|span| span[1] >= to)
         };
         let ends = self.ends(self.ends_of_work([machine].into_iter()), cycle, plant, &had_work);
-        Some(ends.shifts()).filter(|found| found.stops > 0)
+        Some(Ends { is_plant: false, ..ends }.shifts()).filter(|found| found.stops > 0)
     }
 }
 
@@ -155,7 +154,10 @@ impl Ends<'_> {
             let (before, after) = (from - self.seconds[at - 1], self.seconds[at] - to);
             // A day on which nothing happens at all says nothing about this gap.
             if before.min(after) < LONG {
-                let had_work = (self.had_work)(from, to);
+                let had_work = match self.is_plant {
+                    true => (self.had_work)(self.seconds[at - 1], self.seconds[at]),
+                    false => (self.had_work)(from, to),
+                };
                 days += 1;
                 stops += usize::from(had_work);
                 sharp += usize::from(had_work && before.max(after) <= EDGE_CYCLES * self.cycle);
@@ -163,7 +165,9 @@ impl Ends<'_> {
         }
         let is_sure = (added >= 2.0 * LONG && stops >= 1 || added >= LONG && stops >= 2)
             && 3 * stops >= days
-            || added >= self.least_gap() && sharp >= 2 && 2 * sharp >= days;
+            || added >= self.least_gap()
+                && sharp >= if self.is_plant { 2 } else { 3 }
+                && 2 * sharp >= days;
         is_sure.then_some(stops)
     }
 

@@ -58,7 +58,7 @@ impl History {
             .collect()
     }
 
-    fn silence(&self, from: f64, to: f64, length: f64) -> Silence {
+    pub(super) fn silence(&self, from: f64, to: f64, length: f64) -> Silence {
         let (mut stopped, mut is_explained) = (Vec::new(), false);
         for machine in self.machines() {
             let started =

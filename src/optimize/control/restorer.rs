@@ -8,11 +8,11 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 
 use super::period::OpenPeriod;
-use crate::log::Reader;
 use crate::log::floor::Floor;
 use crate::log::rows::KeptText;
 use crate::log::visit::{UNSEEN, Visit};
 use crate::log::visits::{Findings, Visits};
+use crate::log::{Reader, RejectedRows};
 use crate::model::network::Network;
 
 /// So many visits from before a period are restored with it, for each station.
@@ -49,7 +49,12 @@ impl Restorer {
         if self.recent.is_empty() {
             return;
         }
-        let visits = Visits::of(reader, KeptText::none(&self.file), self.recent.clone().into());
+        let visits = Visits::of(
+            reader,
+            KeptText::none(&self.file),
+            self.recent.clone().into(),
+            RejectedRows::default(),
+        );
         self.recent.drain(..self.recent.len().saturating_sub(CONTEXT * self.floor.machines.len()));
         let Visits { list, stations, findings, .. } = visits.restored(&self.floor);
         let spans =
