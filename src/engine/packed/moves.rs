@@ -19,12 +19,14 @@
 //!
 //! Most belts and all crews make no moves here: see `rides` and `crews`.
 
+mod width;
+
 use std::ops::Range;
 
 use super::ledgers::{Ledgers, Seat};
 use super::rides::Ride;
 use super::steps::{ENDED, Meters, Ring, Schedule, StepTables};
-use super::{LANES, Row, Word};
+use super::{LANES, Word};
 use crate::engine::Job;
 use crate::model::network::{Destination, Gate, Network, Role, Route, Station};
 
@@ -446,37 +448,6 @@ impl MoveTables {
         let offers = if takes_server { &self.seats } else { &self.servers };
         let key = self.offers[offers[station].end - 1].key.index(lane);
         Seat { key, first_code: self.first_codes[station] }
-    }
-
-    /// Returns a group's words, followed by those that these tables add.
-    pub fn widen(&self, steps: &StepTables, rows: &[Row]) -> Vec<Row> {
-        let mut wide = rows[..steps.words.len()].to_vec();
-        wide.resize(self.words, Row::ZERO);
-        wide[self.one.row()] = Row([1; LANES]);
-        for (index, station) in steps.stations.iter().enumerate() {
-            let tags = &self.tags[self.first_codes[index]..];
-            for (slot, offer) in self.offers[self.servers[index].clone()].iter().enumerate() {
-                let Row(codes) = station.codes.get(slot).map_or(Row::ZERO, |&code| rows[code]);
-                wide[offer.key.row()] = rows[station.keys[slot]];
-                wide[offer.tag().row()] = Row(codes.map(|code| tags[code as usize]));
-            }
-        }
-        wide
-    }
-
-    /// Copies the words back, and turns the tags into route codes again.
-    pub fn narrow(&self, steps: &StepTables, wide: &[Row], rows: &mut [Row]) {
-        rows[..steps.words.len()].copy_from_slice(&wide[..steps.words.len()]);
-        for (station, servers) in steps.stations.iter().zip(&self.servers) {
-            let offers = &self.offers[servers.clone()];
-            for (&key, offer) in station.keys.iter().zip(offers) {
-                rows[key] = wide[offer.key.row()];
-            }
-            for (&code, offer) in station.codes.iter().zip(offers) {
-                let Row(tags) = wide[offer.tag().row()];
-                rows[code] = Row(tags.map(|tag| self.moves[tag as usize].code.into()));
-            }
-        }
     }
 }
 
