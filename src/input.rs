@@ -205,10 +205,11 @@ impl Input {
             format!("{}: {}; correct or remove that part's rows", log.visits.name(), gap.text)
         }));
         log.warn_of_hidden_scrap(warnings);
-        let mut input = Self::new(spec, seed, log.shortest_mean(&entries), log.origin);
+        let (mean, longest) = rayon::join(|| log.shortest_mean(&entries), || log.longest(&entries));
+        let mut input = Self::new(spec, seed, mean, log.origin);
         input.since_monday = log.origin - log.visits.monday;
         if scenario.resolution.is_none() {
-            input.clock = input.clock.coarsened(log.longest(&entries), input.format.longest());
+            input.clock = input.clock.coarsened(longest, input.format.longest());
         }
         let weeks = input.weeks(model);
         input.records = log.pack(&entries, &weeks, input.clock, input.format)?;

@@ -22,7 +22,7 @@ use self::ranges::Ranges;
 use self::reading::Reading;
 use self::room::Layout;
 use self::survey::Survey;
-use crate::error::{Error, Result, Source, count};
+use crate::error::{Error, Result, Source, count, quoted, some_of};
 use crate::experiment::fit::Fit;
 use crate::experiment::monitor::{Event, Monitor};
 use crate::experiment::options::Options;
@@ -85,6 +85,15 @@ pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
             "the log names no parts, and does not clearly show the order of the stations: check it, or add a \"part\" column".into(),
         );
     }
+    let unsure =
+        layout.limits.iter().filter(|limit| !layout.has_cards && !limit.was_reached(&survey));
+    let unsure = Vec::from_iter(unsure.map(|limit| quoted(&survey.stations[limit.station].name)));
+    if !unsure.is_empty() && !fit.is_poor() {
+        options.monitor.tell(Event::Note(&format!(
+            "the buffer before {} was not seen full; if it is larger than its \"now\", correct that and the total, since the spare slots could be moved",
+            some_of(&unsure, 5)
+        )));
+    }
     let mut ranges = Ranges::round_today(&survey, &layout.limits);
     if !ranges.are_whole && !fit.is_poor() {
         let whole = parse(&text::write(&survey, &layout, &Ranges::whole(&layout.limits)))?;
@@ -109,9 +118,8 @@ fn best_reading(visits: &Visits, options: &Options) -> Result<Proposal> {
             error.when("in the scenario that the log shows, which therefore cannot be written")
         })
     })?;
-    if !best.fit.is_exact()
-        && let Some(Ok(other)) = Reading::renewing(&best.survey).map(propose)
-        && is_better(&other.fit, &best.fit)
+    if let Some(Ok(other)) = Reading::renewing(&best.survey).map(propose)
+        && !is_better(&best.fit, &other.fit)
     {
         best = other;
     }
@@ -206,7 +214,7 @@ fn replay(
     let mut today = Candidates::one(&scenario, &[], &mut Vec::new())?;
     today.add_baseline(&scenario);
     let Study { fit, warnings, .. } =
-        Study::new(&scenario, options, today, true, InputSource::Log(visits), warnings)?;
+        Study::new(&scenario, options, today, true, InputSource::Log(visits.into()), warnings)?;
     Ok((fit.expect("every variable has today's value"), warnings))
 }
 

@@ -186,7 +186,7 @@ impl Runner {
         })?;
         let overloaded = if is_whole { study.overloaded(job)? } else { Vec::new() };
         // The search for overloads heeds the hooks too.
-        if !is_whole || job.hooks.should_stop() {
+        if !is_whole || study.looks_for_overloads(job) && job.hooks.should_stop() {
             return Ok(None);
         }
         if !self.has_warned_of_overload

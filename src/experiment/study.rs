@@ -28,7 +28,7 @@ pub(crate) enum InputSource {
     /// The log that the options name, or else the scenario's distributions.
     Options,
     /// A log that has already been read.
-    Log(Visits),
+    Log(Box<Visits>),
     /// The input that another study of the same scenario prepared from a log.
     Prepared(Input),
     /// Empty records, which `control` fills as it observes the plant.
@@ -133,11 +133,11 @@ impl<'a> Study<'a> {
         let spec = InputSpec { scenario, model: &model, candidates: &candidates, is_whole };
         let seed = seed(scenario, options);
         let origin = match (origin, options.log_source()?) {
-            (InputSource::Options, Some(log)) => InputSource::Log(Visits::read(
+            (InputSource::Options, Some(log)) => InputSource::Log(Box::new(Visits::read(
                 log,
                 &Hints::new(options.log_format(), Some(scenario))?,
                 &mut warnings,
-            )?),
+            )?)),
             (origin, _) => origin,
         };
         let has_clock_times = matches!(&origin, InputSource::Log(visits) if visits.knows_unit);
@@ -146,7 +146,7 @@ impl<'a> Study<'a> {
             InputSource::Prepared(input) => (input, None),
             InputSource::Growing => (Input::growing(spec, None, 0.0), None),
             InputSource::Log(visits) => {
-                let (input, log) = Input::logged(spec, seed, visits, &mut warnings)?;
+                let (input, log) = Input::logged(spec, seed, *visits, &mut warnings)?;
                 (input, Some(log))
             }
         };
@@ -248,10 +248,18 @@ impl<'a> Study<'a> {
         }
     }
 
+    /// Whether some metric is one that an overloaded queue does not have.
+    pub fn asks_about_queues(&self) -> bool {
+        self.metrics.iter().any(|metric| metric.grows_with_queues())
+    }
+
+    pub fn looks_for_overloads(&self, job: &Job<'_>) -> bool {
+        self.asks_about_queues() && job.measures_occupancy && !self.skips_pilots
+    }
+
     /// Returns those of a job's candidates that have no `wip` or `lead_time`, if it measures either.
     pub fn overloaded(&self, job: &Job<'_>) -> Result<Vec<(usize, Overload)>> {
-        let is_asked = self.metrics.iter().any(|metric| metric.grows_with_queues());
-        if !is_asked || !job.measures_occupancy || self.skips_pilots {
+        if !self.looks_for_overloads(job) {
             return Ok(Vec::new());
         }
         let verdicts = self.overloads.of(job)?.into_iter().enumerate();

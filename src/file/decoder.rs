@@ -44,7 +44,7 @@ impl<'a> Decoder<'a> {
             if self.held[..whole].is_ascii() {
                 let text = String::from(str::from_utf8(&self.held[..whole]).unwrap_or_default());
                 self.held.drain(..whole);
-                self.lines += text.matches('\n').count();
+                self.lines += memchr::memchr_iter(b'\n', text.as_bytes()).count();
                 return text;
             }
             self.chosen = Some(self.detect(is_last).new_decoder_without_bom_handling());

@@ -38,7 +38,8 @@ impl Lines {
     /// Returns the complete lines, up to the last that does not end inside quotes if there is one.
     pub fn whole_rows(&mut self) -> Option<Arc<Source>> {
         let last = self.held.rfind('\n')?;
-        let (mut end, mut quotes) = (last, self.held[..last].matches('"').count());
+        let (mut end, mut quotes) =
+            (last, memchr::memchr_iter(b'"', &self.held.as_bytes()[..last]).count());
         while quotes % 2 == 1
             && let Some(earlier) = self.held[..end].rfind('\n')
         {
@@ -61,7 +62,7 @@ impl Lines {
     fn take(&mut self, bytes: usize) -> Arc<Source> {
         let text: String = self.held.drain(..bytes).collect();
         let lines_before = self.count;
-        self.count += text.bytes().filter(|&byte| byte == b'\n').count();
+        self.count += memchr::memchr_iter(b'\n', text.as_bytes()).count();
         Arc::new(Source { name: self.file.clone(), text, lines_before, warning: None })
     }
 }

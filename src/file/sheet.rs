@@ -131,7 +131,7 @@ impl<'a> Sheet<'a> {
             // The CSV reader skips empty lines, so the row starts after them.
             let rest = &text[self.reader.position().byte() as usize..];
             let start = text.len() - rest.trim_start_matches('\n').len();
-            let lines = text[self.at.0..start].bytes().filter(|&byte| byte == b'\n').count();
+            let lines = memchr::memchr_iter(b'\n', &text.as_bytes()[self.at.0..start]).count();
             self.at = (start, self.at.1 + lines);
             match self.reader.read_record(&mut self.row) {
                 Err(cause) => return Err(self.place().error(cause.to_string())),

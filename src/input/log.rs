@@ -7,12 +7,13 @@ mod record;
 
 use crate::error::{Result, quoted, some_of};
 use crate::log::floor::Floor;
+use crate::log::journeys::Journeys;
 use crate::log::visit::Visit;
 use crate::log::visits::Visits;
 use crate::log::{RejectedRows, overlap};
 use crate::model::Model;
-use crate::model::network::{Parts, Role, Station};
-use crate::model::stream::Stream;
+use crate::model::network::{Form, Parts, Role, Station};
+use crate::model::stream::{Purpose, Stream};
 
 /// A log in which every remaining visit belongs to a station of the model.
 pub(super) struct Log<'a> {
@@ -43,6 +44,9 @@ impl<'a> Log<'a> {
         log.set_aside_overlaps(known);
         log.visits = log.visits.restored(floor);
         log.origin = log.visits.origin();
+        if !log.visits.has_next {
+            log.drop_surplus_parts();
+        }
         let file = log.visits.name().to_string();
         warnings.extend(log.visits.rejected.report(&file));
         Ok(log)
@@ -149,6 +153,46 @@ impl<'a> Log<'a> {
         self.visits.set_aside(each);
     }
 
+    /// A log that begins with a full line shows a part or two more at a station than can be there, because
+    /// they were still on the machine before. Leaves out the first parts at each station with `initial`
+    /// parts, until the rest fit.
+    fn drop_surplus_parts(&mut self) {
+        let stations = &self.model.network.stations;
+        let stated = |station: &Station| {
+            Vec::from_iter(station.waiting_places.iter().map(|it| self.counters[it.waiting]))
+        };
+        let mut room = Vec::from_iter(stations.iter().map(stated));
+        if self.model.network.form != Form::Open || room.iter().flatten().all(|&parts| parts == 0) {
+            return;
+        }
+        let (journeys, mut early) = (Journeys::of(&self.visits.list), Vec::new());
+        let mut is_open =
+            Vec::from_iter(room.iter().map(|classes| classes.iter().any(|&parts| parts > 0)));
+        let mut is_fed = vec![false; stations.len()];
+        for (visit, index) in self.visits.list.iter().zip(0..) {
+            let station = self.position(visit);
+            is_fed[station] |= journeys.before(index).is_some();
+            is_open[station] &= !is_fed[station];
+            early.extend(is_open[station].then_some(index));
+        }
+        let mut is_kept = vec![true; self.visits.list.len()];
+        for first in
+            early.into_iter().rev().filter(|&first| is_fed[self.position(self.visit(first))])
+        {
+            let (visit, station) = (self.visit(first), self.station(self.visit(first)));
+            let class = station.classes.iter().position(|class| class == self.visits.class(visit));
+            let Some(left) = room[self.position(visit)].get_mut(class.unwrap_or(0)) else {
+                continue;
+            };
+            *left -= 1;
+            if *left < 0 && !has_arrivals(self.model, station) {
+                journeys.from(first).for_each(|index| is_kept[index as usize] = false);
+            }
+        }
+        let mut is_kept = is_kept.into_iter();
+        self.visits.list.retain(|_| is_kept.next() == Some(true));
+    }
+
     /// Each station's services in order of start, as indices into the visits. The first part of
     /// a batch stands for them all.
     fn services(&self) -> Vec<Vec<u32>> {
@@ -175,4 +219,11 @@ impl<'a> Log<'a> {
         }
         services
     }
+}
+
+fn has_arrivals(model: &Model, station: &Station) -> bool {
+    model
+        .streams
+        .iter()
+        .any(|stream| stream.purpose == Purpose::Arrival && stream.name == station.name)
 }

@@ -6,15 +6,17 @@
 //! find a plant's features for `init`, and to find what a given scenario lacks.
 //!
 //! - `room`: how many parts each station holds, when parts left, and blocking hidden in durations.
-//! - `censored`: the Kaplan–Meier estimate of durations that the log only bounds.
-//! - `features`: belts, changeovers and pallets.
+//! - `features`: batches, servers, belts, changeovers and pallets.
 //! - `standstills`, `shifts`: the times at which the plant stands still, and their weekly pattern.
-//! - `restore`: rewrites the visits so that each duration is a service and nothing else.
+//! - `restore`: rewrites the visits so that each duration is a service and nothing else. It uses
+//!   `gaps`, and `blocking` with the Kaplan–Meier estimate of `censored`.
 //! - `flaws`: names what a scenario leaves unexplained.
 
+mod blocking;
 mod censored;
 pub(crate) mod features;
 mod flaws;
+mod gaps;
 mod restore;
 mod room;
 pub(crate) mod shifts;
@@ -33,6 +35,8 @@ use crate::error::quoted;
 const SAMPLE: usize = 4_000;
 /// A feature of a machine is sought in at most this many of its visits.
 const EVIDENCE: usize = 50_000;
+/// The fewest services from which a class gets a distribution of its own, or a machine a usual gap.
+const ENOUGH: usize = 30;
 /// A wait is *short* if it is at most this share of the machine's usual service.
 const SHORT: f64 = 0.25;
 

@@ -88,17 +88,29 @@ fn fill_batches(visits: &mut Visits, machine: &Machine) {
 /// then takes the latest part that it can.
 fn origins(leaving: &[Visit], starting: &[Visit], machine: &Machine) -> Vec<Option<usize>> {
     let have_left = |time: f64| leaving.partition_point(|visit| visit.left() <= time);
-    let backlog = |at: usize| have_left(starting[at].start) as i64 - at as i64 - 1;
+    let latest = |visit: &Visit| visit.start - (machine.travel - 1e-4).max(0.0);
+    let backlog = |at: usize| have_left(latest(&starting[at])) as i64 - at as i64 - 1;
     let departures = sorted(starting.iter().map(Visit::left));
     let was_idle = |&at: &usize| {
         at < machine.places() || departures[at - machine.places()] < starting[at].start
     };
     let wakings = Vec::from_iter((0..starting.len()).filter(was_idle));
-    let least = |some: &[usize]| some.iter().map(|&at| backlog(at)).min();
+    let least = |some: &[usize]| {
+        let backlogs = sorted(some.iter().map(|&at| backlog(at) as f64));
+        backlogs.get(backlogs.len() / 20).map(|&backlog| backlog as i64)
+    };
+    // If the log does not show blocking, that looks like being idle with a part or two waiting.
+    let doubt = if starting.iter().any(|visit| visit.leave != UNSEEN) { 0 } else { 2 };
     let third = wakings.len() / 3;
-    if least(&wakings[wakings.len() - third..]) <= least(&wakings[..third]).map(|early| early + 2) {
+    if least(&wakings[wakings.len() - third..])
+        <= least(&wakings[..third]).map(|early| early + doubt)
+    {
         let early = 0..starting.len().min(SAMPLE.min(starting.len() / 2).max(10));
-        let initial = early.map(|at| -backlog(at)).max().unwrap_or(0).max(0) as usize;
+        let initial = early
+            .map(|at| at as i64 + 1 - have_left(starting[at].start) as i64)
+            .max()
+            .unwrap_or(0)
+            .max(0) as usize;
         // A later service for which no part has come follows a missing row.
         let mut waiting = (0..leaving.len()).peekable();
         let origin = |(at, visit): (usize, &Visit)| {
@@ -110,8 +122,7 @@ fn origins(leaving: &[Visit], starting: &[Visit], machine: &Machine) -> Vec<Opti
     }
     let (mut origins, mut next) = (vec![None; starting.len()], leaving.len());
     for (origin, visit) in origins.iter_mut().zip(starting).rev() {
-        *origin =
-            next.min(have_left(visit.start - (machine.travel - 1e-4).max(0.0))).checked_sub(1);
+        *origin = next.min(have_left(latest(visit))).checked_sub(1);
         next = origin.unwrap_or(0);
     }
     origins

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 use std::num::{NonZeroU16, NonZeroU64};
 
 use foldhash::HashMap;
-use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::{UnicodeNormalization, is_nfkc};
 
 /// The number of a name in its `Names`.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
@@ -39,6 +39,9 @@ impl NameId {
 
 impl PartId {
     pub fn of(cell: &str) -> Self {
+        if !cell.is_ascii() && !is_nfkc(cell) {
+            return Self::of(&cell.nfkc().collect::<String>());
+        }
         let name = without_point(cell);
         match name.parse::<u64>() {
             Ok(number) if number < HASHED - 1 && (name == "0" || !name.starts_with(['0', '+'])) => {
@@ -135,9 +138,9 @@ fn tidy(cell: &str) -> String {
     Vec::from_iter(words.map(str::trim).filter(|word| !word.is_empty())).join(" ")
 }
 
-/// Goes through upper case, because `ß` becomes `SS` there.
+/// Drops the differences of width and of letter case. It goes through upper case, because `ß` becomes `SS` there.
 fn folded(text: &str) -> String {
-    text.to_uppercase().to_lowercase()
+    text.nfkc().collect::<String>().to_uppercase().to_lowercase()
 }
 
 fn without_point(cell: &str) -> &str {

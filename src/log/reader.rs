@@ -166,13 +166,10 @@ impl Reader {
         let columns = &self.layout.columns;
         let mut filled = sheet.cells().enumerate().filter(|(_, cell)| !cell.is_empty());
         let Some((at, first)) = filled.next() else { return true };
-        // A station can have such a name, but then it has a part too.
+        // A station of the scenario or of a trace may have such a name.
         let is_label = || {
-            let part =
-                columns.get(Role::Part).filter(|&part| part != at).map(|part| sheet.cell(part));
-            let is_station = columns.get(Role::Station) == Some(at);
-            !is_station
-                || part.is_none_or(str::is_empty) && self.stations.recognize(first).is_none()
+            columns.get(Role::Station) != Some(at)
+                || !self.has_next() && self.stations.recognize(first).is_none()
         };
         filled.next().is_none() && !sheet.is_cut_off() || is_label() && words::is_sum(first)
     }

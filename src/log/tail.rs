@@ -183,7 +183,8 @@ impl GrowingLog<'_> {
         let is_row = reader.as_mut().is_some_and(|reader| reader.is_valid_row(line));
         match (Reader::open(&top, hints, &mut warnings), reader) {
             (Ok((fresh, rest)), Some(reader)) if fresh.has_titles() => {
-                if fresh.layout.is_settled || is_row && fresh.form() == reader.form() || is_last {
+                let is_alike = is_row && fresh.form() == reader.form();
+                if fresh.layout.is_settled || is_alike || is_last {
                     reader.switch_to(fresh);
                     file.top = None;
                     return rows(reader, &rest, follower);

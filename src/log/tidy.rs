@@ -3,9 +3,9 @@
 //! Left alone, a second's overlap would add a server, a double scan another, and a batch whose parts are
 //! scanned one by one would be no batch. A *slight* difference is a small share of the usual service.
 
-use super::RejectedRows;
 use super::visit::Visit;
 use super::visits::{SLIGHT, Visits, median};
+use super::{Form, RejectedRows};
 
 /// A station with more servers than this is left as it is.
 const MAX_SERVERS: usize = 8;
@@ -19,13 +19,24 @@ impl Visits {
             indices.retain(|&index| list[index as usize].has_finished());
             let spans = indices.iter().take(2_000).filter_map(|&index| list[index as usize].span());
             let slack = SLIGHT * median(spans.map(|[from, to]| to - from));
+            let gaps = indices
+                .windows(2)
+                .take(2_000)
+                .map(|it| list[it[1] as usize].start - list[it[0] as usize].start);
+            let soon = median(gaps) / 4.0;
             indices.dedup_by(|later, earlier| {
                 let (one, other) = (&list[*earlier as usize], &list[*later as usize]);
-                let is_near = other.start - one.start <= slack && other.start < one.finish;
+                let is_near = match self.form {
+                    Form::Finishes => other.start - one.start <= soon,
+                    _ => other.start - one.start < (one.finish - one.start) / 2.0,
+                };
                 let is_repeat = one.part.is_some() && one.part == other.part && is_near;
                 repeats.extend(is_repeat.then_some((*later, RejectedRows::REPEATED)));
                 is_repeat
             });
+            if self.form == Form::Finishes {
+                continue;
+            }
             if start_batches_together(list, &indices, slack) {
                 has_moved_starts = true;
             } else {

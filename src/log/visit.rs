@@ -68,6 +68,7 @@ impl Visit {
 
     /// Orders rows by their last time, a finish before a start. Other ties are broken by the rows'
     /// contents, so that the order of the file matters only among one machine's states.
+    #[inline]
     pub fn by_completion(&self, other: &Self) -> Ordering {
         let start = |row: &Self| known(row.start).unwrap_or(f64::NEG_INFINITY);
         let rest = |row: &Self| (row.station, row.part.filter(|_| row.state.is_none()), row.lines);
@@ -77,6 +78,7 @@ impl Visit {
             .then_with(|| rest(self).cmp(&rest(other)))
     }
 
+    #[inline]
     pub fn by_start(&self, other: &Self) -> Ordering {
         let rest = |visit: &Self| (visit.lines, visit.station);
         self.start.total_cmp(&other.start).then_with(|| rest(self).cmp(&rest(other)))

@@ -100,7 +100,7 @@ impl Visits {
         };
         visits.sort();
         match visits.form {
-            Form::Spans | Form::Events if !visits.has_next => visits.tidy(),
+            Form::Spans | Form::Events | Form::Finishes if !visits.has_next => visits.tidy(),
             // If a log of states shows blocking at all, it shows every departure.
             Form::StateSpans | Form::StateChanges
                 if visits.list.iter().any(|it| it.leave != UNSEEN) =>

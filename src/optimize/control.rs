@@ -116,8 +116,9 @@ pub fn control_with(
     // when the controller meets it.
     if let Some(Log::Whole(rows)) = &log {
         let visits = Visits::of_rows(&rows.reader, rows.text.clone(), rows.list.clone());
-        warnings
-            .extend(study(InputSource::Log(visits)).ok().and_then(|it| Some(it.misfit?.warning)));
+        warnings.extend(
+            study(InputSource::Log(visits.into())).ok().and_then(|it| Some(it.misfit?.warning)),
+        );
     }
     recorded.warnings = warnings;
     let recorded = recorded.announce();

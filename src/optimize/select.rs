@@ -150,7 +150,7 @@ fn selector<'a>(
 pub(crate) fn rough_best(scenario: &Scenario, visits: Visits, given: &Options) -> Result<Vec<f64>> {
     let (threads, monitor) = (given.threads, given.monitor.muted());
     let options = Options { backend: Backend::Simd, threads, monitor, ..Options::default() };
-    let (mut study, space) = Study::of_some(scenario, &options, InputSource::Log(visits))?;
+    let (mut study, space) = Study::of_some(scenario, &options, InputSource::Log(visits.into()))?;
     study.resample(&options);
     in_thread_pool(&options, || {
         let frontier = Frontier::new(scenario, &options)?;

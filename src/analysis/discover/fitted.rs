@@ -70,7 +70,8 @@ impl Fitted {
 }
 
 fn longest_cycle(sorted: &[f64]) -> f64 {
-    let (median, upper) = (sorted[sorted.len() / 2], sorted[3 * sorted.len() / 4]);
+    let [median, upper] =
+        [2, 3].map(|quarters| sorted.get(quarters * sorted.len() / 4).copied().unwrap_or(0.0));
     if median <= 0.0 || sorted.len() < 20 {
         return f64::INFINITY;
     }

@@ -82,10 +82,9 @@ impl Survey {
         let mut most = 0;
         for counts in self.stations.iter_mut().flat_map(|station| station.routes.values_mut()) {
             let Some(usual) = usual(counts) else { continue };
-            let is_skip = |to: &Option<usize>, _: &mut usize| {
-                to.is_some() && *to != usual && usual_destinations.contains(to)
-            };
-            let skips: usize = counts.extract_if(.., is_skip).map(|(_, count)| count).sum();
+            let all: usize = counts.values().sum();
+            counts.retain(|to, _| to.is_none() || *to == usual || !usual_destinations.contains(to));
+            let skips = all - counts.values().sum::<usize>();
             self.strays += skips;
             most = most.max(skips);
         }

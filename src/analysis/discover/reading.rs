@@ -16,13 +16,15 @@ impl Reading {
         renewing.into_iter().chain(classless).collect()
     }
 
-    /// Takes each part that comes back to the first station for a new one, if no station is an entrance.
+    /// Takes each part that comes back to one station for a new one, if no station is an entrance.
     pub(super) fn renewing(survey: &Survey) -> Option<Self> {
         let visits = &survey.history.visits;
-        let is_closed =
-            survey.stations.iter().all(|it| matches!(it.entry, Entry::None | Entry::Initial));
-        let entrance = visits.list.first().map(|visit| visit.station);
-        (is_closed && !visits.has_next).then(|| Self { entrance, ..survey.reading.clone() })
+        // Numbers that wait to be used again look like a long queue.
+        let first = |at: usize| std::cmp::Reverse(survey.stations[at].visits.first());
+        let entrance =
+            (0..survey.stations.len()).max_by_key(|&at| (survey.history.room[at], first(at)));
+        let entrance = entrance.map(|at| survey.stations[at].id);
+        (!survey.is_open() && !visits.has_next).then(|| Self { entrance, ..survey.reading.clone() })
     }
 
     pub(super) fn with_twins(survey: &Survey) -> Option<Self> {

@@ -39,6 +39,13 @@ pub(super) struct Limit {
     pub least: usize,
 }
 
+impl Limit {
+    /// Whether parts were seen to wait for this room, which shows that there is no more.
+    pub fn was_reached(&self, survey: &Survey) -> bool {
+        survey.history.blocking_by(self.station).nth(1).is_some()
+    }
+}
+
 impl Layout {
     /// The layouts to try if shared buffers do not reproduce the log. Each function returns `None`
     /// if its layout cannot apply.
@@ -65,8 +72,18 @@ impl Layout {
         has_belts.then(|| Self { lacks_belts: true, ..self.clone() })
     }
 
+    /// Gives the classes buffers of their own wherever all of them were at their fullest together.
     fn own_buffers(survey: &Survey) -> Option<Self> {
-        (survey.classes.len() > 1).then(|| Self::with_buffers(survey, true))
+        let own = (survey.classes.len() > 1).then(|| Self::with_buffers(survey, true))?;
+        let mut limits = Vec::new();
+        for shared in Self::buffers(survey).limits.chunk_by(|a, b| a.station == b.station) {
+            let own = own.limits.iter().filter(|limit| limit.station == shared[0].station);
+            let room = own.clone().map(|limit| limit.size).sum::<usize>();
+            let is_apart = room <= shared.iter().map(|limit| limit.size).sum()
+                && own.clone().all(|it| it.size > 0);
+            limits.extend(if is_apart { own.cloned().collect() } else { shared.to_vec() });
+        }
+        Some(Self { limits, ..Self::default() })
     }
 
     fn with_buffers(survey: &Survey, by_class: bool) -> Self {
@@ -109,6 +126,7 @@ impl Layout {
                     initial,
                     if class.is_none() { station.servers * station.batch } else { 0 },
                 );
+                let least = if class.is_none() && survey.is_open() { 0 } else { least };
                 limits.push(Limit { station: index, class, size: size.max(least), least });
             }
         }

@@ -177,6 +177,11 @@ impl Survey {
         station.visits.iter().copied().filter(is_served)
     }
 
+    /// Whether parts enter the plant, so that those that were there at first do not last.
+    pub fn is_open(&self) -> bool {
+        self.stations.iter().any(|it| matches!(it.entry, Entry::Source | Entry::Arrivals { .. }))
+    }
+
     /// Whether parts enter at the first station, and pass through each in turn.
     pub fn is_line(&self) -> bool {
         self.stations.iter().enumerate().all(|(index, station)| {

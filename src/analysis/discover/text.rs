@@ -41,16 +41,21 @@ pub(super) fn write(survey: &Survey, layout: &Layout, ranges: &Ranges) -> String
         let visits = count(station.visits.len() as u64, "visit");
         lines.push(because(format!("\n[[station]]\nname = {}", string(&name(station))), &visits));
         lines.extend(servers(survey, station));
-        lines.extend(entry(survey, station));
         let limits = layout.limits.iter().zip(&names).filter(|(limit, _)| limit.station == index);
+        let shared = limits.clone().find(|(limit, _)| limit.class.is_none() && limit.least == 0);
+        let room = shared.map(|(_, name)| format!("{name} + {}", station.servers * station.batch));
+        lines.extend(entry(survey, station, room.filter(|_| survey.is_open())));
         for (limit, name) in limits {
             let own = limit.class.map_or(String::new(), |class| own(survey, class));
             let line =
                 format!("{own}{} = \"{name}\"", if layout.has_cards { "cards" } else { "buffer" });
-            lines.push(because(
-                line,
-                &format!("at most {} in use at once; there may be more", limit.size),
-            ));
+            let evidence = match layout.has_cards || limit.was_reached(survey) {
+                true => format!("full with {}", limit.size),
+                false => {
+                    format!("held up to {}, but was not seen full, so it may be larger", limit.size)
+                }
+            };
+            lines.push(because(line, &evidence));
         }
         lines.extend(station.belt.filter(|_| !layout.lacks_belts).map(|belt| {
             let evidence =
@@ -202,12 +207,17 @@ fn own(survey: &Survey, class: usize) -> String {
 }
 
 /// Returns the lines that say how parts enter at a station: `arrival`, `mix`, `lot` or `initial`.
-fn entry(survey: &Survey, station: &Station) -> Vec<String> {
-    let initial = |(&class, parts): (&usize, &usize)| {
-        because(
-            format!("{}initial = {parts}", own(survey, class)),
-            "here before any part came from upstream",
-        )
+/// `room` is the most initial parts that a candidate has places for, if that may be too few.
+fn entry(survey: &Survey, station: &Station, room: Option<String>) -> Vec<String> {
+    let mut earlier = 0;
+    let initial = |(&class, &parts): (&usize, &usize)| {
+        let amount = match &room {
+            None => parts.to_string(),
+            Some(room) if earlier == 0 => format!("\"min({parts}, {room})\""),
+            Some(room) => format!("\"min({parts}, max(0, {room} - {earlier}))\""),
+        };
+        earlier += parts;
+        because(format!("{}initial = {amount}", own(survey, class)), "here when the log began")
     };
     let mut lines = match station.entry {
         Entry::None => return Vec::new(),

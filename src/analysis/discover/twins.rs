@@ -85,8 +85,6 @@ fn stem<'a>(names: &[&'a str]) -> &'a str {
     let ends = names[0].char_indices().map(|(at, _)| at).chain([names[0].len()]);
     let (stem, rest) = names[0].split_at(ends.take_while(shares).last().unwrap_or(0));
     let is_digit = |c: char| c.is_ascii_digit();
-    if stem.ends_with(is_digit) && rest.starts_with(is_digit) {
-        return "";
-    }
+    let stem = if rest.starts_with(is_digit) { stem.trim_end_matches(is_digit) } else { stem };
     stem.trim_end_matches(|c: char| !c.is_alphanumeric())
 }

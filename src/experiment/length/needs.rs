@@ -176,8 +176,7 @@ fn probes(study: &Study<'_>, job: &Job<'_>) -> Result<Vec<u32>> {
             (0..count).rev().step_by(count.div_ceil(MAX_SCANNED)).map(|at| (total(at), at));
         scanned.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, at)| at)
     };
-    let is_asked = study.metrics.iter().any(|metric| metric.grows_with_queues());
-    let verdicts = if is_asked { study.overloads.of(job)? } else { Vec::new() };
+    let verdicts = if study.asks_about_queues() { study.overloads.of(job)? } else { Vec::new() };
     let stable = verdicts.iter().enumerate().filter_map(|(at, verdict)| match verdict {
         Verdict::Stable(empty_share) => Some((empty_share, at)),
         Verdict::Grows(_) => None,

@@ -48,6 +48,7 @@ pub(in crate::input) struct Gap {
 /// What the visits of each part show when they are put in order.
 struct Paths {
     journeys: Journeys,
+    names_parts: bool,
     /// For each station that is busy when the log ends: among the parts that it has seen, the
     /// latest time at which one finished upstream. A part that finished upstream later may still be
     /// waiting for this station, with no row in the log.
@@ -56,7 +57,7 @@ struct Paths {
 
 impl Log<'_> {
     pub fn entries(&self, rejected: &mut RejectedRows) -> Result<Vec<Option<Vec<Entry>>>> {
-        let (paths, mut services) = (self.paths(), self.services());
+        let (paths, mut services) = rayon::join(|| self.paths(), || self.services());
         // On a single server, a service of zero length must have come before a longer one with the
         // same start.
         let stations = self.model.network.stations.iter().zip(&mut services);
@@ -182,7 +183,10 @@ impl Log<'_> {
 
     pub fn shortest_mean(&self, entries: &Entries) -> Option<f64> {
         let mean = |(stream, entries)| {
-            self.work(stream, entries).sum::<f64>() / self.work(stream, entries).count() as f64
+            let work = self.work(stream, entries);
+            let (count, sum) =
+                work.fold((0.0, 0.0), |(count, sum), time| (count + 1.0, sum + time));
+            sum / count
         };
         self.observed(entries).map(mean).filter(|&mean| mean > 0.0).reduce(f64::min)
     }
@@ -251,7 +255,7 @@ impl Log<'_> {
             let station = self.position(visit);
             backlog[station] = Some(latest_ready[station]);
         }
-        Paths { journeys, backlog }
+        Paths { journeys, names_parts: self.visits.names_parts(), backlog }
     }
 
     /// The position of a visit's class among `classes`.
@@ -329,7 +333,7 @@ impl Log<'_> {
             _ if certain => return Ok(Some(stream.first_code)),
             (_, Some(following)) => &self.station(self.visit(following)).name,
             _ if self.visits.has_next => return Ok(None),
-            _ if visit.part.is_none() => return Err(None),
+            _ if !paths.names_parts => return Err(None),
             _ => {
                 let mut onward = self.model.network.stations.iter().zip(&paths.backlog);
                 let may_wait = onward.any(|(station, backlog)| {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::censored::{KaplanMeier, Observed};
 use super::{EVIDENCE, History, SAMPLE, SHORT};
 use crate::log::floor::Supply;
-use crate::log::visits::{Peak, median, sorted};
+use crate::log::visits::{Peak, SLIGHT, median, sorted};
 
 /// A finding must stand out by this many standard errors.
 const CLEAR: f64 = 4.0;
@@ -48,8 +48,12 @@ impl History {
         let size = median(groups.iter().map(|group| group.len() as f64)) as usize;
         let full = groups.iter().filter(|group| group.len() == size).count();
         let last_finish = |group: &[u32]| self.visit(group[group.len() - 1]).finish;
-        let overlaps =
-            groups.windows(2).filter(|it| self.visit(it[1][0]).start < last_finish(it[0])).count();
+        let overlaps = groups
+            .windows(2)
+            .filter(|it| {
+                self.visit(it[1][0]).start + SLIGHT * self.usual[machine] < last_finish(it[0])
+            })
+            .count();
         let takes_time = groups.iter().all(|group| last_finish(group) > self.visit(group[0]).start);
         if size > 1
             && full >= 2
@@ -255,6 +259,10 @@ impl History {
         let is_source =
             |(it, _): &(usize, usize)| self.floor.machines[*it].supply == Supply::Source;
         let (source, most) = self.most_inside().filter(is_source)?;
+        // With one time for each visit, a line that is simply full looks the same.
+        if self.has_one_time() && most + self.room[source] >= self.room.iter().sum() {
+            return None;
+        }
         let stated = self.floor.wip_limit.replace(most);
         let waits = self.services(source, |it| {
             (it.parts_ready > it.server_free + self.rounding()).then_some(())

@@ -63,10 +63,13 @@ impl History {
         Diagnosis { flaws, suspicions }
     }
 
-    /// Whether a source often stands idle, and goes on at times that nothing in the plant accounts for.
+    /// Whether a source stands idle often and far more than it is blocked, and goes on at times that
+    /// nothing in the plant accounts for.
     pub fn seems_to_lack_parts(&self, source: usize) -> bool {
         let others = self.ends_of_work(self.machines().filter(|&other| other != source));
-        self.idle_time(source) > MISLEADING * self.time_on_shift(source)
+        let blocked: f64 =
+            self.at[source].iter().map(|&it| self.left(it) - self.visit(it).finish).sum();
+        self.idle_time(source) > f64::max(MISLEADING * self.time_on_shift(source), 3.0 * blocked)
             && !self.mostly_end_at(&self.waits(source), &others)
     }
 
@@ -153,14 +156,18 @@ impl History {
         ))
     }
 
+    /// Returns the times for which parts were held up because a machine had no room.
+    pub fn blocking_by(&self, machine: usize) -> impl Iterator<Item = f64> + Clone {
+        let feeders = self.at[machine].iter().filter_map(|&visit| self.feeder(visit));
+        feeders
+            .map(|it| self.left(it) - self.visit(it).finish)
+            .filter(|&time| time > self.rounding())
+    }
+
     fn wrong_buffer(&self, machine: usize) -> Option<String> {
         let stated = self.floor.machines[machine].buffer?;
         let least = self.room[machine] - self.floor.machines[machine].places();
-        let blocked = self.at[machine].iter().filter_map(|&visit| {
-            let before = self.feeder(visit)?;
-            Some(self.left(before) - self.visit(before).finish)
-                .filter(|&time| time > self.rounding())
-        });
+        let blocked = self.blocking_by(machine);
         let (name, stated_text) = (self.name(machine), grouped(stated as u64));
         if least > stated {
             return Some(format!(

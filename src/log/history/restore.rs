@@ -1,24 +1,16 @@
 //! Rewrites a log's visits so that each duration is the time that the machine needs for that part, and
 //! holds nothing that another candidate would change: no blocking, no starving and no night.
 
-use std::collections::BTreeMap;
-
-use rand::Rng;
-use rand_pcg::Pcg64Mcg;
-
-use super::censored::{KaplanMeier, Observed};
-use super::{History, SHORT};
-use crate::error::{count, grouped, some_of};
+use super::History;
+use crate::error::count;
 use crate::log::floor::{Floor, Supply};
 use crate::log::journeys::Journeys;
 use crate::log::layout::Form;
 use crate::log::line;
 use crate::log::overlap::sort_ties;
 use crate::log::visit::{UNSEEN, known};
-use crate::log::visits::{SLIGHT, Visits, median};
+use crate::log::visits::{SLIGHT, Visits};
 
-/// The fewest services from which a class gets a distribution of its own, or a machine a usual gap.
-const ENOUGH: usize = 30;
 /// The number of visits that show whether a long log leaves anything out.
 const PROBE: usize = 200_000;
 /// Standstills are let be if they take less than this share of the log's time.
@@ -123,25 +115,23 @@ impl History {
         if self.visits.form == Form::Starts {
             return self.infer_finishes();
         }
-        let mut starts = Vec::new();
         for machine in self.machines() {
-            starts.extend(
-                self.services(machine, |service| {
-                    let finish = self.visit(service.visits[0]).finish;
-                    let start =
-                        service.ready().or(Some(service.server_free).filter(|it| it.is_finite()));
-                    let start = start.unwrap_or(finish - self.usual[machine]).min(finish);
-                    Some(Vec::from_iter(service.visits.iter().map(|&visit| (visit, start))))
-                })
-                .into_iter()
-                .flatten(),
-            );
-        }
-        for (index, start) in starts {
-            let leave = self.left(index);
-            let visit = &mut self.visits.list[index as usize];
-            (visit.start, visit.leave) = (start, leave);
-            visit.arrive = known(visit.arrive).map_or(UNSEEN, |arrive| arrive.min(start));
+            let mut starts = Vec::with_capacity(self.at[machine].len());
+            self.services(machine, |service| {
+                let finish = self.visit(service.visits[0]).finish;
+                let start =
+                    service.ready().or(Some(service.server_free).filter(|it| it.is_finite()));
+                let start = start.unwrap_or(finish - self.usual[machine]).min(finish);
+                starts.extend(service.visits.iter().map(|&visit| (visit, start)));
+                None::<()>
+            });
+            for (index, start) in starts {
+                let leave = self.left(index);
+                let visit = &mut self.visits.list[index as usize];
+                visit.start = start;
+                visit.leave = leave;
+                visit.arrive = known(visit.arrive).map_or(UNSEEN, |arrive| arrive.min(start));
+            }
         }
         self.visits.form = Form::Spans;
         self.sort_services();
@@ -174,7 +164,7 @@ impl History {
         self.add_flaws(["the log has only the times at which services start, so it cannot tell a station's work from its waiting: add the finishes, or the times at which parts leave".into()]);
     }
 
-    fn sort_services(&mut self) {
+    pub(super) fn sort_services(&mut self) {
         let list = &self.visits.list;
         for visits in &mut self.at {
             visits.sort_by(|&a, &b| list[a as usize].start.total_cmp(&list[b as usize].start));
@@ -203,49 +193,6 @@ impl History {
         self.visits.findings = Some(findings);
     }
 
-    /// Begins a service when it could have begun, if the gap was a changeover, or is the short one that
-    /// this machine usually needs between two parts.
-    fn count_gaps_as_work(&mut self) {
-        let mut handled = Vec::new();
-        for machine in
-            self.machines().filter(|&it| self.floor.machines[it].is_prompt).collect::<Vec<_>>()
-        {
-            let (has_setup, mut last) = (self.floor.machines[machine].has_setup, None);
-            let gaps = self.services(machine, |service| {
-                let visit = self.visit(service.visits[0]);
-                let is_change = last.replace(visit.class).is_some_and(|last| last != visit.class);
-                let ready =
-                    service.ready().filter(|&ready| ready < visit.start - self.rounding())?;
-                let gap = self.clock(machine).between(ready, visit.start);
-                let is_short = gap > 0.0 && gap <= SHORT * self.usual[machine];
-                (is_short || is_change && has_setup)
-                    .then(|| (service.visits.to_vec(), ready, gap, is_change && has_setup))
-            });
-            let services = self.at[machine].len() / self.floor.machines[machine].batch;
-            let is_usual =
-                services >= ENOUGH && 2 * gaps.iter().filter(|gap| !gap.3).count() > services;
-            handled.extend(
-                is_usual.then(|| (self.name(machine), median(gaps.iter().map(|gap| gap.2)))),
-            );
-            for (visits, ready, ..) in gaps.into_iter().filter(|gap| gap.3 || is_usual) {
-                self.has_changed = true;
-                for index in visits {
-                    let visit = &mut self.visits.list[index as usize];
-                    visit.start = ready.max(known(visit.arrive).unwrap_or(ready));
-                }
-            }
-        }
-        if !handled.is_empty() {
-            let (names, gaps): (Vec<String>, Vec<f64>) = handled.into_iter().unzip();
-            self.findings.notes.push(format!(
-                "at {}, a service usually starts about {} after it could, which is counted as work",
-                some_of(&names, 5),
-                self.show(median(gaps))
-            ));
-            self.sort_services();
-        }
-    }
-
     /// Takes the times at which the whole plant stood still out of the log. Where that cannot be done, or
     /// a night may just be a long repair, that is a flaw.
     fn remove_standstills(&mut self) {
@@ -270,96 +217,5 @@ impl History {
                 self.name(machine)
             )]);
         }
-    }
-
-    /// Draws the durations that the log only bounds, each from its machine's estimated distribution up to
-    /// that bound. The part then waits until it left, so today's plant still gives the log.
-    fn remove_blocking(&mut self) {
-        let (mut generator, mut blocked, mut hidden) =
-            (Pcg64Mcg::new(0x6d61_6e79_7061_7468), Vec::new(), 0.0);
-        let mut finishes = Vec::new();
-        for machine in self
-            .machines()
-            .filter(|&it| self.scans_exits[it] || self.floor.machines[it].batch > 1)
-            .collect::<Vec<_>>()
-        {
-            let (clock, mut last) = (self.clock(machine), None);
-            let services = self.services(machine, |service| {
-                let visit = self.visit(service.visits[0]);
-                let is_change = last.replace(visit.class) != Some(visit.class);
-                let kind = (visit.class, is_change && self.floor.machines[machine].has_setup);
-                let time = clock.between(visit.start, visit.finish);
-                Some((
-                    service.visits[0],
-                    service.visits.len(),
-                    kind,
-                    Observed { time, is_bound: self.is_censored(service.visits[0]) },
-                ))
-            });
-            let mut kinds = BTreeMap::<_, Vec<Observed>>::new();
-            services
-                .iter()
-                .for_each(|&(_, _, kind, observed)| kinds.entry(kind).or_default().push(observed));
-            kinds.retain(|(_, is_change), all| *is_change || all.len() >= ENOUGH);
-            let kinds = BTreeMap::from_iter(
-                kinds.into_iter().map(|(kind, all)| (kind, KaplanMeier::of(all))),
-            );
-            let pooled = KaplanMeier::of(services.iter().map(|service| service.3).collect());
-            let (mut first, mut bounds, mut lost) = (0, 0, 0.0);
-            for &(head, size, kind, Observed { time, is_bound }) in &services {
-                let mut finish = self.visit(head).finish;
-                if is_bound {
-                    let uniform = (generator.next_u64() >> 11) as f64 / (1_u64 << 53) as f64;
-                    let work = kinds.get(&kind).unwrap_or(&pooled).draw(uniform, time);
-                    let start = self.visit(head).start;
-                    finish = if work < time {
-                        clock.after(start, work).clamp(start, finish)
-                    } else {
-                        finish
-                    };
-                    bounds += 1;
-                    lost += time - work;
-                }
-                let changed = self.at[machine][first..first + size]
-                    .iter()
-                    .filter(|&&it| self.visit(it).finish != finish);
-                finishes.extend(changed.map(|&visit| (visit, finish)));
-                first += size;
-            }
-            hidden += lost;
-            blocked.extend((lost > 0.0).then(|| {
-                format!(
-                    "{} of {} at {}",
-                    grouped(bounds),
-                    grouped(services.len() as u64),
-                    self.name(machine)
-                )
-            }));
-            let varies =
-                services.iter().any(|it| (it.3.time - services[0].3.time).abs() > self.grain);
-            if pooled.unplaced > 0.5 && varies {
-                self.add_flaws([format!(
-                    "{} is blocked in nearly every visit, and its finishes are the times at which parts left, so the log does not show how fast it could work: log the end of its work",
-                    self.name(machine)
-                )]);
-            }
-        }
-        if finishes.is_empty() {
-            return;
-        }
-        self.has_changed = true;
-        for machine in self.machines().filter(|&machine| self.scans_exits[machine]) {
-            self.at[machine].iter().for_each(|&it| {
-                self.visits.list[it as usize].leave = self.visits.list[it as usize].left()
-            });
-        }
-        for (index, finish) in finishes {
-            let visit = &mut self.visits.list[index as usize];
-            (visit.leave, visit.finish) = (visit.left(), finish);
-        }
-        self.findings.notes.extend((hidden > 0.0).then(|| format!(
-            "the finishes are the times at which parts left, so {} of blocking is hidden in the durations; those of the visits that ended just as room opened ({}) are drawn from each station's Kaplan–Meier estimate",
-            self.show(hidden), some_of(&blocked, 4)
-        )));
     }
 }

@@ -63,7 +63,8 @@ impl History {
             let [from, to] =
                 [from, to].map(|seconds| self.visits.monday + seconds / self.visits.unit);
             let silence = self.silence(from + self.rounding(), to - self.rounding(), to - from);
-            silence.is_standstill || self.is_night(&silence)
+            let is_empty = silence.is_idle && silence.length * self.visits.unit >= LONG;
+            silence.is_standstill || is_empty || self.is_night(&silence)
         };
         self.ends(self.ends_of_work(self.machines()), self.cycle, &Shifts::default(), &stood_still)
             .shifts()
@@ -174,7 +175,7 @@ impl Ends<'_> {
     /// Moves a gap's edges inwards, to the roundest times nearby or to the edges of the `known` shifts.
     fn rounded(&self, [begin, end]: [f64; 2], period: u32, known: &Shifts) -> Range<u32> {
         let slack = f64::min(EDGE_CYCLES * self.cycle, (end - begin) / 4.0) as u32;
-        let (begin, end) = (begin as u32, end as u32 - 1);
+        let (begin, end) = (begin as u32, end as u32);
         let later = ROUND_SECONDS.iter().map(|&step| begin.next_multiple_of(step));
         let earlier = ROUND_SECONDS.iter().map(|&step| end - end % step);
         let is_off = |second: u32| known.gaps.iter().any(|gap| gap.contains(&(second % period)));

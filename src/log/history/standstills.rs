@@ -28,6 +28,8 @@ pub(super) struct Silence {
     pub stopped: Option<usize>,
     /// Whether the plant stood still, and not just one machine.
     pub is_standstill: bool,
+    /// Whether a source lacked no parts, and yet no service was under way.
+    pub is_idle: bool,
 }
 
 impl History {
@@ -59,10 +61,14 @@ impl History {
     }
 
     pub(super) fn silence(&self, from: f64, to: f64, length: f64) -> Silence {
-        let (mut stopped, mut is_explained) = (Vec::new(), false);
+        let (mut stopped, mut resumed, mut is_explained) = (Vec::new(), 0, false);
         for machine in self.machines() {
             let started =
                 self.at[machine].partition_point(|&it| self.visit(it).start < (from + to) / 2.0);
+            let next = self.at[machine].get(started).map(|&it| self.visit(it));
+            resumed += usize::from(
+                next.is_some_and(|it| it.start < to - self.slack(machine) - self.rounding()),
+            );
             let recent = self.at[machine][..started]
                 .iter()
                 .rev()
@@ -79,11 +85,11 @@ impl History {
         }
         let has_source =
             self.floor.machines.iter().any(|it| it.supply == Supply::Source && it.is_prompt);
-        let is_standstill = match stopped.len() {
-            0 => has_source && !is_explained,
-            count => count >= 2 && 3 * count >= self.at.len(),
-        };
-        Silence { from, to, length, stopped: stopped.first().copied(), is_standstill }
+        let is_idle = has_source && stopped.is_empty() && !is_explained;
+        // Machines may finish their parts before a pause. They then all resume before any is done.
+        let together = if is_idle { resumed } else { stopped.len() };
+        let is_standstill = together >= 2 && 3 * together >= self.at.len();
+        Silence { from, to, length, stopped: stopped.first().copied(), is_standstill, is_idle }
     }
 
     /// Whether a silence is long, and takes in the small hours of a log that has the time of day.
