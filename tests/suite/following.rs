@@ -114,6 +114,14 @@ fn a_followed_log_survives_half_lines_rotation_and_a_restart() {
     folder.write("live.csv", &log[cut(4)..]);
     follower.expect(&decisions[4..]);
 
+    // Cut short under a writer that goes on at its old offset, which leaves NUL bytes before that.
+    folder.write("live.csv", &log[..cut(2)]);
+    let follower = Follower::start(&folder, "live.csv --follow");
+    follower.expect(&decisions[..2]);
+    std::thread::sleep(Duration::from_millis(500));
+    folder.write("live.csv", "\0".repeat(70_001 + cut(2)) + &log[cut(2)..]);
+    follower.expect(&decisions[2..]);
+
     // A longer export that is written over the file begins with rows that have been read.
     folder.write("live.csv", &log[..cut(4)]);
     let follower = Follower::start(&folder, "live.csv --follow");

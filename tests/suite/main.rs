@@ -13,6 +13,8 @@ mod explain;
 mod following;
 mod harness;
 mod library;
+mod log_cases;
+mod log_floor;
 mod log_forms;
 mod logs;
 mod long_run;
