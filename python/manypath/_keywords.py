@@ -235,7 +235,9 @@ def _column(keyword: str, value: Any) -> list[tuple[str, str]]:
 
 
 def _events(keyword: str, value: Any) -> list[tuple[str, str]]:
-    return [(name, word) for name, words in _pairs(keyword, value) for word in _list(keyword, words)]
+    return [
+        (name, word) for name, words in _pairs(keyword, value) for word in _list(keyword, words)
+    ]
 
 
 CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
