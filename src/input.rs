@@ -112,6 +112,12 @@ pub(crate) struct Input {
     tables: Arc<QuantileTables>,
 }
 
+impl std::fmt::Debug for Input {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Input").field("seed", &self.seed).finish_non_exhaustive()
+    }
+}
+
 /// How many parts of output a finite record can yield.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct RecordLength {

@@ -72,14 +72,6 @@ impl<'a> TableSource<'a> {
         }
     }
 
-    /// False for standard input and other pipes.
-    pub fn can_be_read_twice(self) -> bool {
-        match self {
-            Self::File(path) => !file::is_piped(path) && path.is_file(),
-            Self::Memory(_) => true,
-        }
-    }
-
     /// Reads the whole table as delimited text.
     pub fn read(self, expected: Expected<'_>) -> Result<Arc<Source>> {
         let mut text = String::new();

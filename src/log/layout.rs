@@ -59,14 +59,21 @@ impl Layout {
     ) -> Result<Self> {
         let mut assigner = Assigner::by_titles(sample, hints, top)?;
         let is_titled = assigner.columns.has(Role::Station) && assigner.columns.has_times();
-        let mut layout = match Self::wide(sample, hints, &assigner).filter(|_| !is_titled) {
-            Some(layout) => layout,
-            None => {
-                assigner.by_contents();
-                warnings.append(&mut assigner.warnings);
-                Self::long(sample, assigner.columns, &hints.vocabulary, top)?
-            }
-        };
+        let mut layout =
+            match Self::wide(sample, hints, &assigner).filter(|_| !is_titled) {
+                Some((layout, unlike)) => {
+                    warnings.extend((!unlike.is_empty()).then(|| format!(
+                    "{}: {} is left out, because it lacks a time that the other stations have",
+                    top.source.name, some_of(&unlike, 5)
+                )));
+                    layout
+                }
+                None => {
+                    assigner.by_contents();
+                    warnings.append(&mut assigner.warnings);
+                    Self::long(sample, assigner.columns, &hints.vocabulary, top)?
+                }
+            };
         let station = layout.columns.get(Role::Station);
         for cells in &mut layout.visits {
             let is_generic = layout.columns.has(Role::Time);
@@ -81,8 +88,12 @@ impl Layout {
     }
 
     /// Returns the layout of a log that has the stations in its titles and a row for each part, if this
-    /// is one.
-    fn wide(sample: &Sample, hints: &Hints<'_>, assigner: &Assigner<'_>) -> Option<Self> {
+    /// is one. With it come the stations whose columns are unlike the others'.
+    fn wide(
+        sample: &Sample,
+        hints: &Hints<'_>,
+        assigner: &Assigner<'_>,
+    ) -> Option<(Self, Vec<String>)> {
         let mut columns = assigner.columns.clone();
         let kept = [Role::Part, Role::Class, Role::Date].map(|role| columns.get(role));
         let timed = (0..sample.titles.len())
@@ -137,17 +148,13 @@ impl Layout {
         let forms = Vec::from_iter(visits.iter_mut().map(TimeCells::complete));
         let form = if forms.contains(&Form::Spans) { Form::Spans } else { *forms.first()? };
         let mut forms = forms.into_iter();
-        visits.retain(|_| forms.next() == Some(form));
+        let unlike = visits.extract_if(.., |_| forms.next() != Some(form));
+        let unlike = unlike.filter_map(|cells| Some(quoted(&cells.station?))).collect();
         for role in [Role::Station, Role::Event, Role::Next, Role::Time] {
             columns.set(role, None);
         }
-        Some(Self {
-            form,
-            columns,
-            visits,
-            bounds: [Event::Start, Event::Finish],
-            is_settled: false,
-        })
+        let bounds = [Event::Start, Event::Finish];
+        Some((Self { form, columns, visits, bounds, is_settled: false }, unlike))
     }
 
     /// Returns the layout of a log that has the stations in a column.
@@ -248,6 +255,7 @@ impl Meanings {
         let states = Vec::from_iter(cells.iter().filter_map(|cell| words.state(cell)));
         let events = Vec::from_iter(cells.iter().filter_map(|cell| words.event(cell)));
         let are_states = states.contains(&State::Running)
+            && sample.share(at, |cell| words.state(cell).is_some()) > 0.5
             && states.iter().any(|&state| state != State::Running)
             && states.len() + usize::from(!columns.has(Role::Part)) > events.len();
         let unknown =

@@ -230,6 +230,7 @@ impl Reader {
             && !self.stations.is_known(station)
             && is_artificial(name)
         {
+            self.rejected.note("a Start or End activity is no station", [sheet.line() as u32; 2]);
             return Ok(None);
         }
         let by_row = titled.as_ref().map(|_| PartId::numbered(sheet.line() as u64));

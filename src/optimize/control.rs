@@ -112,13 +112,15 @@ pub fn control_with(
     let log =
         options.log_source()?.map(|log| Log::open(log, settings.follow, &hints, &mut warnings));
     let log = log.transpose()?;
-    // This study is made only for its fit to the log. Any other problem with the log is reported
-    // when the controller meets it.
+    // This study is made only for its fit to the log, and for a report. Any other problem with the log
+    // is reported when the controller meets it.
+    let mut whole = None;
     if let Some(Log::Whole(rows)) = &log {
         let visits = Visits::of_rows(&rows.reader, rows.text.clone(), rows.list.clone());
-        warnings.extend(
-            study(InputSource::Log(visits.into())).ok().and_then(|it| Some(it.misfit?.warning)),
-        );
+        if let Ok(mut study) = study(InputSource::Log(visits.into())) {
+            warnings.extend(study.misfit.take().map(|doubt| doubt.warning));
+            whole = study.into_log();
+        }
     }
     recorded.warnings = warnings;
     let recorded = recorded.announce();
@@ -134,7 +136,7 @@ pub fn control_with(
                 None
             }
         };
-        Ok(controller.finish(comparison))
+        Ok(ControlRun { log: whole, ..controller.finish(comparison) })
     })
 }
 

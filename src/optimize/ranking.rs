@@ -35,7 +35,7 @@ pub struct Ranking {
     order: Vec<u32>,
     pub(crate) summary: RunSummary,
     pub(crate) selection: Option<Selection>,
-    /// The input, if it came from a log, which a report may not be able to read again.
+    /// The input, if it came from a log, so that a report need not read that again.
     pub(crate) log: Option<Input>,
     /// How many times as wide the interval of a gain over the baseline must be.
     widening: OnceLock<f64>,

@@ -153,36 +153,19 @@ fn servers(survey: &Survey, station: &Station) -> Vec<String> {
 /// Returns a station's `service`, `breakdown` and `setup` lines.
 fn durations(survey: &Survey, index: usize) -> Vec<String> {
     let Fitted { cycles, stops } = Fitted::of(survey, index);
-    let service = |(&class, (cycle, services)): (&usize, &(String, usize))| {
-        let own = if cycles.len() > 1 { own(survey, class) } else { String::new() };
+    let service = |own: &str, (cycle, services): &(String, usize)| {
         because(
             format!("{own}service = {cycle}"),
             &format!("fitted to {}", count(*services as u64, "cycle")),
         )
     };
-    let mut lines = Vec::from_iter(cycles.iter().map(service));
-    // A class that was still waiting when the log ended needs a time too.
-    let has_common =
-        cycles.len() == 1 || cycles.keys().any(|&class| survey.classes[class].is_empty());
+    // The station's own `service` also covers any class that was still waiting when the log ended.
+    let common =
+        cycles.iter().max_by_key(|(class, cycle)| (survey.classes[**class].is_empty(), cycle.1));
+    let mut lines = vec![service("", common.map_or(&("0".into(), 0), |(_, cycle)| cycle))];
     let others =
-        survey.stations.iter().flat_map(|it| it.routes.iter().map(move |routes| (it, routes)));
-    let mut sent = others.filter(|(_, (_, routes))| routes.contains_key(&Some(index)));
-    let is_unserved = sent.any(|(from, (class, _))| {
-        !cycles.contains_key(class)
-            || from.becomes.contains_key(class)
-                && from.becomes[class].keys().any(|it| !cycles.contains_key(it))
-    });
-    if !has_common
-        && (is_unserved
-            || cycles.is_empty()
-            || survey.stations[index].entering.keys().any(|it| !cycles.contains_key(it)))
-    {
-        let cycle = cycles.values().next().map_or("0", |(cycle, _)| cycle);
-        lines.push(because(
-            format!("service = {cycle}"),
-            "for parts of which the log shows no service here",
-        ));
-    }
+        cycles.iter().filter(|(class, _)| common.is_some_and(|(common, _)| common != *class));
+    lines.extend(others.map(|(&class, cycle)| service(&own(survey, class), cycle)));
     lines.extend(stops.map(|stops| {
         let [mtbf, mttr] = [stops.mtbf, stops.mttr].map(|time| significant(time, 3));
         let evidence =

@@ -120,6 +120,7 @@ impl<'a> Controller<'a> {
             warnings: std::mem::take(&mut summary.warnings),
             summary,
             scenario: study.scenario.clone(),
+            log: None,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::io;
 
 use crate::experiment::summary::RunSummary;
+use crate::input::Input;
 use crate::scenario::Scenario;
 
 /// What the plant did in one period, and the candidate chosen for the next.
@@ -49,6 +50,8 @@ pub struct ControlRun {
     /// How the reconstructions were done.
     pub(crate) summary: RunSummary,
     pub(crate) scenario: Scenario,
+    /// The input that a whole log gives, for a report.
+    pub(crate) log: Option<Input>,
 }
 
 /// Three ways to run a simulated plant, on the same input.

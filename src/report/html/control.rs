@@ -66,12 +66,12 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
             page.note(&format!("The {} is {}.", row[0], row[1]));
         }
     }
-    // The plant is not drawn if the log cannot be studied: a piped log cannot be read again, and
-    // control accepts some logs that a study refuses.
-    let chosen = ("last chosen", &chosen[..]);
-    let studies = match options.log_source()?.is_some_and(|log| !log.can_be_read_twice()) {
+    // The plant is not drawn if the log cannot be studied: a growing log is not kept, and control
+    // accepts some logs that a study refuses.
+    let (chosen, log) = (("last chosen", &chosen[..]), run.log.as_ref());
+    let studies = match options.log_source()?.is_some() && log.is_none() {
         true => Vec::new(),
-        false => studies(scenario, options, None, today.as_deref(), chosen).unwrap_or_default(),
+        false => studies(scenario, options, log, today.as_deref(), chosen).unwrap_or_default(),
     };
     plant::layout(&mut page, &studies);
     page.render()
