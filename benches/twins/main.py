@@ -4,6 +4,9 @@ python3 benches/twins/main.py PROGRAM [PLANTS [FIRST_SEED [STATIONS]]]
 
 Each random plant's path is saved in every form. `init --log` and `select --log` see only that file.
 Their advice is then run on the true plant, beside today's buffers and the best ones.
+
+A log cannot show slots that were never used. So the advice is tried in two ways: as moves, which leave
+those slots where they are, and as sizes, which take them out of the plant.
 """
 
 import json
@@ -36,6 +39,7 @@ class Result:
     is_confident: bool
     # The gains over today, as shares of its throughput.
     gain: float
+    gain_as_sizes: float
     possible: float
 
 
@@ -67,11 +71,16 @@ def judge(program: str, seed: int, folder: Path, stations: int | None = None) ->
         found.write_text(output(program, "init", "--log", log), encoding="utf-8")
         advice[name] = answer(program, "select", found, "--log", log)
 
-    def plan(found: Any) -> tuple[int, ...]:
+    def sizes(found: Any) -> tuple[int, ...]:
         values = found["results"][0]["values"]
         return tuple(values.get(name, now) for name, now in plant.today.items())
 
-    plans = {plan(found) for found in [best, *advice.values()]}
+    def moved(found: Any) -> tuple[int, ...]:
+        seen, today = found["baseline"]["values"], plant.today.items()
+        unseen = (max(0, now - seen.get(name, now)) for name, now in today)
+        return tuple(map(sum, zip(sizes(found), unseen, strict=True)))
+
+    plans = {plan(found) for found in [best, *advice.values()] for plan in [sizes, moved]}
     (folder / "plans.csv").write_bytes(forms.table(",".join(plant.today), plans))
     length = ["--parts", 50_000, "--warmup", 2_000, "--replications", 16, "--top", "all"]
     run = answer(
@@ -86,8 +95,9 @@ def judge(program: str, seed: int, folder: Path, stations: int | None = None) ->
             plant.features,
             found["fit"]["verdict"],
             found["confidence"] is not None,
-            gains[plan(found)],
-            gains[plan(best)],
+            gains[moved(found)],
+            gains[sizes(found)],
+            gains[sizes(best)],
         )
         for name, found in advice.items()
     ]
@@ -98,7 +108,7 @@ def is_good(result: Result) -> bool:
 
 
 def misleads(result: Result) -> bool:
-    return result.is_confident and result.gain < -NOISE
+    return result.is_confident and min(result.gain, result.gain_as_sizes) < -NOISE
 
 
 def main() -> None:
@@ -115,7 +125,8 @@ def main() -> None:
             for it in results:
                 facts = {
                     "logs": True,
-                    "4/5 of the gain": is_good(it),
+                    "4/5 of the gain, as moves": is_good(it),
+                    "as sizes": it.gain_as_sizes >= 0.8 * it.possible,
                     "poor fit": it.fit == "poor",
                     "confident": it.is_confident,
                     "confident and worse": misleads(it),

@@ -143,15 +143,15 @@ impl Fit {
 
         let mut causes =
             Vec::from_iter(visits.findings.iter().flat_map(|found| found.flaws.clone()));
-        if let Some(reason) =
-            rejected.commonest_reason().filter(|_| is_much(rejected.rows, visits.rows))
-        {
+        let is_cut_short = is_much(services - rebuilt, services);
+        // Fewer lost rows may still be why the record ends early.
+        let has_lost_rows = is_much(rejected.rows * if is_cut_short { 4 } else { 1 }, visits.rows);
+        if let Some(reason) = rejected.commonest_reason().filter(|_| has_lost_rows) {
             let (some, all) = (grouped(rejected.rows), grouped(visits.rows));
             causes.push(format!(
                 "{some} of the log's {all} rows are set aside, mostly because {reason}"
             ));
         }
-        let is_cut_short = is_much(services - rebuilt, services);
         if first_to_stray.is_some() || deadlocks {
             let diagnosis = History::new(visits, floor).diagnose();
             causes.extend(diagnosis.flaws.into_iter().filter(|_| first_to_stray.is_some()));

@@ -11,6 +11,8 @@ use super::visits::{Visits, sorted};
 
 /// The number of a station's services that are examined.
 const SAMPLE: usize = 1_500;
+/// The most of its waits of each kind that are compared with each other station.
+const MAX_WAITS: usize = 200;
 /// The most parts that are sought on a belt.
 const MAX_RIDING: usize = 20;
 /// Two stations are surely neighbours if that explains this share of their waits.
@@ -41,8 +43,13 @@ impl Moments {
         let finished = visits.iter().take(4 * SAMPLE).filter(|visit| visit.has_finished());
         Self {
             name,
-            wakings: woken.map(|pair| pair[1].start).collect(),
-            releases: first.iter().filter(|it| it.left() > it.finish).map(|it| it.left()).collect(),
+            wakings: woken.map(|pair| pair[1].start).take(MAX_WAITS).collect(),
+            releases: first
+                .iter()
+                .filter(|it| it.left() > it.finish)
+                .map(|it| it.left())
+                .take(MAX_WAITS)
+                .collect(),
             departures: sorted(finished.flat_map(|visit| [visit.finish, visit.left()])),
         }
     }

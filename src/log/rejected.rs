@@ -12,6 +12,7 @@ pub(crate) struct RejectedRows {
     reasons: Vec<Reason>,
     /// The total number of rejected rows, including those already reported.
     pub rows: u64,
+    /// The reason that has rejected the most rows, after their number.
     commonest: Option<(u64, String)>,
 }
 
@@ -47,13 +48,13 @@ impl RejectedRows {
         self.note(text, lines);
         self.rows += if lines[0] == lines[1] { 1 } else { 2 };
         let count = self.reasons.iter().find(|reason| reason.text == text).map_or(0, |it| it.rows);
-        if self.commonest.as_ref().is_none_or(|(most, known)| count > *most && known != text) {
-            self.commonest = Some((count, text.into()));
+        match &mut self.commonest {
+            Some((most, known)) if known == text => *most = count.max(*most),
+            Some((most, _)) if *most >= count => {}
+            commonest => *commonest = Some((count, text.into())),
         }
-        self.commonest.iter_mut().for_each(|(most, _)| *most = count.max(*most));
     }
 
-    /// Returns the reason that has rejected the most rows.
     pub fn commonest_reason(&self) -> Option<&str> {
         self.commonest.as_ref().map(|(_, text)| &**text)
     }

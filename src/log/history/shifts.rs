@@ -19,6 +19,9 @@ const EDGE_CYCLES: f64 = 3.0;
 /// A gap of this many seconds needs no sharp edges if it is seen twice. One twice as long need be seen
 /// only once.
 const LONG: f64 = 3.0 * HOUR as f64;
+/// No shifts are sought in fewer times, nor in a log of more seconds, which can hardly be real ones.
+const FEWEST_ENDS: usize = 50;
+const LONGEST_LOG: f64 = 1e9;
 const ROUND_SECONDS: [u32; 6] = [3_600, 1_800, 900, 300, 60, 1];
 
 /// Shifts that a log shows.
@@ -93,7 +96,8 @@ impl History {
 impl Ends<'_> {
     fn shifts(&self) -> FoundShifts {
         let mut found = FoundShifts { shifts: self.within.clone(), stops: 0 };
-        if self.seconds.len() < 50 {
+        let span = self.seconds.last().zip(self.seconds.first()).map(|(last, first)| last - first);
+        if self.seconds.len() < FEWEST_ENDS || span > Some(LONGEST_LOG) {
             return found;
         }
         for period in [DAY, WEEK] {

@@ -109,7 +109,7 @@ impl History {
             (self.floor.machines[0].shifts.clone(), &self.visits);
         let clock = WorkingClock { shifts: &shifts, monday: *monday, unit: *unit };
         // There is always some time between two finishes.
-        let kept = (self.cycle / self.at.len() as f64 / self.grain).ceil() * self.grain;
+        let kept = ((self.cycle / self.at.len() as f64 / self.grain).ceil() * self.grain).max(0.0);
         let mut earlier = vec![0.0];
         silences.iter().for_each(|it| earlier.push(earlier[earlier.len() - 1] + it.length - kept));
         let times = self.visits.list.iter_mut().flat_map(Visit::times_mut).chain(&mut self.leaves);

@@ -2,8 +2,9 @@
 //!
 //! There is one race for each value of the frontier, or a single race without a frontier. After
 //! each stage, a race drops the candidates that are shown to be infeasible, or worse than a
-//! feasible one, or that lie too near a constraint to be preferred to a feasible one. If a candidate that eliminated others later has no figures, as after a deadlock,
-//! the race starts again without it.
+//! feasible one, or that lie too near a constraint to be preferred to a feasible one. If a
+//! candidate that eliminated others later has no figures, as after a deadlock, the race starts again
+//! without it.
 
 use rayon::prelude::*;
 
