@@ -9,7 +9,7 @@
 //! - `hints`: what the user and the scenario say about the log in advance.
 //! - `words`, `titles`, `names`: the words for events and states, for columns, and for stations.
 //! - `sample`, `columns`, `durations`, `layout`: which column holds what, and what a row stands for.
-//! - `stamp`, `calendar`, `times`, `ambiguity`, `span`: parse and check dates and times.
+//! - `stamp`, `epoch`, `calendar`, `times`, `ambiguity`, `span`: parse and check dates and times.
 //! - `reader`: reads one row. `rows` reads a whole log with it, and `tail` one that grows.
 //! - `rejected`: counts and reports the rows that are not used.
 //!
@@ -28,6 +28,7 @@ pub(crate) mod assembler;
 mod calendar;
 mod columns;
 mod durations;
+mod epoch;
 pub(crate) mod floor;
 mod hints;
 pub(crate) mod history;

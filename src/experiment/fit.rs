@@ -6,7 +6,6 @@
 
 use std::fmt;
 
-use super::summary::Doubt;
 use crate::engine::{Job, Length, NEVER, Observer, Service, State};
 use crate::error::{Result, grouped, quoted};
 use crate::input::LogFacts;
@@ -203,18 +202,6 @@ impl Fit {
     pub(crate) fn is_poor(&self) -> bool {
         self.verdict == "poor"
     }
-}
-
-/// Returns the reason not to rely on an answer, given the causes of a poor fit, if there are any.
-pub(crate) fn doubt(causes: &[String]) -> Option<Doubt> {
-    let (first, others) = causes.split_first()?;
-    let others = String::from_iter(others.iter().map(|cause| format!(". Also, {cause}")));
-    Some(Doubt {
-        line: "Do not rely on this answer: the model does not fit the log.".into(),
-        warning: format!(
-            "the model does not fit the log, so its advice is not to be relied on: {first}{others}"
-        ),
-    })
 }
 
 impl fmt::Display for Fit {

@@ -1,6 +1,6 @@
 //! A scenario and its options, checked and made ready to replay.
 
-use super::fit::{self, Fit};
+use super::fit::Fit;
 use super::monitor::{Event, Monitor};
 use super::options::Options;
 use super::overload::{Overload, Overloads, Verdict};
@@ -206,7 +206,7 @@ impl<'a> Study<'a> {
             Fit::of(study.job(), today.unwrap_or(0), log, scenario.time_unit, &mut warnings)
         });
         let fit = fit.transpose()?.filter(|_| today.is_some());
-        let misfit = fit::doubt(fit.as_ref().map_or(&flaws, |fit| &fit.causes));
+        let misfit = Doubt::of_poor_fit(fit.as_ref().map_or(&flaws, |fit| &fit.causes));
         warnings.extend(misfit.iter().map(|doubt| doubt.warning.clone()));
         Ok(Self { fit, misfit, warnings, ..study })
     }

@@ -41,6 +41,20 @@ pub(crate) struct Doubt {
     pub warning: String,
 }
 
+impl Doubt {
+    /// Returns the reason not to rely on an answer, given the causes of a poor fit, if there are any.
+    pub fn of_poor_fit(causes: &[String]) -> Option<Self> {
+        let (first, others) = causes.split_first()?;
+        let others = String::from_iter(others.iter().map(|cause| format!(". Also, {cause}")));
+        Some(Self {
+            line: "Do not rely on this answer: the model does not fit the log.".into(),
+            warning: format!(
+                "the model does not fit the log, so its advice is not to be relied on: {first}{others}"
+            ),
+        })
+    }
+}
+
 /// How long each candidate runs, and why.
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 pub(crate) struct RunLength {

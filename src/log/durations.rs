@@ -4,9 +4,9 @@
 
 use std::collections::BTreeMap;
 
+use super::epoch::{serial_step, unix_scale};
 use super::sample::{Sample, number};
 use super::stamp::Stamp;
-use super::times::unix_scale;
 use super::titles;
 use crate::error::quoted;
 
@@ -59,7 +59,7 @@ impl DurationColumn {
         let scale = match first {
             Some(first) if !sample.holds_stamps(time) => titles::unit(&sample.titles[time])
                 .or(unix_scale(first).map(|scale| 1.0 / scale))
-                .or(super::times::serial_step(sample, time).map(|_| 86_400.0)),
+                .or(serial_step(sample, time).map(|_| 86_400.0)),
             _ => Some(1.0),
         };
         let steps = self.steps(sample, station, time, scale.unwrap_or(1.0));
