@@ -99,7 +99,7 @@ fn classes_assembly_loops_and_arrivals_are_found_from_a_trace() {
         (bundled("pallet-loop"), &["initial = 5", "next = \"load\""]),
         (
             arrivals.into(),
-            &["arrival = \"observed\"", "class.b.becomes = \"c\"", "mix = {", "== 3\""],
+            &["arrival = \"exponential(", "class.b.becomes = \"c\"", "mix = {", "== 3\""],
         ),
     ] {
         let (text, run) = found(&logs(&scenario, "")[1]);
