@@ -87,7 +87,7 @@ def test_mypy_takes_right_calls_and_refuses_wrong_ones(tmp_path):
         ("run", {"seed": LOG}, "^seed cannot be this list"),
         ("run", {"frontier": "b +"}, r"\[frontier:1"),
         ("run", {"dates": "dmy"}, "^dates says how to read a log"),
-        ("run", {"log": LOG}, 'column={"station": "TITLE", "start"'),
+        ("run", {"log": [{"x": 1, "y": 2}]}, 'column={"station": "TITLE"'),
         ("select", {"tolerance": "x"}, "^tolerance cannot be 'x'"),
         ("select", {"time_limit": -1}, "^time_limit cannot be -1"),
         ("select", {"procedure": "ordinal", "first_batches": 1}, "^first_batches cannot be 1"),
@@ -126,7 +126,7 @@ def test_init_gives_what_the_other_functions_take(command, bundled, monkeypatch)
     assert manypath.run(edited).results[0]["parts"] == 100
     column = {"station": "Anlage, Name"}
     found = pickle.loads(pickle.dumps(manypath.init(log=LOG, column=column)))
-    assert 'name = "mill"' in found and "exact" in found.notes[0]
+    assert 'name = "mill"' in found and "exact" in found.notes[-1]
     ranking = manypath.run(found, log=LOG, column=column)
     assert ranking.fit["verdict"] == "exact"
     assert "manypath.run(scenario, log=log, column=" in ranking.report()
