@@ -21,7 +21,7 @@
 //! - `line`, `order`: follow parts that the log does not name.
 //! - `overlap`: finds the services that exceed a station's servers.
 //! - `history`: infers what the log leaves out, for a `floor` of machines. `working` measures time on
-//!   shift.
+//!   shift, and `statistics` has medians and overlaps.
 
 mod ambiguity;
 pub(crate) mod assembler;
@@ -45,6 +45,7 @@ mod sample;
 mod span;
 mod stamp;
 mod states;
+pub(crate) mod statistics;
 pub(crate) mod tail;
 mod tidy;
 mod times;

@@ -26,8 +26,9 @@ use super::floor::{Floor, Machine, Supply};
 use super::journeys::Journeys;
 use super::layout::Form;
 use super::overlap::sort_ties;
+use super::statistics::{median, sorted};
 use super::visit::{UNSEEN, Visit, known};
-use super::visits::{Findings, SLIGHT, Visits, median, sorted};
+use super::visits::{Findings, SLIGHT, Visits};
 use super::working::WorkingClock;
 use crate::error::quoted;
 

@@ -4,8 +4,9 @@
 use super::floor::Machine;
 use super::names::PartId;
 use super::order::{self, Moments};
+use super::statistics::sorted;
 use super::visit::{UNSEEN, Visit, known};
-use super::visits::{Visits, sorted};
+use super::visits::Visits;
 use crate::error::{grouped, quoted};
 
 /// The parts that were at a station from the start show within this many services.

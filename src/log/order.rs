@@ -6,8 +6,9 @@
 
 use super::Form;
 use super::names::NameId;
+use super::statistics::sorted;
 use super::visit::{Visit, known};
-use super::visits::{Visits, sorted};
+use super::visits::Visits;
 
 /// The number of a station's services that are examined.
 const SAMPLE: usize = 1_500;

@@ -3,8 +3,9 @@
 //! Left alone, a second's overlap would add a server, a double scan another, and a batch whose parts are
 //! scanned one by one would be no batch. A *slight* difference is a small share of the usual service.
 
+use super::statistics::median;
 use super::visit::Visit;
-use super::visits::{SLIGHT, Visits, median};
+use super::visits::{SLIGHT, Visits};
 use super::{Form, RejectedRows};
 
 /// A station with more servers than this is left as it is.

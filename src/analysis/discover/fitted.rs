@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::survey::Survey;
 use crate::error::significant;
-use crate::log::visits::sorted;
+use crate::log::statistics::sorted;
 
 /// The most services that are examined.
 const MAX_SERVICES: usize = 200_000;

@@ -6,8 +6,8 @@
 //! ever used.
 
 use super::survey::{Counts, Entry, Station, Survey};
+use crate::log::statistics::most_at_once;
 use crate::log::visit::known;
-use crate::log::visits::most_at_once;
 
 /// One hypothesis about what limits the flow of parts: buffers, cards, blocking before service, or
 /// a limit on the work in process.

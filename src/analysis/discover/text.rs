@@ -8,7 +8,8 @@ use super::room::{Layout, Limit, Preference, is_choice};
 use super::survey::{Counts, Entry, Station, Survey};
 use crate::error::{count, grouped, significant};
 use crate::log::history::shifts::FoundShifts;
-use crate::log::visits::{Visits, sorted};
+use crate::log::statistics::sorted;
+use crate::log::visits::Visits;
 use crate::scenario::{TIME_UNITS, key, string};
 
 /// Words that say where a part went, and so cannot name a station.

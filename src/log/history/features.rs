@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::censored::{KaplanMeier, Observed};
 use super::{EVIDENCE, History, SAMPLE, SHORT};
 use crate::log::floor::Supply;
-use crate::log::visits::{Peak, SLIGHT, median, sorted};
+use crate::log::statistics::{Peak, median, sorted};
+use crate::log::visits::SLIGHT;
 
 /// A finding must stand out by this many standard errors.
 const CLEAR: f64 = 4.0;

@@ -6,7 +6,7 @@
 use super::{History, SHORT};
 use crate::error::{count, grouped};
 use crate::log::floor::Supply;
-use crate::log::visits::{median, sorted};
+use crate::log::statistics::{median, sorted};
 
 /// Idle time misleads if it is more than this share of the log's time on shift.
 const MISLEADING: f64 = 0.02;

@@ -3,8 +3,8 @@
 
 use super::{ENOUGH, EVIDENCE, History, SHORT};
 use crate::error::some_of;
+use crate::log::statistics::{median, sorted};
 use crate::log::visit::known;
-use crate::log::visits::{median, sorted};
 
 /// A visit that began later than it could have.
 struct Gap {

@@ -7,8 +7,8 @@
 
 use super::{EVIDENCE, History, SAMPLE, SHORT};
 use crate::log::layout::Form;
+use crate::log::statistics::{Peak, median, sorted};
 use crate::log::visit::{UNSEEN, Visit};
-use crate::log::visits::{Peak, median, sorted};
 
 /// The first part to enter a station after that has let one go.
 #[derive(Clone, Copy)]

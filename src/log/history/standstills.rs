@@ -5,8 +5,9 @@
 
 use super::History;
 use crate::log::floor::Supply;
+use crate::log::statistics::sorted;
 use crate::log::visit::Visit;
-use crate::log::visits::{Visits, sorted};
+use crate::log::visits::Visits;
 use crate::log::working::WorkingClock;
 use crate::scenario::station::Shifts;
 
