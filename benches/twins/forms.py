@@ -89,7 +89,7 @@ def wide(visits: list[Visit]) -> bytes:
         parts[visit.part][visit.station] = visit
 
     def row(part: int) -> list[object]:
-        cells: list[object] = [part, parts[part][stations[0]].product]
+        cells: list[object] = [part, next(iter(parts[part].values())).product]
         for visit in map(parts[part].get, stations):
             cells += [stamp(visit.start), stamp(visit.finish)] if visit else ["", ""]
         return cells

@@ -3,6 +3,7 @@
 python3 benches/twins/main.py PROGRAM [PLANTS [FIRST_SEED [STATIONS]]]
 
 Each random plant's path is saved in every form. `init --log` and `select --log` see only that file.
+The logs of odd seeds begin with the line at work, a tenth of the way along the path.
 Their advice is then run on the true plant, beside today's buffers and the best ones.
 
 A log cannot show slots that were never used. So the advice is tried in two ways: as moves, which leave
@@ -65,6 +66,9 @@ def judge(program: str, seed: int, folder: Path, stations: int | None = None) ->
         return []
     trace = output(program, "trace", true, "--parts", PARTS, "--warmup", 0, "--seed", seed + 2)
     visits, advice = forms.visits_in(trace, plant.twins), {}
+    if seed % 2:
+        begin = visits[len(visits) // 10].start
+        visits = [visit for visit in visits if visit.start >= begin]
     for name, write in forms.FORMS.items():
         log, found = folder / f"{name}.log".replace(" ", "-"), folder / "found.toml"
         log.write_bytes(write(visits))

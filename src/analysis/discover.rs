@@ -20,7 +20,7 @@ use std::path::Path;
 
 use self::ranges::Ranges;
 use self::reading::Reading;
-use self::room::Layout;
+use self::room::{Layout, Limit};
 use self::survey::Survey;
 use crate::error::{Error, Result, Source, count, quoted, some_of};
 use crate::experiment::fit::Fit;
@@ -85,14 +85,8 @@ pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
             "the log names no parts, and does not clearly show the order of the stations: check it, or add a \"part\" column".into(),
         );
     }
-    let unsure =
-        layout.limits.iter().filter(|limit| !layout.has_cards && !limit.was_reached(&survey));
-    let unsure = Vec::from_iter(unsure.map(|limit| quoted(&survey.stations[limit.station].name)));
-    if !unsure.is_empty() && !fit.is_poor() {
-        options.monitor.tell(Event::Note(&format!(
-            "the buffer before {} was not seen full; if it is larger than its \"now\", correct that and the total, since the spare slots could be moved",
-            some_of(&unsure, 5)
-        )));
+    if !fit.is_poor() {
+        doubts(&survey, &layout).for_each(|note| options.monitor.tell(Event::Note(&note)));
     }
     let mut ranges = Ranges::round_today(&survey, &layout.limits);
     if !ranges.are_whole && !fit.is_poor() {
@@ -105,6 +99,22 @@ pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
     options.monitor.check()?;
     options.monitor.tell(Event::Fit(&fit));
     Ok(Discovery { text, fit: Some(fit), warnings: options.monitor.warn(warnings) })
+}
+
+/// Returns notes on the buffers of which the log shows too little.
+fn doubts(survey: &Survey, layout: &Layout) -> impl Iterator<Item = String> {
+    let stations = |test: &dyn Fn(&Limit) -> bool| {
+        let limits = layout.limits.iter().filter(|limit| test(limit));
+        let names = Vec::from_iter(limits.map(|it| quoted(&survey.stations[it.station].name)));
+        (!names.is_empty()).then(|| some_of(&names, 5))
+    };
+    let never_full = stations(&|limit| !layout.has_cards && !limit.was_reached(survey)).map(|names| format!(
+        "the buffer before {names} was not seen full; if it is larger than its \"now\", correct that and the total, since the spare slots could be moved"
+    ));
+    let seldom_empty = stations(&|limit| limit.reserved > 0).map(|names| format!(
+        "the buffer before {names} was too seldom empty for a belt to show, so a few of its slots are kept; if it is a belt, give it \"travel\", and if not, lower its \"min\""
+    ));
+    never_full.into_iter().chain(seldom_empty)
 }
 
 /// Begins with the plainest reading, and keeps each change to it that fits better.

@@ -22,6 +22,8 @@ mod room;
 pub(crate) mod shifts;
 mod standstills;
 
+use std::collections::BTreeSet;
+
 use super::floor::{Floor, Machine, Supply};
 use super::journeys::Journeys;
 use super::layout::Form;
@@ -293,9 +295,29 @@ impl History {
     /// Returns how many parts were past the `entrance` when the log began, and the sorted times at which
     /// all parts were last seen.
     fn exits(&self, entrance: usize) -> (usize, Vec<f64>) {
-        let firsts = self.journeys.firsts();
+        let firsts = self.whole_journeys(entrance);
         let initial = firsts.clone().filter(|&first| self.machine(first) != Some(entrance)).count();
-        let last = |first| self.journeys.from(first).last().map_or(UNSEEN, |last| self.left(last));
-        (initial, sorted(firsts.map(last)))
+        (initial, sorted(firsts.map(|first| self.last_seen(first))))
+    }
+
+    /// Returns the first visit of each part that came by the `entrance`, or was past it when the log
+    /// began. A part that is first seen elsewhere, later on, only lacks a row.
+    fn whole_journeys(&self, entrance: usize) -> impl Iterator<Item = u32> + Clone {
+        let has_entered = move |first: &u32| self.machine(*first) == Some(entrance);
+        let first_out =
+            self.journeys.firsts().find(has_entered).map_or(f64::MAX, |it| self.last_seen(it));
+        self.journeys
+            .firsts()
+            .filter(move |it| has_entered(it) || self.visit(*it).start <= first_out)
+    }
+
+    fn last_seen(&self, first: u32) -> f64 {
+        self.journeys.from(first).last().map_or(UNSEEN, |last| self.left(last))
+    }
+
+    /// Returns the machines to which a machine's parts go.
+    fn onward(&self, machine: usize) -> BTreeSet<usize> {
+        let visits = self.at[machine].iter().take(SAMPLE);
+        visits.filter_map(|&visit| self.machine(self.journeys.after(visit)?)).collect()
     }
 }

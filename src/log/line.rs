@@ -11,6 +11,10 @@ use crate::error::{grouped, quoted};
 
 /// The parts that were at a station from the start show within this many services.
 const SAMPLE: usize = 2_000;
+/// They also show by the time that it has been idle so often. Behind a belt that takes longer, because
+/// the parts on their way hide them.
+const WAKINGS: usize = 3;
+const WAKINGS_BEHIND_BELT: usize = 50;
 
 /// Returns the machines of the line in order, with the batches and the belts that following parts needs,
 /// and whether the log leaves no doubt about the order.
@@ -106,13 +110,15 @@ fn origins(leaving: &[Visit], starting: &[Visit], machine: &Machine) -> Vec<Opti
     if least(&wakings[wakings.len() - third..])
         <= least(&wakings[..third]).map(|early| early + doubt)
     {
-        let early = 0..starting.len().min(SAMPLE.min(starting.len() / 2).max(10));
-        let initial = early
+        // Once the station has surely run empty, any further part from nowhere follows a missing row.
+        let enough = if machine.travel > 0.0 { WAKINGS_BEHIND_BELT } else { WAKINGS };
+        let has_run_empty = wakings.get(machine.places() + enough).filter(|_| doubt == 0);
+        let early = SAMPLE.min(starting.len() / 2).max(10).min(starting.len());
+        let initial = (0..has_run_empty.map_or(early, |&at| at.min(early)))
             .map(|at| at as i64 + 1 - have_left(starting[at].start) as i64)
             .max()
             .unwrap_or(0)
             .max(0) as usize;
-        // A later service for which no part has come follows a missing row.
         let mut waiting = (0..leaving.len()).peekable();
         let origin = |(at, visit): (usize, &Visit)| {
             let has_come =

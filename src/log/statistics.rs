@@ -32,6 +32,15 @@ pub(crate) struct Peak {
 impl Peak {
     /// A moment lasts at most `slack`.
     pub fn of(spans: impl Iterator<Item = [f64; 2]> + Clone, slack: f64) -> Self {
+        Self::beyond(0, spans, slack)
+    }
+
+    /// The same, but passes over the levels that only so many `strays` reach.
+    pub fn beyond(
+        strays: usize,
+        spans: impl Iterator<Item = [f64; 2]> + Clone,
+        slack: f64,
+    ) -> Self {
         let spans = spans.filter(|[from, to]| from < to);
         let [begins, ends] = [0, 1].map(|side| sorted(spans.clone().map(|span| span[side])));
         let levels = |slack: f64| {
@@ -41,11 +50,21 @@ impl Peak {
                 (index + 1).saturating_sub(ended)
             })
         };
-        let lasting = levels(slack).max().unwrap_or(0);
-        let (times, level) = levels(0.0).fold((0, 0), |(times, most), level| {
-            (times + usize::from(level > lasting), level.max(most))
-        });
-        let is_jittery = times >= 4;
-        Self { level: if is_jittery { lasting } else { level }, is_jittery }
+        let highest = |slack: f64| {
+            let mut counts = Vec::new();
+            for level in levels(slack) {
+                counts.resize(counts.len().max(level + 1), 0);
+                counts[level] += 1;
+            }
+            let mut above = 0;
+            let is_common = |count: &usize| {
+                above += count;
+                above > strays
+            };
+            counts.iter().rposition(is_common).unwrap_or(0)
+        };
+        let lasting = highest(slack);
+        let is_jittery = levels(0.0).filter(|&level| level > lasting).count() >= 4 + strays;
+        Self { level: if is_jittery { lasting } else { highest(0.0) }, is_jittery }
     }
 }

@@ -236,6 +236,47 @@ fn a_log_may_begin_with_a_full_line_and_have_late_scans() {
     assert_eq!(found.scenario.matches("{ min = 0, max = 6").count(), 3, "{}", found.scenario);
 }
 
+/// The saw is much the faster, so the mill never waits for a part, and the belt before it leaves no trace.
+/// With no slots, the mill would lose that belt's 60 in every cycle.
+#[test]
+fn a_buffer_that_may_hide_a_belt_keeps_slots_for_it() {
+    let mut visits = path(&line("", ["service = \"uniform(5, 15)\"", "travel = 60", "", ""]));
+    visits.retain(|visit| visit.start > Some(5_000.0));
+    for log in [spans(&visits), exit_scans(&visits), one_time(&visits, 2)] {
+        let Found { scenario, .. } = Found::from(log);
+        let variable = scenario.split("b_mill = { min = ").nth(1).unwrap();
+        let least: u32 = variable.split(',').next().unwrap().parse().unwrap();
+        assert!(least >= 2 || scenario.contains("travel = 60"), "{scenario}");
+        assert!(scenario.contains("b_oven = { min = 0"), "{scenario}");
+    }
+}
+
+#[test]
+fn finishes_alone_give_the_buffers_of_a_line_that_was_full_at_first() {
+    let visits = path(&line("", ["", "", "", "service = \"gamma(mean = 70, sd = 25)\""]));
+    for begin in [5_000.0, 7_000.0, 9_000.0, 11_000.0] {
+        let later = Vec::from_iter(visits.iter().filter(|it| it.finish > Some(begin)).cloned());
+        assert_eq!(Found::from(one_time(&later, 1)).today(), [3, 1, 2], "from {begin}");
+    }
+}
+
+#[test]
+fn exits_show_a_batch_whose_parts_leave_one_by_one() {
+    let scenario = line("", ["", "", "batch = 3\nservice = \"uniform(80, 120)\"", ""]);
+    let found = structure(one_time(&path(&scenario.replace("buffer = 2", "buffer = 0")), 2), "");
+    let batches = found.windows(3).filter(|lines| lines[1].starts_with("batch"));
+    assert!(batches.map(|it| [&*it[0], &*it[1]]).eq([["name = \"oven\"", "batch = 3"]]), "{found:?}");
+}
+
+/// A part that is done the moment it gets its pallet seems to be inside with the one that had that pallet.
+#[test]
+fn a_few_services_that_take_no_time_do_not_add_a_pallet() {
+    let saw = "service = \"gamma(mean = 45, sd = 38)\"";
+    let visits = path(&line("wip_limit = 6", [saw, "", "", ""]));
+    assert!(visits.iter().any(|visit| visit.start == visit.finish));
+    assert!(structure(one_time(&visits, 2), "").contains(&"wip_limit = 6".into()));
+}
+
 /// Each of the two parts runs for 10 at the saw. The second has a set-up, and a repair in the middle.
 #[test]
 fn set_ups_and_repairs_belong_to_their_service() {

@@ -35,7 +35,7 @@ impl Ranges {
     pub fn whole(limits: &[Limit]) -> Self {
         Self::of(
             limits,
-            limits.iter().map(|limit| [limit.least, limit.least + spare(limits)]).collect(),
+            limits.iter().map(|limit| [limit.min(), limit.min() + spare(limits)]).collect(),
         )
     }
 
@@ -50,7 +50,7 @@ impl Ranges {
 
     fn of(limits: &[Limit], bounds: Vec<[usize; 2]>) -> Self {
         let is_whole = |(limit, bounds): (&Limit, &[usize; 2])| {
-            *bounds == [limit.least, limit.least + spare(limits)]
+            *bounds == [limit.min(), limit.min() + spare(limits)]
         };
         Self {
             are_whole: limits.len() < 2 || limits.iter().zip(&bounds).all(is_whole),
@@ -72,7 +72,7 @@ impl Ranges {
         for (reach, &index) in
             (1..=MAX_REACH).flat_map(|reach| order.iter().map(move |index| (reach, index)))
         {
-            let (size, least) = (centre[index], limits[index].least);
+            let (size, least) = (centre[index], limits[index].min());
             let wider =
                 [size.saturating_sub(reach).max(least), (size + reach).min(least + spare(limits))];
             let narrow = std::mem::replace(&mut bounds[index], wider);
@@ -87,7 +87,7 @@ impl Ranges {
 
 /// Returns the room that can be moved.
 fn spare(limits: &[Limit]) -> usize {
-    limits.iter().map(|limit| limit.size - limit.least).sum()
+    limits.iter().map(|limit| limit.size - limit.min()).sum()
 }
 
 /// Counts the combinations of values within the ranges that have the same sum as the `centre`.

@@ -9,6 +9,9 @@ use super::survey::{Counts, Entry, Station, Survey};
 use crate::log::statistics::most_at_once;
 use crate::log::visit::known;
 
+/// The travel on a usual belt, in cycles.
+const USUAL_BELT: f64 = 2.5;
+
 /// One hypothesis about what limits the flow of parts: buffers, cards, blocking before service, or
 /// a limit on the work in process.
 #[derive(Clone, Default)]
@@ -37,9 +40,16 @@ pub(super) struct Limit {
     /// The least size that a candidate may have. With less, the initial parts would not fit, or a
     /// stage would have no card.
     pub least: usize,
+    /// The slots that a candidate keeps, because they may be a belt that the log does not show.
+    pub reserved: usize,
 }
 
 impl Limit {
+    /// Returns the bottom of its widest range.
+    pub fn min(&self) -> usize {
+        self.least.max(self.reserved)
+    }
+
     /// Whether parts were seen to wait for this room, which shows that there is no more.
     pub fn was_reached(&self, survey: &Survey) -> bool {
         survey.history.blocking_by(self.station).nth(1).is_some()
@@ -127,7 +137,14 @@ impl Layout {
                     if class.is_none() { station.servers * station.batch } else { 0 },
                 );
                 let least = if class.is_none() && survey.is_open() { 0 } else { least };
-                limits.push(Limit { station: index, class, size: size.max(least), least });
+                let reserved = slots_for_unseen_belt(survey, station).min(size);
+                limits.push(Limit {
+                    station: index,
+                    class,
+                    size: size.max(least),
+                    least,
+                    reserved,
+                });
             }
         }
         Self { limits, ..Self::default() }
@@ -145,6 +162,7 @@ impl Layout {
             let held = between(survey, limit.station - 1, limit.station)?;
             limit.size =
                 held.saturating_sub(survey.stations[limit.station].servers).max(limit.least);
+            limit.reserved = limit.reserved.min(limit.size);
         }
         Some(Self { blocks_before_service: true, ..layout })
     }
@@ -172,11 +190,20 @@ impl Layout {
         let limit = |(station, size): (usize, usize)| {
             let initial = stages[station].entering.values().sum::<usize>();
             let least = if stages[station].entry == Entry::Initial { initial } else { 1 };
-            Limit { station, class: None, size: size.max(least), least }
+            Limit { station, class: None, size: size.max(least), least, reserved: 0 }
         };
         let limits = cards.into_iter().enumerate().map(limit).collect();
         survey.is_line().then_some(Self { limits, has_cards: true, ..Self::default() })
     }
+}
+
+/// Returns the slots without which a belt that the log cannot rule out would starve a station. Such a
+/// belt is taken to be no longer than the plant's longest, or than a usual one.
+fn slots_for_unseen_belt(survey: &Survey, station: &Station) -> usize {
+    let cycle = survey.history.cycle;
+    let belts = survey.stations.iter().filter_map(|station| station.belt);
+    let longest = belts.map(|belt| belt.travel).fold(USUAL_BELT * cycle, f64::max);
+    station.possible_travel.map_or(0, |travel| (travel.min(longest) / cycle + 0.5).ceil() as usize)
 }
 
 /// Whether a station gets a limited buffer. A source does not, and a station with arrivals does

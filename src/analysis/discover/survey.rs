@@ -77,6 +77,8 @@ pub(super) struct Station {
     pub servers: usize,
     pub batch: usize,
     pub belt: Option<Belt>,
+    /// If no belt is seen, the longest one that the log cannot rule out.
+    pub possible_travel: Option<f64>,
     pub changeover: Option<Changeover>,
     /// Its shifts, if they are not the plant's.
     pub shifts: Option<FoundShifts>,
@@ -264,6 +266,7 @@ fn stations(
         servers: 1,
         batch: 1,
         belt: None,
+        possible_travel: None,
         changeover: None,
         shifts: None,
         assembles: Vec::new(),

@@ -35,7 +35,15 @@ pub(super) fn write(survey: &Survey, layout: &Layout, ranges: &Ranges) -> String
         lines.push("[variables]".into());
     }
     for ((name, [min, max]), limit) in names.iter().zip(&ranges.bounds).zip(&layout.limits) {
-        lines.push(format!("{name} = {{ min = {min}, max = {max}, now = {} }}", limit.size));
+        let line = format!("{name} = {{ min = {min}, max = {max}, now = {} }}", limit.size);
+        let travel = survey.stations[limit.station].possible_travel.filter(|_| limit.reserved > 0);
+        lines.push(match travel.map(|travel| survey.history.show(travel)) {
+            Some(travel) => because(
+                line,
+                &format!("keeps {}, since a belt of up to {travel} would not show", limit.reserved),
+            ),
+            None => line,
+        });
     }
     let is_line = survey.is_line();
     for (index, station) in survey.stations.iter().enumerate() {

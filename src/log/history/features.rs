@@ -12,6 +12,10 @@ use crate::log::visits::SLIGHT;
 const CLEAR: f64 = 4.0;
 /// The fewest services from which a median is taken.
 const FEW: usize = 20;
+/// The largest batch that is sought among parts that leave one by one.
+const MAX_BATCH_BY_EXITS: usize = 50;
+/// A number of parts inside that is reached by under one entry in this many is a flaw in the log.
+const STRAY_ONE_IN: usize = 500;
 
 /// A constant time that parts take to reach a machine.
 #[derive(Clone, Copy)]
@@ -89,6 +93,29 @@ impl History {
         }
     }
 
+    /// With one time for each visit, finds a batch whose parts never leave together, for want of room.
+    /// Only the first of each batch can then leave at a time that the next station does not set.
+    ///
+    /// The stations before a batch take on its rhythm, so this is sound only if no batch follows.
+    pub fn batch_by_free_exits(&self, machine: usize) -> usize {
+        let visits = &self.at[machine][..self.at[machine].len().min(SAMPLE)];
+        let openings = self.onward(machine).into_iter().flat_map(|next| {
+            self.at[next].iter().take(4 * SAMPLE).map(|&visit| self.visit(visit).finish)
+        });
+        let (openings, latency) = (sorted(openings), self.slack(machine));
+        let is_free = |&at: &usize| {
+            let exit = self.visit(visits[at]).finish;
+            let opening = openings[..openings.partition_point(|&it| it <= exit)].last();
+            exit > self.visit(visits[at - 1]).finish && opening.is_none_or(|it| exit - it > latency)
+        };
+        let free = Vec::from_iter((1..visits.len()).filter(is_free));
+        let is_in_step = |size: &usize| {
+            let steps = free.windows(2).filter(|pair| (pair[1] - pair[0]) % size == 0);
+            free.len() > 2 * FEW && 50 * steps.count() >= 49 * free.len()
+        };
+        (2..=MAX_BATCH_BY_EXITS).rev().find(is_in_step).unwrap_or(1)
+    }
+
     /// With one time for each visit, returns the servers that a machine needs for its parts to overtake
     /// each other as they do.
     pub fn servers_by_overtaking(&self, machine: usize) -> usize {
@@ -112,6 +139,22 @@ impl History {
         } else {
             self.belt_in_hops(machine)
         }
+    }
+
+    /// Returns the longest travel to a machine that the log allows, if that is enough to matter. A belt
+    /// shows only in parts that find the machine idle, so one before a busy machine may go unseen.
+    pub fn possible_travel(&self, machine: usize) -> Option<f64> {
+        let least = |times: &mut dyn Iterator<Item = f64>| times.reduce(f64::min);
+        let travel = if self.has_one_time() {
+            let passages = self.passages(machine);
+            let queued = passages.iter().filter(|it| it.sent <= it.server_free);
+            least(&mut passages.iter().map(|it| it.finish - it.sent))?
+                - least(&mut queued.map(|it| it.finish - it.server_free))?
+        } else {
+            let hop = |&visit: &u32| Some(self.visit(visit).start - self.left(self.feeder(visit)?));
+            least(&mut self.at[machine].iter().filter_map(hop))?
+        };
+        Some(travel).filter(|&travel| travel > SHORT * self.cycle)
     }
 
     /// Finds a time in which no part ever makes the hop, although the machine stands idle.
@@ -141,21 +184,24 @@ impl History {
         (belt.travel > least && belt.parts > 0).then_some(belt)
     }
 
+    fn passages(&self, machine: usize) -> Vec<Passage> {
+        let travel = self.floor.machines[machine].travel;
+        self.services(machine, |service| {
+            let first = service.visits[0];
+            self.feeder(first).and(service.ready())?;
+            Some(Passage {
+                sent: service.parts_ready - travel,
+                server_free: service.server_free,
+                finish: self.visit(first).finish,
+                is_censored: self.is_censored(first),
+            })
+        })
+    }
+
     /// Finds the travel that makes the services of parts that found the machine idle as long as those
     /// of parts that had queued. With less, the former seem longer.
     fn belt_in_durations(&self, machine: usize) -> Option<Belt> {
-        let travel = self.floor.machines[machine].travel;
-        let mut passages = self.services(machine, |service| {
-            let first = service.visits[0];
-            self.feeder(first).and(service.ready())?;
-            let (sent, finish) = (service.parts_ready - travel, self.visit(first).finish);
-            Some(Passage {
-                sent,
-                server_free: service.server_free,
-                finish,
-                is_censored: self.is_censored(first),
-            })
-        });
+        let mut passages = self.passages(machine);
         let most = passages.iter().map(|it| it.finish - it.sent).reduce(f64::min)?;
         passages.truncate(2 * SAMPLE);
         // The durations with a travel of `assumed`, for those that are idle or queued with `travel`.
@@ -241,18 +287,11 @@ impl History {
             } else {
                 f64::MIN
             };
-            [entry, self.journeys.from(first).last().map_or(entry, |last| self.left(last))]
+            [entry, self.last_seen(first)]
         };
-        // A part that is first seen elsewhere, later on, only lacks a row.
-        let first_out = self
-            .journeys
-            .firsts()
-            .find(|&it| self.machine(it) == Some(source))
-            .map(|it| stay(it)[1])?;
-        let is_whole =
-            |&it: &u32| self.machine(it) == Some(source) || self.visit(it).start <= first_out;
-        let stays = Vec::from_iter(self.journeys.firsts().filter(is_whole).map(stay));
-        Some((source, Peak::of(stays.iter().copied(), self.slack(source)).level))
+        let stays = Vec::from_iter(self.whole_journeys(source).map(stay));
+        let strays = stays.len() / STRAY_ONE_IN;
+        Some((source, Peak::beyond(strays, stays.iter().copied(), self.slack(source)).level))
     }
 
     /// Finds a limit on the parts inside for which the source often had to wait.

@@ -5,7 +5,8 @@
 //! And the machine never seems to wait for that room between two services. Such a visit's true duration
 //! is only known to be at most the logged one: it is *left-censored*.
 
-use super::{EVIDENCE, History, SAMPLE, SHORT};
+use super::{EVIDENCE, History, SHORT};
+use crate::log::floor::Supply;
 use crate::log::layout::Form;
 use crate::log::statistics::{Peak, median, sorted};
 use crate::log::visit::{UNSEEN, Visit};
@@ -85,6 +86,14 @@ impl History {
             None => (self.visit(visit).seen(), None),
         };
         let mut entries = Vec::from_iter(self.at[machine].iter().map(entry));
+        // A part that was here when the log began, or that lacks a row, came before those served after it.
+        if self.floor.machines[machine].supply == Supply::OtherMachines {
+            for at in (1..entries.len()).rev() {
+                if self.feeder(self.at[machine][at - 1]).is_none() {
+                    entries[at - 1].0 = entries[at - 1].0.min(entries[at].0);
+                }
+            }
+        }
         entries.sort_by(|a, b| a.0.total_cmp(&b.0));
         entries
     }
@@ -207,17 +216,10 @@ impl History {
         if self.has_one_time() {
             return false;
         }
-        let mut onward = Vec::from_iter(
-            self.at[machine]
-                .iter()
-                .take(SAMPLE)
-                .filter_map(|&it| self.machine(self.journeys.after(it)?)),
-        );
-        onward.sort_unstable();
-        onward.dedup();
-        let moves = onward
-            .iter()
-            .flat_map(|&next| self.at[next].iter().take(4 * EVIDENCE))
+        let moves = self
+            .onward(machine)
+            .into_iter()
+            .flat_map(|next| self.at[next].iter().take(4 * EVIDENCE))
             .filter_map(|&it| self.visit(it).span());
         let moves = sorted(moves.flatten());
         let latency = self.slack(machine) + self.rounding();

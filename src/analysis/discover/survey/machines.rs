@@ -29,10 +29,9 @@ impl Survey {
     /// Finds each station's assembly, batch and servers, and sets aside the services that do not fit.
     pub(super) fn find_servers(mut self) -> Self {
         let mut excess = Vec::new();
-        for index in 0..self.stations.len() {
+        for index in (0..self.stations.len()).rev() {
             self.stations[index].assembles = self.assembly(index);
-            let station = &self.stations[index];
-            let batch = if station.assembles.is_empty() { self.history.batch(index) } else { 1 };
+            let (station, batch) = (&self.stations[index], self.batch(index));
             let (servers, too_many) = match batch {
                 2.. => (1, Vec::new()),
                 _ if self.has_one_time => {
@@ -68,6 +67,18 @@ impl Survey {
         })
     }
 
+    /// The later stations' batches must be known.
+    fn batch(&self, station: usize) -> usize {
+        if !self.stations[station].assembles.is_empty() {
+            return 1;
+        }
+        let is_before_batch = self.stations[station + 1..].iter().any(|later| later.batch > 1);
+        match self.history.batch(station) {
+            1 if self.has_one_time && !is_before_batch => self.history.batch_by_free_exits(station),
+            size => size,
+        }
+    }
+
     /// A station that nothing feeds is a source, unless the log has parts waiting for it, or it takes
     /// under a tenth of those that enter.
     fn supply(&self, station: &Station) -> Supply {
@@ -99,6 +110,10 @@ impl Survey {
         }
         if self.stations.iter().any(|station| station.belt.is_some()) {
             history.find_room();
+        }
+        for (index, station) in self.stations.iter_mut().enumerate() {
+            station.possible_travel =
+                station.belt.is_none().then(|| history.possible_travel(index)).flatten();
         }
         history.floor.wip_limit = history.pallets();
         history.add_flaws(flaw);
