@@ -99,7 +99,7 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
     }
     let overloaded = in_thread_pool(&options, || {
         length::settle(&mut study, Hooks::default(), Pace::of_stopwatch)?;
-        study.overloaded(&study.job())
+        study.overloaded(&study.job()).map(Option::unwrap_or_default)
     })?;
     let warning = study.overload_warning(&study.job(), &overloaded)?;
     warning.into_iter().for_each(|warning| study.warn(warning));

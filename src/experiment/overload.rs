@@ -56,7 +56,7 @@ impl Overload {
     pub fn precisely(self, job: &Job<'_>, candidate: usize) -> Result<Self> {
         Ok(match judge(job, candidate, &unlimited_queues(&job.model.network), PRECISE)? {
             Verdict::Grows(overload) => overload,
-            Verdict::Stable(_) => self,
+            Verdict::Stable(_) | Verdict::Unjudged => self,
         })
     }
 }
@@ -79,6 +79,8 @@ pub(crate) enum Verdict {
     /// All are stable. The busiest is left empty by this share of its station's starts.
     Stable(f64),
     Grows(Overload),
+    /// The job's hooks asked to stop first.
+    Unjudged,
 }
 
 /// The verdicts so far, by the candidates' values.
@@ -87,7 +89,6 @@ pub(crate) struct Overloads(Mutex<HashMap<Vec<u64>, Verdict>>);
 
 impl Overloads {
     /// Returns a verdict for each of the job's candidates, or none if the plant has no unlimited queue.
-    /// Once the job's hooks ask to stop, those not yet judged count as stable.
     pub fn of(&self, job: &Job<'_>) -> Result<Vec<Verdict>> {
         let queues = unlimited_queues(&job.model.network);
         if queues.is_empty() || !job.has_long_run() {
@@ -100,7 +101,7 @@ impl Overloads {
                 return Ok(verdict.clone());
             }
             if job.hooks.should_stop() {
-                return Ok(Verdict::Stable(1.0));
+                return Ok(Verdict::Unjudged);
             }
             let verdict = judge(job, candidate, &queues, STEADY)?;
             known().insert(key, verdict.clone());

@@ -184,11 +184,8 @@ impl Runner {
         let is_whole = self.replay(job, &mut Checkpoint::new(job), |candidate, tally| {
             estimates.keep(candidate, tally)
         })?;
-        let overloaded = if is_whole { study.overloaded(job)? } else { Vec::new() };
-        // The search for overloads heeds the hooks too.
-        if !is_whole || study.looks_for_overloads(job) && job.hooks.should_stop() {
-            return Ok(None);
-        }
+        let overloaded = if is_whole { study.overloaded(job)? } else { None };
+        let Some(overloaded) = overloaded else { return Ok(None) };
         if !self.has_warned_of_overload
             && let Some(warning) = study.overload_warning(job, &overloaded)?
         {

@@ -199,8 +199,7 @@ impl<'a> Study<'a> {
             monitor: options.monitor.clone(),
             warnings: Vec::new(),
         };
-        let findings = log.iter().flat_map(|log| &log.visits.findings);
-        let flaws = Vec::from_iter(findings.flat_map(|found| found.flaws.clone()));
+        let flaws = log.as_ref().map_or_else(Vec::new, |log| log.visits.flaws());
         let log = log.filter(|log| today.is_some() || !log.without_arrivals.is_empty());
         let fit = log.map(|log| {
             Fit::of(study.job(), today.unwrap_or(0), log, scenario.time_unit, &mut warnings)
@@ -253,21 +252,20 @@ impl<'a> Study<'a> {
         self.metrics.iter().any(|metric| metric.grows_with_queues())
     }
 
-    pub fn looks_for_overloads(&self, job: &Job<'_>) -> bool {
-        self.asks_about_queues() && job.measures_occupancy && !self.skips_pilots
-    }
-
     /// Returns those of a job's candidates that have no `wip` or `lead_time`, if it measures either.
-    pub fn overloaded(&self, job: &Job<'_>) -> Result<Vec<(usize, Overload)>> {
-        if !self.looks_for_overloads(job) {
-            return Ok(Vec::new());
+    /// Returns `None` if the job's hooks asked to stop before all were judged.
+    pub fn overloaded(&self, job: &Job<'_>) -> Result<Option<Vec<(usize, Overload)>>> {
+        let mut found = Vec::new();
+        if self.asks_about_queues() && job.measures_occupancy && !self.skips_pilots {
+            for (candidate, verdict) in self.overloads.of(job)?.into_iter().enumerate() {
+                match verdict {
+                    Verdict::Grows(overload) => found.push((candidate, overload)),
+                    Verdict::Stable(_) => {}
+                    Verdict::Unjudged => return Ok(None),
+                }
+            }
         }
-        let verdicts = self.overloads.of(job)?.into_iter().enumerate();
-        let overload = |(candidate, verdict)| match verdict {
-            Verdict::Grows(overload) => Some((candidate, overload)),
-            Verdict::Stable(_) => None,
-        };
-        Ok(verdicts.filter_map(overload).collect())
+        Ok(Some(found))
     }
 
     /// Returns the warning about the candidates that `overloaded` has returned, if there are any.

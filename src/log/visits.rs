@@ -116,6 +116,11 @@ impl Visits {
         visits
     }
 
+    /// Returns what restoring found that would mislead a comparison of candidates.
+    pub fn flaws(&self) -> Vec<String> {
+        self.findings.as_ref().map_or_else(Vec::new, |found| found.flaws.clone())
+    }
+
     /// Returns a copy of the visits that begin first, at most `count` of them.
     pub fn first(&self, count: usize) -> Self {
         let Self { text, stations, classes, rejected, findings, .. } = self;

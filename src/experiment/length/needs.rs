@@ -179,7 +179,7 @@ fn probes(study: &Study<'_>, job: &Job<'_>) -> Result<Vec<u32>> {
     let verdicts = if study.asks_about_queues() { study.overloads.of(job)? } else { Vec::new() };
     let stable = verdicts.iter().enumerate().filter_map(|(at, verdict)| match verdict {
         Verdict::Stable(empty_share) => Some((empty_share, at)),
-        Verdict::Grows(_) => None,
+        Verdict::Grows(_) | Verdict::Unjudged => None,
     });
     let busiest = stable.min_by(|a, b| a.0.total_cmp(b.0)).map(|(_, at)| at);
     // Where the room is the same, the last of the list stands for the other end of a range of speeds.
