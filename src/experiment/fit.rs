@@ -66,6 +66,65 @@ struct Comparison<'a> {
     first_to_stray: Option<usize>,
 }
 
+/// How a replay differs from its log.
+struct Symptoms<'a> {
+    services: u64,
+    rebuilt: u64,
+    deadlocks: bool,
+    /// Whether its pace or its mean error is too far off.
+    is_astray: bool,
+    /// The station of the first finish that is not the log's.
+    first_to_stray: Option<&'a str>,
+}
+
+impl Symptoms<'_> {
+    /// Returns the likely causes of a poor fit, or none if the fit is not poor.
+    fn causes(self, log: LogFacts) -> Vec<String> {
+        let Self { services, rebuilt, deadlocks, is_astray, first_to_stray } = self;
+        let LogFacts { rejected, visits, floor, finishes, first_gap, .. } = log;
+        drop(finishes);
+        let is_much =
+            |some: u64, all: u64| some as f64 > ALWAYS_ALLOWED.max(MAX_LEFT_OUT * all as f64);
+        let mut causes = visits.flaws();
+        let is_cut_short = is_much(services - rebuilt, services);
+        // Fewer lost rows may still be why the record ends early.
+        let has_lost_rows = is_much(rejected.rows * if is_cut_short { 4 } else { 1 }, visits.rows);
+        if let Some(reason) = rejected.commonest_reason().filter(|_| has_lost_rows) {
+            let (some, all) = (grouped(rejected.rows), grouped(visits.rows));
+            causes.push(format!(
+                "{some} of the log's {all} rows are set aside, mostly because {reason}"
+            ));
+        }
+        if first_to_stray.is_some() || deadlocks {
+            let diagnosis = History::new(visits, floor).diagnose();
+            causes.extend(diagnosis.flaws.into_iter().filter(|_| first_to_stray.is_some()));
+            if causes.is_empty() && (is_astray || deadlocks) {
+                causes = diagnosis.suspicions;
+            }
+        }
+        if deadlocks {
+            causes.push(
+                "the baseline deadlocks, which the plant did not: `explain` says where".into(),
+            );
+        } else if is_cut_short && (causes.is_empty() || first_gap.is_some()) {
+            let share = format!(
+                "{:.0}% of the log's services are left out",
+                100.0 - 100.0 * rebuilt as f64 / services as f64
+            );
+            causes.push(match first_gap {
+                Some(gap) => format!("{share}: on {gap}"),
+                None => format!("{share}, because one station's rows end long before the others'"),
+            });
+        } else if let Some(station) = first_to_stray.filter(|_| is_astray && causes.is_empty()) {
+            causes.push(format!(
+                "the replay first strays from the log at {}: check its buffer, servers and order of service",
+                quoted(station)
+            ));
+        }
+        causes
+    }
+}
+
 impl Observer for Comparison<'_> {
     const STOPS_AT_DEADLOCK: bool = false;
 
@@ -132,51 +191,17 @@ impl Fit {
             log.finishes.iter().flatten().filter(|finish| !finish.is_nan()).count() as u64;
         let [replayed, logged] = seen.latest.map(|ticks| ticks.max(1.0));
         let (mean_error, pace) = (seen.errors / seen.rebuilt.max(1) as f64, logged / replayed);
-        let is_much =
-            |some: u64, all: u64| some as f64 > ALWAYS_ALLOWED.max(MAX_LEFT_OUT * all as f64);
         let deadlocks = path.termination.anomaly().is_some();
-        let is_astray = (pace - 1.0).abs() > MAX_PACE_ERROR || mean_error > MAX_MEAN_ERROR * logged;
         let Comparison { rebuilt, first_to_stray, .. } = seen;
-        let LogFacts { rejected, visits, floor, finishes, first_gap, .. } = log;
-        drop(finishes);
-
-        let mut causes =
-            Vec::from_iter(visits.findings.iter().flat_map(|found| found.flaws.clone()));
-        let is_cut_short = is_much(services - rebuilt, services);
-        // Fewer lost rows may still be why the record ends early.
-        let has_lost_rows = is_much(rejected.rows * if is_cut_short { 4 } else { 1 }, visits.rows);
-        if let Some(reason) = rejected.commonest_reason().filter(|_| has_lost_rows) {
-            let (some, all) = (grouped(rejected.rows), grouped(visits.rows));
-            causes.push(format!(
-                "{some} of the log's {all} rows are set aside, mostly because {reason}"
-            ));
+        let rows_set_aside = log.rejected.rows;
+        let causes = Symptoms {
+            services,
+            rebuilt,
+            deadlocks,
+            is_astray: (pace - 1.0).abs() > MAX_PACE_ERROR || mean_error > MAX_MEAN_ERROR * logged,
+            first_to_stray: first_to_stray.map(|station| &*stations[station].name),
         }
-        if first_to_stray.is_some() || deadlocks {
-            let diagnosis = History::new(visits, floor).diagnose();
-            causes.extend(diagnosis.flaws.into_iter().filter(|_| first_to_stray.is_some()));
-            if causes.is_empty() && (is_astray || deadlocks) {
-                causes = diagnosis.suspicions;
-            }
-        }
-        if deadlocks {
-            causes.push(
-                "the baseline deadlocks, which the plant did not: `explain` says where".into(),
-            );
-        } else if is_cut_short && (causes.is_empty() || first_gap.is_some()) {
-            let share = format!(
-                "{:.0}% of the log's services are left out",
-                100.0 - 100.0 * rebuilt as f64 / services as f64
-            );
-            causes.push(match first_gap {
-                Some(gap) => format!("{share}: on {gap}"),
-                None => format!("{share}, because one station's rows end long before the others'"),
-            });
-        } else if let Some(station) = first_to_stray.filter(|_| is_astray && causes.is_empty()) {
-            causes.push(format!(
-                "the replay first strays from the log at {}: check its buffer, servers and order of service",
-                quoted(&stations[station].name)
-            ));
-        }
+        .causes(log);
         let verdict = match (&causes[..], first_to_stray) {
             ([_, ..], _) => "poor",
             ([], None) => "exact",
@@ -188,7 +213,7 @@ impl Fit {
             rebuilt,
             mean_error: mean_error * tick,
             pace,
-            rows_set_aside: rejected.rows,
+            rows_set_aside,
             causes,
             deadlocks,
             time_unit,

@@ -8,6 +8,7 @@ use crate::log::floor::Floor;
 use crate::log::visits::Visits;
 use crate::model::Model;
 use crate::model::stream::{Purpose, Stream};
+use crate::scenario::Scenario;
 
 /// What a log shows besides its draws.
 pub(crate) struct LogFacts {
@@ -61,17 +62,7 @@ impl Input {
             likely: Some(input.parts_in_record(model, values)),
             most: u64::MAX,
         });
-        let timed = model.hidden_variables();
-        let rides = model.streams.iter().filter(|stream| stream.purpose == Purpose::Travel);
-        let rides: Vec<usize> = rides.flat_map(Stream::variables).collect();
-        for index in (0..scenario.variables.len()).filter(|index| {
-            timed.contains(index) && !rides.contains(index) && !model.counts_with(*index)
-        }) {
-            let name = &scenario.variables[index].name;
-            warnings.push(format!(
-                "the log replaces every duration and class, so {name} has no effect on the plant"
-            ));
-        }
+        warn_of_replaced_variables(scenario, model, warnings);
         let logged = LogFacts {
             finishes: log.finishes(&entries, input.clock),
             without_arrivals: log.without_arrivals(&entries),
@@ -104,5 +95,20 @@ impl Input {
             longest = words.flatten().count().max(longest);
         }
         (if counted > 0 { counted } else { longest }) as u64
+    }
+}
+
+/// Warns of the variables that set only durations and classes, which the log replaces.
+fn warn_of_replaced_variables(scenario: &Scenario, model: &Model, warnings: &mut Vec<String>) {
+    let timed = model.hidden_variables();
+    let rides = model.streams.iter().filter(|stream| stream.purpose == Purpose::Travel);
+    let rides: Vec<usize> = rides.flat_map(Stream::variables).collect();
+    for (index, variable) in scenario.variables.iter().enumerate() {
+        if timed.contains(&index) && !rides.contains(&index) && !model.counts_with(index) {
+            warnings.push(format!(
+                "the log replaces every duration and class, so {} has no effect on the plant",
+                variable.name
+            ));
+        }
     }
 }

@@ -265,7 +265,10 @@ fn exits_show_a_batch_whose_parts_leave_one_by_one() {
     let scenario = line("", ["", "", "batch = 3\nservice = \"uniform(80, 120)\"", ""]);
     let found = structure(one_time(&path(&scenario.replace("buffer = 2", "buffer = 0")), 2), "");
     let batches = found.windows(3).filter(|lines| lines[1].starts_with("batch"));
-    assert!(batches.map(|it| [&*it[0], &*it[1]]).eq([["name = \"oven\"", "batch = 3"]]), "{found:?}");
+    assert!(
+        batches.map(|it| [&*it[0], &*it[1]]).eq([["name = \"oven\"", "batch = 3"]]),
+        "{found:?}"
+    );
 }
 
 /// A part that is done the moment it gets its pallet seems to be inside with the one that had that pallet.
