@@ -35,15 +35,14 @@ pub(super) fn write(survey: &Survey, layout: &Layout, ranges: &Ranges) -> String
         lines.push("[variables]".into());
     }
     for ((name, [min, max]), limit) in names.iter().zip(&ranges.bounds).zip(&layout.limits) {
-        let line = format!("{name} = {{ min = {min}, max = {max}, now = {} }}", limit.size);
         let travel = survey.stations[limit.station].possible_travel.filter(|_| limit.reserved > 0);
-        lines.push(match travel.map(|travel| survey.history.show(travel)) {
-            Some(travel) => because(
-                line,
-                &format!("keeps {}, since a belt of up to {travel} would not show", limit.reserved),
-            ),
-            None => line,
-        });
+        lines.extend(travel.map(|travel| {
+            let (kept, travel) = (limit.reserved, survey.history.show(travel));
+            format!(
+                "# This keeps {kept}, since a belt of up to {travel} would not show in the log."
+            )
+        }));
+        lines.push(format!("{name} = {{ min = {min}, max = {max}, now = {} }}", limit.size));
     }
     let is_line = survey.is_line();
     for (index, station) in survey.stations.iter().enumerate() {
