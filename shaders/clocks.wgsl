@@ -12,10 +12,8 @@ const MAX_TOKENS = {{ MAX_TOKENS }};
 // The timed automaton of Cassandras, with a record that can end. Each pass fires one event.
 @compute @workgroup_size({{ WORKGROUP }})
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    let lane = id.x;
-{{ load() }}
-    let is_awake = paused >= 0;
-    for (; is_awake; passes++) {
+{{ enter("word(PAUSED) < 0") }}{{ load() }}
+    for (;; passes++) {
         // An event that is disabled forgets its clock, and one that is enabled without one draws it.
         var yes: bool;
     # for event in events.list

@@ -6,6 +6,7 @@
 ## src/engine/packed/steps.rs defines the words and the tables.
 {% macro taken(tags) %}among(chosen, {{ tags.first }}, {{ tags.len }}){% endmacro -%}
 {% macro can_take(start) %}{% for counter in start.takes %} & ({{ counter }} >= {{ start.batch.size if start.batch else 1 }}){% endfor %}{% endmacro -%}
+{% macro address(start) %}{{ number(start.cursor) if in_memory else start.cursor }}{% endmacro -%}
 {% macro slot(ring, end) %}history[past + ({{ ring.base }} + ({{ end }} & {{ ring.mask }})) * LANES]{% endmacro -%}
 {% macro push(ring, entry) %}            {{ slot(ring, ring.tail) }} = {{ entry }};
             {{ ring.tail }}++;
@@ -40,8 +41,7 @@ const SETUPS_{{ loop.index0 }} = array({{ station.setups.table | join(", ") }});
 // and then starts at most two services, without a branch.
 @compute @workgroup_size({{ WORKGROUP }})
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    let lane = id.x;
-{{ load() }}
+{{ enter("word(PAUSED) < 0") }}{{ load() }}
     for (; passes < dispatch.passes && paused >= 0{{ " && !wants_tables" if pause_tables.stations }}; passes++) {
         // The earliest move that fits. A blocked part keeps its key, so it goes before later ones.
         var best = select(select(CLOCK_LIMIT, now + 1, ended > 0), -1, (pending > 0) | (left == 0));
@@ -75,6 +75,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         {{ word }} += select(0, {{ amount }}, yes);
         # endfor
     # endfor
+        chosen = disguised(chosen, passes);
     # for each in pushes
         if {{ taken(each.tags) }} {
 {{ push(each.ring, each.class) }}
@@ -93,12 +94,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         // Find the first two stations that can start. Any more wait for a pass of their own.
         var started = 0;
         var more = false;
+        var places: vec2<bool>;
+        var starters = vec2i(-1);
         var addresses = vec2i(0);
     # for station in stations
         # set s = loop.index0
         # set schedule = station.schedule
         var starts_{{ s }} = ({{ station.free }} > 0);
-        var address_{{ s }} = {{ station.starts[0].cursor }};
+        var address_{{ s }} = {{ address(station.starts[0]) }};
         # if station.starts | length == 1
         starts_{{ s }} = starts_{{ s }}{{ can_take(station.starts[0]) }};
         # else
@@ -148,7 +151,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # for start in station.starts
         yes = starts_{{ s }}{% if loop.length > 1 %} & (pick_{{ s }} == {{ loop.index0 }}){% endif %};
         # if not loop.first
-        address_{{ s }} = select(address_{{ s }}, {{ start.cursor }}, yes);
+        address_{{ s }} = select(address_{{ s }}, {{ address(start) }}, yes);
         # endif
         # set size = "select(0, " ~ start.batch.size ~ ", yes)" if start.batch else "i32(yes)"
         # for word in start.takes
@@ -160,15 +163,23 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         # if start.batch
         {{ start.batch.more }} += {{ size }} - i32(yes);
         # endif
+        # if not in_memory
         {{ start.cursor }} += i32(yes);
+        # endif
         # endfor
         {{ station.free }} -= i32(starts_{{ s }});
-        let second_{{ s }} = started > 0;
-        addresses = select(addresses, vec2i(address_{{ s }}), vec2(starts_{{ s }} & !second_{{ s }}, starts_{{ s }}));
+        places = vec2(starts_{{ s }} & (started == 0), starts_{{ s }});
+        starters = select(starters, vec2i({{ s }}), places);
+        addresses = select(addresses, vec2i(address_{{ s }}), places);
         started += i32(starts_{{ s }});
 
     # endfor
         pending = i32(more | ((pending > 0) & (started > 0)));
+    # if in_memory
+        // So far these are the numbers of the cursors' words.
+        if started > 0 { addresses.x = raise(addresses.x, 1); }
+        if started > 1 { addresses.y = raise(addresses.y, 1); } else { addresses.y = addresses.x; }
+    # endif
         let drawn = select(vec2i(0), vec2i(draws[addresses.x], draws[addresses.y]), vec2(started > 0));
         let finishes = vec2i(finish_of(drawn.x, now), finish_of(drawn.y, now));
         // The sign of a draw marks the last that the window holds of its stream.
@@ -176,9 +187,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         ended |= i32(any(finishes == vec2i(NEVER)));
 
         // Take the part that moved off its server, and put each new service on the first idle one.
+        // Finding the stations again is cheaper than keeping masks for them all.
+        chosen = disguised(chosen, passes);
     # for station in stations
         # set s = loop.index0
         # set several = station.keys | length > 1
+        let second_{{ s }} = starters.y == {{ s }};
+        starts_{{ s }} = second_{{ s }} | (starters.x == {{ s }});
         var finish_{{ s }} = select(finishes.x, finishes.y, second_{{ s }});
         # if station.boarded
         if starts_{{ s }} {

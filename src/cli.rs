@@ -16,12 +16,16 @@ use clap::Parser;
 
 use self::arguments::Command;
 use self::commands::Console;
-use crate::engine::gpu::device;
+use crate::engine::gpu::{background, device};
 
 /// Runs the command line whose `words` follow `manypath`, and returns the exit status. Call it
 /// before any other thread is started, because it may set an environment variable.
 pub fn main(words: &[OsString]) -> u8 {
     device::quieten_mesa();
+    background::as_command(|| execute(words))
+}
+
+fn execute(words: &[OsString]) -> u8 {
     let words = [&["manypath".into()], words].concat();
     let mut console = Console { out: BufWriter::new(io::stdout()), typed: as_typed(&words) };
     let outcome = console.execute(Command::parse_from(words));
@@ -29,6 +33,7 @@ pub fn main(words: &[OsString]) -> u8 {
         Ok(()) => 0,
         Err(error) if error.is_closed_pipe() => 0,
         Err(error) => {
+            drop(console);
             terminal::say(format_args!("error: {error}"));
             if error.is_bad_input() { 2 } else { 1 }
         }

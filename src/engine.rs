@@ -34,6 +34,7 @@
 //! | `Timings`, `Phase` | Wall-clock time spent in each phase of a replay, for `bench` |
 //! | `Backend` | The user's choice of where to run: auto, GPU, SIMD or scalar |
 //! | `Engine` | A back end that is ready to replay jobs |
+//! | `Auto` | Decides for each replay between the CPU's engine and a GPU's |
 //! | `Kernel` | Names a simulation algorithm: max-plus, Marking or Clocks |
 //! | `Plan` | Says which kernel each candidate takes |
 //! | `Recursion` | The max-plus recursion for candidates that share a firing order |
@@ -65,7 +66,7 @@
 //!
 //! # Files
 //!
-//! - What to run: `job`, `length`, `hooks`, `backend`, `checkpoint`.
+//! - What to run: `job`, `length`, `hooks`, `backend`, `auto`, `checkpoint`.
 //! - The life cycle: `replay`, `plan`, `tile`, `window_planner`, `lane`, `state`, `tally`,
 //!   `timings`.
 //! - The host's side of the recursion: `recursion`, `timetable`, `firings`, `journal`, `measure`.
@@ -74,6 +75,7 @@
 //!   the 32-bit layout in `packed`. Each of these four modules lists its own types.
 //! - One path, event by event, for an observer: `follow`, `served`.
 
+mod auto;
 mod backend;
 mod checkpoint;
 mod deadlock;
@@ -94,6 +96,8 @@ mod runaway;
 mod scalar;
 mod served;
 pub(crate) mod simd;
+#[cfg(test)]
+mod stand_in;
 mod state;
 mod stopping;
 mod tally;
@@ -103,6 +107,7 @@ mod timetable;
 mod timings;
 mod window_planner;
 
+pub(crate) use self::auto::Auto;
 pub use self::backend::{Backend, Kernel};
 pub(crate) use self::checkpoint::Checkpoint;
 pub(crate) use self::follow::PathResult;

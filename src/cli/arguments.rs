@@ -122,6 +122,9 @@ pub(super) enum Command {
         /// Also write it as SPIR-V
         #[arg(long, value_name = "FILE")]
         spirv: Option<PathBuf>,
+        /// Print the shader that runs between the kernel's dispatches instead
+        #[arg(long, hide = true)]
+        steward: bool,
     },
     /// Print the JSON Schema of scenario files, by which editors complete and check keys
     #[command(after_help = "Example: manypath schema > manypath.schema.json")]

@@ -69,7 +69,9 @@ impl Console {
                 report::reachability::write(&mut self.out, &found)
             }
             Command::Check { job, .. } => self.check(&job.job.read()?, &job.options()),
-            Command::Shader { job, spirv } => self.shader(&job.job.read()?, &job.options(), &spirv),
+            Command::Shader { job, spirv, steward } => {
+                self.shader(&job.job.read()?, &job.options(), &spirv, steward)
+            }
             Command::Bench { job, format } => {
                 let (scenario, options) = (job.job.read()?, job.options());
                 let study = Study::of_all(&scenario, &options)?.announce();
@@ -195,8 +197,9 @@ impl Console {
         scenario: &Scenario,
         options: &Options,
         spirv: &Option<PathBuf>,
+        steward: bool,
     ) -> Result<()> {
-        let wgsl = Study::of_all(scenario, options)?.announce().job().shader()?;
+        let wgsl = Study::of_all(scenario, options)?.announce().job().shader(steward)?;
         if let Some(file) = Destination::of(spirv, scenario, options)? {
             file.write(bytemuck::cast_slice(&shader::spirv(&wgsl)?))?;
         }

@@ -8,7 +8,7 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU if the job is large and a short trial shows that it is faster, else `Simd`.
+    /// `Simd`, or a hardware GPU for each large stage of a job in which a trial shows it to be faster.
     /// If the GPU fails, the job is finished on the CPU.
     #[default]
     Auto,

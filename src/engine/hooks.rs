@@ -4,7 +4,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use super::timings::{Phase, Timings};
+use super::timings::{Phase, Timings, time};
 
 /// The caller's optional ways to follow a replay and to stop it early without an error.
 #[derive(Clone, Copy, Default)]
@@ -14,6 +14,8 @@ pub(crate) struct Hooks<'a> {
     pub timings: Option<&'a Timings>,
     pub deadline: Option<Instant>,
     pub interrupted: Option<&'a AtomicBool>,
+    /// Is set once another back end has taken the job over.
+    pub outrun: Option<&'a AtomicBool>,
 }
 
 impl<'a> Hooks<'a> {
@@ -24,7 +26,7 @@ impl<'a> Hooks<'a> {
 
     pub fn should_stop(&self) -> bool {
         self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
-            || self.interrupted.is_some_and(|flag| flag.load(Ordering::Relaxed))
+            || [self.interrupted, self.outrun].iter().flatten().any(|it| it.load(Ordering::Relaxed))
     }
 
     /// Returns these hooks without the deadline and the interrupt flag.
@@ -33,9 +35,18 @@ impl<'a> Hooks<'a> {
     }
 
     pub(super) fn time<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
-        match self.timings {
-            Some(timings) => timings.time(phase, work),
-            None => work(),
+        time(self.timings.map(|timings| &timings.phases[phase as usize]), work)
+    }
+
+    pub(super) fn time_aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        time(self.timings.map(|timings| &timings.aside), work)
+    }
+
+    /// Counts the bytes and the round trips of a transfer to or from a GPU.
+    pub(super) fn count_transfer(&self, bytes: usize, round_trips: u64) {
+        if let Some(timings) = self.timings {
+            timings.bytes_moved.fetch_add(bytes as u64, Ordering::Relaxed);
+            timings.round_trips.fetch_add(round_trips, Ordering::Relaxed);
         }
     }
 }

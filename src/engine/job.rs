@@ -35,6 +35,8 @@ pub(crate) struct Job<'a> {
     pub measures_flows: bool,
     /// The only kernel that may run, if a test has chosen one.
     pub forced_kernel: Option<Kernel>,
+    /// Whether a shader loops over tables however small the plant, as a test may ask.
+    pub loops_over_tables: bool,
     /// Names a candidate in a message.
     pub describe: Describe<'a>,
     pub hooks: Hooks<'a>,

@@ -10,7 +10,7 @@
 //!   calls of the kernel.
 //!
 //! A kernel only loads a lane's words, takes steps and stores the words. The host does all the rare
-//! work, in the same code for SIMD and GPU: 64-bit totals, batches, termination and *rebasing*.
+//! work: 64-bit totals, batches, termination and *rebasing*. On a GPU, a shader mostly stands in for it.
 //! Rebasing moves the origin of a lane's 32-bit clock forwards, so that the clock never overflows.
 //! A lane's ring buffers are called its *history*, and are stored apart from its words.
 //!
@@ -33,6 +33,7 @@ pub(super) mod rides;
 pub(super) mod steps;
 pub(super) mod transitions;
 
+use std::fmt;
 use std::ops::{Index, IndexMut};
 
 use serde::{Serialize, Serializer};
@@ -82,12 +83,16 @@ impl Word {
     }
 }
 
+impl fmt::Display for Word {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)?;
+        self.number.map_or(Ok(()), |number| write!(f, "_{number}"))
+    }
+}
+
 impl Serialize for Word {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.number {
-            Some(number) => serializer.collect_str(&format_args!("{}_{number}", self.name)),
-            None => serializer.serialize_str(self.name),
-        }
+        serializer.collect_str(self)
     }
 }
 
@@ -125,6 +130,15 @@ impl Words {
 
     pub fn len(&self) -> usize {
         self.0.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Word> {
+        self.0.iter().copied()
+    }
+
+    /// Returns the words that the kernel has whatever the model.
+    pub fn fixed(&self) -> impl Iterator<Item = Word> {
+        self.iter().take_while(|word| word.number.is_none())
     }
 }
 

@@ -234,9 +234,14 @@ impl<'a> Recursion<'a> {
         self.lags[arc] == [1 - self.lead(arc); 2] && self.slack == 0
     }
 
-    /// Returns the number of past departures that the arc needs kept: a power of two.
+    /// Returns the number of past departures that the arc needs kept.
+    pub fn look_back(&self, arc: usize) -> usize {
+        (self.lags[arc][1] + self.lead(arc)).max(1) as usize
+    }
+
+    /// Returns the length of a ring that holds them: a power of two.
     pub fn ring(&self, arc: usize) -> usize {
-        ((self.lags[arc][1] + self.lead(arc)) as usize).next_power_of_two()
+        self.look_back(arc).next_power_of_two()
     }
 
     /// Returns the earliest time at which a later firing can give an event to the journal, or end

@@ -7,15 +7,17 @@
 //! - The recursion gives up, as when its times do not fit in 32 bits: the candidates go to the
 //!   Marking or Clocks kernel.
 //! - A FIFO queue outgrows its ring buffer: the ring is enlarged, up to a limit.
-//! - The GPU fails: the SIMD back end takes over, if that is allowed.
+//! - A GPU's steward gives a candidate up: the host attends it.
 
 use std::sync::LazyLock;
 
 use fearless_simd::Level;
 
 use super::checkpoint::Checkpoint;
-use super::gpu::device::Device;
-use super::gpu::shader::GpuKernel;
+use super::gpu::attended::Attended;
+use super::gpu::kernels::GpuKernel;
+use super::gpu::programs::{Gpu, Program};
+use super::gpu::resident::{self, Stewarded};
 use super::lane::Lane;
 use super::packed::LANES;
 use super::packed::clocks::Clocks;
@@ -27,7 +29,7 @@ use super::simd::{self, SimdKernel};
 use super::stopping::{MAX_QUEUE, queue_overflow};
 use super::termination::Abort;
 use super::tile::{Tile, TileRequirements, on_threads};
-use super::{Backend, Job, Kernel, Phase, Tally, gpu, scalar};
+use super::{Backend, Job, Kernel, Phase, Tally, scalar};
 use crate::error::{Result, count};
 use crate::input::window::Window;
 
@@ -41,8 +43,10 @@ const RING_GROWTH: usize = 16;
 pub(crate) enum Engine {
     Scalar,
     Simd(Level),
-    /// A device, and the SIMD level to fall back on if the device fails and a fallback is allowed.
-    Gpu(Box<Device>, Option<Level>),
+    Gpu(Box<Gpu>),
+    /// The CPU's vectors, held to so many parts a second.
+    #[cfg(test)]
+    StandIn(Backend, f64),
 }
 
 impl Engine {
@@ -50,11 +54,23 @@ impl Engine {
         Ok(Self::Simd(simd::level()?.0))
     }
 
+    /// Returns the name of the device, unless this runs on the CPU.
+    pub fn device_name(&self) -> Option<&str> {
+        match self {
+            Self::Gpu(gpu) => Some(&gpu.device.name),
+            #[cfg(test)]
+            Self::StandIn(Backend::Gpu, _) => Some("a stand-in"),
+            _ => None,
+        }
+    }
+
     /// Returns the back end, and a description of the hardware that it runs on.
     pub fn describe(&self) -> Result<(Backend, String)> {
         let threads = count(rayon::current_num_threads() as u64, "thread");
         Ok(match self {
-            Self::Gpu(device, _) => (Backend::Gpu, device.name.clone()),
+            Self::Gpu(gpu) => (Backend::Gpu, gpu.device.name.clone()),
+            #[cfg(test)]
+            Self::StandIn(backend, _) => (*backend, "a stand-in".into()),
             Self::Simd(_) => (Backend::Simd, format!("{}, {threads}", simd::level()?.1)),
             Self::Scalar => (Backend::Scalar, threads),
         })
@@ -66,9 +82,15 @@ impl Engine {
         &self,
         job: &Job<'_>,
         checkpoint: &mut Checkpoint,
-        mut keep: impl FnMut(usize, &Tally, Kernel),
+        keep: &mut dyn FnMut(usize, &Tally, Kernel),
     ) -> Result<bool> {
-        match self.replay_tiles(job, checkpoint, &mut keep) {
+        #[cfg(test)]
+        if let Self::StandIn(_, speed) = *self {
+            return super::stand_in::paced(job, speed, |job| {
+                Self::simd()?.replay(job, checkpoint, keep)
+            });
+        }
+        match self.replay_tiles(job, checkpoint, keep) {
             Ok(()) => Ok(true),
             Err(Abort::Interrupted) => Ok(false),
             Err(Abort::QueueOverflow(station)) => Err(queue_overflow(job, station)),
@@ -81,7 +103,7 @@ impl Engine {
         &self,
         job: &Job<'_>,
         checkpoint: &mut Checkpoint,
-        keep: &mut impl FnMut(usize, &Tally, Kernel),
+        keep: &mut dyn FnMut(usize, &Tally, Kernel),
     ) -> Result<(), Abort> {
         let is_remote = matches!(self, Self::Gpu(..));
         let graph = job.graph();
@@ -97,6 +119,7 @@ impl Engine {
                 scalar::max_plus::advance(job, &recursion, lane, window)
             };
             let mut keep = |member, tally: &Tally| keep(member, tally, Kernel::MaxPlus);
+            let members = self.keep_resident(job, &kernel, members, &mut keep)?;
             let mut rest = &members[..];
             if let Self::Simd(level) = self {
                 rest = &rest[simd::sprint::replay(job, *level, &kernel, rest, &mut keep)..];
@@ -122,6 +145,23 @@ impl Engine {
         marking.extend(&checkpoint.handed_over);
         marking.retain(|candidate| !checkpoint.dropped.contains(candidate));
         marking.sort_unstable();
+        if is_remote && !marking.is_empty() {
+            marking = match &job.model.network.events {
+                Some(events) => {
+                    let keep = |member, tally: &Tally| keep(member, tally, Kernel::Clocks);
+                    self.keep_resident(job, &Clocks::new(job, events), marking, keep)?
+                }
+                None => {
+                    let keep = |member, tally: &Tally| keep(member, tally, Kernel::Marking);
+                    self.keep_resident(
+                        job,
+                        &Marking::new(job, &checkpoint.rings, true),
+                        marking,
+                        keep,
+                    )?
+                }
+            };
+        }
 
         // Only the scalar back end reads these.
         let effects = LazyLock::new(|| Effects::all(&job.model.network));
@@ -153,6 +193,19 @@ impl Engine {
             }
         }
         Ok(())
+    }
+
+    /// On a GPU, replays the candidates whose lanes can stay there. Returns the others.
+    fn keep_resident(
+        &self,
+        job: &Job<'_>,
+        kernel: &impl Stewarded,
+        candidates: Vec<usize>,
+        keep: impl FnMut(usize, &Tally),
+    ) -> Result<Vec<usize>, Abort> {
+        let (Self::Gpu(gpu), false) = (self, candidates.is_empty()) else { return Ok(candidates) };
+        let (program, requirements) = (compile(job, gpu, kernel)?, self.requirements(job, kernel));
+        resident::replay(job, (gpu, &program), (kernel, requirements), &candidates, keep)
     }
 
     fn requirements<'a>(&self, job: &Job<'_>, kernel: &'a impl GpuKernel) -> TileRequirements<'a> {
@@ -189,16 +242,10 @@ impl Engine {
         checkpoint: &mut Checkpoint,
         reference: impl Fn(&mut Lane, &Window<'_>) -> Result<()> + Sync,
     ) -> Result<(&'c [usize], TileOutcome)> {
-        let mut tile = Tile::new(job, self.requirements(job, kernel), candidates)?;
+        let tile = Tile::new(job, self.requirements(job, kernel), candidates)?;
         if tile.members.len() < job.candidates.len() - checkpoint.dropped.len() {
             job.input.kept.expect_again(job.length.numbers());
         }
-        let on_vectors = |level: Level, tile: &Tile<'_>, checkpoint: &mut Checkpoint| {
-            let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
-                simd::advance(job, level, kernel, group, lanes, window)
-            };
-            tile.replay(checkpoint, |_| Ok(on_threads(job, LANES, &advance)))
-        };
         let tallies = match self {
             Self::Scalar => {
                 let advance = |(): &mut (), lanes: &mut [Lane], window: &Window<'_>| {
@@ -211,40 +258,44 @@ impl Engine {
                 };
                 tile.replay(checkpoint, |_| Ok(on_threads(job, 1, &advance)))
             }
-            Self::Simd(level) => on_vectors(*level, &tile, checkpoint),
-            Self::Gpu(device, spare) => {
-                let tallies = tile.replay(checkpoint, |lanes| {
-                    let mut replay = job
-                        .hooks
-                        .time(Phase::Compiling, || gpu::Replay::new(device, kernel, lanes))?;
-                    Ok(move |lanes: &mut [Lane], window: &Window<'_>| {
-                        replay.advance(job, lanes, window)
-                    })
-                });
-                // Nothing of a tile is kept until all of it is done, so it can be run again.
-                match *spare {
-                    Some(level) if device.fault().is_some() && tallies.is_err() => {
-                        tile.requirements.is_packed = false;
-                        on_vectors(level, &tile, checkpoint)
-                    }
-                    _ => tallies,
-                }
+            Self::Simd(level) => {
+                let advance = |group: &mut _, lanes: &mut [Lane], window: &Window<'_>| {
+                    simd::advance(job, *level, kernel, group, lanes, window)
+                };
+                tile.replay(checkpoint, |_| Ok(on_threads(job, LANES, &advance)))
             }
+            Self::Gpu(gpu) => compile(job, gpu, kernel).and_then(|program| {
+                tile.replay(checkpoint, |lanes| {
+                    let mut attended = Attended::new(job, gpu, kernel, &program, lanes)?;
+                    Ok(move |lanes: &mut [Lane], window: &Window<'_>| {
+                        attended.advance(lanes, window)
+                    })
+                })
+            }),
+            #[cfg(test)]
+            Self::StandIn(..) => unreachable!("a stand-in runs on the CPU's vectors"),
         };
         Ok((&candidates[..tile.members.len()], tallies))
     }
 }
 
+fn compile(job: &Job<'_>, gpu: &Gpu, kernel: &impl GpuKernel) -> Result<Program, Abort> {
+    job.hooks.time(Phase::Compiling, || gpu.program(job, kernel.shader()?))
+}
+
 impl Job<'_> {
-    /// Returns the WGSL of the recursion that has the most candidates. If no candidate takes a
-    /// recursion, returns the WGSL of the Marking or Clocks kernel.
-    pub fn shader(&self) -> Result<String> {
+    /// Returns the WGSL of the recursion that has the most candidates, or of its `steward`. If no candidate
+    /// takes a recursion, the kernel is Marking or Clocks.
+    pub fn shader(&self, steward: bool) -> Result<String> {
+        fn wgsl(kernel: &impl Stewarded, steward: bool) -> Result<String> {
+            Ok(if steward { kernel.steward() } else { kernel.shader() }?.wgsl)
+        }
         let graph = self.graph();
         match Plan::new(self, &graph).recursions.iter().max_by_key(|(_, members)| members.len()) {
-            Some((recursion, _)) => MaxPlus::new(self, recursion, true).wgsl(),
+            Some((recursion, _)) => wgsl(&MaxPlus::new(self, recursion, true), steward),
             None => match &self.model.network.events {
-                Some(events) => Clocks::new(self, events).wgsl(),
-                None => Marking::new(self, &Checkpoint::new(self).rings, true).wgsl(),
+                Some(events) => wgsl(&Clocks::new(self, events), steward),
+                None => wgsl(&Marking::new(self, &Checkpoint::new(self).rings, true), steward),
             },
         }
     }

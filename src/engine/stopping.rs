@@ -76,9 +76,8 @@ impl State {
         let stations = job.model.network.stations.iter().zip(&self.services);
         let completed = stations.filter(|(station, _)| station.role == Role::Machine).map(
             |(station, services)| {
-                let streams = station.services().map(|start| start.stream);
-                let streams = streams.clone().min().unwrap_or(0)..=streams.max().unwrap_or(0);
-                let started: u64 = streams.map(|stream| u64::from(lane.cursor(stream))).sum();
+                let started: u64 =
+                    station.service_streams().map(|stream| u64::from(lane.cursor(stream))).sum();
                 let under_way = services.iter().filter(|service| service.finish > self.now);
                 started - under_way.filter(|at| station.request(at.code).is_none()).count() as u64
             },

@@ -61,9 +61,9 @@ pub(super) struct Tile<'a> {
     pub members: &'a [usize],
     /// The number of lanes in each replication. Those past the members are padding.
     padded: usize,
-    variants: Variants<'a>,
+    pub variants: Variants<'a>,
     /// How many replications run at once.
-    at_once: u32,
+    pub at_once: u32,
 }
 
 impl<'a> Tile<'a> {
@@ -76,7 +76,16 @@ impl<'a> Tile<'a> {
         let bytes = 4 * requirements.words_per_lane
             + size_of::<Lane>()
             + job.length.batches as usize * size_of::<Sums>();
-        let lanes = (TILE_BYTES / bytes).clamp(LANES, MAX_LANES);
+        Self::of_lanes(job, requirements, candidates, (TILE_BYTES / bytes).clamp(LANES, MAX_LANES))
+    }
+
+    /// Takes as many of the first `candidates` as fit in so many `lanes`.
+    pub fn of_lanes(
+        job: &'a Job<'a>,
+        requirements: TileRequirements<'a>,
+        candidates: &'a [usize],
+        lanes: usize,
+    ) -> Result<Self> {
         let mut least = CACHE_LINE.min(job.length.replications as usize);
         let mut variants = Variants::new(job.input, &job.model.streams);
         if requirements.timetabled.is_some() {
@@ -262,7 +271,7 @@ pub(super) fn run<'w>(
         is_guessed = false;
         rayon::in_place_scope(|scope| {
             if let (Some(spare), Some(guess)) = (&mut spare, planner.guess(window)) {
-                scope.spawn(|_| is_guessed = draw(spare, guess).is_ok());
+                scope.spawn(|_| is_guessed = job.hooks.time_aside(|| draw(spare, guess)).is_ok());
             }
             advance(lanes, window)
         })?;

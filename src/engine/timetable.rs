@@ -74,10 +74,15 @@ impl<'a> Timetables<'a> {
         }
     }
 
+    /// Returns the number of parts that the run is expected to count after the cycles so far.
+    pub fn to_count(&self) -> u64 {
+        let counted = self.each.iter().map(|timetable| timetable.counted).min().unwrap_or(0);
+        self.job.length.expected().saturating_sub(counted)
+    }
+
     /// Fills the window with the next cycles.
     pub fn fill(&mut self, window: &mut Window<'_>) -> Result<(), Abort> {
-        let counted = self.each.iter().map(|timetable| timetable.counted).min().unwrap_or(0);
-        let to_count = self.job.length.expected().saturating_sub(counted) as usize;
+        let to_count = self.to_count() as usize;
         let least = WINDOW_CYCLES.start.min(self.cycles as usize);
         let len = (to_count + MARGIN as usize).clamp(least, self.most_cycles);
         let cycles = self.cycles..self.cycles + len as u32;

@@ -29,6 +29,16 @@ pub(super) const MAX_DRAWS: u32 = 4_000_000_000;
 /// The most draws that a lane of a network of stations may use without counting a part.
 pub(super) const MAX_DRAWS_PER_PART: u64 = 5_000_000;
 
+/// The positions in one stream of the slowest running lane, of the fastest, and of the first.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Spread {
+    pub rear: u32,
+    pub front: u32,
+    pub first: u32,
+    /// The positions that they are expected to need past the fastest, if that has been worked out.
+    pub to_come: Option<u32>,
+}
+
 /// Chooses the windows for one set of lanes, from their positions and their recent speed.
 pub(super) struct WindowPlanner {
     /// For each stream, the most positions in a window, and the most past the fastest lane.
@@ -77,19 +87,33 @@ impl WindowPlanner {
         if job.model.network.events.is_none() {
             self.check_progress(job, first_running, &lanes[first_running])?;
         }
-        let mut positions = Vec::new();
+        let first = &lanes[first_running];
         let spread = |stream| {
-            let cursors = lanes
-                .iter()
-                .filter(|lane| lane.termination.is_none())
-                .map(|lane| lane.cursor(stream));
-            cursors.fold((u32::MAX, 0), |(rear, front), at| (at.min(rear), at.max(front)))
+            let running = lanes.iter().filter(|lane| lane.termination.is_none());
+            let cursors = running.map(|lane| lane.cursor(stream));
+            let (rear, front) =
+                cursors.fold((u32::MAX, 0), |(rear, front), at| (at.min(rear), at.max(front)));
+            Spread { rear, front, first: first.cursor(stream), to_come: None }
         };
-        self.is_in_step = lanes[first_running].cursors.is_empty();
-        let common = self.is_in_step.then(|| spread(0));
+        let common = first.cursors.is_empty().then(|| spread(0));
+        let spread = |stream| common.unwrap_or_else(|| spread(stream));
+        self.plan(job, first.latest.parts, common.is_some(), spread).map(Some)
+    }
+
+    /// The same, for lanes that lie in each stream as `spread` says. The first of them has counted so
+    /// many `parts`.
+    pub fn plan(
+        &mut self,
+        job: &Job<'_>,
+        parts: u64,
+        is_in_step: bool,
+        spread: impl Fn(usize) -> Spread,
+    ) -> Result<Vec<Range<u32>>> {
+        let mut positions = Vec::new();
+        self.is_in_step = is_in_step;
         self.paces.clear();
         for (stream, last_front) in self.fronts.iter_mut().enumerate() {
-            let (rear, front) = common.unwrap_or_else(|| spread(stream));
+            let Spread { rear, front, first, to_come } = spread(stream);
             self.paces.push((rear, last_front.map(|last| front.saturating_sub(last))));
             if front > MAX_DRAWS {
                 let message =
@@ -97,7 +121,7 @@ impl WindowPlanner {
                 return Err(Error::input(message).help("use fewer parts and more replications"));
             }
             let (span, most_ahead) = self.limits[stream];
-            let start = rear.max(lanes[first_running].cursor(stream).saturating_sub(span / 2));
+            let start = rear.max(first.saturating_sub(span / 2));
             // A stream that is seldom used is not drawn far ahead.
             let ahead = match last_front.replace(front) {
                 // Use the lanes' recent speed, unless it is not yet known or they are in step.
@@ -105,15 +129,12 @@ impl WindowPlanner {
                 Some(last) if !self.is_in_step => {
                     front.abs_diff(last).max(front - rear).saturating_mul(2)
                 }
-                _ => {
-                    job.length.expected().saturating_sub(lanes[first_running].latest.parts) as u32
-                        + MARGIN
-                }
+                _ => job.length.expected().saturating_sub(parts) as u32 + MARGIN,
             };
-            let ahead = ahead.clamp(LEAST_AHEAD, most_ahead);
+            let ahead = to_come.unwrap_or(ahead).clamp(LEAST_AHEAD, most_ahead);
             positions.push(start..(front + ahead).min(start + span));
         }
-        Ok(Some(positions))
+        Ok(positions)
     }
 
     /// Returns the positions that the lanes will probably need after this window, or `None` if

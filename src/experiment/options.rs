@@ -84,6 +84,12 @@ pub struct Options {
     /// For tests of short paths: make no pilot runs, and do not look for overloaded queues.
     #[doc(hidden)]
     pub skips_pilots: bool,
+    /// For tests: gives every plant the shaders that are meant for large ones.
+    #[doc(hidden)]
+    pub loops_over_tables: bool,
+    /// For `auto`, the parts a second of engines that stand in for the CPU and for a device.
+    #[cfg(test)]
+    pub(crate) stand_ins: Option<[f64; 2]>,
     /// For the Python package: the cluster on which `run` and `select` replay.
     #[doc(hidden)]
     pub cluster: Option<Arc<dyn Transport>>,

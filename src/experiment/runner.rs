@@ -1,34 +1,18 @@
 //! Opens a back end, runs jobs on it, and keeps a summary of what was run.
-//!
-//! The back end `auto` uses the CPU's vector instructions for a small job. For a large job it times
-//! a small part of the job on both the GPU and the CPU, and takes the faster. If that GPU later
-//! fails, the job is finished on the CPU, with the same results.
 
 use std::time::Instant;
-
-use fearless_simd::Level;
 
 use super::cluster::client::Cluster;
 use super::estimates::Estimates;
 use super::options::Options;
 use super::study::Study;
 use super::summary::RunSummary;
-use crate::engine::gpu::device::{self, Device};
-use crate::engine::{Backend, Checkpoint, Engine, Hooks, Job, Tally, simd};
+use crate::engine::gpu::programs::Gpu;
+use crate::engine::gpu::{background, device};
+use crate::engine::{Auto, Backend, Checkpoint, Engine, Hooks, Job, Tally};
 use crate::error::{Error, Result};
 
 const MAX_THREADS: usize = 1_024;
-
-/// The least [effort](Job::effort) for which it is worth opening a GPU and compiling a shader. It
-/// takes a second or two with a laptop's vector instructions.
-const GPU_EFFORT: f64 = 4e10;
-/// The fewest lanes for which a GPU is tried. Fewer would not fill it.
-const GPU_LANES: usize = 4_096;
-/// The effort of the trial that `auto` runs on the GPU and on the CPU: a few hundredths of
-/// `GPU_EFFORT`.
-const PROBE_EFFORT: f64 = 1e9;
-/// The number of lanes that the trial aims for, which is enough to fill a GPU.
-const PROBE_LANES: usize = 1 << 15;
 
 /// An open back end or cluster, with a summary of the jobs that it has run.
 pub(crate) struct Runner {
@@ -40,6 +24,8 @@ pub(crate) struct Runner {
 /// Where a runner's jobs are replayed.
 enum Site {
     Here(Engine),
+    /// With the name of the device, and the steps that it has taken, once it has taken any.
+    Either(Auto, Option<(String, u64)>),
     Cluster(Cluster),
 }
 
@@ -57,25 +43,38 @@ pub(crate) fn in_thread_pool<T: Send>(
     let failure = |cause| {
         Error::failure(format!("cannot start threads: {cause}")).help("pass «--threads» with fewer")
     };
-    pool.map_err(failure)?.install(work)
+    let outcome = pool.map_err(failure)?.install(work);
+    background::settle();
+    outcome
 }
 
-/// Returns whether the work is large enough to try a GPU. `effort` is the total for all the jobs
-/// like `job` that will be run.
-pub(crate) fn is_worth_a_gpu(job: &Job<'_>, effort: f64) -> bool {
-    job.candidates.len() * job.length.replications as usize >= GPU_LANES && effort >= GPU_EFFORT
+impl Site {
+    /// Returns the back end that took most of all the `steps` so far, and the hardware that took any.
+    fn describe(&self, steps: u64) -> Result<(Backend, String)> {
+        let (auto, (device, own)) = match self {
+            Self::Cluster(cluster) => return Ok(cluster.describe()),
+            Self::Here(engine) => return engine.describe(),
+            Self::Either(auto, None) => return auto.cpu().describe(),
+            Self::Either(auto, Some(on_device)) => (auto, on_device),
+        };
+        let ((_, cpu), share) = (auto.cpu().describe()?, 100.0 * *own as f64 / steps.max(1) as f64);
+        Ok(match share {
+            100.0.. => (Backend::Gpu, device.clone()),
+            50.0.. => (Backend::Gpu, format!("{device}; {:.0}% on {cpu}", (100.0 - share).ceil())),
+            _ => (Backend::Simd, format!("{cpu}; {:.0}% on {device}", share.ceil())),
+        })
+    }
 }
 
 impl Runner {
     /// Opens a runner on the options' cluster if they have one, and otherwise on this machine.
     pub fn open(study: &Study<'_>, options: &Options) -> Result<Self> {
-        let job = study.job();
         let mut runner = match &options.cluster {
             Some(transport) => {
                 let site = Site::Cluster(Cluster::open(transport, study, options));
                 Self { site, summary: RunSummary::default(), has_warned_of_overload: false }
             }
-            None => Self::new(&job, job.effort(), options)?,
+            None => Self::new(options)?,
         };
         runner.summary.metrics = study.metrics.clone();
         runner.summary.fit = study.fit.clone();
@@ -93,34 +92,30 @@ impl Runner {
         RunSummary { warnings, has_clock_times: study.has_clock_times, ..self.summary }
     }
 
-    /// Opens a runner on this machine, for jobs like `job` whose total effort is `effort`.
-    pub fn new(job: &Job<'_>, effort: f64, options: &Options) -> Result<Self> {
-        let mut warnings = Vec::new();
-        let (level, _) = simd::level()?;
+    /// Opens a runner on this machine.
+    pub fn new(options: &Options) -> Result<Self> {
+        let cpu = Engine::simd()?;
         let named = options.device.as_deref().map(device::find).transpose()?;
-        let engine = match options.backend {
-            Backend::Scalar => Engine::Scalar,
+        let site = match options.backend {
+            #[cfg(test)]
+            _ if let Some([cpu, gpu]) = options.stand_ins => {
+                let open = move || Ok(Some(Engine::StandIn(Backend::Gpu, gpu)));
+                Site::Either(
+                    Auto::with(Engine::StandIn(Backend::Simd, cpu), Some(Box::new(open))),
+                    None,
+                )
+            }
+            Backend::Auto => Site::Either(Auto::new(cpu, named), None),
+            Backend::Simd => Site::Here(cpu),
+            Backend::Scalar => Site::Here(Engine::Scalar),
             Backend::Gpu => {
                 let adapter = named.or_else(|| device::adapters().into_iter().next());
-                Engine::Gpu(Box::new(Device::open(&adapter.ok_or_else(no_adapter)?)?), None)
+                Site::Here(Engine::Gpu(Box::new(Gpu::open(&adapter.ok_or_else(no_adapter)?)?)))
             }
-            Backend::Auto if is_worth_a_gpu(job, effort) => {
-                let adapter =
-                    named.or_else(|| device::adapters().into_iter().find(device::is_hardware));
-                let faster = adapter.map(|adapter| faster_gpu(job, &adapter, level)).transpose();
-                if faster.as_ref().is_err_and(|error| !error.is_bad_input()) {
-                    warnings.push(
-                        "the GPU could not be used, so this ran on the CPU; «--backend gpu» says why"
-                            .into(),
-                    );
-                }
-                faster.ok().flatten().flatten().unwrap_or(Engine::Simd(level))
-            }
-            _ => Engine::Simd(level),
         };
-        let (backend, device) = engine.describe()?;
-        let summary = RunSummary { backend, device, warnings, ..RunSummary::default() };
-        Ok(Self { site: Site::Here(engine), summary, has_warned_of_overload: false })
+        let (backend, device) = site.describe(0)?;
+        let summary = RunSummary { backend, device, ..RunSummary::default() };
+        Ok(Self { site, summary, has_warned_of_overload: false })
     }
 
     /// Passes each candidate's tally to `keep`. Returns false if the job's hooks stopped it early.
@@ -137,14 +132,32 @@ impl Runner {
             steps += tally.steps;
             keep(candidate, tally);
         };
+        let kernels = &mut summary.kernels;
+        let mut note = |kernel| {
+            if !kernels.contains(&kernel) {
+                kernels.push(kernel);
+            }
+        };
         let outcome = match site {
             Site::Cluster(cluster) => cluster.replay(job, summary, &mut keep),
-            Site::Here(engine) => engine.replay(job, checkpoint, |candidate, tally, kernel| {
-                if !summary.kernels.contains(&kernel) {
-                    summary.kernels.push(kernel);
-                }
-                keep(candidate, tally);
-            }),
+            Site::Here(engine) => {
+                engine.replay(job, checkpoint, &mut |candidate, tally, kernel| {
+                    note(kernel);
+                    keep(candidate, tally);
+                })
+            }
+            Site::Either(auto, on_device) => {
+                let outcome =
+                    auto.replay(job, checkpoint, &mut |candidate, tally, kernel, engine| {
+                        if let Some(name) = engine.device_name() {
+                            on_device.get_or_insert_with(|| (name.into(), 0)).1 += tally.steps;
+                        }
+                        note(kernel);
+                        keep(candidate, tally);
+                    });
+                summary.warnings.extend(auto.take_fault());
+                outcome
+            }
         };
         if let Some(forced) = job.forced_kernel
             && summary.kernels.iter().any(|&kernel| kernel != forced)
@@ -154,19 +167,7 @@ impl Runner {
         }
         summary.steps += steps;
         summary.seconds += began.elapsed().as_secs_f64();
-        if let Site::Here(Engine::Gpu(device, Some(level))) = site
-            && let Some(fault) = device.fault()
-        {
-            summary.warnings.push(format!(
-                "the adapter {} failed ({fault}), so the job was finished on the CPU, with the same results",
-                device.name
-            ));
-            *site = Site::Here(Engine::Simd(*level));
-        }
-        (summary.backend, summary.device) = match site {
-            Site::Cluster(cluster) => cluster.describe(),
-            Site::Here(engine) => engine.describe()?,
-        };
+        (summary.backend, summary.device) = site.describe(summary.steps)?;
         outcome
     }
 
@@ -204,71 +205,63 @@ fn no_adapter() -> Error {
     )
 }
 
-/// Returns an engine on the adapter, if that runs a small part of the job faster than the CPU's
-/// vector instructions do.
-fn faster_gpu(whole: &Job<'_>, adapter: &wgpu::Adapter, level: Level) -> Result<Option<Engine>> {
-    let replications = whole.length.replications.min(PROBE_LANES as u32);
-    let stride = (whole.candidates.len() * replications as usize).div_ceil(PROBE_LANES);
-    let mut job = Job {
-        candidates: &whole.candidates.every(stride),
-        length: whole.length.numbered(0..replications),
-        describe: Box::new(&whole.describe),
-        hooks: Hooks::default(),
-        ..*whole
-    };
-    job.shorten(PROBE_EFFORT, 200);
-    let time = |engine: &Engine| {
-        let began = Instant::now();
-        engine.replay(&job, &mut Checkpoint::new(&job), |_, _, _| {}).map(|_| began.elapsed())
-    };
-    let mut gpu = Engine::Gpu(Box::new(Device::open(adapter)?), None);
-    // The GPU is timed twice, because its first run compiles the shader.
-    let is_faster = time(&gpu)?.min(time(&gpu)?) < time(&Engine::Simd(level))?;
-    if let Engine::Gpu(_, spare) = &mut gpu {
-        *spare = Some(level);
-    }
-    Ok(is_faster.then_some(gpu))
-}
-
 #[cfg(test)]
 mod tests {
-    use std::sync::atomic::{AtomicU64, Ordering};
+    use std::process::Command;
+    use std::sync::Arc;
+    use std::sync::atomic::Ordering;
 
     use super::*;
     use crate::Scenario;
+    use crate::engine::gpu::device::Device;
 
-    #[test]
-    fn a_device_that_is_lost_midway_hands_over_to_the_cpu_if_it_may() {
+    /// Does some `harm` to the device once it has made progress, with and without a CPU to go on.
+    fn assert_survives(harm: fn(&Device)) {
         let scenario = Scenario::read("scenarios/cell.toml").unwrap();
-        let on = |backend| Options { backend, parts: Some(4_000), ..Options::default() };
-        let study = Study::of_all(&scenario, &on(Backend::Gpu)).unwrap();
-        let tallies = |runner: &mut Runner, hooks: Hooks<'_>| {
+        let options = Options { parts: Some(4_000), ..Options::default() };
+        let study = Study::of_all(&scenario, &options).unwrap();
+        let replay = |site: Site, hooks: Hooks<'_>| {
+            let mut runner =
+                Runner { site, summary: RunSummary::default(), has_warned_of_overload: false };
             let (job, mut tallies) = (Job { hooks, ..study.job() }, Vec::new());
             let keep = |candidate, tally: &Tally| tallies.push((candidate, tally.batches.clone()));
-            runner.replay(&job, &mut Checkpoint::new(&job), keep).map(|_| tallies)
+            runner.replay(&job, &mut Checkpoint::new(&job), keep).map(|_| (tallies, runner.summary))
         };
-        let expected =
-            tallies(&mut Runner::open(&study, &on(Backend::Simd)).unwrap(), Hooks::default());
-        for may in [true, false] {
-            let mut runner = Runner::open(&study, &on(Backend::Gpu)).unwrap();
-            let Site::Here(Engine::Gpu(device, spare)) = &mut runner.site else { unreachable!() };
-            *spare = may.then(|| simd::level().unwrap().0);
-            let (lose, counted) = (device.plug(), AtomicU64::new(0));
-            let progress = |parts| {
-                if counted.fetch_add(parts, Ordering::Relaxed) > 495 * 1_000 {
-                    lose();
-                }
+        let cpu = || Engine::simd().unwrap();
+        let (expected, _) = replay(Site::Here(cpu()), Hooks::default()).unwrap();
+        for is_auto in [true, false] {
+            let gpu = Gpu::open(&device::adapters()[0]).unwrap();
+            let (device, gpu) = (Arc::clone(&gpu.device), Engine::Gpu(Box::new(gpu)));
+            let site = if is_auto {
+                Site::Either(Auto::won_by(gpu, cpu()), None)
+            } else {
+                Site::Here(gpu)
             };
-            let found =
-                tallies(&mut runner, Hooks { progress: Some(&progress), ..Hooks::default() });
-            match found {
-                Ok(found) => {
-                    assert!(may && &found == expected.as_ref().unwrap());
-                    assert_eq!(runner.summary.backend, Backend::Simd);
-                    assert!(runner.summary.warnings[0].contains("finished on the CPU"));
+            match replay(site, Hooks { progress: Some(&|_| harm(&device)), ..Hooks::default() }) {
+                Ok((found, summary)) => {
+                    assert!(is_auto && found == expected && summary.backend == Backend::Simd);
+                    assert!(summary.warnings[0].contains("finished on the CPU"));
                 }
-                Err(error) => assert!(!may && error.to_string().contains("--backend simd")),
+                Err(error) => assert!(!is_auto && error.to_string().contains("--backend simd")),
             }
         }
+    }
+
+    #[test]
+    fn a_device_that_is_destroyed_midway_hands_over_to_the_cpu_if_it_may() {
+        assert_survives(Device::unplug);
+    }
+
+    /// This runs itself in another process, to see what that prints.
+    #[test]
+    fn a_panic_while_polling_is_survived_and_not_printed() {
+        if std::env::var_os("MANYPATH_INNER_TEST").is_some() {
+            return assert_survives(|device| device.panics.store(true, Ordering::Relaxed));
+        }
+        let mut inner = Command::new(std::env::current_exe().unwrap());
+        inner.args(["a_panic_while_polling", "--nocapture"]).env("MANYPATH_INNER_TEST", "1");
+        let output = inner.output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
+        assert!(out.contains("1 passed") && !err.contains("panicked"), "{out}{err}");
     }
 }

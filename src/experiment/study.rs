@@ -66,6 +66,7 @@ pub(crate) struct Study<'a> {
     /// Whether this study read a log with dates or times of day.
     pub has_clock_times: bool,
     forced_kernel: Option<Kernel>,
+    loops_over_tables: bool,
     pub monitor: Monitor,
     pub warnings: Vec<String>,
 }
@@ -196,6 +197,7 @@ impl<'a> Study<'a> {
             has_log,
             has_clock_times,
             forced_kernel: options.kernel,
+            loops_over_tables: options.loops_over_tables,
             monitor: options.monitor.clone(),
             warnings: Vec::new(),
         };
@@ -242,6 +244,7 @@ impl<'a> Study<'a> {
             hooks: Hooks::default(),
             cancelled: self.monitor.cancel_flag(),
             forced_kernel: self.forced_kernel,
+            loops_over_tables: self.loops_over_tables,
             resumes: false,
             opening: None,
         }

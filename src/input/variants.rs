@@ -85,8 +85,13 @@ impl<'a> Variants<'a> {
     }
 
     /// Returns a candidate's variant of a stream. Candidates are numbered as they were added.
-    pub(super) fn chosen(&self, stream: usize, candidate: usize) -> usize {
+    pub fn chosen(&self, stream: usize, candidate: usize) -> usize {
         self.chosen[candidate * self.streams.len() + stream] as usize
+    }
+
+    /// Returns the number of streams that can have several variants.
+    pub fn varying(&self) -> usize {
+        self.variables.iter().filter(|variables| !variables.is_empty()).count()
     }
 
     /// Returns the number of variants, summed over all streams.

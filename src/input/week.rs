@@ -33,7 +33,7 @@ impl Week {
 
     /// Returns the ticks at which a gap begins and ends. Gaps are numbered from the Monday before
     /// tick 0, and what lies before tick 0 is cut off. There must be some gap.
-    pub(super) fn gap(&self, number: u64) -> [u64; 2] {
+    pub fn gap(&self, number: u64) -> [u64; 2] {
         let gaps = self.shifts.gaps.len() as u64;
         let monday = (number / gaps).saturating_mul(self.length);
         self.gap_in_week((number % gaps) as usize)

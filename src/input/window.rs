@@ -52,7 +52,7 @@ pub(crate) struct Window<'a> {
     pub ceiling: i32,
     /// For each stream, whether any of its durations in the window is 0.
     pub has_zero: Vec<bool>,
-    layouts: Vec<Layout>,
+    pub layouts: Vec<Layout>,
     lines: Vec<CacheLine>,
     /// The durations in half precision, two positions to a word, if the kernel reads that form.
     pub packed: Option<Vec<CacheLine>>,
@@ -63,10 +63,10 @@ pub(crate) struct Window<'a> {
 /// Where a stream's words are: the index of the first, and the distances to the next block of
 /// replications and to the next variant.
 #[derive(Clone, Copy, Default)]
-struct Layout {
-    first: usize,
-    block: usize,
-    variant: usize,
+pub(crate) struct Layout {
+    pub first: usize,
+    pub block: usize,
+    pub variant: usize,
 }
 
 /// A position, and the failure state there of each variant and replication of a block.

@@ -454,6 +454,12 @@ impl Station {
         self.starts.iter().filter(|start| start.activity == Activity::Service)
     }
 
+    /// Returns the streams from which its services are drawn.
+    pub fn service_streams(&self) -> std::ops::RangeInclusive<usize> {
+        let streams = self.services().map(|start| start.stream);
+        streams.clone().min().unwrap_or(0)..=streams.max().unwrap_or(0)
+    }
+
     /// Returns how many of the first starts take up a server. The others go on from one of those.
     pub fn seizing(&self) -> usize {
         self.services().count()

@@ -276,3 +276,33 @@ fn report(selector: Selector<'_>, procedure: Procedure, choice: Choice, sample: 
     ranking.selection = Some(selection);
     ranking
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::{Backend, Options, Scenario};
+
+    /// The stand-ins sleep for most of the time, so their speeds hardly depend on the machine.
+    #[test]
+    fn auto_takes_a_fast_device_for_the_long_stages_and_leaves_a_slow_one_alone() {
+        const CPU: f64 = 8e6;
+        let scenario = Scenario::read("scenarios/flow-line-20.toml").unwrap();
+        let with = |device: Option<f64>| {
+            let options = Options {
+                set: vec![("r1".into(), 7.0), ("r2".into(), 7.0)],
+                tolerance: Some(0.02),
+                threads: Some(1),
+                stand_ins: device.map(|speed| [CPU, speed]),
+                ..Options::default()
+            };
+            super::select(&scenario, &options).unwrap()
+        };
+        let [alone, fast, slow] = std::thread::scope(|scope| {
+            let each =
+                [None, Some(5.0 * CPU), Some(CPU / 5.0)].map(|it| scope.spawn(move || with(it)));
+            each.map(|thread| thread.join().unwrap())
+        });
+        assert_eq!(fast.backend(), Backend::Gpu, "{}", fast.device());
+        assert_eq!((slow.backend(), slow.device()), (Backend::Simd, "a stand-in"));
+        assert!(fast.results().eq(alone.results()) && slow.results().eq(alone.results()));
+    }
+}

@@ -1,16 +1,27 @@
 //! Finds and opens a GPU adapter, and turns its failures into errors.
 //!
-//! `Device` is an open adapter. It caches compiled pipelines and remembers its first fault, after
-//! which it refuses all work.
+//! `Device` is an open adapter. It remembers its first fault, after which it refuses all work.
 
-use std::collections::HashMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
+use std::sync::{Arc, Mutex, Once, OnceLock};
+use std::time::Duration;
 
 use pollster::block_on;
 use wgpu::{BufferBindingType, DeviceType};
 
 use crate::error::{Error, Result, quoted};
+
+/// How long the host waits for the device before it looks whether the job should stop.
+const MOMENT: Duration = Duration::from_millis(10);
+/// The size of the smallest buffer, which holds any shader's fixed settings.
+const LEAST_WORDS: usize = 256;
+
+thread_local! {
+    /// Whether this thread is within `Device::guard`, which reports a panic in its own words.
+    static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
+}
 
 /// Turns off Mesa's device-selection layer if there is no desktop. The layer only reorders
 /// adapters, and without a desktop it prints a line that starts with "error".
@@ -55,6 +66,12 @@ pub(crate) fn find(wanted: &str) -> Result<wgpu::Adapter> {
     })
 }
 
+/// Whether there may be a hardware GPU. On Linux this can tell without loading any driver.
+pub(crate) fn may_have_hardware() -> bool {
+    let nodes = ["/dev/dri", "/dev/nvidiactl", "/dev/dxg", "/dev/mali0", "/dev/nvmap"];
+    !cfg!(target_os = "linux") || nodes.iter().any(|node| Path::new(node).exists())
+}
+
 pub(crate) fn is_hardware(adapter: &wgpu::Adapter) -> bool {
     matches!(
         adapter.get_info().device_type,
@@ -68,15 +85,21 @@ pub(crate) fn describe(adapter: &wgpu::Adapter) -> String {
     format!("{}, {:?}{software}", info.name, info.backend)
 }
 
-/// An open adapter, with its queue and its compiled pipelines.
+/// An open adapter, with its queue.
 pub(crate) struct Device {
     pub name: String,
+    /// Whether it runs on the CPU.
+    pub(super) is_software: bool,
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     pub(super) bindings: wgpu::BindGroupLayout,
-    pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
+    /// The buffers for reading back that are not in use.
+    pub(super) mailboxes: Mutex<Vec<wgpu::Buffer>>,
     /// The first error that the device reported. By default wgpu would panic instead.
     fault: Arc<OnceLock<String>>,
+    /// Makes the next wait panic, as wgpu does if the device is lost meanwhile.
+    #[cfg(test)]
+    pub panics: std::sync::atomic::AtomicBool,
 }
 
 impl Device {
@@ -102,6 +125,10 @@ impl Device {
             storage(false),
             storage(false),
             storage(false),
+            storage(true),
+            storage(true),
+            storage(false),
+            storage(false),
         ];
         let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry {
             binding,
@@ -114,62 +141,92 @@ impl Device {
             label: None,
             entries: &entries,
         });
-        Ok(Self { name, device, queue, bindings, pipelines: Mutex::default(), fault })
+        Ok(Self {
+            name,
+            is_software: !is_hardware(adapter),
+            device,
+            queue,
+            bindings,
+            mailboxes: Mutex::default(),
+            fault,
+            #[cfg(test)]
+            panics: false.into(),
+        })
     }
 
-    /// Returns the pipeline for a shader, and compiles it if it is not yet cached.
-    pub(super) fn pipeline(&self, wgsl: String) -> Result<wgpu::ComputePipeline> {
-        let mut pipelines =
-            self.pipelines.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let compile = |wgsl: &String| {
+    pub(super) fn compile(&self, wgsl: &str) -> Result<wgpu::ComputePipeline> {
+        self.guard(|| {
             let source = wgpu::ShaderSource::Wgsl(wgsl.into());
             let layout = wgpu::PipelineLayoutDescriptor {
                 bind_group_layouts: &[Some(&self.bindings)],
                 ..Default::default()
             };
-            self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            Ok(self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: None,
                 layout: Some(&self.device.create_pipeline_layout(&layout)),
                 module: &self
                     .device
                     .create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }),
                 entry_point: None,
-                compilation_options: Default::default(),
+                // A kernel fills its workgroup memory before it reads any.
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    ..Default::default()
+                },
                 cache: None,
-            })
-        };
-        self.guard(|| Ok(pipelines.entry(wgsl).or_insert_with_key(compile).clone()))
+            }))
+        })
     }
 
-    /// Runs commands that fill `buffer`, waits for them, and copies its parts out in order.
-    pub(super) fn read_back<const N: usize>(
+    /// Returns a buffer of at least so many words.
+    pub(super) fn buffer(&self, words: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
+        self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: 4 * words.max(LEAST_WORDS) as u64,
+            usage: usage | wgpu::BufferUsages::COPY_DST,
+            mapped_at_creation: false,
+        })
+    }
+
+    /// Submits any commands, after all earlier writes to buffers.
+    pub(super) fn submit(
         &self,
-        commands: wgpu::CommandEncoder,
-        buffer: &wgpu::Buffer,
-        parts: [&mut [u8]; N],
-    ) -> Result<(), String> {
-        self.queue.submit([commands.finish()]);
-        // If the mapping fails, so does reading it.
-        buffer.map_async(wgpu::MapMode::Read, .., |_| {});
-        self.device.poll(wgpu::PollType::wait_indefinitely()).map_err(|cause| cause.to_string())?;
-        let mapped = buffer.get_mapped_range(..).map_err(|cause| cause.to_string())?;
-        let mut at = 0;
-        for part in parts {
-            part.copy_from_slice(&mapped[at..][..part.len()]);
-            at += part.len();
-        }
-        drop(mapped);
-        buffer.unmap();
+        commands: Option<wgpu::CommandBuffer>,
+    ) -> Result<wgpu::SubmissionIndex> {
+        self.guard(|| {
+            let submission = self.queue.submit(commands);
+            submission.ok_or_else(|| "it refused a submission".into())
+        })
+    }
+
+    /// Waits a moment for a submission. Returns whether it is done.
+    pub(super) fn poll(&self, submission: &wgpu::SubmissionIndex) -> Result<bool> {
+        self.guard(|| {
+            #[cfg(test)]
+            assert!(!self.panics.load(std::sync::atomic::Ordering::Relaxed), "the device is lost");
+            let (submission_index, timeout) = (Some(submission.clone()), Some(MOMENT));
+            match self.device.poll(wgpu::PollType::Wait { submission_index, timeout }) {
+                Ok(_) => Ok(true),
+                Err(wgpu::PollError::Timeout) => Ok(false),
+                Err(cause) => Err(cause.to_string()),
+            }
+        })
+    }
+
+    pub(super) fn wait_for(&self, submission: &wgpu::SubmissionIndex) -> Result<()> {
+        while !self.poll(submission)? {}
         Ok(())
+    }
+
+    /// Records that a dispatch has failed silently, and returns the error.
+    pub(super) fn lacks_receipt(&self) -> Error {
+        failure(&self.name, self.fault.get_or_init(|| "a dispatch did not run to its end".into()))
     }
 
     /// Runs `work`, unless the device has already failed. An error, a panic or a fault of the
     /// device is recorded and returned as an error.
     pub(super) fn guard<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
-        let work = || {
-            catch_unwind(AssertUnwindSafe(work))
-                .unwrap_or_else(|_| Err("its driver gave up".into()))
-        };
+        let work = || quietly(work).unwrap_or_else(|| Err("its driver gave up".into()));
         match self.fault().is_none().then(work) {
             Some(Ok(done)) if self.fault().is_none() => Ok(done),
             outcome => {
@@ -186,21 +243,37 @@ impl Device {
         self.fault.get().map(String::as_str)
     }
 
-    /// Submits any commands, and waits for them and for all earlier writes to buffers.
-    pub(super) fn finish(&self, commands: Option<wgpu::CommandEncoder>) -> Result<(), String> {
-        self.queue.submit(commands.map(wgpu::CommandEncoder::finish));
-        self.device
-            .poll(wgpu::PollType::wait_indefinitely())
-            .map(drop)
-            .map_err(|cause| cause.to_string())
-    }
-
-    /// Returns a function that destroys the device, as a reset by the system would.
+    /// Destroys the device, as a reset by the system would.
     #[cfg(test)]
-    pub fn plug(&self) -> impl Fn() + use<> {
-        let device = self.device.clone();
-        move || device.destroy()
+    pub fn unplug(&self) {
+        self.device.destroy();
     }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        // Closing a queue waits for it, and panics if the device is lost.
+        if self.fault().is_some() {
+            std::mem::forget((self.device.clone(), self.queue.clone()));
+        }
+    }
+}
+
+/// Runs `work`, and returns `None` if it panics. Nothing is printed for that panic.
+pub(super) fn quietly<T>(work: impl FnOnce() -> T) -> Option<T> {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !IS_GUARDED.get() {
+                usual(panic);
+            }
+        }));
+    });
+    let was_guarded = IS_GUARDED.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    IS_GUARDED.set(was_guarded);
+    outcome.ok()
 }
 
 fn failure(name: &str, cause: &str) -> Error {

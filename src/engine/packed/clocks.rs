@@ -30,7 +30,7 @@ pub const STEPS: Word = Word::new(6, "steps");
 #[derive(Serialize)]
 pub(in crate::engine) struct Clocks<'a> {
     #[serde(skip)]
-    job: &'a Job<'a>,
+    pub job: &'a Job<'a>,
     pub events: &'a Events,
     pub words: Words,
     pub counters: Vec<Word>,
@@ -79,8 +79,27 @@ impl<'a> Clocks<'a> {
         Self { job, events, words, counters, cursors, clocks, meters, tick_bits }
     }
 
+    /// Returns why the kernel has left a lane in this state, unless it only ran out of passes.
+    pub fn exit(
+        &self,
+        words: &Column<'_>,
+        lane: &Lane,
+        state: &State,
+        is_at_window_end: bool,
+    ) -> Option<KernelExit> {
+        if self.events.has_overflowed(&state.counters) || words[FIRINGS_LEFT] == 0 {
+            Some(KernelExit::Runaway)
+        } else if is_at_window_end {
+            Some(KernelExit::WindowEnd)
+        } else if lane.wanted() == 0 {
+            Some(KernelExit::AllCounted)
+        } else {
+            next_event(self.events, state).is_none().then_some(KernelExit::Stalled)
+        }
+    }
+
     /// Converts a lane's words to a `State`. The lane's clock must have been rebased to 0.
-    fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
+    pub fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
         let running = |clock: &Clock| {
             let code = clock.code.map_or(0, |code| words[code] as u32);
             match words[clock.key] {
@@ -174,18 +193,9 @@ impl PackedKernel for Clocks<'_> {
             }
 
             let mut state = self.unpack(&words, lane.origin);
-            let exit = if self.events.has_overflowed(&state.counters) || words[FIRINGS_LEFT] == 0 {
-                KernelExit::Runaway
-            } else if words[PAUSED] < 0 {
-                KernelExit::WindowEnd
-            } else if lane.wanted() == 0 {
-                KernelExit::AllCounted
-            } else if next_event(self.events, &state).is_none() {
-                KernelExit::Stalled
-            } else {
-                continue;
-            };
-            state.decide_termination(self.job, lane, exit)?;
+            if let Some(exit) = self.exit(&words, lane, &state, words[PAUSED] < 0) {
+                state.decide_termination(self.job, lane, exit)?;
+            }
         }
         Ok(())
     }

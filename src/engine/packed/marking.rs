@@ -23,7 +23,7 @@ use crate::input::draw::LAST;
 use crate::input::window::Window;
 
 /// The clock's value after rebasing. The values below it are used to rank the blocked parts.
-const REBASED_NOW: i32 = 4_096;
+pub const REBASED_NOW: i32 = 4_096;
 
 /// The tables of the Marking kernel for one job, and the host's code for running it.
 #[derive(Serialize)]
@@ -63,7 +63,7 @@ impl<'a> Marking<'a> {
     }
 
     /// Converts a lane's words to a `State` in 64-bit time.
-    fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
+    pub fn unpack(&self, words: &Column<'_>, origin: u64) -> State {
         let services = self.steps.stations.iter().map(|station| {
             let busy = station.keys.iter().map(|&key| words[key]).take_while(|&key| key != IDLE);
             let service = |(slot, key): (usize, i32)| Service {

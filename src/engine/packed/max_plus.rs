@@ -26,13 +26,13 @@ use crate::input::window::Window;
 const ARREARS: i64 = 1 << 28;
 /// The time of arrivals is kept above this. Any more that they are behind becomes arrears. They
 /// then stay before the origin for a whole call, as they truly are, and so hold up no service.
-const EARLIEST_ARRIVAL: i64 = -7 * ARREARS;
+pub const EARLIEST_ARRIVAL: i64 = -7 * ARREARS;
 
 /// The tables of the max-plus kernel for one recursion, and the host's code for running it.
 #[derive(Serialize)]
 pub(in crate::engine) struct MaxPlus<'a> {
     #[serde(skip)]
-    job: &'a Job<'a>,
+    pub job: &'a Job<'a>,
     #[serde(skip)]
     pub recursion: &'a Recursion<'a>,
     #[serde(flatten)]
@@ -54,7 +54,9 @@ pub(in crate::engine) struct MaxPlus<'a> {
     arrears: Vec<Option<Word>>,
     /// At least the ticks of the longest ride on a belt, in any candidate.
     #[serde(skip)]
-    longest_ride: i32,
+    pub longest_ride: i32,
+    #[serde(skip)]
+    is_remote: bool,
 }
 
 /// One machine of a tandem line.
@@ -70,7 +72,7 @@ pub struct Machine {
 impl<'a> MaxPlus<'a> {
     /// `is_remote` says that the kernel will run on a GPU.
     pub fn new(job: &'a Job<'a>, recursion: &'a Recursion<'a>, is_remote: bool) -> Self {
-        let mut cycle = CycleTables::new(recursion, &job.model.network);
+        let mut cycle = CycleTables::new(recursion, &job.model.network, is_remote);
         if is_remote {
             cycle.pause_tables.place(cycle.rows());
         }
@@ -90,6 +92,7 @@ impl<'a> MaxPlus<'a> {
             counted: cycle.times[recursion.graph.counted()],
             arrears,
             longest_ride: job.longest_ride().min(CLOCK_LIMIT),
+            is_remote,
             cycle,
         }
     }
@@ -100,7 +103,8 @@ impl<'a> MaxPlus<'a> {
         for arc in self.cycle.lagged() {
             let counters = self.recursion.graph.arcs[arc.arc].counters.iter();
             let lag: i32 = counters.map(|&counter| self.job.model.counter(counter, values)).sum();
-            rows[arc.next].0[lanes.clone()].fill(-lag);
+            let first = if self.is_remote { (-lag).rem_euclid(arc.ring.len as i32) } else { -lag };
+            rows[arc.next].0[lanes.clone()].fill(first);
         }
     }
 

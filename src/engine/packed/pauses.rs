@@ -1,8 +1,8 @@
 //! The words with which a kernel follows a station's pauses.
 //!
 //! A kernel keeps the tick at which the next pause begins, and compares each finish with that. On
-//! the CPU, a service that finishes later asks the lane's `Calendar`. A shader cannot, so the host
-//! gives it a *table* of each station's next pauses before every dispatch.
+//! the CPU, a service that finishes later asks the lane's `Calendar`. A shader cannot, so it
+//! is given a *table* of each station's next pauses before every dispatch.
 //!
 //! - `Pauses` holds one station's words.
 //! - `PauseTables` says where the tables are.
@@ -26,7 +26,7 @@ pub struct Pauses {
     /// The row of its table, counted from the first table.
     table: usize,
     #[serde(skip)]
-    station: usize,
+    pub station: usize,
     /// Whether the station has one server, so that no service starts before the last has finished.
     #[serde(skip)]
     is_alone: bool,
@@ -35,7 +35,7 @@ pub struct Pauses {
 /// The tables of all the stations that have pauses. They are the last rows of a lane's state.
 #[derive(Default, Serialize)]
 pub struct PauseTables {
-    stations: Vec<Pauses>,
+    pub stations: Vec<Pauses>,
     /// The row of the first table, or `None` if the kernel needs none.
     first: Option<usize>,
 }
@@ -57,6 +57,11 @@ impl PauseTables {
     /// Gives the tables their place, from this row on.
     pub fn place(&mut self, first: usize) {
         self.first = Some(first);
+    }
+
+    /// Returns the row at which a station's table begins.
+    pub fn row(&self, pauses: &Pauses) -> usize {
+        self.first.unwrap_or(0) + pauses.table
     }
 
     pub fn is_empty(&self) -> bool {

@@ -33,6 +33,9 @@ pub const SEEN: Word = Word::new(3, "seen");
 /// The earliest time in this call at which the record ended, or `i32::MAX`.
 pub const END: Word = Word::new(4, "end");
 
+/// The most room that a page of the journal gets for events that wait for their batch.
+const MOST_WAITING_EVENTS: usize = 2_048;
+
 /// The layout of a lane's words and history, and the tables that define a cycle.
 #[derive(Serialize)]
 pub struct CycleTables {
@@ -42,8 +45,10 @@ pub struct CycleTables {
     /// Each transition's `time`, by the transition's index in the graph.
     pub times: Vec<Word>,
     /// For each probe, where the kernel writes its events. These rings follow the words in a lane's
-    /// state, so that the host gets them after each call. It then empties them.
+    /// state, and are emptied after each call.
     pub journal: Vec<Ring>,
+    /// The length of each of those.
+    pub page: usize,
     /// The total length of the other rings.
     pub history: usize,
     pub pause_tables: PauseTables,
@@ -101,39 +106,44 @@ pub struct Lagged {
     pub arc: usize,
 }
 
-/// A ring buffer. Its next entry goes at `base + (count & mask)`.
+/// A ring buffer. On the CPU its length is a power of two, and a count is masked to give an index. On a
+/// GPU, where memory is dearer than a comparison, it is no longer than it must be, and counts wrap round.
 #[derive(Clone, Copy, Serialize)]
 pub struct Ring {
     pub base: usize,
-    pub mask: usize,
+    pub len: usize,
     /// The number of entries so far.
     pub count: Word,
 }
 
 impl CycleTables {
-    pub(super) fn new(recursion: &Recursion<'_>, network: &Network) -> Self {
+    /// `is_remote` says that the kernel will run on a GPU.
+    pub(super) fn new(recursion: &Recursion<'_>, network: &Network, is_remote: bool) -> Self {
         let graph = recursion.graph;
         let mut words = Words::new(&[LEFT, CYCLE, SHIFT, SEEN, END]);
         let times: Vec<Word> = graph.transitions.iter().map(|_| words.add("time")).collect();
-        let page = |probe| Ring {
-            base: probe * JOURNAL_CYCLES,
-            mask: JOURNAL_CYCLES - 1,
-            count: words.add("events"),
-        };
-        let journal: Vec<Ring> = (0..recursion.probes.len()).map(page).collect();
 
         // Arcs that get their tokens from the same departures share a ring.
         let giver = |arc: usize| (graph.arcs[arc].from, graph.arcs[arc].way);
-        let lagged = || (0..graph.arcs.len()).filter(|&arc| !recursion.is_direct(arc));
-        let (mut history, mut rings) = (0, BTreeMap::new());
-        for arc in lagged() {
-            rings.entry(giver(arc)).or_insert_with(|| {
-                let sharing = lagged().filter(|&other| giver(other) == giver(arc));
-                let len = sharing.map(|arc| recursion.ring(arc)).max().unwrap_or(1);
-                history += len;
-                Ring { base: history - len, mask: len - 1, count: words.add("given") }
-            });
+        let mut lengths = BTreeMap::new();
+        for arc in (0..graph.arcs.len()).filter(|&arc| !recursion.is_direct(arc)) {
+            let needed = if is_remote { recursion.look_back(arc) } else { recursion.ring(arc) };
+            let len: &mut usize = lengths.entry(giver(arc)).or_default();
+            *len = needed.max(*len);
         }
+        // The shortest come first, so that most fit in a workgroup's memory.
+        let mut lengths = Vec::from_iter(lengths);
+        lengths.sort_by_key(|&(_, len)| len);
+        let (mut history, mut rings) = (0, BTreeMap::new());
+        for (giver, len) in lengths {
+            rings.insert(giver, Ring { base: history, len, count: words.add("given") });
+            history += len;
+        }
+
+        // A GPU keeps in the journal the events of the parts that are still in the plant.
+        let page = JOURNAL_CYCLES + if is_remote { history.min(MOST_WAITING_EVENTS) } else { 0 };
+        let events = |probe| Ring { base: probe * page, len: page, count: words.add("events") };
+        let journal: Vec<Ring> = (0..recursion.probes.len()).map(events).collect();
         let sort = |arcs: &[usize], words: &mut Words| {
             let mut sorted = Arcs::default();
             for &arc in arcs {
@@ -177,12 +187,12 @@ impl CycleTables {
             }
         };
         let transitions = recursion.order.iter().map(transition).collect();
-        Self { words, transitions, times, journal, history, pause_tables }
+        Self { words, transitions, times, journal, page, history, pause_tables }
     }
 
     /// Returns the number of rows that the words and the journal take.
     pub fn rows(&self) -> usize {
-        self.words.len() + self.journal.len() * JOURNAL_CYCLES
+        self.words.len() + self.journal.len() * self.page
     }
 
     pub fn lagged(&self) -> impl Iterator<Item = &Lagged> {

@@ -297,8 +297,8 @@ struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    fn of(memory: &'a [Cell<Row>], Ring { base, mask, .. }: Ring) -> Self {
-        Self { rows: &memory[base..=base + mask], mask }
+    fn of(memory: &'a [Cell<Row>], Ring { base, len, .. }: Ring) -> Self {
+        Self { rows: &memory[base..base + len], mask: len - 1 }
     }
 
     fn one(row: &'a Cell<Row>) -> Self {

@@ -103,15 +103,14 @@ impl Cluster {
         summary: &mut RunSummary,
         keep: &mut dyn FnMut(usize, usize, &Tally),
     ) -> Result<bool> {
-        let (first, effort) =
-            (job.length.numbers().start, job.effort() / self.transport.threads() as f64);
+        let first = job.length.numbers().start;
         let mut awaited = HashMap::new();
         for [members, replications] in pieces {
             let numbers = first + replications.start as u32..first + replications.end as u32;
             let length = job.length.numbered(numbers);
             let values = members.clone().map(|member| job.candidates.values(member));
             let measures = [job.measures_occupancy, job.measures_flows];
-            let shard = Shard::new(values, length, measures, effort);
+            let shard = Shard::new(values, length, measures);
             self.sent += 1;
             self.transport.send(Request::Shard(self.sent, shard::encode(&shard)));
             awaited

@@ -38,8 +38,6 @@ pub(crate) struct Shard {
     pub length: Length,
     pub measures_occupancy: bool,
     pub measures_flows: bool,
-    /// The [effort](crate::engine::Job::effort) of all the shards that one worker can expect.
-    pub effort: f64,
 }
 
 impl Shard {
@@ -47,13 +45,12 @@ impl Shard {
         candidates: impl ExactSizeIterator<Item = &'a [f64]>,
         length: Length,
         [measures_occupancy, measures_flows]: [bool; 2],
-        effort: f64,
     ) -> Self {
         // With its bytes reversed, a round number becomes a small integer, which postcard encodes
         // in few bytes.
         let reversed = |value: &f64| value.to_bits().swap_bytes();
         let (candidates, values) = (candidates.len(), candidates.flatten().map(reversed).collect());
-        Self { candidates, values, length, measures_occupancy, measures_flows, effort }
+        Self { candidates, values, length, measures_occupancy, measures_flows }
     }
 
     pub fn values(&self) -> Vec<f64> {

@@ -6,7 +6,7 @@ use super::shard::{self, Shard, ShardSummary, WorkerSetup};
 use crate::engine::{Backend, Checkpoint, Hooks, Job, Tally};
 use crate::error::{Result, Source};
 use crate::experiment::options::Options;
-use crate::experiment::runner::{Runner, in_thread_pool, is_worth_a_gpu};
+use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::input::Input;
 use crate::model::{Model, Timing};
 use crate::scenario::Scenario;
@@ -18,9 +18,8 @@ pub struct Worker {
     input: Input,
     timing: Timing,
     options: Options,
-    /// The runner, kept between shards to reuse its device and pipelines. The flag says whether
-    /// `auto` considered a GPU when the runner was opened.
-    runner: Option<(Runner, bool)>,
+    /// The runner, kept between shards to reuse its device and pipelines.
+    runner: Option<Runner>,
 }
 
 impl Worker {
@@ -52,14 +51,14 @@ impl Worker {
             hooks: Hooks { interrupted: Some(interrupted), ..Hooks::default() },
             cancelled: &AtomicBool::new(false),
             forced_kernel: None,
+            loops_over_tables: false,
             resumes: false,
             opening: None,
         };
         in_thread_pool(options, || {
-            let is_large = options.backend == Backend::Auto && is_worth_a_gpu(&job, shard.effort);
-            let (runner, _) = match runner.take().filter(|(_, was_large)| *was_large >= is_large) {
-                Some(kept) => runner.insert(kept),
-                None => runner.insert((Runner::new(&job, shard.effort, options)?, is_large)),
+            let runner = match runner {
+                Some(kept) => kept,
+                None => runner.insert(Runner::new(options)?),
             };
             let (mut reply, mut last) = (Vec::new(), Tally::empty(job.length.pooled_batches()));
             let keep =

@@ -106,8 +106,9 @@ impl Needs {
             }
             let verdicts = study.overloads.of(&pilot)?;
             let mut tallies = vec![Tally::default(); probes.len()];
-            let keep = |probe: usize, tally: &Tally, _| tallies[probe] = tally.clone();
-            if or_nothing(engine.replay(&pilot, &mut Checkpoint::new(&pilot), keep))? != Some(true)
+            let mut keep = |probe: usize, tally: &Tally, _| tallies[probe] = tally.clone();
+            if or_nothing(engine.replay(&pilot, &mut Checkpoint::new(&pilot), &mut keep))?
+                != Some(true)
             {
                 // The job itself is about to fail or to be stopped.
                 return Ok(());
