@@ -1,14 +1,15 @@
 //! Times one job on every back end that is present, and checks that they agree.
 
 use std::hash::BuildHasher;
+use std::sync::atomic::Ordering;
 
 use super::options::Options;
 use super::runner::{Runner, in_thread_pool};
 use super::study::Study;
 use super::summary::RunSummary;
 use crate::engine::gpu::device;
-use crate::engine::{Backend, Checkpoint, Hooks, Job, Phase, Timings};
-use crate::error::Result;
+use crate::engine::{Auto, Backend, Checkpoint, Hooks, Job, Phase, Timings};
+use crate::error::{Result, significant};
 
 /// The approximate [effort](Job::effort) on which the scalar back end is timed. A software GPU gets
 /// ten times as much. Both run only a sample of the candidates if the job is larger.
@@ -22,10 +23,33 @@ pub(crate) struct BackendTiming {
     /// Whether each candidate's totals, batch by batch, equal those from the first back end that
     /// ran the candidate.
     pub agrees: bool,
+    /// On a GPU, what it cost to keep the device supplied.
+    pub supply: Option<Supply>,
+}
+
+pub(crate) struct Supply {
+    /// The steps a second if kernels took no time.
+    pub ceiling: f64,
+    pub bytes_moved: u64,
+    pub round_trips: u64,
+}
+
+/// The timings, and what `auto` would choose for the job and why.
+pub(crate) struct Bench {
+    pub timings: Vec<BackendTiming>,
+    pub choice: Backend,
+    pub reason: String,
+}
+
+impl BackendTiming {
+    /// Returns the steps a second, with no time for compiling, which `auto` does in the background.
+    fn running_speed(&self) -> f64 {
+        self.summary.steps as f64 / (self.summary.seconds - self.phases[Phase::Compiling as usize])
+    }
 }
 
 /// Times each back end in turn. The scalar back end, which is the reference, comes last.
-pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<BackendTiming>> {
+pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Bench> {
     let on = |backend, device| Options { backend, device, ..options.clone() };
     let adapters = match (&options.device, options.backend) {
         (_, Backend::Simd | Backend::Scalar) => Vec::new(),
@@ -35,6 +59,8 @@ pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<BackendT
             .map(|(number, each)| (format!("{number}"), device::is_hardware(&each)))
             .collect(),
     };
+    // After `simd`, this is the one that `auto` would try.
+    let tried = adapters.iter().position(|&(_, is_fast)| is_fast).map(|at| 1 + at);
     let gpus = adapters.into_iter().map(|(name, is_fast)| (on(Backend::Gpu, Some(name)), is_fast));
     let all = [(on(Backend::Simd, None), true)]
         .into_iter()
@@ -42,8 +68,27 @@ pub(crate) fn bench(study: &Study<'_>, options: &Options) -> Result<Vec<BackendT
         .chain([(on(Backend::Scalar, None), false)]);
     let mut digests = vec![None; study.candidates.len()];
     in_thread_pool(options, || {
-        all.map(|(options, is_fast)| time_backend(study, &options, is_fast, &mut digests)).collect()
+        let time = |(options, is_fast)| time_backend(study, &options, is_fast, &mut digests);
+        let timings: Vec<BackendTiming> = all.map(time).collect::<Result<_>>()?;
+        let (choice, reason) = choose(&study.job(), &timings[0], tried.map(|at| &timings[at]));
+        Ok(Bench { timings, choice, reason })
     })
+}
+
+/// Returns the back end on which `auto` would finish a job, and why.
+fn choose(job: &Job<'_>, cpu: &BackendTiming, gpu: Option<&BackendTiming>) -> (Backend, String) {
+    let Some(gpu) = gpu else { return (Backend::Simd, "no hardware GPU was timed".into()) };
+    let times = gpu.running_speed() / cpu.running_speed();
+    let speed = format!("the GPU runs at {} times the CPU's speed", significant(times, 2));
+    if !Auto::would_try(job) {
+        (Backend::Simd, "the job is too short to be worth opening a GPU".into())
+    } else if !Auto::would_take(times) {
+        (Backend::Simd, speed)
+    } else if gpu.summary.seconds >= cpu.summary.seconds {
+        (Backend::Simd, format!("{speed}, but the CPU is done before its shaders are compiled"))
+    } else {
+        (Backend::Gpu, speed)
+    }
 }
 
 /// Times one back end. `digests` holds a hash of each candidate's totals, which is set by the first
@@ -69,13 +114,17 @@ fn time_backend(
         let hasher = foldhash::fast::FixedState::default();
         let digest = match tally.anomaly {
             Some(anomaly) => 1 + anomaly as u64,
-            None => tally.batches.iter().fold(0, |digest: u64, batch| {
-                hasher.hash_one((digest, batch.to_array().map(f64::to_bits)))
-            }),
+            None => hasher.hash_one(bytemuck::cast_slice::<_, u8>(&tally.batches)),
         };
         agrees &= *digests[candidate * stride].get_or_insert(digest) == digest;
     })?;
+    let supply = (options.backend == Backend::Gpu).then(|| Supply {
+        ceiling: runner.summary.steps as f64 / timings.host_seconds(runner.summary.seconds),
+        bytes_moved: timings.bytes_moved.load(Ordering::Relaxed),
+        round_trips: timings.round_trips.load(Ordering::Relaxed),
+    });
     Ok(BackendTiming {
+        supply,
         summary: RunSummary { candidates: candidates.len(), ..runner.summary },
         phases: timings.seconds(),
         agrees,
