@@ -11,6 +11,7 @@ mod discover;
 mod distributions;
 mod explain;
 mod following;
+mod gpu;
 mod harness;
 mod library;
 mod log_cases;

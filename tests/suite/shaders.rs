@@ -6,7 +6,7 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 use crate::harness::{Folder, bundled};
 use crate::random_models::for_random;
 
-fn assert_translates(wgsl: &str) {
+pub fn assert_translates(wgsl: &str) {
     let module = naga::front::wgsl::parse_str(wgsl)
         .unwrap_or_else(|error| panic!("{}", error.emit_to_string(wgsl)));
     let info =
@@ -60,6 +60,15 @@ fn of_the_bundled_scenarios() {
         assert_eq!(
             std::fs::read(folder.path().join("plant.spv")).unwrap()[..4],
             0x0723_0203_u32.to_ne_bytes()
+        );
+    }
+}
+
+#[test]
+fn of_each_kernels_steward() {
+    for name in ["long-line", "cell", "kanban-cells"] {
+        assert_translates(
+            &Folder::with(&bundled(name)).run("shader plant.toml --steward").ok().out,
         );
     }
 }
