@@ -83,9 +83,9 @@ impl Auto {
     #[cfg(test)]
     pub fn won_by(device: Engine, cpu: Engine) -> Self {
         let device = Background::start(|| Ok(Some(device)));
-        super::gpu::background::settle();
+        device.settle();
         let verdicts = vec![(Shape { lanes: 0, parts: 0 }, true)];
-        Self { device: Some(device), verdicts, ..Self::with(cpu, None) }
+        Self { cpu, open: None, device: Some(device), verdicts, spent: Duration::ZERO }
     }
 
     /// Whether a job alone is large enough for a device to be tried.
@@ -197,6 +197,12 @@ impl Auto {
             return Ok(true);
         }
         replay_on(&self.cpu, job, &mut without(job, &done), &mut keep)
+    }
+}
+
+impl Drop for Auto {
+    fn drop(&mut self) {
+        self.device.iter().for_each(Background::settle);
     }
 }
 

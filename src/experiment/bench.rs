@@ -11,9 +11,12 @@ use crate::engine::gpu::device;
 use crate::engine::{Auto, Backend, Checkpoint, Hooks, Job, Phase, Timings};
 use crate::error::{Result, significant};
 
-/// The approximate [effort](Job::effort) on which the scalar back end is timed. A software GPU gets
-/// ten times as much. Both run only a sample of the candidates if the job is larger.
-const SLOW_EFFORT: f64 = 2e9;
+/// The approximate [effort](Job::effort) on which the scalar back end is timed. It runs only a sample of
+/// the candidates if the job is larger.
+const SCALAR_EFFORT: f64 = 2e9;
+/// The same for a software GPU, in steps of the recursion. A sample understates its ceiling, since fewer
+/// candidates share the drawing, so this is generous.
+const SOFTWARE_STEPS: f64 = 2e10;
 
 /// The result of timing one back end.
 pub(crate) struct BackendTiming {
@@ -91,6 +94,13 @@ fn choose(job: &Job<'_>, cpu: &BackendTiming, gpu: Option<&BackendTiming>) -> (B
     }
 }
 
+/// A step of any other kernel than the recursion looks at every station.
+fn software_steps(job: &Job<'_>) -> f64 {
+    let (stations, (_, obstacle)) =
+        (job.model.network.stations.len() as f64, job.max_plus_candidates());
+    job.work() as f64 * stations * obstacle.map_or(1.0, |_| 2.0 * stations)
+}
+
 /// Times one back end. `digests` holds a hash of each candidate's totals, which is set by the first
 /// back end to run the candidate and compared by the later ones.
 fn time_backend(
@@ -99,10 +109,13 @@ fn time_backend(
     is_fast: bool,
     digests: &mut [Option<u64>],
 ) -> Result<BackendTiming> {
-    let (all, effort) = (study.candidates.len(), study.job().effort());
-    let allowed = if options.backend == Backend::Scalar { SLOW_EFFORT } else { 10.0 * SLOW_EFFORT };
-    let stride = if is_fast { 1 } else { (effort / allowed).ceil() as usize }
-        .clamp(1, all.div_ceil(rayon::current_num_threads()));
+    let share = match options.backend {
+        _ if is_fast => 1.0,
+        Backend::Scalar => SCALAR_EFFORT / study.job().effort(),
+        _ => SOFTWARE_STEPS / software_steps(&study.job()),
+    };
+    let most = study.candidates.len().div_ceil(rayon::current_num_threads());
+    let stride = (share.recip().ceil() as usize).clamp(1, most);
     let (candidates, timings) = (study.candidates.every(stride), Timings::default());
     let job = Job {
         candidates: &candidates,

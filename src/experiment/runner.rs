@@ -7,8 +7,8 @@ use super::estimates::Estimates;
 use super::options::Options;
 use super::study::Study;
 use super::summary::RunSummary;
+use crate::engine::gpu::device;
 use crate::engine::gpu::programs::Gpu;
-use crate::engine::gpu::{background, device};
 use crate::engine::{Auto, Backend, Checkpoint, Engine, Hooks, Job, Tally};
 use crate::error::{Error, Result};
 
@@ -43,9 +43,7 @@ pub(crate) fn in_thread_pool<T: Send>(
     let failure = |cause| {
         Error::failure(format!("cannot start threads: {cause}")).help("pass «--threads» with fewer")
     };
-    let outcome = pool.map_err(failure)?.install(work);
-    background::settle();
-    outcome
+    pool.map_err(failure)?.install(work)
 }
 
 impl Site {

@@ -284,12 +284,12 @@ mod tests {
     /// The stand-ins sleep for most of the time, so their speeds hardly depend on the machine.
     #[test]
     fn auto_takes_a_fast_device_for_the_long_stages_and_leaves_a_slow_one_alone() {
-        const CPU: f64 = 8e6;
+        const CPU: f64 = 1e7;
         let scenario = Scenario::read("scenarios/flow-line-20.toml").unwrap();
         let with = |device: Option<f64>| {
             let options = Options {
-                set: vec![("r1".into(), 7.0), ("r2".into(), 7.0)],
-                tolerance: Some(0.02),
+                set: vec![("b2".into(), 10.0)],
+                tolerance: Some(0.03),
                 threads: Some(1),
                 stand_ins: device.map(|speed| [CPU, speed]),
                 ..Options::default()

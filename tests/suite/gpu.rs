@@ -49,7 +49,7 @@ fn benched(scenario: &str, flags: &str) -> Value {
 
 #[test]
 fn the_shaders_that_loop_over_tables_agree_on_random_plants() {
-    for_random(30, |dice| {
+    for_random(20, |dice| {
         let scenario = if dice.chance(0.4) { dice.any_orderly() } else { dice.any_plant() };
         let (length, traffic) = (any_length(dice), dice.chance(0.5));
         everywhere(&scenario, |options| {

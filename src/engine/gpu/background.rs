@@ -1,7 +1,7 @@
 //! Runs a driver's slow calls, which cannot be interrupted, on threads of their own. A job that is
 //! stopped, or that the CPU has finished, then need not wait for them.
 //!
-//! A driver may crash if the process is torn down around it. So a call of the library waits for these
+//! A driver may crash if the process is torn down around it. So a call of the library waits for its own
 //! threads before it returns. The command does not, and ends the process with no tearing down.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -52,6 +52,13 @@ impl<T: Send + Sync + 'static> Background<T> {
         self.0.get()
     }
 
+    /// Waits until the work is done, unless this is the command.
+    pub fn settle(&self) {
+        if !IS_COMMAND.load(Ordering::Relaxed) {
+            self.0.wait();
+        }
+    }
+
     /// Waits for the outcome, unless the job must stop first.
     pub(in crate::engine) fn wait(&self, job: &Job<'_>) -> Result<&T, Abort> {
         loop {
@@ -61,13 +68,6 @@ impl<T: Send + Sync + 'static> Background<T> {
             job.may_go_on()?;
             thread::park_timeout(NAP);
         }
-    }
-}
-
-/// Waits until no work is going on in the background, unless this is the command.
-pub(crate) fn settle() {
-    while !IS_COMMAND.load(Ordering::Relaxed) && UNFINISHED.load(Ordering::SeqCst) > 0 {
-        thread::park_timeout(NAP);
     }
 }
 

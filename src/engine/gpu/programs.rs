@@ -43,6 +43,7 @@ pub(crate) struct Gpu {
 
 impl Drop for Gpu {
     fn drop(&mut self) {
+        locked(&self.compiled).iter().for_each(|compiled| compiled.pipeline.settle());
         if self.device.fault().is_none() {
             locked(&self.device.mailboxes).clear();
             locked(&self.buffers).clear();
@@ -52,7 +53,7 @@ impl Drop for Gpu {
             if let Ok(last) = device.submit(None)
                 && let Ok(false) = device.poll(&last)
             {
-                Background::start(move || device.wait_for(&last));
+                Background::start(move || device.wait_for(&last)).settle();
             }
             let compiled = std::mem::take(&mut *locked(&self.compiled));
             locked(&IDLE).push((self.adapter.clone(), Arc::clone(&self.device), compiled));
