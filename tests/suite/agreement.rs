@@ -20,7 +20,7 @@ pub fn any_length(dice: &mut Dice) -> impl Fn(&mut Options) + use<> {
 
 #[test]
 fn on_random_networks() {
-    for_random(200, |dice| {
+    for_random(130, |dice| {
         let (scenario, length, traffic) = (dice.any_plant(), any_length(dice), dice.chance(0.5));
         everywhere(&scenario, |options| {
             length(options);

@@ -123,6 +123,15 @@ fn tallies_are_the_same_however_the_lanes_are_cut_up() {
     }
 }
 
+/// Lavapipe counts the loop over each station's pauses in every pass, whether or not a lane crosses one.
+#[test]
+fn long_dispatches_of_a_plant_with_rare_pauses_keep_within_the_limit_on_loops() {
+    let scenario = format!("shifts = [\"00:00-23:00\"]\n{}", long_plant(6, true));
+    everywhere(&scenario, |options| {
+        (options.parts, options.warmup) = (Some(200_000), Some(0));
+    });
+}
+
 #[test]
 fn bench_says_what_auto_would_choose_and_why() {
     let folder = Folder::with(&bundled("cell"));

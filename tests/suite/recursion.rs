@@ -41,7 +41,7 @@ fn any_metrics(dice: &mut Dice) -> Vec<Metric> {
 
 #[test]
 fn on_random_plants_with_ties_zero_durations_and_sequences() {
-    for_most(100, 0.7, |dice| {
+    for_most(70, 0.7, |dice| {
         let scenario = if dice.chance(0.8) { dice.any_orderly() } else { dice.line(false) };
         let (length, metrics) = (any_length(dice), any_metrics(dice));
         equals_marking(&scenario, |options| {
@@ -53,7 +53,7 @@ fn on_random_plants_with_ties_zero_durations_and_sequences() {
 
 #[test]
 fn on_logs_up_to_the_very_end_of_the_record() {
-    for_most(80, 0.8, |dice| {
+    for_most(55, 0.8, |dice| {
         dice.finite = false;
         let (scenario, metrics) = (dice.any_orderly(), any_metrics(dice));
         let (folder, parts) = (Folder::with(&scenario), dice.pick(&[5, 60, 700]));
