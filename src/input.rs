@@ -18,6 +18,7 @@
 //! The files:
 //!
 //! - `clock` converts times to ticks, `draw` defines the word, and `compact` halves its size.
+//!   `headroom` keeps the ticks long enough for rare stops.
 //! - `random`, `shape`, `distribution`, `choices`, `failures` and `sampler` turn a seed into draws.
 //!   `variates` rounds them to ticks, and `quantile_table` speeds up the slow shapes.
 //! - `pauses` makes a station's stops, for its shifts (`week`) and its outages. `calendar` puts off
@@ -39,6 +40,7 @@ pub(crate) mod compact;
 mod distribution;
 pub(crate) mod draw;
 mod failures;
+mod headroom;
 mod kept;
 mod log;
 mod logged;

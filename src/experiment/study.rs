@@ -153,6 +153,15 @@ impl<'a> Study<'a> {
         };
         input.is_compact = options.compact;
         let length = length(spec, &input, options, &mut warnings)?;
+        let stated = Stated {
+            parts: options.parts.or(scenario.run.parts).is_some(),
+            warmup: options.warmup.or(scenario.run.warmup).is_some(),
+            replications: options.replications.or(scenario.run.replications).is_some(),
+        };
+        if timing == Timing::Drawn {
+            let run = stated.parts.then(|| (length.expected(), length.numbers()));
+            input.make_room_for_stops(spec, run);
+        }
         let mut metrics = [
             &[Metric::Throughput, Metric::CycleTime],
             &options.metrics[..],
@@ -183,11 +192,7 @@ impl<'a> Study<'a> {
             model,
             input,
             length,
-            stated: Stated {
-                parts: options.parts.or(scenario.run.parts).is_some(),
-                warmup: options.warmup.or(scenario.run.warmup).is_some(),
-                replications: options.replications.or(scenario.run.replications).is_some(),
-            },
+            stated,
             run_length: None,
             skips_pilots: options.skips_pilots,
             overloads: Overloads::default(),
@@ -318,6 +323,12 @@ impl<'a> Study<'a> {
     /// instead of the number of parts counted.
     pub fn has_exits(&self) -> bool {
         matches!(self.model.network.form, Form::Open | Form::Draining)
+    }
+
+    /// Prepares the input for any number of replications, whatever length is stated.
+    pub fn expect_any_length(&mut self) {
+        let Self { scenario, model, candidates, input, .. } = self;
+        input.make_room_for_stops(InputSpec { scenario, model, candidates, is_whole: false }, None);
     }
 
     /// Makes each later replication a fresh bootstrap sample of the log.

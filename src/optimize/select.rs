@@ -67,6 +67,9 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             .map(|(study, space)| (study, Some(space)))?,
         _ => (Study::of_all(scenario, &options)?, None),
     };
+    if procedure != Procedure::Ordinal {
+        study.expect_any_length();
+    }
     let in_log = study.parts_in_log();
     let doubt = stops::doubt(&study);
     // The ordinal procedure needs one long sample path, and the others need fresh input.
