@@ -22,7 +22,7 @@ use self::excerpt::Excerpt;
 pub(crate) use self::source::{Place, Source};
 pub use self::spelling::Spelling;
 use self::wording::clip;
-pub(crate) use self::wording::{about, count, grouped, quoted, significant, some_of};
+pub(crate) use self::wording::{about, count, grouped, inert, quoted, significant, some_of};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -67,7 +67,7 @@ impl Error {
         if handler.render_report(&mut text, &*self.0).is_err() {
             text = self.0.message.clone();
         }
-        spelling.apply(text.trim())
+        inert(&spelling.apply(text.trim()))
     }
 
     /// Whether the job was ended by [`Monitor::cancel`](crate::Monitor::cancel).

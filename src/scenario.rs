@@ -5,7 +5,8 @@
 //! their place in the file, so that later stages can point at them in errors. The `model` stage
 //! connects the names and checks the plant as a whole.
 //!
-//! - `node`: TOML values with their places, and the checks of keys and types.
+//! - `node`: TOML values with their places, and the checks of keys and types. `syntax` says why text
+//!   is not TOML.
 //! - `parser`, `expression`: the parser of expressions and constraints, and the trees that it
 //!   builds.
 //! - `literal`, `unit`, `dimension`: numbers with units, their conversion to `time_unit`, and the
@@ -46,16 +47,18 @@ mod parser;
 mod plant;
 pub(crate) mod pnml;
 pub(crate) mod station;
+mod syntax;
 mod unit;
 pub(crate) mod variable;
 
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::Arc;
 
 use self::dimension::Quantity;
 use self::expression::{Constraint, Expression, Formula, Metric, MetricValues};
-use self::limits::TOP_KEYS;
 pub(crate) use self::limits::{MAX_PARTS, MAX_REPLICATIONS};
+use self::limits::{RUN_KEYS, TOP_KEYS};
 pub(crate) use self::node::Name;
 use self::node::{Node, Table, Value};
 use self::parser::Scope;
@@ -63,7 +66,7 @@ pub(crate) use self::plant::{Plant, Stations};
 use self::station::Change;
 use self::unit::Converter;
 use self::variable::Variable;
-use crate::error::{Place, Result, Source};
+use crate::error::{Place, Result, Source, inert};
 
 pub(crate) const SCHEMA: &str = include_str!("scenario/schema.json");
 const MAX_MEGABYTES: u64 = 16;
@@ -139,8 +142,10 @@ impl Scenario {
         let variables = variables.unwrap_or_default();
         let names = Variable::names(&variables);
         let dimensions = Vec::from_iter(variables.iter().map(|variable| variable.dimension));
-        let scope = Scope { variables: &names, dimensions: &dimensions, ..constants };
-        let judging = Scope { metrics: true, ..scope };
+        let in_plant = vec![Cell::new(false); variables.len()];
+        let scope =
+            Scope { variables: &names, dimensions: &dimensions, named: &in_plant, ..constants };
+        let judging = Scope { metrics: true, named: &[], ..scope };
         for key in ["station", "transition", "event", "states", "marked", "change", "constraints"] {
             if let Some(extra) = table.each(key, |node| Ok(node.place.clone()))?.get(MAX_LISTED) {
                 let message = format!("\"{key}\" has more entries than the limit of {MAX_LISTED}");
@@ -154,7 +159,7 @@ impl Scenario {
         let mut changes = table.each("change", |node| Change::read(node, scope))?;
         changes.sort_by_key(|change| change.after);
         Ok(Self {
-            name: table.optional("name", Node::text)?.map(String::from),
+            name: table.optional("name", Node::text)?.map(inert),
             constraints,
             metric_constraints,
             objective: Objective::read(&table, judging, &root.place)?,
@@ -165,10 +170,11 @@ impl Scenario {
             changes,
             plant: Plant::read(&table, scope, &root.place)?,
             place: root.place.clone(),
-            variables,
-            // These come last, when the converter has seen every expression.
+            // These come last, when every expression has been read.
             states_a_unit: written_unit.is_some() || converter.has_met_a_unit(),
-            warnings: converter.warnings(),
+            warnings: [converter.warnings(), Variable::warn_of_unused(&variables, &in_plant)]
+                .concat(),
+            variables,
         })
     }
 
@@ -300,9 +306,12 @@ impl Objective {
 
 impl Run {
     fn read(node: &Node) -> Result<Self> {
-        let table = node.table("[run]", &["parts", "warmup", "replications", "seed"])?;
+        let table = node.table("[run]", RUN_KEYS)?;
         let whole = |key, least, most: u64| {
-            table.optional(key, |node| Ok(node.whole(least, most.into())? as u64))
+            table.optional(key, |node| {
+                node.refuse_grouping_point()?;
+                Ok(node.whole(least, most.into())? as u64)
+            })
         };
         Ok(Self {
             parts: whole("parts", 1, MAX_PARTS.into())?,

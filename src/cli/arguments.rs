@@ -358,7 +358,7 @@ fn one_of<T: Named>() -> impl TypedValueParser<Value = T> {
 }
 
 fn whole(text: &str) -> Result<u64, &'static str> {
-    whole_number(text).ok_or("write a whole number that is not negative")
+    whole_number(text).ok_or("write a whole number that is not negative, with no point or comma")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -4,6 +4,8 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::wording::inert;
+
 /// The text of a file, or of a piece of one. Line endings are always `\n`, and there is no
 /// byte-order mark.
 pub(crate) struct Source {
@@ -26,7 +28,7 @@ impl Source {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
-        Self { name: name.into(), text, lines_before: 0, warning: None }
+        Self { name: inert(name), text, lines_before: 0, warning: None }
     }
 
     pub fn place(self: &Arc<Self>, span: Range<usize>) -> Place {

@@ -5,6 +5,16 @@ pub(crate) fn quoted(text: &str) -> String {
     format!("{:?}", clip(text))
 }
 
+/// Writes each control character but the line feed as an escape, so that a terminal cannot obey it.
+pub(crate) fn inert(text: &str) -> String {
+    let escaped = |c: char| match c {
+        '\t' => " ".into(),
+        _ if c.is_control() && c != '\n' => c.escape_default().to_string(),
+        _ => c.to_string(),
+    };
+    text.chars().map(escaped).collect()
+}
+
 /// Lists the first `most` items, and says how many more there are.
 pub(crate) fn some_of<T: ToString>(items: &[T], most: usize) -> String {
     let shown: Vec<String> = items.iter().take(most).map(T::to_string).collect();

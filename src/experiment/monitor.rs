@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::fit::Fit;
 use super::selection::Stage;
-use crate::error::{Error, Result, Spelling};
+use crate::error::{Error, Result, Spelling, inert};
 
 /// The most times that one pass reports its progress.
 const PROGRESS_STEPS: u64 = 1_000;
@@ -127,7 +127,7 @@ impl Monitor {
     /// Sends each warning to the listener in the front end's spelling, and returns the texts sent.
     pub(crate) fn warn(&self, warnings: impl IntoIterator<Item = String>) -> Vec<String> {
         let spelled: Vec<String> =
-            warnings.into_iter().map(|text| self.spelling.apply(&text)).collect();
+            warnings.into_iter().map(|text| inert(&self.spelling.apply(&text))).collect();
         for warning in &spelled {
             self.tell(Event::Warning(warning));
         }

@@ -3,6 +3,7 @@
 use super::selection::Procedure;
 use crate::engine::Backend;
 use crate::error::{Error, Result, quoted};
+use crate::file::sheet::has_grouping_point;
 use crate::scenario::expression::Metric;
 
 /// An option that is one of a few words.
@@ -32,9 +33,9 @@ by_own_names!(Backend: Auto, Gpu, Simd, Scalar);
 by_own_names!(Metric: Throughput, CycleTime, Wip, LeadTime, Loss, Marked);
 by_own_names!(Procedure: Guaranteed, Ordinal, Search);
 
-/// Parses a whole number, which may also be written as `1_000_000` or `1e6`.
+/// Parses a whole number, which may also be written as `1_000_000` or `1e6`, but not as `10.000`.
 pub(crate) fn whole_number(text: &str) -> Option<u64> {
-    let text = text.replace('_', "");
+    let text = Some(text).filter(|text| !has_grouping_point(text))?.replace('_', "");
     let is_exact = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
     text.parse().ok().or_else(|| text.parse().ok().filter(is_exact).map(|number| number as u64))
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use csv::{Reader, ReaderBuilder, StringRecord};
 
-pub(crate) use self::number::DecimalMark;
+pub(crate) use self::number::{DecimalMark, has_grouping_point};
 use crate::error::{Error, Place, Result, Source, quoted};
 
 /// The number of rows that are searched for the header, which may stand below titles and notes.

@@ -32,7 +32,10 @@ pub fn write_decision(
         Format::Csv | Format::Json => Scale::AsMeasured,
     };
     let columns = columns(scale.title("throughput"));
-    let variables = values.iter().map(|(name, _)| (name.as_str(), name.len().max(3)));
+    let own = columns.map(|(title, _)| title);
+    let names =
+        Vec::from_iter(scenario.variables.iter().map(|variable| variable.title_among(&own)));
+    let variables = names.iter().map(|name| (name.as_str(), name.len().max(3)));
     let (titles, widths): (Vec<String>, Vec<usize>) =
         columns.into_iter().chain(variables).map(|(title, width)| (title.into(), width)).unzip();
     let cells = |throughput: Option<String>, none: &str| {

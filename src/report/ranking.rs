@@ -128,12 +128,14 @@ fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         value.map(|value| value.to_string()).unwrap_or_default()
     }
     let mut out = csv::Writer::from_writer(out);
-    let variables =
-        ranking.sample.scenario.variables.iter().map(|variable| variable.name.text.as_str());
     let figures = ["status", "parts", "objective", "interval_low", "interval_high"];
     let metrics = ranking.summary.metrics.iter().map(|metric| metric.name());
-    out.write_record(leading_titles(ranking).chain(variables).chain(figures).chain(metrics))
-        .map_err(csv_io_error)?;
+    let mut titles = Vec::from_iter(leading_titles(ranking).chain(figures).chain(metrics));
+    let variables = ranking.sample.scenario.variables.iter();
+    let variables = Vec::from_iter(variables.map(|variable| variable.title_among(&titles)));
+    let first = leading_titles(ranking).count();
+    titles.splice(first..first, variables.iter().map(String::as_str));
+    out.write_record(titles).map_err(csv_io_error)?;
     for outcome in ranking.results().take(top) {
         let mut cells = Vec::from_iter(outcome.frontier.map(|value| value.to_string()));
         cells.extend([cell(outcome.rank), cell(outcome.id)]);

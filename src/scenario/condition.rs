@@ -45,7 +45,8 @@ impl Condition {
         }
         // Places are parsed as further variables.
         let variables = [scope.variables, places].concat();
-        let comparison = Scope { variables: &variables, ..Scope::CONSTANTS }.constraint(node)?;
+        let comparison = Scope { variables: &variables, named: scope.named, ..Scope::CONSTANTS }
+            .constraint(node)?;
         let first = scope.variables.len();
         let used =
             Expression::variables(comparison.sides()).into_iter().filter(|&index| index < first);

@@ -5,7 +5,7 @@ use super::expression::Expression;
 use super::family::{FORMS, Family, Form, forms_named, quantity_of};
 use super::node::{Name, Node, Value};
 use super::parser::{FUNCTIONS, Parser, Scope, Term};
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Place, Result, quoted};
 
 /// A duration as the user wrote it: a family of distribution and its arguments.
 #[derive(Clone, Debug)]
@@ -32,10 +32,18 @@ impl Duration {
                 return Ok(Self { family: Family::Blank, arguments: Vec::new(), place });
             }
             Value::Text(text) => {
+                refuse_plus_minus(text, &place)?;
                 let mut parser = Parser::new(text, &node.place, scope);
                 let call = parser.name_before("(");
                 if let Some(name) = call.filter(|name| !FUNCTIONS.contains(&name.text.as_str())) {
-                    let (family, arguments) = distribution(&name, &mut parser)?;
+                    let read = distribution(&name, &mut parser);
+                    // Otherwise the number of arguments shows what the commas are.
+                    if forms_named(&name.text).iter().any(|form| form.keys.is_empty())
+                        || read.is_err()
+                    {
+                        refuse_decimal_commas(text, &place)?;
+                    }
+                    let (family, arguments) = read?;
                     let alone =
                         "a distribution stands alone: put arithmetic and units in its arguments";
                     parser.end().map_err(|error| error.help(alone))?;
@@ -54,6 +62,48 @@ impl Duration {
             place,
         })
     }
+}
+
+/// Refuses `45 +- 5`, which as arithmetic would be 40.
+fn refuse_plus_minus(text: &str, place: &Place) -> Result<()> {
+    let signs = ["±", "+/-", "+-"];
+    let Some((mean, spread)) = signs.into_iter().find_map(|sign| text.split_once(sign)) else {
+        return Ok(());
+    };
+    let is_figure = |side: &str| {
+        side.trim().starts_with(|c: char| c.is_ascii_digit()) && !side.contains(['(', '*', '+'])
+    };
+    // A program may write a sum such as `2*x+-1`.
+    if text.contains("+-") && !(is_figure(mean) && is_figure(spread)) {
+        return Ok(());
+    }
+    let message = format!("{} does not say how the time is distributed", quoted(text));
+    Err(place.error(message).help(
+        "write a distribution: normal(45, 5) if 5 is the standard deviation of a mean of 45, or \
+         uniform(40, 50) if it is the range",
+    ))
+}
+
+/// Refuses `3,5, 4,5` and `3,5; 4,5`, in which the values are separated in two ways.
+fn refuse_decimal_commas(text: &str, place: &Place) -> Result<()> {
+    let is_digit = |c: char| c.is_ascii_digit();
+    let is_decimal = |value: &str| {
+        let value = value.rsplit(['(', '=']).next().unwrap_or_default().trim_matches([' ', ')']);
+        value.split_once(',').is_some_and(|(whole, decimals)| {
+            [whole, decimals]
+                .iter()
+                .all(|digits| !digits.is_empty() && digits.chars().all(is_digit))
+        })
+    };
+    let values = Vec::from_iter(text.split(", ").flat_map(|piece| piece.split(';')));
+    let decimals = values.iter().filter(|value| is_decimal(value)).count();
+    if values.len() > 1 && 2 * decimals >= values.len() && !text.contains('.') {
+        let error = place.error(format!("are these decimal commas, in {}?", quoted(text)));
+        return Err(error.help(
+            "write decimals with a point, as in 3.5, 4.5; or put a space after every comma",
+        ));
+    }
+    Ok(())
 }
 
 /// An argument as it was written.

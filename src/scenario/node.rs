@@ -5,8 +5,10 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::limits::TOP_KEYS;
+use super::limits::{RUN_KEYS, TOP_KEYS};
+use super::syntax;
 use crate::error::{Error, Place, Result, Source, quoted};
+use crate::file::sheet::has_grouping_point;
 
 /// A name as the user wrote it, with its place in the file.
 #[derive(Clone, Debug)]
@@ -42,15 +44,7 @@ pub(super) enum Value {
 
 impl Node {
     pub fn parse(source: &Arc<Source>) -> Result<Self> {
-        let table = DeTable::parse(&source.text).map_err(|cause| {
-            let place = source.place(cause.span().unwrap_or(0..0));
-            let message = format!("{} is not valid TOML: {}", source.name, cause.message());
-            place.error(message).help(match cause.message() {
-                text if text.contains("recurs") => "nest less deeply",
-                text if text.contains("duplicate") => "give each key once",
-                _ => "write key = value, with text and expressions in straight double quotes",
-            })
-        })?;
+        let table = DeTable::parse(&source.text).map_err(|cause| syntax::error(source, &cause))?;
         let key = Name { text: "the scenario".into(), place: source.place(0..0) };
         Ok(Self::from_toml(key, &Spanned::new(0..0, DeValue::Table(table.into_inner()))))
     }
@@ -130,6 +124,28 @@ impl Node {
         }
     }
 
+    /// Returns the value as it stands in the file, without quotes or spaces round it.
+    pub fn written(&self) -> &str {
+        let text = self.place.source.text.get(self.place.span.clone()).unwrap_or_default();
+        text.trim_matches(['"', '\'', ' '])
+    }
+
+    /// Refuses a number of parts such as `10.000`, which TOML reads as ten.
+    pub fn refuse_grouping_point(&self) -> Result<()> {
+        match has_grouping_point(self.written()) {
+            true => {
+                let (text, whole) = (self.written(), self.written().split('.').next());
+                let (small, large) = (whole.unwrap_or_default(), text.replace('.', ""));
+                let message = format!("does the point in {text} mark decimals, or thousands?");
+                Err(self
+                    .place
+                    .error(message)
+                    .help(format!("write {large} or {small}, with no point")))
+            }
+            false => Ok(()),
+        }
+    }
+
     /// Applies `read` to each item of this list.
     pub fn each<T>(&self, read: impl FnMut(&Node) -> Result<T>) -> Result<Vec<T>> {
         match &self.value {
@@ -154,13 +170,26 @@ impl Node {
             None => Ok(Table { what, entries, place: &self.place }),
             Some(Node { key, .. }) => {
                 let error = key.place.error(format!("unknown key {key} in {what}"));
-                Err(if TOP_KEYS.contains(&key.text.as_str()) {
-                    error.help("move it to the top of the file, above the first [table]")
-                } else {
-                    error.suggest(&key.text, keys)
+                Err(match home_of(&key.text) {
+                    Some(help) => error.help(help),
+                    None => error.suggest(&key.text, keys),
                 })
             }
         }
+    }
+}
+
+/// Says where a key belongs, if it has only one place in a scenario.
+pub(super) fn home_of(key: &str) -> Option<&'static str> {
+    match key {
+        _ if TOP_KEYS.contains(&key) => {
+            Some("move it to the top of the file, above the first [table]")
+        }
+        _ if RUN_KEYS.contains(&key) => Some("move it below a line that says [run]"),
+        "service" | "buffer" | "servers" | "next" => {
+            Some("move it below a line that says [[station]]")
+        }
+        _ => None,
     }
 }
 

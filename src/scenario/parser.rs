@@ -9,6 +9,8 @@
 //! A time with a unit becomes a plain number in the scenario's `time_unit`. While it is parsed, each
 //! part of the tree also has a `Dimension`, so that a unit in the wrong place can be refused.
 
+use std::cell::Cell;
+
 use super::dimension::{Dimension, Quantity};
 use super::expression::{Constraint, Expression, Formula, Metric, Operator, Relation};
 use super::family::is_distribution;
@@ -27,6 +29,8 @@ pub(super) struct Scope<'a> {
     pub variables: &'a [Name],
     /// The dimension of each variable. Those past the end of this list are bare numbers.
     pub dimensions: &'a [Dimension],
+    /// Is set for each variable that an expression names, unless this list is too short.
+    pub named: &'a [Cell<bool>],
     pub metrics: bool,
     /// `None` where no unit of time may be written.
     pub converter: Option<&'a Converter>,
@@ -34,7 +38,7 @@ pub(super) struct Scope<'a> {
 
 impl Scope<'_> {
     pub const CONSTANTS: Self =
-        Self { variables: &[], dimensions: &[], metrics: false, converter: None };
+        Self { variables: &[], dimensions: &[], named: &[], metrics: false, converter: None };
 
     /// Returns the value of a number or of a constant expression, or `None` if `node` is invalid.
     /// The scope must be `CONSTANTS`.
@@ -309,6 +313,7 @@ impl<'a> Parser<'a> {
     fn resolve(&self, name: &Name) -> Result<Term> {
         let variables = self.scope.variables.iter().map(|name| name.text.as_str());
         if let Some(index) = variables.clone().position(|known| known == name.text) {
+            self.scope.named.get(index).inspect(|is_named| is_named.set(true));
             let dimension = self.scope.dimensions.get(index).copied().unwrap_or(Dimension::BARE);
             return Ok(Term { expression: Expression::Variable(index), dimension });
         }
@@ -321,6 +326,15 @@ impl<'a> Parser<'a> {
                 .place
                 .error(format!("the metric {name} is not known until the model has run"))
                 .help("use metrics only in maximize, minimize and constraints")),
+            None if ["unlimited", "observed"].contains(&name.text.as_str()) => {
+                let help = match &*name.text {
+                    "unlimited" => {
+                        "give a number; only a buffer or a supply can be just \"unlimited\""
+                    }
+                    _ => "give a number; only a duration can be just \"observed\"",
+                };
+                Err(name.place.error(format!("{name} cannot stand here")).help(help))
+            }
             None => {
                 let mut known: Vec<&str> = variables.collect();
                 if self.scope.metrics {

@@ -139,13 +139,9 @@ impl Station {
             name,
             common: Class::read(&table, scope)?,
             classes: table.optional("class", |node| classes(node, scope))?.unwrap_or_default(),
-            servers: table.optional("servers", formula)?,
+            servers: table.optional("servers", |node| servers(node, scope))?,
             arrival: table.optional("arrival", |node| Duration::read(node, scope))?,
-            supply: table
-                .get("supply")
-                .filter(|node| !is_unlimited(node))
-                .map(formula)
-                .transpose()?,
+            supply: table.optional("supply", |node| supply(node, scope))?.flatten(),
             breakdown: table
                 .optional("breakdown", |node| FailureMode::read_all(node, scope))?
                 .unwrap_or_default(),
@@ -206,8 +202,31 @@ impl Station {
     }
 }
 
-fn is_unlimited(node: &Node) -> bool {
-    node.text().is_ok_and(|text| text == "unlimited")
+/// Whether a value is one of the usual words for no limit, and not a variable's name.
+fn is_unlimited(node: &Node, scope: Scope<'_>) -> bool {
+    let word = node.written();
+    is_word_for_unlimited(word) && scope.variables.iter().all(|name| name.text != word)
+}
+
+pub(crate) fn is_word_for_unlimited(word: &str) -> bool {
+    const WORDS: [&str; 7] =
+        ["unlimited", "inf", "infinite", "infinity", "∞", "unbegrenzt", "unendlich"];
+    WORDS.iter().any(|known| known.eq_ignore_ascii_case(word))
+}
+
+fn servers(node: &Node, scope: Scope<'_>) -> Result<Formula> {
+    if is_unlimited(node, scope) {
+        return Err(node.place.error("a station cannot have unlimited \"servers\"").help(
+            "for a delay that any number of parts can share, write travel = THE_TIME and \
+             service = 0; or give a number of servers, up to 256",
+        ));
+    }
+    scope.formula(node)
+}
+
+fn supply(node: &Node, scope: Scope<'_>) -> Result<Option<Formula>> {
+    node.refuse_grouping_point()?;
+    (!is_unlimited(node, scope)).then(|| scope.formula(node)).transpose()
 }
 
 fn needs(node: &Node) -> Result<Name> {
@@ -245,7 +264,7 @@ fn classes(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Class)>> {
 
 impl Class {
     fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Self> {
-        let buffer = |node| match is_unlimited(node) {
+        let buffer = |node| match is_unlimited(node, scope) {
             true => Ok(Buffer::Unlimited),
             false => scope.formula(node).map(Buffer::Slots),
         };
@@ -344,6 +363,7 @@ impl Change {
             ["after", "station", "service", "next", "mix", "arrival", "breakdown"];
         let table = node.table("this change", &KEYS)?;
         let duration = |node| Duration::read(node, scope);
+        table.optional("after", Node::refuse_grouping_point)?;
         Ok(Self {
             after: table.required("after")?.whole(0, MAX_PARTS.into())? as u32,
             station: table.required("station")?.name()?,

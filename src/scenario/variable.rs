@@ -1,11 +1,15 @@
 //! The decision variables, and the values that each may take.
 
+use std::cell::Cell;
+
 use super::dimension::Dimension;
 use super::expression::Metric;
-use super::node::{Name, Node, Value};
+use super::node::{Name, Node, Value, home_of};
 use super::parser::{Scope, leading_name};
 use crate::error::{Result, some_of};
 
+/// What tells a variable's column from another of the same name.
+pub(super) const TITLE_PREFIX: &str = "values.";
 const MAX_VARIABLES: usize = 1_000;
 /// The largest absolute value of a range's `min`, `max` and `step`.
 const MAX_MAGNITUDE: i128 = 1_000_000_000;
@@ -89,8 +93,28 @@ impl std::fmt::Display for Domain {
 }
 
 impl Variable {
+    /// Returns the title of its column in a CSV file that has these `others` too.
+    pub fn title_among(&self, others: &[&str]) -> String {
+        let name = &self.name.text;
+        let is_taken = others.iter().any(|other| other == name);
+        if is_taken { format!("{TITLE_PREFIX}{name}") } else { name.clone() }
+    }
+
     pub(super) fn names(variables: &[Self]) -> Vec<Name> {
         variables.iter().map(|variable| variable.name.clone()).collect()
+    }
+
+    /// Returns a warning for each variable with a choice of values that is not `in_plant`.
+    pub(super) fn warn_of_unused(variables: &[Self], in_plant: &[Cell<bool>]) -> Vec<String> {
+        let all = variables.iter().zip(in_plant);
+        let unused = all.filter(|(variable, is_used)| !is_used.get() && variable.domain.len() > 1);
+        let warning = |(Self { name, .. }, _): (&Self, _)| {
+            format!(
+                "the variable {name} changes nothing in the plant, so advice on it is empty; \
+                 check that no other variable stands in its place"
+            )
+        };
+        unused.map(warning).collect()
     }
 
     /// Reads `[variables]`. The scope must have no variables of its own.
@@ -115,6 +139,10 @@ impl Variable {
             ));
         }
         if node.entries().is_err() {
+            if let Some(help) = home_of(&name.text) {
+                let message = format!("{name} stands below [variables], and so is taken for one");
+                return Err(name.place.error(message).help(help));
+            }
             return Err(node.expected("a range or a list of values", "b2 = { min = 0, max = 8 }"));
         }
         let what = format!("variable {name}");

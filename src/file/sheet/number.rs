@@ -7,6 +7,12 @@ pub(crate) enum DecimalMark {
     Comma,
 }
 
+/// Whether `text` is a number such as `10.000`, whose point may set off thousands.
+pub(crate) fn has_grouping_point(text: &str) -> bool {
+    let is_number = text.chars().all(|c| c.is_ascii_digit() || c == '.');
+    is_number && text.contains('.') && DecimalMark::shown_by(text).is_none()
+}
+
 impl DecimalMark {
     /// Returns the mark to assume in a file with this delimiter. Spreadsheets separate cells with
     /// semicolons in exactly those locales where the comma is the decimal mark.

@@ -9,8 +9,23 @@ use crate::error::{Error, Result, grouped, quoted, some_of};
 use crate::file::sheet::Sheet;
 use crate::file::table::{Expected, TableSource};
 use crate::scenario::Scenario;
+use crate::scenario::variable::TITLE_PREFIX;
 
 const MAX_MEGABYTES: u64 = 500;
+/// The titles of results that a variable can have as its name.
+const RESULT_TITLES: [&str; 11] = [
+    "frontier",
+    "rank",
+    "id",
+    "status",
+    "parts",
+    "objective",
+    "interval_low",
+    "interval_high",
+    "marked",
+    "period",
+    "end_time",
+];
 
 /// Reads the table's candidates that agree with `pins`. They have no ids yet.
 pub(super) fn read(
@@ -19,7 +34,7 @@ pub(super) fn read(
     pins: &[Option<f64>],
     warnings: &mut Vec<String>,
 ) -> Result<Candidates> {
-    let known = |cell: &str| position(scenario, cell).is_some();
+    let known = |cell: &str| position(scenario, cell.trim_start_matches(TITLE_PREFIX)).is_some();
     let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
     let source =
         table.read(Expected { megabytes: MAX_MEGABYTES, is_title: &known, names: &names })?;
@@ -84,7 +99,15 @@ fn columns(
     for (column, title) in
         sheet.header.titles.iter().enumerate().filter(|(_, title)| !title.is_empty())
     {
-        match position(scenario, title) {
+        let name = title.trim_start_matches(TITLE_PREFIX);
+        // A result's own `id` is not the variable `id` or `ID`, if that has a column too.
+        let is_outdone = |&index: &usize| {
+            let own = &scenario.variables[index].name.text;
+            let better = [format!("{TITLE_PREFIX}{own}"), own.clone()];
+            let best = better.iter().find(|title| sheet.header.titles.contains(title));
+            best.is_some_and(|best| best != title) && RESULT_TITLES.contains(&name)
+        };
+        match position(scenario, name).filter(|index| !is_outdone(index)) {
             None => unused.push(quoted(title)),
             Some(index) if columns[index].is_none() => columns[index] = Some(column),
             Some(_) => {

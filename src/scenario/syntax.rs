@@ -1,0 +1,56 @@
+//! Says why a line is not valid TOML, in terms of what its author meant.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Source, quoted};
+
+/// The quotation marks that word processors put in place of straight ones.
+const CURLY_QUOTES: [char; 8] = ['“', '”', '„', '‘', '’', '‚', '«', '»'];
+/// The tables of which a scenario has several.
+const LISTS: [&str; 4] = ["station", "transition", "event", "change"];
+
+pub(super) fn error(source: &Arc<Source>, cause: &toml::de::Error) -> Error {
+    let span = cause.span().unwrap_or(0..0);
+    let (before, after) = source.text.split_at_checked(span.start).unwrap_or(("", ""));
+    let line = [before.rsplit('\n').next(), after.split('\n').next()];
+    let [before, after] = line.map(Option::unwrap_or_default);
+    let message = format!("{} is not valid TOML: {}", source.name, cause.message());
+    source.place(span).error(message).help(mend(cause.message(), before, after))
+}
+
+/// `before` and `after` are the line on either side of the place of the error.
+fn mend(message: &str, before: &str, after: &str) -> String {
+    let line = format!("{before}{after}");
+    let line = line.split('#').next().unwrap_or_default().trim();
+    let is_letter = |c: char| c.is_alphanumeric() || "_-".contains(c);
+    let header = line.strip_prefix('[').and_then(|line| line.strip_suffix(']')).map(str::trim);
+    let is_digit = |c: char| c.is_ascii_digit();
+    let splits_a_number =
+        |(at, _)| line[..at].ends_with(is_digit) && line[at + 1..].starts_with(is_digit);
+    match line.split_once('=').map(|(key, value)| (key.trim(), value.trim())) {
+        _ if message.contains("recurs") => "nest less deeply".into(),
+        _ if line.contains(CURLY_QUOTES) => {
+            "these are curly quotes, as a word processor writes: use straight ones, as in \"this\"".into()
+        }
+        _ if line.contains('\u{a0}') => "this line has a no-break space: type a plain one".into(),
+        _ if message.contains("duplicate") => match header.filter(|name| LISTS.contains(name)) {
+            Some(name) => format!("begin each {name} with double brackets: [[{name}]]"),
+            None => "give each key once; a new station begins with [[station]]".into(),
+        },
+        _ if message.contains("unquoted key") && after.starts_with(is_letter) => {
+            let head = &before[before.trim_end_matches(is_letter).len()..];
+            let name = format!("{head}{}", after.split(|c| !is_letter(c)).next().unwrap_or_default());
+            format!("a key with accents, or letters other than a to z, needs quotes: {}", quoted(&name))
+        }
+        Some((_, value)) if value.starts_with(['"', '[', '{', '\'']) || value.is_empty() => {
+            "write key = value, with text, units and names that have spaces in straight double quotes".into()
+        }
+        Some((_, value)) if !value.contains('(') && line.match_indices(',').any(splits_a_number) => {
+            "write decimals with a point, as in 1.5, and nothing between thousands".into()
+        }
+        Some((key, value)) if !key.contains(' ') => {
+            format!("text, units and expressions go in quotes: {} = {}", quoted(key).trim_matches('"'), quoted(value))
+        }
+        _ => "write key = value, with text and expressions in straight double quotes".into(),
+    }
+}
