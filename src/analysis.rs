@@ -7,10 +7,12 @@
 //! - `explain` finds where each station's time goes, and which durations matter most.
 //! - `reachable` searches the states that the candidate can reach, for deadlocks and traps.
 //! - `discover` writes a scenario from a log.
+//! - `mistakes` finds all the errors of a scenario.
 //! - `ending` describes in words why a path ended early.
 
 pub(crate) mod discover;
 pub(crate) mod ending;
 pub(crate) mod explain;
+pub(crate) mod mistakes;
 pub(crate) mod reachable;
 pub(crate) mod trace;

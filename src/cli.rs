@@ -28,14 +28,19 @@ pub fn main(words: &[OsString]) -> u8 {
 fn execute(words: &[OsString]) -> u8 {
     let words = [&["manypath".into()], words].concat();
     let mut console = Console { out: BufWriter::new(io::stdout()), typed: as_typed(&words) };
-    let outcome = console.execute(Command::parse_from(words));
+    let command = Command::parse_from(words);
+    let lists_all = matches!(command, Command::Check { .. } | Command::Init { .. });
+    let outcome = console.execute(command);
     match outcome.and_then(|()| Ok(console.out.flush()?)) {
         Ok(()) => 0,
         Err(error) if error.is_closed_pipe() => 0,
         Err(error) => {
             drop(console);
-            terminal::say(format_args!("error: {error}"));
-            if error.is_bad_input() { 2 } else { 1 }
+            let status = if error.is_bad_input() { 2 } else { 1 };
+            let each = if lists_all { error.each().collect() } else { vec![error] };
+            let texts = Vec::from_iter(each.iter().map(|error| format!("error: {error}")));
+            terminal::say(texts.join("\n\n"));
+            status
         }
     }
 }

@@ -4,10 +4,12 @@
 //! optional `Place` in a user's file. An [`Error`] comes out, which displays all three.
 //!
 //! - `source`: the text of a user's file, and places in that text.
+//! - `errors`: gathers several errors in one.
 //! - `excerpt`: the line of the file that an error shows.
 //! - `spelling`: writes the settings in a message as command-line flags or as Python keywords.
 //! - `wording`: formats names, counts and lists for messages.
 
+mod errors;
 mod excerpt;
 mod source;
 mod spelling;
@@ -18,6 +20,7 @@ use std::{fmt, io};
 
 use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, SourceCode};
 
+pub(crate) use self::errors::Errors;
 use self::excerpt::Excerpt;
 pub(crate) use self::source::{Place, Source};
 pub use self::spelling::Spelling;
@@ -37,6 +40,8 @@ struct Report {
     message: String,
     help: Option<String>,
     excerpt: Option<Excerpt>,
+    /// The errors that were found with this one, further on in the same file.
+    others: Vec<Error>,
 }
 
 /// The cause of an error, which tells a front end how to react.
@@ -67,6 +72,12 @@ impl Error {
         if handler.render_report(&mut text, &*self.0).is_err() {
             text = self.0.message.clone();
         }
+        if let more @ 1.. = self.0.others.len() as u64 {
+            text += &format!(
+                "  There is more to mend, in {}: `manypath check` lists all.",
+                count(more, "other place")
+            );
+        }
         inert(&spelling.apply(text.trim()))
     }
 
@@ -96,6 +107,7 @@ impl Error {
             message: message.into(),
             help: None,
             excerpt: None,
+            others: Vec::new(),
         }))
     }
 

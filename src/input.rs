@@ -140,6 +140,15 @@ pub(crate) struct InputSpec<'a> {
     pub is_whole: bool,
 }
 
+/// Checks the arguments of a duration, unless they depend on a candidate or on a log.
+pub(crate) fn check_if_constant(duration: &Duration) -> Result<()> {
+    let is_constant = Expression::variables(&duration.arguments).is_empty();
+    if is_constant && !matches!(duration.family, Family::Observed | Family::Blank) {
+        Distribution::of(duration, &[])?;
+    }
+    Ok(())
+}
+
 impl Input {
     /// Creates an input that is drawn from the scenario's distributions, and checks each of them in
     /// every candidate. Nothing is drawn until a window asks.

@@ -66,7 +66,7 @@ pub(crate) use self::plant::{Plant, Stations};
 use self::station::Change;
 use self::unit::Converter;
 use self::variable::Variable;
-use crate::error::{Place, Result, Source, inert};
+use crate::error::{Errors, Place, Result, Source, inert};
 
 pub(crate) const SCHEMA: &str = include_str!("scenario/schema.json");
 const MAX_MEGABYTES: u64 = 16;
@@ -131,14 +131,41 @@ impl Scenario {
     }
 
     pub(crate) fn from_source(source: &Arc<Source>) -> Result<Self> {
+        let (errors, in_stations) = (Errors::default(), Errors::default());
+        let scenario = errors.ok(Self::read_leniently(source, &errors, &in_stations));
+        errors.ok(in_stations.finish(()));
+        Ok(errors.finish(scenario)?.expect("there was no error"))
+    }
+
+    /// Reads a file without those keys of its stations that are in error. Returns `None` if it has any
+    /// other error, or cannot be read a second time.
+    pub(crate) fn read_what_is_sound(path: &Path) -> Option<Self> {
+        let source = path.is_file().then(|| Source::read(path, MAX_MEGABYTES))?.ok()?;
+        let errors = Errors::default();
+        let scenario = Self::read_leniently(&source, &errors, &Errors::default()).ok()?;
+        errors.finish(scenario).ok()
+    }
+
+    /// Goes on past every error that it can, and adds those to `errors` or to `in_stations`.
+    fn read_leniently(source: &Arc<Source>, errors: &Errors, in_stations: &Errors) -> Result<Self> {
         let root = Node::parse(source)?;
-        let table = root.table("the scenario", &[TOP_KEYS, &["name"]].concat())?;
+        let keys = [TOP_KEYS, &["name"]].concat();
+        // If a table's name is mistyped, all that follows from its absence is beside the point.
+        let is_lost = |node: &Node| {
+            matches!(node.value, Value::Table(_) | Value::List(_))
+                && !keys.contains(&&*node.key.text)
+        };
+        let table = match root.entries()?.iter().any(is_lost) {
+            true => root.table("the scenario", &keys)?,
+            false => root.lenient_table("the scenario", &keys, errors)?,
+        };
         let units = TIME_UNITS.map(|(name, _)| name);
-        let written_unit = table.optional("time_unit", |node| node.one_of(&units))?;
+        let written_unit = table.read("time_unit", errors, |node| node.one_of(&units));
         let time_unit = units[written_unit.unwrap_or(0)];
         let converter = Converter::to(time_unit);
         let constants = Scope { converter: Some(&converter), ..Scope::CONSTANTS };
-        let variables = table.optional("variables", |node| Variable::read_all(node, constants))?;
+        let variables =
+            table.optional("variables", |node| Variable::read_all(node, constants, errors))?;
         let variables = variables.unwrap_or_default();
         let names = Variable::names(&variables);
         let dimensions = Vec::from_iter(variables.iter().map(|variable| variable.dimension));
@@ -152,23 +179,24 @@ impl Scenario {
                 return Err(extra.error(message).help("model the plant in parts"));
             }
         }
-        let (constraints, metric_constraints) = table
-            .each("constraints", |node| judging.constraint(node))?
+        let (constraints, metric_constraints) = errors
+            .or_default(table.each("constraints", |node| judging.constraint(node)))
             .into_iter()
             .partition(|constraint| Expression::metrics(constraint.sides()).is_empty());
-        let mut changes = table.each("change", |node| Change::read(node, scope))?;
+        let mut changes = errors.or_default(table.each("change", |node| Change::read(node, scope)));
         changes.sort_by_key(|change| change.after);
+        let objective = errors.ok(Objective::read(&table, judging)).flatten();
         Ok(Self {
-            name: table.optional("name", Node::text)?.map(inert),
+            name: table.read("name", errors, Node::text).map(inert),
             constraints,
             metric_constraints,
-            objective: Objective::read(&table, judging, &root.place)?,
-            run: table.optional("run", Run::read)?.unwrap_or_default(),
-            resolution: table.optional("resolution", |node| resolution(node, constants))?,
+            objective: objective.unwrap_or_else(|| Objective::throughput(&root.place)),
+            run: table.read("run", errors, Run::read).unwrap_or_default(),
+            resolution: table.read("resolution", errors, |node| resolution(node, constants)),
             time_unit,
-            count: table.optional("count", Node::name)?,
+            count: table.read("count", errors, Node::name),
             changes,
-            plant: Plant::read(&table, scope, &root.place)?,
+            plant: Plant::read(&table, scope, &root.place, in_stations)?,
             place: root.place.clone(),
             // These come last, when every expression has been read.
             states_a_unit: written_unit.is_some() || converter.has_met_a_unit(),
@@ -286,21 +314,19 @@ fn resolution(node: &Node, constants: Scope<'_>) -> Result<f64> {
 }
 
 impl Objective {
-    fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
+    fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Option<Self>> {
         table.exclusive("maximize", &["minimize"])?;
-        let maximize = table.get("minimize").is_none();
-        Ok(match table.get("maximize").or(table.get("minimize")) {
-            Some(node) => {
-                let text = node.text()?.into();
-                let expression = scope.term(node)?.expression;
-                Self { maximize, text, formula: Formula { expression, place: node.place.clone() } }
-            }
-            None => {
-                let expression = Expression::Metric(Metric::Throughput);
-                let formula = Formula { expression, place: top.clone() };
-                Self { maximize, formula, text: Metric::Throughput.name().into() }
-            }
-        })
+        let Some(node) = table.get("maximize").or(table.get("minimize")) else { return Ok(None) };
+        let (maximize, text) = (table.get("minimize").is_none(), node.text()?.into());
+        let formula =
+            Formula { expression: scope.term(node)?.expression, place: node.place.clone() };
+        Ok(Some(Self { maximize, text, formula }))
+    }
+
+    fn throughput(top: &Place) -> Self {
+        let expression = Expression::Metric(Metric::Throughput);
+        let formula = Formula { expression, place: top.clone() };
+        Self { maximize: true, formula, text: Metric::Throughput.name().into() }
     }
 }
 

@@ -138,7 +138,7 @@ pub(super) enum Command {
 #[command(allow_negative_numbers = true)]
 pub(super) struct Job {
     /// A scenario file
-    scenario: PathBuf,
+    pub scenario: PathBuf,
     /// Pin variables, as in b2=1,b3=0
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = pin)]
     set: Vec<(String, f64)>,

@@ -9,6 +9,7 @@ use super::arguments::{Command, Job, Output};
 use super::terminal::{self, with_bar};
 use crate::analysis::discover::import_pnml;
 use crate::analysis::explain::explain;
+use crate::analysis::mistakes;
 use crate::analysis::reachable::explore;
 use crate::analysis::trace::{TraceWriter, trace_with};
 use crate::engine::gpu::{device, shader};
@@ -68,7 +69,11 @@ impl Console {
                 let found = explore(&job.job.read()?, &job.options(), max_states as usize)?;
                 report::reachability::write(&mut self.out, &found)
             }
-            Command::Check { job, .. } => self.check(&job.job.read()?, &job.options()),
+            Command::Check { job, .. } => {
+                let options = job.options();
+                let checked = job.job.read().and_then(|scenario| self.check(&scenario, &options));
+                checked.map_err(|first| mistakes::find_all(&job.job.scenario, &options, first))
+            }
             Command::Shader { job, spirv, steward } => {
                 self.shader(&job.job.read()?, &job.options(), &spirv, steward)
             }

@@ -10,6 +10,8 @@ use super::source::Place;
 #[derive(Clone, Debug)]
 pub(super) struct Excerpt {
     file: String,
+    /// The byte of the file at which the place starts.
+    pub offset: usize,
     /// The line and the column at which the place starts, both counted from 0.
     line: usize,
     column: usize,
@@ -43,6 +45,7 @@ impl Excerpt {
         }
         Self {
             file: place.source.name.clone(),
+            offset: at,
             line: place.source.lines_before + all[..at].matches('\n').count(),
             column,
             text: text + " ",

@@ -4,7 +4,7 @@
 //! and no initial parts is a source. Each class is then followed from where it enters, along the
 //! routes that any version of a station names. The result holds for every candidate.
 
-use crate::error::{Result, quoted};
+use crate::error::{Errors, Result, quoted};
 use crate::scenario::Name;
 use crate::scenario::station::{Alternatives, Change, Choice, Class, Schedule, Station};
 
@@ -197,7 +197,7 @@ impl Flow {
     }
 
     fn find_sources(&mut self) -> Result<()> {
-        let mut has_feeder = vec![false; self.nodes.len()];
+        let (mut has_feeder, errors) = (vec![false; self.nodes.len()], Errors::default());
         for (from, node) in self.nodes.iter().enumerate() {
             for name in node.all_destinations().filter(|name| name.text != EXIT) {
                 let to = self.position(&name.text).ok_or_else(|| {
@@ -208,10 +208,14 @@ impl Flow {
                             node.name
                         ))
                         .suggest(&name.text, known.chain([EXIT]))
-                })?;
-                has_feeder[to] |= to != from;
+                });
+                errors.ok(to).inspect(|&to| has_feeder[to] |= to != from);
+                if errors.is_full() {
+                    return errors.finish(());
+                }
             }
         }
+        errors.finish(())?;
         for (node, has_feeder) in self.nodes.iter_mut().zip(has_feeder) {
             let has_initial = node.all_keys().any(|keys| keys.initial.is_some());
             node.is_source = !has_feeder && node.arrival.is_none() && !has_initial;

@@ -27,7 +27,7 @@ use super::counter::{Counter, CounterKind};
 use super::flow::Flow;
 use super::network::{Destination, Form, Station};
 use super::room::Room;
-use crate::error::Result;
+use crate::error::{Errors, Result};
 use crate::scenario::Stations;
 
 pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Vec<Station>, Form)> {
@@ -35,14 +35,15 @@ pub(super) fn compile(builder: &mut Builder<'_>, plant: &Stations) -> Result<(Ve
     check_line_keys(&flow, plant)?;
     check_wip_limit(&flow, plant)?;
     check_routes(&flow)?;
-    let mut rooms = Vec::new();
-    let mut positions = vec![flow.nodes.iter().map(|node| belts(node).len()).sum()];
-    for (index, node) in flow.nodes.iter().enumerate() {
+    let rooms = Errors::all(flow.nodes.iter().enumerate().map(|(index, node)| {
         check_keys(node, index, builder.warnings)?;
         check_availabilities(builder, node)?;
         check_lots(node, builder.warnings);
         check_batch(builder, node)?;
-        rooms.push(Room::build(builder, node)?);
+        Room::build(builder, node)
+    }))?;
+    let mut positions = vec![flow.nodes.iter().map(|node| belts(node).len()).sum()];
+    for index in 0..flow.nodes.len() {
         positions.push(positions[index] + 1 + usize::from(has_store(&flow, index)));
     }
     let wip_limit = plant.wip_limit.as_ref().map(|limit| -> Result<Counter> {

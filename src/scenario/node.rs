@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::limits::{RUN_KEYS, TOP_KEYS};
 use super::syntax;
-use crate::error::{Error, Place, Result, Source, quoted};
+use crate::error::{Error, Errors, Place, Result, Source, quoted};
 use crate::file::sheet::has_grouping_point;
 
 /// A name as the user wrote it, with its place in the file.
@@ -44,7 +44,7 @@ pub(super) enum Value {
 
 impl Node {
     pub fn parse(source: &Arc<Source>) -> Result<Self> {
-        let table = DeTable::parse(&source.text).map_err(|cause| syntax::error(source, &cause))?;
+        let table = DeTable::parse(&source.text).map_err(|first| syntax::errors(source, first))?;
         let key = Name { text: "the scenario".into(), place: source.place(0..0) };
         Ok(Self::from_toml(key, &Spanned::new(0..0, DeValue::Table(table.into_inner()))))
     }
@@ -149,7 +149,7 @@ impl Node {
     /// Applies `read` to each item of this list.
     pub fn each<T>(&self, read: impl FnMut(&Node) -> Result<T>) -> Result<Vec<T>> {
         match &self.value {
-            Value::List(items) => items.iter().map(read).collect(),
+            Value::List(items) => Errors::all(items.iter().map(read)),
             Value::Table(_) => Err(self.expected("a list", &format!("[[{}]]", self.key.text))),
             _ => Err(self.expected("a list", &format!("{} = [...]", self.key.text))),
         }
@@ -165,17 +165,28 @@ impl Node {
 
     /// Returns this value as a table that may hold only `keys`. Messages call the table `what`.
     pub fn table<'a>(&'a self, what: &'a str, keys: &[&str]) -> Result<Table<'a>> {
+        let errors = Errors::default();
+        let table = self.lenient_table(what, keys, &errors)?;
+        errors.finish(table)
+    }
+
+    /// Does as `table` does, but adds each unknown key to `errors` and goes on.
+    pub fn lenient_table<'a>(
+        &'a self,
+        what: &'a str,
+        keys: &[&str],
+        errors: &Errors,
+    ) -> Result<Table<'a>> {
         let entries = self.entries()?;
-        match entries.iter().find(|entry| !keys.contains(&entry.key.text.as_str())) {
-            None => Ok(Table { what, entries, place: &self.place }),
-            Some(Node { key, .. }) => {
-                let error = key.place.error(format!("unknown key {key} in {what}"));
-                Err(match home_of(&key.text) {
-                    Some(help) => error.help(help),
-                    None => error.suggest(&key.text, keys),
-                })
-            }
-        }
+        let unknown = entries.iter().filter(|entry| !keys.contains(&entry.key.text.as_str()));
+        errors.ok(Errors::all(unknown.map(|Node { key, .. }| -> Result<()> {
+            let error = key.place.error(format!("unknown key {key} in {what}"));
+            Err(match home_of(&key.text) {
+                Some(help) => error.help(help),
+                None => error.suggest(&key.text, keys),
+            })
+        })));
+        Ok(Table { what, entries, place: &self.place })
     }
 }
 
@@ -219,7 +230,7 @@ pub(super) fn distinct<'a>(names: impl IntoIterator<Item = &'a Name>, what: &str
     }
 }
 
-/// A TOML table that has been checked to hold no unknown key.
+/// A TOML table whose keys have been checked.
 pub(super) struct Table<'a> {
     what: &'a str,
     entries: &'a [Node],
@@ -237,6 +248,16 @@ impl<'a> Table<'a> {
         read: impl FnOnce(&'a Node) -> Result<T>,
     ) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
+    }
+
+    /// Does as `optional` does, but adds any error to `errors` and then returns `None`.
+    pub fn read<T>(
+        &self,
+        key: &str,
+        errors: &Errors,
+        read: impl FnOnce(&'a Node) -> Result<T>,
+    ) -> Option<T> {
+        errors.ok(read(self.get(key).filter(|_| !errors.is_full())?))
     }
 
     /// Applies `read` to each item of the list under `key`. An absent key is an empty list.

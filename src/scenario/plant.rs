@@ -6,7 +6,7 @@ use super::net::Net;
 use super::node::{Name, Node, Table, Value, distinct};
 use super::parser::Scope;
 use super::station::{Shifts, Station, read_shifts};
-use crate::error::{Place, Result};
+use crate::error::{Errors, Place, Result};
 
 /// The system to simulate. An automaton is stored as a net.
 #[derive(Clone, Debug)]
@@ -35,7 +35,13 @@ impl Stations {
 }
 
 impl Plant {
-    pub(super) fn read(table: &Table<'_>, scope: Scope<'_>, top: &Place) -> Result<Self> {
+    /// A station's key that cannot be read is added to `errors`, and left out.
+    pub(super) fn read(
+        table: &Table<'_>,
+        scope: Scope<'_>,
+        top: &Place,
+        errors: &Errors,
+    ) -> Result<Self> {
         let (stations, nets) =
             (["station", "blocking", "wip_limit", "shifts", "crews"], ["transition", "tokens"]);
         let automata = ["event", "states", "start", "counters"];
@@ -49,7 +55,7 @@ impl Plant {
         if !net.transitions.is_empty() {
             return Ok(Self::Net(net));
         }
-        let list = table.each("station", |node| Station::read(node, scope))?;
+        let list = table.each("station", |node| Station::read(node, scope, errors))?;
         if list.is_empty() {
             return Err(top.error("the scenario has no station, no transition and no event").help(
                 "add a [[station]] with a name and a service; `manypath init cell` prints an example",

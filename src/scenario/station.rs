@@ -13,12 +13,14 @@ use super::family::Family;
 use super::limits::MAX_PARTS;
 use super::node::{Name, Node, Table, Value};
 use super::parser::Scope;
-use crate::error::{Place, Result};
+use crate::error::{Errors, Place, Result};
 
 /// A `[[station]]` table as the user wrote it. `docs/scenarios.md` explains each key.
 #[derive(Clone, Debug)]
 pub(crate) struct Station {
     pub name: Name,
+    /// Where its table begins.
+    pub place: Place,
     /// The values for every class that does not have its own.
     pub common: Class,
     pub classes: Vec<(Name, Class)>,
@@ -100,7 +102,8 @@ pub(crate) struct Change {
 }
 
 impl Station {
-    pub(super) fn read(node: &Node, scope: Scope<'_>) -> Result<Self> {
+    /// A key that cannot be read is added to `errors`, and left out.
+    pub(super) fn read(node: &Node, scope: Scope<'_>, errors: &Errors) -> Result<Self> {
         const KEYS: &[&str] = &[
             "name",
             "service",
@@ -126,38 +129,40 @@ impl Station {
             "needs",
             "logged_as",
         ];
-        let table = node.table("this station", KEYS)?;
-        table.exclusive("cards", &["buffer"])?;
-        table.exclusive("assemble", &["schedule"])?;
+        let table = node.lenient_table("this station", KEYS, errors)?;
+        errors.ok(table.exclusive("cards", &["buffer"]));
+        errors.ok(table.exclusive("assemble", &["schedule"]));
         let name = table.required("name")?.name()?;
         if ["exit", "lost"].contains(&name.text.as_str()) {
             let message = format!("{name} says where a part went, so it cannot name a station");
             return Err(name.place.error(message).help("choose another name"));
         }
-        let formula = |node| scope.formula(node);
+        let formula = |key| table.read(key, errors, |node| scope.formula(node));
+        let names = |key| table.read(key, errors, Node::names).unwrap_or_default();
         let mut station = Self {
             name,
-            common: Class::read(&table, scope)?,
-            classes: table.optional("class", |node| classes(node, scope))?.unwrap_or_default(),
-            servers: table.optional("servers", |node| servers(node, scope))?,
-            arrival: table.optional("arrival", |node| Duration::read(node, scope))?,
-            supply: table.optional("supply", |node| supply(node, scope))?.flatten(),
-            breakdown: table
-                .optional("breakdown", |node| FailureMode::read_all(node, scope))?
+            place: node.place.clone(),
+            common: Class::read(&table, scope, errors),
+            classes: table
+                .read("class", errors, |node| classes(node, scope, errors))
                 .unwrap_or_default(),
-            cards: table.optional("cards", formula)?,
-            mix: table.optional("mix", Alternatives::read)?,
-            lot: table.optional("lot", formula)?,
-            schedule: table.optional("schedule", Schedule::read)?.unwrap_or(Schedule::Fifo),
-            assemble: table.optional("assemble", Node::names)?.unwrap_or_default(),
-            setup: table.optional("setup", |node| Setup::read(node, scope))?,
-            shifts: table.optional("shifts", Shifts::read)?,
-            needs: table.optional("needs", needs)?,
-            logged_as: table.optional("logged_as", Node::names)?.unwrap_or_default(),
-            travel: table.optional("travel", |node| travel(node, scope))?,
-            batch: table
-                .optional("batch", formula)?
-                .filter(|size| size.expression != Expression::ONE),
+            servers: table.read("servers", errors, |node| servers(node, scope)),
+            arrival: table.read("arrival", errors, |node| Duration::read(node, scope)),
+            supply: table.read("supply", errors, |node| supply(node, scope)).flatten(),
+            breakdown: table
+                .read("breakdown", errors, |node| FailureMode::read_all(node, scope))
+                .unwrap_or_default(),
+            cards: formula("cards"),
+            mix: table.read("mix", errors, Alternatives::read),
+            lot: formula("lot"),
+            schedule: table.read("schedule", errors, Schedule::read).unwrap_or(Schedule::Fifo),
+            assemble: names("assemble"),
+            setup: table.read("setup", errors, |node| Setup::read(node, scope)),
+            shifts: table.read("shifts", errors, Shifts::read),
+            needs: table.read("needs", errors, needs),
+            logged_as: names("logged_as"),
+            travel: table.read("travel", errors, |node| travel(node, scope)),
+            batch: formula("batch").filter(|size| size.expression != Expression::ONE),
         };
         if let Some(Value::Table(entries)) = table.get("initial").map(|node| &node.value) {
             for entry in entries {
@@ -190,6 +195,13 @@ impl Station {
         let own = self.classes.iter().map(|(name, _)| name);
         let later = self.all_keys().filter_map(|keys| keys.becomes.as_ref());
         own.chain(self.mix.iter().flat_map(Alternatives::names)).chain(&self.assemble).chain(later)
+    }
+
+    /// Returns the durations of its services, its arrivals, its breakdowns and its travel.
+    pub fn durations(&self) -> impl Iterator<Item = &Duration> {
+        let services = self.all_keys().filter_map(|keys| keys.service.as_ref());
+        let breakdowns = self.breakdown.iter().flat_map(FailureMode::durations);
+        services.chain(&self.arrival).chain(breakdowns).chain(&self.travel)
     }
 
     pub fn has_own_buffers(&self) -> bool {
@@ -250,35 +262,36 @@ fn travel(node: &Node, scope: Scope<'_>) -> Result<Duration> {
     Ok(travel)
 }
 
-fn classes(node: &Node, scope: Scope<'_>) -> Result<Vec<(Name, Class)>> {
+fn classes(node: &Node, scope: Scope<'_>, errors: &Errors) -> Result<Vec<(Name, Class)>> {
     const KEYS: [&str; 7] =
         ["service", "next", "scrap", "buffer", "becomes", "initial", "remaining"];
     let read = |node: &Node| {
         let what = format!("class {}", node.key);
-        let table = node.table(&what, &KEYS)?;
+        let table = node.lenient_table(&what, &KEYS, errors)?;
         let initial = table.optional("initial", |node| scope.formula(node))?;
-        Ok((node.key.clone().checked()?, Class { initial, ..Class::read(&table, scope)? }))
+        Ok((node.key.clone().checked()?, Class { initial, ..Class::read(&table, scope, errors) }))
     };
-    node.entries()?.iter().map(read).collect()
+    Errors::all(node.entries()?.iter().map(read))
 }
 
 impl Class {
-    fn read(table: &Table<'_>, scope: Scope<'_>) -> Result<Self> {
+    fn read(table: &Table<'_>, scope: Scope<'_>, errors: &Errors) -> Self {
         let buffer = |node| match is_unlimited(node, scope) {
             true => Ok(Buffer::Unlimited),
             false => scope.formula(node).map(Buffer::Slots),
         };
         // `initial = { class = parts }` is skipped here. `Station::read` gives it to the classes.
         let initial = table.get("initial").filter(|node| !matches!(node.value, Value::Table(_)));
-        Ok(Self {
-            service: table.optional("service", |node| Duration::read(node, scope))?,
-            next: table.optional("next", Alternatives::read)?,
-            scrap: table.optional("scrap", |node| Ok((probability(node)?, node.place.clone())))?,
-            buffer: table.optional("buffer", buffer)?,
-            becomes: table.optional("becomes", Node::name)?,
-            initial: initial.map(|node| scope.formula(node)).transpose()?,
-            remaining: table.each("remaining", |node| Duration::read(node, scope))?,
-        })
+        Self {
+            service: table.read("service", errors, |node| Duration::read(node, scope)),
+            next: table.read("next", errors, Alternatives::read),
+            scrap: table.read("scrap", errors, |node| Ok((probability(node)?, node.place.clone()))),
+            buffer: table.read("buffer", errors, buffer),
+            becomes: table.read("becomes", errors, Node::name),
+            initial: initial.and_then(|node| errors.ok(scope.formula(node))),
+            remaining: errors
+                .or_default(table.each("remaining", |node| Duration::read(node, scope))),
+        }
     }
 }
 

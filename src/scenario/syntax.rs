@@ -2,14 +2,43 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Source, quoted};
+use toml::de::DeTable;
 
+use crate::error::{Error, Errors, Source, quoted};
+
+/// In a longer text, only the first error is sought.
+const MAX_RECOVERED: usize = 50_000;
 /// The quotation marks that word processors put in place of straight ones.
 const CURLY_QUOTES: [char; 8] = ['“', '”', '„', '‘', '’', '‚', '«', '»'];
 /// The tables of which a scenario has several.
 const LISTS: [&str; 4] = ["station", "transition", "event", "change"];
 
-pub(super) fn error(source: &Arc<Source>, cause: &toml::de::Error) -> Error {
+/// Returns the `first` error of the text, together with the first of each later line that has any.
+pub(super) fn errors(source: &Arc<Source>, first: toml::de::Error) -> Error {
+    let start = |cause: &toml::de::Error| cause.span().map_or(0, |span| span.start);
+    let mut causes = vec![first];
+    if source.text.len() < MAX_RECOVERED {
+        causes.extend(DeTable::parse_recoverable(&source.text).1);
+    }
+    let line = |cause: &toml::de::Error| {
+        source.text.as_bytes()[..start(cause)].iter().rposition(|&byte| byte == b'\n')
+    };
+    causes.sort_by_key(line);
+    causes.dedup_by_key(|cause| line(cause));
+    let last = causes.iter().position(|cause| leaves_open(cause.message())).unwrap_or(usize::MAX);
+    let each =
+        causes.iter().take(last.saturating_add(1)).map(|cause| Err::<(), _>(error(source, cause)));
+    Errors::all(each).expect_err("there is a first")
+}
+
+/// Whether a bracket or a quote may have been left open, after which the parser sees false errors.
+fn leaves_open(message: &str) -> bool {
+    ["unclosed", "missing", "multi-line", "array", "inline table"]
+        .iter()
+        .any(|word| message.contains(word))
+}
+
+fn error(source: &Arc<Source>, cause: &toml::de::Error) -> Error {
     let span = cause.span().unwrap_or(0..0);
     let (before, after) = source.text.split_at_checked(span.start).unwrap_or(("", ""));
     let line = [before.rsplit('\n').next(), after.split('\n').next()];

@@ -6,7 +6,7 @@ use super::dimension::Dimension;
 use super::expression::Metric;
 use super::node::{Name, Node, Value, home_of};
 use super::parser::{Scope, leading_name};
-use crate::error::{Result, some_of};
+use crate::error::{Errors, Result, some_of};
 
 /// What tells a variable's column from another of the same name.
 pub(super) const TITLE_PREFIX: &str = "values.";
@@ -117,14 +117,21 @@ impl Variable {
         unused.map(warning).collect()
     }
 
-    /// Reads `[variables]`. The scope must have no variables of its own.
-    pub(super) fn read_all(node: &Node, scope: Scope<'_>) -> Result<Vec<Self>> {
+    /// Reads `[variables]`. The scope must have no variables of its own. One that cannot be read is
+    /// added to `errors`, and keeps its name so that expressions can still be checked.
+    pub(super) fn read_all(node: &Node, scope: Scope<'_>, errors: &Errors) -> Result<Vec<Self>> {
         let entries = node.entries()?;
         if let Some(extra) = entries.get(MAX_VARIABLES) {
             let message = format!("there are more variables than the limit of {MAX_VARIABLES}");
             return Err(extra.key.place.error(message).help("make some of them plain numbers"));
         }
-        entries.iter().map(|entry| Self::read(entry, scope)).collect()
+        let read = |entry: &Node| {
+            errors.ok(Self::read(entry, scope)).unwrap_or_else(|| {
+                let (name, domain) = (entry.key.clone(), Domain::Values(vec![0.0]));
+                Self { name, domain, now: None, dimension: Dimension::BARE }
+            })
+        };
+        Ok(entries.iter().map(read).collect())
     }
 
     fn read(node: &Node, scope: Scope<'_>) -> Result<Self> {
