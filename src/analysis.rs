@@ -14,5 +14,6 @@ pub(crate) mod discover;
 pub(crate) mod ending;
 pub(crate) mod explain;
 pub(crate) mod mistakes;
+mod ranges;
 pub(crate) mod reachable;
 pub(crate) mod trace;

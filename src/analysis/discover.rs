@@ -4,12 +4,11 @@
 //! again. For one `reading`, `survey` finds the stations, servers and classes, restores the log, and finds
 //! the shop floor. `flows` finds the routes and where parts enter. `room` proposes several layouts, each
 //! with the least room that the log allows. `text` writes a layout as a scenario file, with distributions
-//! from `fitted` and ranges from `ranges`. Each scenario is replayed against the log, and the simplest
+//! from `fitted`. Each scenario is replayed against the log, and the simplest
 //! one that fits is kept.
 
 mod fitted;
 mod flows;
-mod ranges;
 mod reading;
 mod room;
 mod survey;
@@ -18,10 +17,10 @@ mod twins;
 
 use std::path::Path;
 
-use self::ranges::Ranges;
 use self::reading::Reading;
 use self::room::{Layout, Limit};
 use self::survey::Survey;
+use super::ranges::{Ranges, Search};
 use crate::error::{Error, Result, Source, count, quoted, some_of};
 use crate::experiment::fit::Fit;
 use crate::experiment::monitor::{Event, Monitor};
@@ -49,9 +48,6 @@ pub struct Discovery {
     /// What the command would print on standard error.
     pub warnings: Vec<String>,
 }
-
-/// Finds a good candidate of a scenario, on a log.
-pub(crate) type Search<'a> = &'a dyn Fn(&Scenario, Visits) -> Result<Vec<f64>>;
 
 /// The best layout for one reading of a log.
 struct Proposal {
@@ -88,11 +84,11 @@ pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
     if !fit.is_poor() {
         doubts(&survey, &layout).for_each(|note| options.monitor.tell(Event::Note(&note)));
     }
-    let mut ranges = Ranges::round_today(&survey, &layout.limits);
+    let mut ranges = Ranges::round_today(survey.work(), &layout.rooms());
     if !ranges.are_whole && !fit.is_poor() {
-        let whole = parse(&text::write(&survey, &layout, &Ranges::whole(&layout.limits)))?;
-        let found = search(&whole, survey.history.visits.first(TRIAL_VISITS))?;
-        ranges = Ranges::round_found(&survey, &layout.limits, &found);
+        let whole = parse(&text::write(&survey, &layout, &Ranges::whole(&layout.rooms())))?;
+        let found = search(&whole, Some(survey.history.visits.first(TRIAL_VISITS)))?;
+        ranges = Ranges::round_found(survey.work(), &layout.rooms(), &found);
     }
     let text = text::write(&survey, &layout, &ranges);
     let (fit, warnings) = replay(&text, survey.into_visits(), options, warnings)?;
@@ -163,7 +159,7 @@ impl Proposal {
     /// parts back, so each kind is sized from the log and replayed. Shared buffers are tried first.
     fn of_survey(survey: Survey, options: &Options) -> Result<Self> {
         let attempt = |layout: Layout| -> Result<(Layout, Fit)> {
-            let text = text::write(&survey, &layout, &Ranges::today(&layout.limits));
+            let text = text::write(&survey, &layout, &Ranges::today(&layout.rooms()));
             let visits = survey.history.visits.first(TRIAL_VISITS);
             Ok((layout, replay(&text, visits, options, Vec::new())?.0))
         };

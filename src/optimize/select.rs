@@ -148,13 +148,20 @@ fn selector<'a>(
     })
 }
 
-/// Returns the values of a good candidate, from a short search on resamplings of a log. Of the `given`
-/// options, only the threads and the monitor matter.
-pub(crate) fn rough_best(scenario: &Scenario, visits: Visits, given: &Options) -> Result<Vec<f64>> {
+/// Returns the values of a good candidate, from a short search on resamplings of any log. Of the
+/// `given` options, only the threads and the monitor matter.
+pub(crate) fn rough_best(
+    scenario: &Scenario,
+    visits: Option<Visits>,
+    given: &Options,
+) -> Result<Vec<f64>> {
     let (threads, monitor) = (given.threads, given.monitor.muted());
     let options = Options { backend: Backend::Simd, threads, monitor, ..Options::default() };
-    let (mut study, space) = Study::of_some(scenario, &options, InputSource::Log(visits.into()))?;
-    study.resample(&options);
+    let source = visits.map_or(InputSource::Options, |visits| InputSource::Log(visits.into()));
+    let (mut study, space) = Study::of_some(scenario, &options, source)?;
+    if study.has_log {
+        study.resample(&options);
+    }
     in_thread_pool(&options, || {
         let frontier = Frontier::new(scenario, &options)?;
         let mut selector = selector(&study, &options, Hooks::default(), frontier)?;

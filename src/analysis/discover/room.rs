@@ -6,6 +6,7 @@
 //! ever used.
 
 use super::survey::{Counts, Entry, Station, Survey};
+use crate::analysis::ranges::Room;
 use crate::log::statistics::most_at_once;
 use crate::log::visit::known;
 
@@ -57,6 +58,10 @@ impl Limit {
 }
 
 impl Layout {
+    pub fn rooms(&self) -> Vec<Room> {
+        self.limits.iter().map(|limit| Room { size: limit.size, min: limit.min() }).collect()
+    }
+
     /// The layouts to try if shared buffers do not reproduce the log. Each function returns `None`
     /// if its layout cannot apply.
     pub const OTHERS: [fn(&Survey) -> Option<Self>; 4] =

@@ -106,6 +106,14 @@ pub(super) enum Entry {
 }
 
 impl Survey {
+    /// Returns the log's visits times the moves that a step chooses among.
+    pub fn work(&self) -> f64 {
+        let moves = |station: &Station| {
+            station.servers * station.routes.values().map(Counts::len).sum::<usize>()
+        };
+        (self.history.visits.list.len() * self.stations.iter().map(moves).sum::<usize>()) as f64
+    }
+
     pub fn of(mut visits: Visits, reading: Reading) -> Result<Self> {
         if visits.list.iter().all(|visit| !visit.has_finished()) {
             return Err(visits.holds_no_service());

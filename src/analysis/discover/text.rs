@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::fitted::{Fitted, distribution};
-use super::ranges::Ranges;
 use super::room::{Layout, Limit, Preference, is_choice};
 use super::survey::{Counts, Entry, Station, Survey};
+use crate::analysis::ranges::{Ranges, variable_name};
 use crate::error::{count, grouped, significant};
 use crate::log::history::shifts::FoundShifts;
 use crate::log::statistics::sorted;
@@ -347,23 +347,12 @@ fn choice<'a>(counts: impl Iterator<Item = (&'a str, usize)>) -> Option<String> 
     }
 }
 
-/// Returns a unique variable name for each limit: `b2` for the buffer of station "2", `k_saw` for
-/// the cards of station "saw".
 fn variable_names(survey: &Survey, layout: &Layout) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for Limit { station, class, .. } in &layout.limits {
-        let whose =
-            [Some(&survey.stations[*station].name), class.map(|class| &survey.classes[class])];
-        let words =
-            whose.into_iter().flatten().flat_map(|name| name.split(|c: char| !c.is_alphanumeric()));
-        let words =
-            words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase();
-        let words: String =
-            words.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '_').collect();
-        let joint = if words.starts_with(char::is_alphabetic) { "_" } else { "" };
-        let stem = format!("{}{joint}{words}", if layout.has_cards { 'k' } else { 'b' });
-        let numbered = (2..).map(|number| format!("{stem}_{number}"));
-        names.extend([stem.clone()].into_iter().chain(numbered).find(|name| !names.contains(name)));
+        let class = class.map_or("", |class| &survey.classes[class]);
+        let whose = format!("{} {class}", survey.stations[*station].name);
+        names.push(variable_name(if layout.has_cards { 'k' } else { 'b' }, &whose, &names));
     }
     names
 }
