@@ -74,7 +74,7 @@ impl Error {
         }
         if let more @ 1.. = self.0.others.len() as u64 {
             text += &format!(
-                "  There is more to mend, in {}: `manypath check` lists all.",
+                "  There is more to mend, in {}. `manypath check` lists a scenario's errors.",
                 count(more, "other place")
             );
         }

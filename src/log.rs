@@ -49,10 +49,10 @@ pub(crate) mod statistics;
 pub(crate) mod tail;
 mod tidy;
 mod times;
-mod titles;
+pub(crate) mod titles;
 pub(crate) mod visit;
 pub(crate) mod visits;
-mod words;
+pub(crate) mod words;
 pub(crate) mod working;
 
 pub(crate) use self::hints::{Hints, LogFormat};

@@ -15,6 +15,8 @@ pub(crate) struct Source {
     pub lines_before: usize,
     /// A warning about a guess that was made to read the file, such as its encoding.
     pub warning: Option<String>,
+    /// Whether it comes from a workbook that may have shown 0.02 as 2%.
+    pub hides_formats: bool,
 }
 
 impl Source {
@@ -28,7 +30,7 @@ impl Source {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
-        Self { name: inert(name), text, lines_before: 0, warning: None }
+        Self { name: inert(name), text, lines_before: 0, warning: None, hides_formats: false }
     }
 
     pub fn place(self: &Arc<Self>, span: Range<usize>) -> Place {

@@ -63,6 +63,12 @@ impl Lines {
         let text: String = self.held.drain(..bytes).collect();
         let lines_before = self.count;
         self.count += memchr::memchr_iter(b'\n', text.as_bytes()).count();
-        Arc::new(Source { name: self.file.clone(), text, lines_before, warning: None })
+        Arc::new(Source {
+            name: self.file.clone(),
+            text,
+            lines_before,
+            warning: None,
+            hides_formats: false,
+        })
     }
 }

@@ -116,10 +116,9 @@ impl<'a> Sheet<'a> {
         let (before, text) = self.source.text.split_at(self.reader.position().byte() as usize);
         let lines_before = self.source.lines_before + before.matches('\n').count();
         Arc::new(Source {
-            name: self.source.name.clone(),
-            text: text.into(),
             lines_before,
-            warning: None,
+            text: text.into(),
+            ..Source::of(&self.source.name, String::new())
         })
     }
 

@@ -1,4 +1,4 @@
-//! Where a log or a list of candidates comes from: a file or memory, as text or as a workbook.
+//! Where a log or another table comes from: a file or memory, as text or as a workbook.
 
 use std::fmt;
 use std::io::{self, BufReader, Cursor, Read};
@@ -46,9 +46,10 @@ impl fmt::Debug for Table {
 
 /// Where a table is read from.
 #[derive(Clone, Copy)]
-pub(crate) enum TableSource<'a> {
+pub enum TableSource<'a> {
     /// The path `-` is standard input.
     File(&'a Path),
+    /// A table that is already read.
     Memory(&'a Table),
 }
 
@@ -61,11 +62,13 @@ pub(crate) struct Expected<'a> {
     pub is_title: &'a dyn Fn(&str) -> bool,
     /// Names that should appear in the text, which help to detect its code page.
     pub names: &'a [String],
+    /// Whether a workbook's numbers are to be written as people see them, such as 2% for 0.02.
+    pub as_shown: bool,
 }
 
 impl<'a> TableSource<'a> {
     /// Returns the name that messages use for the table.
-    pub fn name(self) -> String {
+    pub(crate) fn name(self) -> String {
         match self {
             Self::File(path) => file::name(path),
             Self::Memory(table) => table.name.clone(),
@@ -73,18 +76,19 @@ impl<'a> TableSource<'a> {
     }
 
     /// Reads the whole table as delimited text.
-    pub fn read(self, expected: Expected<'_>) -> Result<Arc<Source>> {
-        let mut text = String::new();
+    pub(crate) fn read(self, expected: Expected<'_>) -> Result<Arc<Source>> {
+        let (mut text, mut hides_formats) = (String::new(), false);
         let warning = self.read_pieces(expected, &mut |piece| {
             text += &piece.text;
+            hides_formats |= piece.hides_formats;
             Ok(())
         })?;
-        Ok(Arc::new(Source { warning, ..Source::of(&self.name(), text) }))
+        Ok(Arc::new(Source { warning, hides_formats, ..Source::of(&self.name(), text) }))
     }
 
     /// Reads the table once, and passes it to `each` as pieces of delimited text. There is at least
     /// one, and all but the last are large. Returns a warning if it had to guess how to read it.
-    pub fn read_pieces(
+    pub(crate) fn read_pieces(
         self,
         expected: Expected<'_>,
         each: &mut dyn FnMut(Arc<Source>) -> Result<()>,
@@ -98,7 +102,13 @@ impl<'a> TableSource<'a> {
         if workbook::is_workbook(&top) {
             let mut whole = Vec::new();
             bytes.read_to_end(&mut whole).map_err(refuse)?;
-            let sheet = workbook::read(&name, &whole, expected.megabytes, expected.is_title)?;
+            let sheet = workbook::read(
+                &name,
+                &whole,
+                expected.megabytes,
+                expected.is_title,
+                expected.as_shown,
+            )?;
             return each(sheet.clone()).map(|()| sheet.warning.clone());
         }
         let mut text = Text::new(bytes, Decoder::new(&name, expected.names));

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use calamine::{Data, ExcelDateTime, Reader, Sheets, XlsxError};
 
-use super::sheet::{HEADER_SEARCH, Sheet, in_quotes};
-use crate::error::{Error, Result, Source, quoted};
+use super::sheet::{HEADER_SEARCH, Sheet, has_grouping_point, in_quotes};
+use crate::error::{Error, Result, Source, quoted, significant};
 use crate::file;
 
 const MAX_ROWS: u32 = 1 << 20;
@@ -19,12 +19,13 @@ pub(crate) fn is_workbook(bytes: &[u8]) -> bool {
 }
 
 /// Returns the first sheet whose header has the most `known` titles, with a warning if another
-/// sheet has as many. `megabytes` limits the text of all the sheets together.
+/// sheet has as many. `megabytes` limits the text of all the sheets together. See `Expected` for `as_shown`.
 pub(super) fn read(
     name: &str,
     bytes: &[u8],
     megabytes: u64,
     known: impl Fn(&str) -> bool,
+    as_shown: bool,
 ) -> Result<Arc<Source>> {
     let unreadable = |cause: calamine::Error| {
         Error::input(format!("cannot read {name} as a workbook: {cause}"))
@@ -32,14 +33,14 @@ pub(super) fn read(
     };
     let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
     let mut room = megabytes as usize * 1_000_000;
-    let mut sheets = Vec::new();
+    let (mut sheets, hides_formats) = (Vec::new(), !matches!(book, Sheets::Xlsx(_)));
     for title in book.sheet_names() {
-        let text = match text(&mut book, &title, room) {
+        let text = match text(&mut book, &title, room, as_shown) {
             Err(calamine::Error::Xlsx(XlsxError::NotAWorksheet(_))) => continue,
             text => text.map_err(unreadable)?.ok_or_else(|| file::too_large(name, megabytes))?,
         };
         room = room.saturating_sub(text.len());
-        let source = Arc::new(Source::of(name, text));
+        let source = Arc::new(Source { hides_formats, ..Source::of(name, text) });
         let known = Sheet::open(&source, &known).map_or(0, |sheet| sheet.header.known);
         sheets.push((known, title, source));
     }
@@ -63,26 +64,51 @@ fn text(
     book: &mut Sheets<Cursor<&[u8]>>,
     title: &str,
     room: usize,
+    as_shown: bool,
 ) -> Result<Option<String>, calamine::Error> {
     let mut grid = Grid::default();
+    let shown = |value: Data, format: &str| if as_shown { shown(value, format) } else { value };
     // An xlsx sheet is read cell by cell, because one far cell would make its rectangle huge.
     if let Sheets::Xlsx(book) = book {
         let mut cells = book.worksheet_cells_reader(title)?;
         while grid.text.len() < room
-            && let Some(cell) = cells.next_cell()?
+            && let Some((cell, style)) = cells.next_cell_with_style_id()?
         {
-            grid.add(cell.get_position(), &cell.get_value().clone().into())?;
+            let format = cells.styles().get(style).and_then(|style| style.number_format.as_ref());
+            let format = format.map_or("", |format| &format.format_code);
+            grid.add(cell.get_position(), &shown(cell.get_value().clone().into(), format))?;
         }
     } else {
         let range = book.worksheet_range(title)?;
         let (top, left) = range.start().unwrap_or_default();
         for (row, column, value) in range.used_cells() {
             if grid.text.len() < room {
-                grid.add((top + row as u32, left + column as u32), value)?;
+                grid.add((top + row as u32, left + column as u32), &shown(value.clone(), ""))?;
             }
         }
     }
     Ok((grid.text.len() < room).then(|| grid.finish()))
+}
+
+/// Writes a number with its percent sign or its unit, if its `format` has one, and so that its point
+/// cannot be taken for a mark of thousands.
+fn shown(value: Data, format: &str) -> Data {
+    let number = match value {
+        Data::Float(number) => number,
+        Data::Int(number) => number as f64,
+        _ => return value,
+    };
+    let format = format.split(';').next().unwrap_or_default();
+    let mut pieces = format.split('"');
+    let is_percent = pieces.clone().step_by(2).any(|piece| piece.replace("\\%", "").contains('%'));
+    let digits = significant(if is_percent { 100.0 * number } else { number }, 14);
+    let padding = if has_grouping_point(&digits) { "0" } else { "" };
+    let unit = if is_percent {
+        "%"
+    } else {
+        pieces.nth(1).filter(|_| format.ends_with('"')).unwrap_or_default()
+    };
+    Data::String(format!("{digits}{padding}{unit}"))
 }
 
 /// CSV text that is made from cells, which come row by row.

@@ -69,8 +69,12 @@ impl Rows {
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let is_title = |cell: &str| hints.knows(cell);
-        let expected =
-            Expected { megabytes: MAX_MEGABYTES, is_title: &is_title, names: &hints.names };
+        let expected = Expected {
+            megabytes: MAX_MEGABYTES,
+            is_title: &is_title,
+            names: &hints.names,
+            as_shown: false,
+        };
         let mut progress = None::<Progress>;
         let guess = log.read_pieces(expected, &mut |piece| {
             let (progress, rows) = match &mut progress {

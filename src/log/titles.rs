@@ -96,9 +96,9 @@ const AROUND_TIMES: &str = "actual act real ist time timestamp datetime date dtt
 
 const UNITS: [(&str, f64); 5] = [
     ("ms msec millis millisecond milliseconds", 0.001),
-    ("s sec secs second seconds sek sekunden secondes segundos", 1.0),
+    ("s sec secs second seconds sek sekunde sekunden secondes segundos", 1.0),
     ("min mins minute minutes minuten minutos", 60.0),
-    ("h hr hrs hour hours std stunden heures horas", 3_600.0),
+    ("h hr hrs hour hours std stunde stunden heures horas", 3_600.0),
     ("d day days tage jours dias", 86_400.0),
 ];
 
@@ -207,7 +207,12 @@ pub(super) fn unit(title: &str) -> Option<f64> {
     let rest = &title[without_unit(title).len()..];
     let word =
         plain(&rest[split(rest).into_iter().find(|word| plain(&rest[word.clone()]) != "in")?]);
-    UNITS.iter().find(|(names, _)| is_among(&word, names)).map(|(_, seconds)| *seconds)
+    seconds_in(&word)
+}
+
+/// Returns the length of the unit that a word names, as `plain` gives it.
+pub(crate) fn seconds_in(word: &str) -> Option<f64> {
+    UNITS.iter().find(|(names, _)| is_among(word, names)).map(|(_, seconds)| *seconds)
 }
 
 /// Cuts off whatever is in brackets, or a last word that is a unit.
@@ -215,7 +220,7 @@ fn without_unit(title: &str) -> &str {
     if let Some(bracket) = title.find(['(', '[']) {
         return &title[..bracket];
     }
-    let is_unit = |word: &str| UNITS.iter().any(|(names, _)| is_among(&plain(word), names));
+    let is_unit = |word: &str| seconds_in(&plain(word)).is_some();
     match &split(title)[..] {
         [_, .., last] if is_unit(&title[last.clone()]) => &title[..last.start],
         _ => title,

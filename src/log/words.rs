@@ -92,16 +92,16 @@ const SUMS: &str = "total totals grandtotal subtotal sum average mean summe gesa
                     gesamtergebnis mittelwert somme totalgeneral moyenne suma promedio";
 
 /// Reduces text to lower-case letters and digits, with no accents.
-pub(super) fn plain(text: &str) -> String {
+pub(crate) fn plain(text: &str) -> String {
     text.nfd().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-pub(super) fn is_among(word: &str, words: &str) -> bool {
+pub(crate) fn is_among(word: &str, words: &str) -> bool {
     words.split(' ').any(|known| known == word)
 }
 
 /// Whether a cell is the label of a row of sums.
-pub(super) fn is_sum(cell: &str) -> bool {
+pub(crate) fn is_sum(cell: &str) -> bool {
     cell.len() < 20
         && !cell.bytes().any(|byte| byte.is_ascii_digit())
         && is_among(&plain(cell), SUMS)
@@ -171,7 +171,7 @@ fn look_up<T: Copy + PartialEq>(
 }
 
 /// Returns the bytes of each word in a text. A capital after a small letter begins a new word.
-pub(super) fn split(text: &str) -> Vec<std::ops::Range<usize>> {
+pub(crate) fn split(text: &str) -> Vec<std::ops::Range<usize>> {
     let (mut words, mut before) = (Vec::<std::ops::Range<usize>>::new(), ' ');
     for (at, c) in text.char_indices() {
         let is_letter = |c: char| c.is_alphanumeric() || ('\u{300}'..'\u{370}').contains(&c);

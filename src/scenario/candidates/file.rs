@@ -36,8 +36,12 @@ pub(super) fn read(
 ) -> Result<Candidates> {
     let known = |cell: &str| position(scenario, cell.trim_start_matches(TITLE_PREFIX)).is_some();
     let names: Vec<String> = scenario.variables.iter().map(|each| each.name.text.clone()).collect();
-    let source =
-        table.read(Expected { megabytes: MAX_MEGABYTES, is_title: &known, names: &names })?;
+    let source = table.read(Expected {
+        megabytes: MAX_MEGABYTES,
+        is_title: &known,
+        names: &names,
+        as_shown: false,
+    })?;
     let mut sheet = Sheet::open(&source, known)?;
     warnings.extend(source.warning.clone());
     let columns = columns(&sheet, scenario, pins, warnings)?;
