@@ -88,5 +88,7 @@ pub use {
     error::Spelling,
     experiment::cluster::{Request, Transport, worker::Worker},
     experiment::names::Named,
+    file::table::TableSource,
+    optimize::discover::import_table,
     scenario::bundled::bundled_scenario,
 };

@@ -7,7 +7,7 @@
 //! - `run` replays every candidate for the same length, and ranks them all.
 //! - `select` looks for the best candidate in stages, and drops clearly worse ones early.
 //! - `control` chooses a candidate for each period of a running plant.
-//! - `discover` lends a search to the inference of a scenario from a log.
+//! - `discover` lends a search to the inference of a scenario from a log or a sheet.
 //! - `ranking` orders the candidates and estimates the gains between them.
 
 pub(crate) mod control;

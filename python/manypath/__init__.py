@@ -5,7 +5,7 @@ a scenario file, or such a file's text, as `init` returns:
 
     manypath.run("cell.toml", top="all", seed=3, set={"b2": 1}, metrics=["wip"])
 
-`log` and `candidates` take a path, a DataFrame or a list of dicts.
+`table`, `log` and `candidates` take a path, a DataFrame or a list of dicts.
 """
 
 import os

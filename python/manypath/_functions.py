@@ -299,6 +299,7 @@ def explain(
 def init(
     name: str | None = None,
     *,
+    table: Table | None = None,
     log: Table | None = None,
     column: Mapping[str, str] | None = None,
     events: Events | None = None,
@@ -310,11 +311,13 @@ def init(
 
     Args:
         name: A bundled scenario, such as "cell".
+        table: A sheet with a row for each station, in the order of the line.
         log: A plant's log, in which to find one. The next four are as in `run`.
         pnml: A file that holds a Petri net.
     """
     arguments = dict(locals())
-    if not isinstance(name, str | None) or sum(it is not None for it in (name, log, pnml)) != 1:
-        raise InputError('init takes a name such as "cell", or else log=..., or else pnml=...')
+    sources = [it for it in (name, table, log, pnml) if it is not None]
+    if not isinstance(name, str | None) or len(sources) != 1:
+        raise InputError('init takes a name such as "cell", or one of table=, log= and pnml=')
     job = Job("init", arguments)
     return ScenarioText(job.text(), job.notes)

@@ -16,7 +16,7 @@ from ._errors import InputError, KeywordError
 from ._tables import to_csv
 from ._types import ScenarioText
 
-TABLES = ("log", "candidates")
+TABLES = ("log", "candidates", "table")
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
@@ -245,7 +245,7 @@ CONVERTERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["batch", "keep", "first_batches", "every"], _small),
     **dict.fromkeys(["confidence", "tolerance", "keep_probability"], _number),
     **dict.fromkeys(["compact", "matrix", "must_fit", "follow"], _switch),
-    **dict.fromkeys(["log", "candidates", "report", "pnml"], _path),
+    **dict.fromkeys([*TABLES, "report", "pnml"], _path),
     **dict.fromkeys(["backend", "procedure", "method", "neighbours", "start"], _text),
     **dict.fromkeys(["device", "frontier", "timezone", "name"], _text),
     "column": _column,

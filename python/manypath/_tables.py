@@ -10,20 +10,22 @@ from ._errors import InputError
 
 def to_csv(keyword: str, table: Any) -> bytes:
     if hasattr(table, "to_csv") and hasattr(table, "columns"):
-        return _from_frame(table).encode()
+        return _from_frame(table, has_moments=keyword != "table").encode()
     if isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
         return _from_rows(table).encode()
     raise InputError(f"{keyword} must be a path, a pandas DataFrame or a list of dicts")
 
 
-def _from_frame(frame: Any) -> str:
+def _from_frame(frame: Any, has_moments: bool) -> str:
     import pandas
 
-    # A timedelta is written as a time on an arbitrary day, so that its unit is not lost.
+    # A timedelta must not lose its unit. In a log, it is written as a time on an arbitrary day.
     spans = frame.select_dtypes("timedelta")
     if len(spans.columns):
         frame = frame.copy()
-        frame[spans.columns] = spans + pandas.Timestamp(2000, 1, 1)
+        for title, column in spans.items():
+            lengths = column.dt.total_seconds().map("{:.6f} s".format, na_action="ignore")
+            frame[title] = column + pandas.Timestamp(2000, 1, 1) if has_moments else lengths
     has_index = any(title not in (None, *frame.columns) for title in frame.index.names)
     return str(frame.to_csv(index=has_index))
 

@@ -4,7 +4,7 @@ use std::io::{BufWriter, Write};
 
 use manypath::report::destination::Destination;
 use manypath::report::{self, Format, html};
-use manypath::{Error, Monitor, Options, Ranking, Scenario};
+use manypath::{Error, Monitor, Options, Ranking, Scenario, TableSource};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -114,11 +114,15 @@ fn trace(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
     Ok(None)
 }
 
-fn init(Arguments { name, pnml, options, .. }: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
-    let text = match (name, pnml) {
-        (Some(name), _) => manypath::bundled_scenario(&name)?.into(),
-        (_, Some(path)) => manypath::import_pnml(&path, &options.monitor)?,
-        (None, None) => manypath::discover(&options)?.text,
+fn init(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
+    let Arguments { name, pnml, sheet_path, sheet, options, .. } = &arguments;
+    let sheet =
+        sheet_path.as_deref().map(TableSource::File).or(sheet.as_ref().map(TableSource::Memory));
+    let text = match (name, pnml, sheet) {
+        (Some(name), ..) => manypath::bundled_scenario(name)?.into(),
+        (_, Some(path), _) => manypath::import_pnml(path, &options.monitor)?,
+        (.., Some(sheet)) => manypath::import_table(sheet, options)?,
+        (None, None, None) => manypath::discover(options)?.text,
     };
     out.write_all(text.as_bytes())?;
     Ok(None)

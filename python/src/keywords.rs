@@ -21,6 +21,8 @@ pub struct Arguments {
     /// For `init`.
     pub name: Option<String>,
     pub pnml: Option<PathBuf>,
+    pub sheet_path: Option<PathBuf>,
+    pub sheet: Option<Table>,
 }
 
 impl Arguments {
@@ -35,6 +37,8 @@ impl Arguments {
             typed,
             name: keywords.get("name")?,
             pnml: keywords.get("pnml")?,
+            sheet_path: keywords.get("table")?,
+            sheet: keywords.table("table")?,
             options,
         })
     }

@@ -23,7 +23,7 @@ use crate::scenario::expression::Metric;
 #[command(
     name = "manypath",
     version,
-    after_help = "To begin: manypath init cell > cell.toml && manypath run cell.toml"
+    after_help = "To begin: manypath init table > line.csv       (a sheet to fill in)\n          manypath init --table line.csv > line.toml\n          manypath select line.toml --report line.html"
 )]
 pub(super) enum Command {
     /// Replay one shared input through every candidate, and rank them
@@ -89,14 +89,17 @@ pub(super) enum Command {
         #[arg(long, value_name = "N", value_parser = whole, default_value_t = DEFAULT_STATES as u64, requires = "reachable")]
         max_states: u64,
     },
-    /// Print a bundled scenario, or the one that a log or a PNML file shows
+    /// Print the scenario that a sheet of stations, a log or a PNML file shows, or a bundled one
     #[command(
-        after_help = "Examples: manypath init cell > cell.toml\n          manypath init --log shift.csv > line.toml"
+        after_help = "Examples: manypath init --table line.xlsx > line.toml\n          manypath init cell > cell.toml\n          manypath init --log shift.csv > line.toml"
     )]
     Init {
-        /// Which bundled scenario
-        #[arg(conflicts_with_all = ["log", "pnml"])]
+        /// Which bundled scenario, or "table" for a sheet to fill in
+        #[arg(conflicts_with_all = ["log", "pnml", "table"])]
         name: Option<String>,
+        /// A sheet (CSV or a workbook) with a row for each station, in the order of the line
+        #[arg(long, value_name = "FILE", conflicts_with_all = ["log", "pnml"])]
+        table: Option<PathBuf>,
         /// A place/transition net in PNML
         #[arg(long, value_name = "FILE", conflicts_with = "log")]
         pnml: Option<PathBuf>,

@@ -20,8 +20,9 @@ use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::in_thread_pool;
 use crate::experiment::study::{InputSource, Study};
+use crate::file::table::TableSource;
 use crate::optimize::control::control_with;
-use crate::optimize::discover::discover;
+use crate::optimize::discover::{discover, import_table};
 use crate::optimize::ranking::Ranking;
 use crate::optimize::run::run;
 use crate::optimize::select::select;
@@ -82,7 +83,10 @@ impl Console {
                 let study = Study::of_all(&scenario, &options)?.announce();
                 report::bench::write(&mut self.out, &bench(&study, &options)?, format)
             }
-            Command::Init { name, pnml, log } => {
+            Command::Init { table: Some(path), log, .. } => {
+                self.print(&import_table(TableSource::File(&path), &log.options())?)
+            }
+            Command::Init { name, pnml, log, .. } => {
                 self.print(&init(name.as_deref(), pnml.as_deref(), &log.options())?)
             }
             Command::Devices => self.devices(),
@@ -232,8 +236,9 @@ fn init(name: Option<&str>, pnml: Option<&Path>, options: &Options) -> Result<St
         (.., Some(_)) => Ok(discover(options)?.text),
         (None, None, None) => {
             let names = Vec::from_iter(BUNDLED.iter().map(|(name, _)| *name)).join(", ");
-            Err(Error::input("name the scenario to print")
-                .help(format!("pass --log FILE or --pnml FILE, or use one of: {names}")))
+            Err(Error::input("name the scenario to print").help(format!(
+                "pass --table FILE, --log FILE or --pnml FILE, or use one of: table, {names}"
+            )))
         }
     }
 }

@@ -1,9 +1,11 @@
-//! The entry to `analysis::discover`, which needs a search to place the ranges of a large plant.
+//! The entries to `analysis::discover` and `analysis::table`, which need a search to place the ranges of a large plant.
 
 use super::select::rough_best;
 use crate::analysis::discover::{Discovery, find};
+use crate::analysis::table;
 use crate::error::Result;
 use crate::experiment::options::Options;
+use crate::file::table::TableSource;
 
 /// Writes the scenario that a log shows. This is what `manypath init --log` does.
 ///
@@ -20,4 +22,11 @@ use crate::experiment::options::Options;
 /// ```
 pub fn discover(options: &Options) -> Result<Discovery> {
     find(options, &|scenario, visits| rough_best(scenario, visits, options))
+}
+
+/// Writes the scenario for a sheet with a row for each station, as `manypath init --table` does.
+pub fn import_table(sheet: TableSource<'_>, options: &Options) -> Result<String> {
+    table::import(sheet, &options.monitor, &|scenario, visits| {
+        rough_best(scenario, visits, options)
+    })
 }

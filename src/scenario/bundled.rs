@@ -34,11 +34,14 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "tempelmeier-a",
 ];
 
-/// The text of the bundled scenario with this name.
+/// The text of the bundled scenario with this name. The name `table` gives a sheet to fill in.
 pub fn bundled_scenario(name: &str) -> Result<&'static str> {
+    if name == "table" {
+        return Ok(include_str!("../../templates/stations.csv"));
+    }
     let stem = name.strip_suffix(".toml").unwrap_or(name);
     BUNDLED.iter().find(|(known, _)| *known == stem).map(|(_, text)| *text).ok_or_else(|| {
         Error::input(format!("no bundled scenario is named {}", quoted(name)))
-            .suggest(stem, BUNDLED.iter().map(|(known, _)| known))
+            .suggest(stem, BUNDLED.iter().map(|(known, _)| known).chain(&["table"]))
     })
 }
