@@ -27,6 +27,9 @@ pub(crate) const CACHE_LINE: usize = 16;
 /// window resumes from the last of them that it has passed.
 const RESUME_POINTS: usize = 16;
 
+/// The lines that one thread fills or packs at a time.
+const PIECE_LINES: usize = 1 << 12;
+
 /// The unit in which a window's words are allocated, so that they are aligned for vector loads.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
@@ -155,7 +158,11 @@ impl<'a> Window<'a> {
     }
 
     fn resize(&mut self, words: usize) -> &mut [i32] {
-        self.lines.resize(words.div_ceil(CACHE_LINE), CacheLine([0; CACHE_LINE]));
+        // Touching fresh memory takes as long as drawing into it, so all threads share that.
+        let lines = words.div_ceil(CACHE_LINE);
+        self.lines.truncate(lines);
+        let fresh = rayon::iter::repeat_n(CacheLine([0; CACHE_LINE]), lines - self.lines.len());
+        self.lines.par_extend(fresh.with_min_len(PIECE_LINES));
         &mut bytemuck::cast_slice_mut(&mut self.lines)[..words]
     }
 
@@ -205,11 +212,10 @@ impl<'a> Window<'a> {
             self.has_zero[stream] |= has_zero;
         }
         if let Some(packed) = &mut self.packed {
-            const CHUNK_LINES: usize = 1 << 10;
             packed.resize(self.lines.len().div_ceil(2), CacheLine([0; CACHE_LINE]));
             self.lines
-                .par_chunks(2 * CHUNK_LINES)
-                .zip(packed.par_chunks_mut(CHUNK_LINES))
+                .par_chunks(2 * PIECE_LINES)
+                .zip(packed.par_chunks_mut(PIECE_LINES))
                 .for_each(|(lines, out)| {
                     compact::pack(
                         bytemuck::cast_slice(lines),

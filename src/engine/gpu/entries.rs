@@ -19,10 +19,10 @@ impl Entries {
         [first, self.end()]
     }
 
-    /// Adds some tables of rows, and returns the index of the first number.
-    pub fn add_rows(&mut self, tables: &[Vec<Row>]) -> i32 {
+    /// Adds some rows, and returns the index of the first number.
+    pub fn add_rows(&mut self, rows: &[Row]) -> i32 {
         let first = self.end();
-        tables.iter().for_each(|rows| self.0.extend_from_slice(bytemuck::cast_slice(rows)));
+        self.0.extend_from_slice(bytemuck::cast_slice(rows));
         first
     }
 

@@ -162,27 +162,27 @@ impl Orders {
 fn seeds<K: Stewarded>(
     crowd: &Crowd<'_, K>,
     candidates: &[usize],
-) -> Result<(Vec<Vec<Row>>, usize), Abort> {
+) -> Result<(Vec<Row>, usize), Abort> {
     let Crowd { job, kernel, .. } = *crowd;
-    let first = job.length.numbers().start;
+    let (first, words) = (job.length.numbers().start, kernel.named_words().len());
     let window = crowd.window(first..first + 1);
-    let begin = |group: &[usize]| {
-        let lane = |at: usize| Lane::new(group[at.min(group.len() - 1)], 0, first, job);
-        let mut lanes = Vec::from_iter((0..LANES).map(lane));
-        let mut rows = vec![Row::ZERO; kernel.named_words().len()];
-        let mut history = kernel.begin(&mut lanes, &mut rows, &window)?;
-        if history.iter().all(|row| row.0 == [0; LANES]) {
-            history = Vec::new();
-        }
-        Ok((rows, history))
+    let begin = |lanes: &mut Vec<Lane>, (group, rows): (&[usize], &mut [Row])| {
+        lanes.clear();
+        lanes.extend((0..LANES).map(|at| Lane::new(group[at.min(group.len() - 1)], 0, first, job)));
+        let history = kernel.begin(lanes, rows, &window)?;
+        Ok(if history.iter().all(|row| row.0 == [0; LANES]) { Vec::new() } else { history })
     };
-    let groups: Vec<(Vec<Row>, Vec<Row>)> =
-        candidates.par_chunks(LANES).with_min_len(8).map(begin).collect::<Result<_, Abort>>()?;
-    let seeded = groups.iter().map(|(_, history)| history.len()).max().unwrap_or(0);
-    let mut seeds = Vec::with_capacity(2 * groups.len());
-    for (rows, mut history) in groups {
-        history.resize(seeded, Row::ZERO);
-        seeds.extend([rows, history]);
+    let mut rows = vec![Row::ZERO; words * candidates.len().div_ceil(LANES)];
+    let groups = candidates.par_chunks(LANES).zip(rows.par_chunks_mut(words)).with_min_len(8);
+    let histories: Vec<Vec<Row>> =
+        groups.map_init(Vec::new, begin).collect::<Result<_, Abort>>()?;
+    let seeded = histories.iter().map(Vec::len).max().unwrap_or(0);
+    if seeded > 0 {
+        let both = |(rows, mut history): (&[Row], Vec<Row>)| {
+            history.resize(seeded, Row::ZERO);
+            [rows, &history].concat()
+        };
+        rows = rows.chunks(words).zip(histories).flat_map(both).collect();
     }
-    Ok((seeds, seeded))
+    Ok((rows, seeded))
 }
