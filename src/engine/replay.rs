@@ -204,8 +204,7 @@ impl Engine {
         keep: impl FnMut(usize, &Tally),
     ) -> Result<Vec<usize>, Abort> {
         let (Self::Gpu(gpu), false) = (self, candidates.is_empty()) else { return Ok(candidates) };
-        let (program, requirements) = (compile(job, gpu, kernel)?, self.requirements(job, kernel));
-        resident::replay(job, (gpu, &program), (kernel, requirements), &candidates, keep)
+        resident::replay(job, gpu, (kernel, self.requirements(job, kernel)), &candidates, keep)
     }
 
     fn requirements<'a>(&self, job: &Job<'_>, kernel: &'a impl GpuKernel) -> TileRequirements<'a> {

@@ -178,6 +178,11 @@ impl Device {
         })
     }
 
+    /// Fails if the device has had a fault.
+    pub(super) fn check(&self) -> Result<()> {
+        self.guard(|| Ok(()))
+    }
+
     /// Returns a buffer of at least so many words.
     pub(super) fn buffer(&self, words: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
         self.device.create_buffer(&wgpu::BufferDescriptor {

@@ -102,30 +102,45 @@ impl Gpu {
         Bay::new(&self.device, &self.buffers, job.hooks)
     }
 
-    /// Compiles a shader unless that has been done, and waits for that unless the job must stop.
+    /// Begins to compile a shader in the background, unless that has been done.
+    fn begin_compiling(&self, shader: &Shader) -> Compiled {
+        let Shader { wgsl, workgroup, words, tables, .. } = shader;
+        let start = || {
+            let (device, wgsl) = (Arc::clone(&self.device), Arc::from(&**wgsl));
+            let (workgroup, tables) = (*workgroup, tables.len());
+            Compiled {
+                wgsl: Arc::clone(&wgsl),
+                pipeline: Background::start(move || compile(&device, &wgsl, workgroup, tables)),
+                budget: Arc::new(Mutex::new(Budget::new(*words, self.device.is_software))),
+            }
+        };
+        let mut all = locked(&self.compiled);
+        let known = all.iter().position(|it| *it.wgsl == *wgsl).map(|at| all.remove(at));
+        all.insert(0, known.unwrap_or_else(start));
+        all.truncate(MOST_KEPT);
+        all[0].clone()
+    }
+
+    /// Compiles two shaders side by side.
+    pub(super) fn programs(
+        &self,
+        job: &Job<'_>,
+        [first, second]: [Shader; 2],
+    ) -> Result<[Program; 2], Abort> {
+        self.begin_compiling(&second);
+        Ok([self.program(job, first)?, self.program(job, second)?])
+    }
+
+    /// Compiles a shader, and waits for that unless the job must stop.
     pub(in crate::engine) fn program(
         &self,
         job: &Job<'_>,
         shader: Shader,
     ) -> Result<Program, Abort> {
-        let Shader { wgsl, workgroup, words, tables, software_passes } = shader;
+        let Compiled { pipeline, budget, .. } = self.begin_compiling(&shader);
+        let Shader { tables, software_passes, .. } = shader;
         let is_software = self.device.is_software;
-        let start = || {
-            let (device, wgsl, tables) =
-                (Arc::clone(&self.device), Arc::from(&*wgsl), tables.len());
-            Compiled {
-                wgsl: Arc::clone(&wgsl),
-                pipeline: Background::start(move || compile(&device, &wgsl, workgroup, tables)),
-                budget: Arc::new(Mutex::new(Budget::new(words, is_software))),
-            }
-        };
-        let mut all = locked(&self.compiled);
-        let known = all.iter().position(|it| *it.wgsl == wgsl).map(|at| all.remove(at));
-        all.insert(0, known.unwrap_or_else(start));
-        all.truncate(MOST_KEPT);
-        let Compiled { pipeline, budget, .. } = all[0].clone();
-        drop(all);
-        let pipeline = pipeline.wait(job).map_err(|abort| match self.device.guard(|| Ok(())) {
+        let pipeline = pipeline.wait(job).map_err(|abort| match self.device.check() {
             Err(fault) => fault.into(),
             Ok(()) => abort,
         })?;

@@ -32,7 +32,7 @@ use self::crowd::Crowd;
 use self::feed::SharedWindow;
 pub(in crate::engine) use self::rules::Stewarded;
 use self::run::{Programs, Run};
-use super::programs::{Gpu, Program};
+use super::programs::Gpu;
 use crate::engine::termination::Abort;
 use crate::engine::tile::TileRequirements;
 use crate::engine::{Job, Phase, Tally};
@@ -41,11 +41,11 @@ use crate::model::stream::Stream;
 /// The most submissions that are on their way at once.
 const IN_FLIGHT: usize = 2;
 
-/// Replays what it can of the `candidates` with the kernel's `program`, and passes their tallies to
+/// Replays what it can of the `candidates`, and passes their tallies to
 /// `keep`. Returns the others.
 pub(in crate::engine) fn replay<K: Stewarded>(
     job: &Job<'_>,
-    (gpu, program): (&Gpu, &Program),
+    gpu: &Gpu,
     (kernel, requirements): (&K, TileRequirements<'_>),
     candidates: &[usize],
     mut keep: impl FnMut(usize, &Tally),
@@ -53,8 +53,9 @@ pub(in crate::engine) fn replay<K: Stewarded>(
     if !can_stay(job, kernel) {
         return Ok(candidates.to_vec());
     }
-    let steward = job.hooks.time(Phase::Compiling, || gpu.program(job, kernel.steward()?))?;
-    let programs = Programs { gpu, kernel: program, steward: &steward };
+    let compile = || gpu.programs(job, [kernel.shader()?, kernel.steward()?]);
+    let [program, steward] = job.hooks.time(Phase::Compiling, compile)?;
+    let programs = Programs { gpu, kernel: &program, steward: &steward };
     let mut is_kept = vec![false; job.candidates.len()];
     let mut keep = |candidate: usize, tally: &Tally| {
         is_kept[candidate] = true;
@@ -70,7 +71,7 @@ pub(in crate::engine) fn replay<K: Stewarded>(
         match replay_crowd(programs, &crowd, &mut keep) {
             Err(Abort::Interrupted) => return Err(Abort::Interrupted),
             // Any other failure that is not the device's recurs attended, and is dealt with there.
-            Err(_) => gpu.device.guard(|| Ok(())).map_err(Abort::from).and(job.may_go_on())?,
+            Err(_) => gpu.device.check().map_err(Abort::from).and(job.may_go_on())?,
             Ok(()) => {}
         }
     }

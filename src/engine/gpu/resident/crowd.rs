@@ -63,32 +63,26 @@ impl<'a, K: Stewarded> Crowd<'a, K> {
         let positions = (length.expected() + u64::from(MARGIN)).max(LEAST_AHEAD.into());
         let padded = u64::from(length.replications).next_multiple_of(width as u64);
         let rows = (WHOLE_RUN_WORDS as u64 / positions / padded) as usize;
-        if requirements.timetabled.is_none() && per_tile > 0 && rows >= job.model.streams.len() {
-            let (variants, taken) = gather(job, candidates, rows)?;
-            if taken >= per_tile.min(candidates.len()) {
-                let (members, at_once) = (&candidates[..taken], length.replications);
-                let whole_run = Some(positions as u32);
-                return Ok(Self {
-                    job,
-                    kernel,
-                    requirements,
-                    cursors,
-                    members,
-                    variants,
-                    whole_run,
-                    per_tile,
-                    at_once,
-                });
+        let may_fit =
+            requirements.timetabled.is_none() && per_tile > 0 && rows >= job.model.streams.len();
+        let gathered = may_fit.then(|| gather(job, candidates, rows)).transpose()?;
+        let gathered = gathered.filter(|(_, taken)| *taken >= per_tile.min(candidates.len()));
+        let whole_run = gathered.is_some().then_some(positions as u32);
+        let (members, variants, per_tile, at_once) = match gathered {
+            Some((variants, taken)) => {
+                (&candidates[..taken], variants, per_tile, length.replications)
             }
-        }
-        let Tile { members, variants, at_once, .. } =
-            Tile::of_lanes(job, TileRequirements { group: 1, ..requirements }, candidates, lanes)?;
-        let at_once = if at_once < length.replications {
-            at_once / width as u32 * width as u32
-        } else {
-            at_once
+            None => {
+                let requirements = TileRequirements { group: 1, ..requirements };
+                let tile = Tile::of_lanes(job, requirements, candidates, lanes)?;
+                let spare = if tile.at_once < length.replications {
+                    tile.at_once % width as u32
+                } else {
+                    0
+                };
+                (tile.members, tile.variants, tile.members.len(), (tile.at_once - spare).max(1))
+            }
         };
-        let (per_tile, at_once) = (members.len(), at_once.max(1));
         Ok(Self {
             job,
             kernel,
@@ -96,7 +90,7 @@ impl<'a, K: Stewarded> Crowd<'a, K> {
             cursors,
             members,
             variants,
-            whole_run: None,
+            whole_run,
             per_tile,
             at_once,
         })
