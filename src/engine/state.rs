@@ -81,17 +81,21 @@ pub(super) enum SavedState {
 impl State {
     /// Returns the machine, the class and the number of the parts on each belt.
     pub fn riding(&self, network: &Network) -> impl Iterator<Item = (usize, usize, i32)> {
-        let belts = network
-            .stations
-            .iter()
-            .zip(&self.services)
-            .take_while(|(belt, _)| belt.role == Role::Belt);
-        belts.flat_map(move |(belt, services)| {
-            belt.starts.iter().zip(&belt.routes).filter_map(move |(start, route)| {
-                let Destination::Queue { station, class } = route.to else { return None };
-                let in_front = services.iter().filter(|service| service.code == route.code).count();
-                Some((station, class, self.counters[start.takes[0]] + in_front as i32))
-            })
+        let belts = network.stations.iter().take_while(|belt| belt.role == Role::Belt).count();
+        (0..belts).flat_map(|belt| self.riding_on(network, belt))
+    }
+
+    /// Returns the same for one belt.
+    pub fn riding_on(
+        &self,
+        network: &Network,
+        belt: usize,
+    ) -> impl Iterator<Item = (usize, usize, i32)> {
+        let (services, belt) = (&self.services[belt], &network.stations[belt]);
+        belt.starts.iter().zip(&belt.routes).filter_map(move |(start, route)| {
+            let Destination::Queue { station, class } = route.to else { return None };
+            let in_front = services.iter().filter(|service| service.code == route.code).count();
+            Some((station, class, self.counters[start.takes[0]] + in_front as i32))
         })
     }
 }

@@ -59,7 +59,7 @@ impl Pace {
     pub fn of_stopwatch(job: &Job<'_>) -> Self {
         let stations = job.model.network.stations.len() as f64;
         Self {
-            part_cost: stations * (1_200.0 + 60.0 * stations),
+            part_cost: stations * (1_200.0 + 2.0 * stations),
             cap: 2.0 * AFFORDABLE,
             replications: 1,
         }
@@ -106,6 +106,7 @@ pub(crate) fn choose(study: &Study<'_>, job: &Job<'_>, pace: Pace) -> Result<Opt
     if !job.has_long_run() || study.skips_pilots {
         return Ok(None);
     }
+    study.monitor.begin_task("choosing the run length");
     let (stated, usual) = (study.stated, job.length);
     let mut needs = Needs::sketched(study, job)?;
     let guessed = needs.guessed();
