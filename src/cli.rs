@@ -10,12 +10,13 @@ mod commands;
 mod terminal;
 
 use std::ffi::OsString;
-use std::io::{self, BufWriter, Write};
+use std::io::{BufWriter, Write};
 
 use clap::Parser;
 
 use self::arguments::Command;
 use self::commands::Console;
+use self::terminal::Terminal;
 use crate::engine::gpu::{background, device};
 
 /// Runs the command line whose `words` follow `manypath`, and returns the exit status. Call it
@@ -27,10 +28,13 @@ pub fn main(words: &[OsString]) -> u8 {
 
 fn execute(words: &[OsString]) -> u8 {
     let words = [&["manypath".into()], words].concat();
-    let mut console = Console { out: BufWriter::new(io::stdout()), typed: as_typed(&words) };
-    let command = Command::parse_from(words);
+    let command = Command::parse_from(&words);
     let lists_all = matches!(command, Command::Check { .. } | Command::Init { .. });
+    let terminal = Terminal::open();
+    let out = BufWriter::new(terminal.clone());
+    let mut console = Console { out, terminal, typed: as_typed(&words) };
     let outcome = console.execute(command);
+    console.terminal.close();
     match outcome.and_then(|()| Ok(console.out.flush()?)) {
         Ok(()) => 0,
         Err(error) if error.is_closed_pipe() => 0,

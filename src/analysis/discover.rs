@@ -61,7 +61,9 @@ struct Proposal {
 pub(crate) fn find(options: &Options, search: Search<'_>) -> Result<Discovery> {
     let no_log = || Error::input("there is no log to find a scenario in").help("pass «--log FILE»");
     let (log, mut warnings) = (options.log_source()?.ok_or_else(no_log)?, Vec::new());
+    options.monitor.begin_task("reading the log");
     let visits = Visits::read(log, &Hints::new(options.log_format(), None)?, &mut warnings)?;
+    options.monitor.begin_task("finding the plant in the log");
     let mut best = best_reading(&visits.first(TRIAL_VISITS), options)?;
     if visits.list.len() > TRIAL_VISITS {
         let reading = best.survey.reading.clone();

@@ -75,7 +75,7 @@ pub fn trace_with(
 ) -> Result<Trace> {
     let mut study = Study::of_one(scenario, options)?.announce();
     let path = {
-        let progress = study.monitor.begin_pass(study.length.expected());
+        let progress = study.monitor.begin_pass("simulating", study.length.expected());
         let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
         match &study.model.network.events {
             Some(events) => firings::follow(&job, events, &mut sink)?,

@@ -6,7 +6,6 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
-use super::terminal::plain_monitor;
 use crate::analysis::reachable::DEFAULT_STATES;
 use crate::engine::Backend;
 use crate::error::Result;
@@ -312,7 +311,6 @@ impl Log {
             events: self.events.clone(),
             day_first: self.dates.as_ref().map(|order| order == "dmy"),
             timezone: self.timezone.clone(),
-            monitor: plain_monitor(),
             ..Options::default()
         }
     }

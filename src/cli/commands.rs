@@ -1,12 +1,12 @@
 //! What each command does.
 
-use std::io::{self, BufWriter, Stdout, Write};
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 
 use super::arguments::{Command, Job, Output};
-use super::terminal::{self, with_bar};
+use super::terminal::Terminal;
 use crate::analysis::discover::import_pnml;
 use crate::analysis::explain::explain;
 use crate::analysis::mistakes;
@@ -33,13 +33,16 @@ use crate::scenario::{SCHEMA, Scenario};
 
 /// Carries out commands, and writes their results to standard output.
 pub(super) struct Console {
-    pub out: BufWriter<Stdout>,
+    pub out: BufWriter<Terminal>,
+    pub terminal: Terminal,
     /// The command as it was typed, for the foot of a report.
     pub typed: String,
 }
 
 impl Console {
     pub fn execute(&mut self, command: Command) -> Result<()> {
+        let terminal = self.terminal.clone();
+        let shown = |options| Options { monitor: terminal.monitor(false), ..options };
         match command {
             Command::Run { job, output } => {
                 self.rank(&job.job, output.options(job.options()), &output, run)
@@ -47,47 +50,47 @@ impl Console {
             Command::Select { job, output, selecting } => {
                 let options = selecting.options(output.options(job.options()));
                 self.rank(&job.job, options, &output, |scenario, options| {
-                    terminal::finish_early_on_ctrl_c(options.monitor.clone());
-                    select(scenario, options)
+                    terminal.selecting(&options.monitor, || select(scenario, options))
                 })
             }
             Command::Control { job, format, report, control } => {
-                let options = Options { control: control.settings(), ..job.options() };
+                let options = Options { control: control.settings(), ..shown(job.options()) };
                 self.control(&job.job.read()?, &options, format, &report.file)
             }
             Command::Trace { job, .. } => {
                 let mut writer = TraceWriter::new(&mut self.out);
-                trace_with(&job.read()?, &job.options(), |visit| writer.write(&visit))?;
+                trace_with(&job.read()?, &shown(job.options()), |visit| writer.write(&visit))?;
                 Ok(writer.finish()?)
             }
             Command::Explain { job, format, report, matrix } => self.explain(
                 &job.read()?,
-                Options { matrix, ..job.options() },
+                Options { matrix, ..shown(job.options()) },
                 format,
                 &report.file,
             ),
             Command::Check { job, reachable: true, max_states } => {
-                let found = explore(&job.job.read()?, &job.options(), max_states as usize)?;
+                terminal.begin("exploring the states");
+                let found = explore(&job.job.read()?, &shown(job.options()), max_states as usize)?;
                 report::reachability::write(&mut self.out, &found)
             }
             Command::Check { job, .. } => {
-                let options = job.options();
+                let options = shown(job.options());
                 let checked = job.job.read().and_then(|scenario| self.check(&scenario, &options));
                 checked.map_err(|first| mistakes::find_all(&job.job.scenario, &options, first))
             }
             Command::Shader { job, spirv, steward } => {
-                self.shader(&job.job.read()?, &job.options(), &spirv, steward)
+                self.shader(&job.job.read()?, &shown(job.options()), &spirv, steward)
             }
             Command::Bench { job, format } => {
-                let (scenario, options) = (job.job.read()?, job.options());
+                let (scenario, options) = (job.job.read()?, shown(job.options()));
                 let study = Study::of_all(&scenario, &options)?.announce();
                 report::bench::write(&mut self.out, &bench(&study, &options)?, format)
             }
             Command::Init { table: Some(path), log, .. } => {
-                self.print(&import_table(TableSource::File(&path), &log.options())?)
+                self.print(&import_table(TableSource::File(&path), &shown(log.options()))?)
             }
             Command::Init { name, pnml, log, .. } => {
-                self.print(&init(name.as_deref(), pnml.as_deref(), &log.options())?)
+                self.print(&init(name.as_deref(), pnml.as_deref(), &shown(log.options()))?)
             }
             Command::Devices => self.devices(),
             Command::Schema => self.print(SCHEMA),
@@ -109,12 +112,14 @@ impl Console {
     /// the pipe is closed, and the results are printed even if the report fails.
     fn present(
         &mut self,
-        print: impl FnOnce(&mut BufWriter<Stdout>) -> Result<()>,
+        print: impl FnOnce(&mut BufWriter<Terminal>) -> Result<()>,
         file: Option<Destination>,
         report: impl FnOnce(&str) -> Result<String>,
     ) -> Result<()> {
+        self.terminal.begin("writing the results");
         let printed = print(&mut self.out).and_then(|()| Ok(self.out.flush()?));
         if let Some(file) = file {
+            self.terminal.begin("drawing the report");
             file.write(report(&self.typed)?.as_bytes())?;
         }
         printed
@@ -131,9 +136,9 @@ impl Console {
         let scenario = job.read()?;
         let file = Destination::of(&output.report.file, &scenario, &options)?;
         let top = output.top.unwrap_or(report::ranking::default_top(&options));
-        let ranking = with_bar(output.format == Format::Table, |monitor| {
-            function(&scenario, &Options { monitor, ..options.clone() })
-        })?;
+        let options =
+            Options { monitor: self.terminal.monitor(output.format == Format::Table), ..options };
+        let ranking = function(&scenario, &options)?;
         self.present(
             |out| report::ranking::write(out, &ranking, top, output.format),
             file,
@@ -149,8 +154,7 @@ impl Console {
         report: &Option<PathBuf>,
     ) -> Result<()> {
         let file = Destination::of(report, scenario, &options)?;
-        let found =
-            with_bar(false, |monitor| explain(scenario, &Options { monitor, ..options.clone() }))?;
+        let found = explain(scenario, &options)?;
         self.present(
             |out| report::explanation::write(out, &found, format),
             file,
@@ -166,8 +170,9 @@ impl Console {
         report: &Option<PathBuf>,
     ) -> Result<()> {
         let file = Destination::of(report, scenario, options)?;
-        let mut kept = Vec::new();
+        let (mut kept, terminal) = (Vec::new(), self.terminal.clone());
         let mut run = control_with(scenario, options, |decision| {
+            terminal.begin(&format!("period {}", decision.period + 1));
             report::control::write_decision(&mut self.out, scenario, &decision, format)?;
             if file.is_some() {
                 kept.push(decision);
@@ -175,12 +180,14 @@ impl Console {
             Ok(())
         })?;
         run.decisions = kept;
-        let summarise = |out: &mut BufWriter<Stdout>| {
+        let summarise = |out: &mut BufWriter<Terminal>| {
             if format == Format::Table {
                 writeln!(out)?;
                 report::control::write_summary(out, &run)?;
             } else {
-                let _ = report::control::write_summary(&mut io::stderr(), &run);
+                let mut summary = Vec::new();
+                report::control::write_summary(&mut summary, &run)?;
+                terminal.say(String::from_utf8_lossy(&summary).trim_end());
             }
             Ok(())
         };

@@ -11,6 +11,8 @@ use super::timings::{Phase, Timings, time};
 pub(crate) struct Hooks<'a> {
     /// Is called with the number of parts counted since the last call.
     pub progress: Option<&'a (dyn Fn(u64) + Sync)>,
+    /// Is called with true when the job has to wait for a shader, and with false when that is compiled.
+    pub compiling: Option<&'a (dyn Fn(bool) + Sync)>,
     pub timings: Option<&'a Timings>,
     pub deadline: Option<Instant>,
     pub interrupted: Option<&'a AtomicBool>,

@@ -122,6 +122,7 @@ fn time_backend(
         hooks: Hooks { timings: Some(&timings), ..Hooks::default() },
         ..study.job()
     };
+    options.monitor.begin_task(&format!("timing {}", options.backend.name()));
     let (mut runner, mut agrees) = (Runner::open(study, options)?, true);
     runner.replay(&job, &mut Checkpoint::new(&job), |candidate, tally| {
         let hasher = foldhash::fast::FixedState::default();

@@ -22,6 +22,9 @@ pub enum Event<'a> {
     Note(&'a str),
     /// How well today's candidate reproduces the log. It comes before the candidates are run.
     Fit(&'a Fit),
+    /// The job has turned to something that may take a while, such as "reading the log". The words are
+    /// for people, and may change.
+    Task(&'a str),
     /// The progress of the present pass over the input. A job may make several passes, such as one
     /// for each stage of `select`, and each begins with `done` at 0.
     #[non_exhaustive]
@@ -74,6 +77,8 @@ pub struct Monitor {
 struct Signals {
     cancelled: AtomicBool,
     finish_early: AtomicBool,
+    /// Whether a selection has read and listed all that it needs, so that it can finish early.
+    is_prepared: AtomicBool,
 }
 
 impl Monitor {
@@ -113,6 +118,14 @@ impl Monitor {
         &self.signals.finish_early
     }
 
+    pub(crate) fn mark_prepared(&self) {
+        self.signals.is_prepared.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn is_prepared(&self) -> bool {
+        self.signals.is_prepared.load(Ordering::Relaxed)
+    }
+
     /// Returns an error if the monitor has been cancelled.
     pub(crate) fn check(&self) -> Result<()> {
         Error::if_cancelled(self.cancel_flag())
@@ -122,6 +135,10 @@ impl Monitor {
         if let Some(listener) = &self.listener {
             listener.0(event);
         }
+    }
+
+    pub(crate) fn begin_task(&self, task: &str) {
+        self.tell(Event::Task(task));
     }
 
     /// Sends each warning to the listener in the front end's spelling, and returns the texts sent.
@@ -134,10 +151,15 @@ impl Monitor {
         spelled
     }
 
-    /// Begins a pass that will count `total` parts. Returns the function to call as parts are
+    /// Begins a pass that will count `total` parts for some `task`. Returns the function to call as parts are
     /// counted, or `None` if nobody is listening.
-    pub(crate) fn begin_pass(&self, total: u64) -> Option<Box<dyn Fn(u64) + Sync + '_>> {
+    pub(crate) fn begin_pass(
+        &self,
+        task: &str,
+        total: u64,
+    ) -> Option<Box<dyn Fn(u64) + Sync + '_>> {
         self.listener.as_ref()?;
+        self.begin_task(task);
         self.tell(Event::Progress { done: 0, total });
         let step = total.div_ceil(PROGRESS_STEPS).max(1);
         let (counted, last_told) = (AtomicU64::new(0), Mutex::new(0));

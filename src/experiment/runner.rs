@@ -170,8 +170,13 @@ impl Runner {
     }
 
     /// Replays one of the study's jobs to its end, and reports its progress as one pass.
-    pub fn estimate_fully(&mut self, study: &Study<'_>, job: Job<'_>) -> Result<Estimates> {
-        let progress = study.monitor.begin_pass(job.work());
+    pub fn estimate_fully(
+        &mut self,
+        study: &Study<'_>,
+        task: &str,
+        job: Job<'_>,
+    ) -> Result<Estimates> {
+        let progress = study.monitor.begin_pass(task, job.work());
         let estimates = self.estimate(study, &Job { hooks: Hooks::reporting(&progress), ..job })?;
         Ok(estimates.expect("these hooks never stop a replay"))
     }
@@ -180,7 +185,22 @@ impl Runner {
     pub fn estimate(&mut self, study: &Study<'_>, job: &Job<'_>) -> Result<Option<Estimates>> {
         let mut estimates =
             Estimates::new(study, job.candidates.len(), job.length.pooled_batches());
-        let is_whole = self.replay(job, &mut Checkpoint::new(job), |candidate, tally| {
+        // Under `auto`, the CPU goes on while shaders are compiled.
+        let tell = |is_compiling| {
+            study.monitor.begin_task(if is_compiling {
+                "compiling the shaders"
+            } else {
+                "simulating"
+            })
+        };
+        let hooks =
+            Hooks { compiling: matches!(self.site, Site::Here(_)).then_some(&tell), ..job.hooks };
+        let own = Job {
+            hooks,
+            forced_kernel: job.forced_kernel,
+            ..job.trial(job.candidates, job.length)
+        };
+        let is_whole = self.replay(&own, &mut Checkpoint::new(job), |candidate, tally| {
             estimates.keep(candidate, tally)
         })?;
         let overloaded = if is_whole { study.overloaded(job)? } else { None };

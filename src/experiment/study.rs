@@ -21,6 +21,7 @@ const DEFAULT_PARTS: u64 = 10_000;
 /// The most warnings that are kept. A log that is followed for months must not fill the memory with
 /// them.
 const MAX_WARNINGS: usize = 1_000;
+const LISTING: &str = "listing the candidates";
 const ONE_PATH: &str = "a log is one path, so there is one replication";
 
 /// Where a study's input comes from.
@@ -75,6 +76,7 @@ impl<'a> Study<'a> {
     /// Creates a study of all the candidates that the options allow.
     pub fn of_all(scenario: &'a Scenario, options: &Options) -> Result<Self> {
         let mut warnings = Vec::new();
+        options.monitor.begin_task(LISTING);
         let candidates =
             Candidates::list(scenario, &options.set, options.candidate_source()?, &mut warnings)?;
         let is_whole = options.set.is_empty() && options.candidate_source()?.is_none();
@@ -83,6 +85,7 @@ impl<'a> Study<'a> {
 
     /// Returns whether the candidates are few enough for [`Self::of_all`] to list.
     pub fn can_list(scenario: &Scenario, options: &Options) -> Result<bool> {
+        options.monitor.begin_task(LISTING);
         Ok(options.candidate_source()?.is_some() || Candidates::can_list(scenario, &options.set)?)
     }
 
@@ -133,6 +136,9 @@ impl<'a> Study<'a> {
         let model = Model::compile(scenario, &candidates, timing, &mut warnings)?;
         let spec = InputSpec { scenario, model: &model, candidates: &candidates, is_whole };
         let seed = seed(scenario, options);
+        if has_log {
+            options.monitor.begin_task("reading the log");
+        }
         let origin = match (origin, options.log_source()?) {
             (InputSource::Options, Some(log)) => InputSource::Log(Box::new(Visits::read(
                 log,

@@ -22,7 +22,7 @@ pub fn run(scenario: &Scenario, options: &Options) -> Result<Ranking> {
         length::settle(&mut study, Hooks::default(), Pace::of_replay)?;
         let mut runner = Runner::open(&study, options)?;
         stops::doubt(&study).into_iter().for_each(|doubt| runner.summary.doubt(doubt));
-        let estimates = runner.estimate_fully(&study, study.job())?;
+        let estimates = runner.estimate_fully(&study, "simulating", study.job())?;
         let summary = runner.finish(&study);
         let sample = Sample::new(scenario, study.candidates, estimates)?;
         let shown = match frontier.is_given() {

@@ -93,6 +93,7 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             .push("the ordinal procedure runs on this machine, and not on the cluster".into());
     }
     let mut study = study.announce_with_fit();
+    options.monitor.mark_prepared();
     let interrupted = Some(options.monitor.finish_early_flag());
     let hooks = Hooks { deadline, interrupted, ..Hooks::default() };
     let mut ranking = in_thread_pool(&options, || {
@@ -155,6 +156,7 @@ pub(crate) fn rough_best(
     visits: Option<Visits>,
     given: &Options,
 ) -> Result<Vec<f64>> {
+    given.monitor.begin_task("searching for the ranges");
     let (threads, monitor) = (given.threads, given.monitor.muted());
     let options = Options { backend: Backend::Simd, threads, monitor, ..Options::default() };
     let source = visits.map_or(InputSource::Options, |visits| InputSource::Log(visits.into()));

@@ -19,10 +19,15 @@ use crate::model::stream::Purpose;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
+const TASK: &str = "finding what to speed up";
 /// Paired differences make a duration longer and shorter by this fraction.
 const RELATIVE_STEP: f64 = 0.05;
 /// Paired differences shorten their runs to stay within this [effort](Job::effort): a few seconds.
 const EFFORT: f64 = 1e10;
+/// A long plant has hardly filled in fewer parts than this, so it may have as many as this
+/// [cost](Job::cost) allows.
+const FEWEST_PARTS: u64 = 4_000;
+const COST: f64 = 4e9;
 
 /// All the derivatives of one candidate.
 #[derive(Default)]
@@ -166,7 +171,7 @@ impl Observer for Chains {
 
 /// Fills in the derivatives by perturbation analysis.
 fn perturbation_analysis(study: &Study<'_>, list: &mut [(Scaled, Derivative)]) -> Result<()> {
-    let progress = study.monitor.begin_pass(study.job().work());
+    let progress = study.monitor.begin_pass(TASK, study.job().work());
     let job = Job { hooks: Hooks::reporting(&progress), ..study.job() };
     let none = Rc::new(vec![0.0; study.model.streams.len()]);
     let mut parts = 0.0;
@@ -223,9 +228,10 @@ fn paired_differences(
         measures_flows: false,
         ..study.job()
     };
-    job.shorten(EFFORT, 100);
+    let affordable = (COST * job.length.expected() as f64 / job.cost() / 2.0) as u64;
+    job.shorten(EFFORT, affordable.clamp(100, FEWEST_PARTS));
     let parts = job.length.parts_in_all();
-    let estimates = Runner::open(study, options)?.estimate_fully(study, job)?;
+    let estimates = Runner::open(study, options)?.estimate_fully(study, TASK, job)?;
     for (number, (_, each)) in list.iter_mut().enumerate() {
         let slope = |longer: Option<_>, shorter: Option<_>| {
             let [longer, shorter]: [f64; 2] =

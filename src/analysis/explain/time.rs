@@ -28,7 +28,7 @@ impl TimeUse {
     /// deadlocks, the shares cover only that replication, from time 0 to the deadlock.
     pub fn of(study: &Study<'_>, length: Length) -> Result<Self> {
         let job = Job { length, ..study.job() };
-        let progress = study.monitor.begin_pass(2 * job.work());
+        let progress = study.monitor.begin_pass("timing the stations", 2 * job.work());
         let job = Job { hooks: Hooks::reporting(&progress), ..job };
         let mut stopwatch = Stopwatch::new(study)?;
         let (mut total, mut replication) = (Sums::default(), 0);

@@ -140,10 +140,12 @@ impl Gpu {
         let Compiled { pipeline, budget, .. } = self.begin_compiling(&shader);
         let Shader { tables, software_passes, .. } = shader;
         let is_software = self.device.is_software;
+        job.hooks.compiling.inspect(|tell| tell(true));
         let pipeline = pipeline.wait(job).map_err(|abort| match self.device.check() {
             Err(fault) => fault.into(),
             Ok(()) => abort,
         })?;
+        job.hooks.compiling.inspect(|tell| tell(false));
         let most_passes =
             if is_software { software_passes.clamp(1, MOST_PASSES) } else { MOST_PASSES };
         let share = if is_software && job.hooks.outrun.is_some() { SHARE_IN_TRIAL } else { 1.0 };

@@ -62,7 +62,7 @@ pub(super) fn run(
         history: vec![(0, controller.present.clone())],
         controller,
     };
-    let progress = study.monitor.begin_pass(study.length.expected());
+    let progress = study.monitor.begin_pass("simulating", study.length.expected());
     let path =
         Job { hooks: Hooks::reporting(&progress), ..study.job() }.follow(today, 0, &mut plant)?;
     let Plant { history, .. } = plant;
@@ -94,7 +94,7 @@ pub(super) fn run(
     };
     fixed.set_baseline(candidates.values(today));
     let job = Job { model: &study.model_for(&fixed)?, candidates: &fixed, ..study.job() };
-    let estimates = Runner::open(study, options)?.estimate_fully(study, job)?;
+    let estimates = Runner::open(study, options)?.estimate_fully(study, "comparing", job)?;
     let sample = Sample::new(scenario, fixed.clone(), estimates)?;
     let performance = |candidate: usize| {
         let throughput =

@@ -110,7 +110,7 @@ pub(super) fn choose(
         // The first replay cannot be stopped, so that there are always data to choose by.
         let hooks = if done == 0 { selector.hooks.unstoppable() } else { selector.hooks };
         let running = (study.candidates.len() - checkpoint.dropped.len()) as u64;
-        let progress = study.monitor.begin_pass(running * length.parts);
+        let progress = study.monitor.begin_pass("simulating", running * length.parts);
         let hooks = Hooks { progress: progress.as_deref(), ..hooks };
         let job = Job { length, hooks, resumes: true, ..study.job() };
         let entrants = groups.iter().map(Vec::len).sum();

@@ -128,7 +128,7 @@ impl Selector<'_> {
             let job =
                 Job { model, candidates: &candidates, length: self.length, ..self.study.job() };
             self.spent += job.cost();
-            let progress = self.study.monitor.begin_pass(job.work());
+            let progress = self.study.monitor.begin_pass("simulating", job.work());
             let hooks = Hooks { progress: progress.as_deref(), ..hooks };
             self.runner.estimate(self.study, &Job { hooks, ..job })?
         };
