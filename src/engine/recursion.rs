@@ -69,7 +69,8 @@ impl<'a> Recursion<'a> {
         counters: &[i32],
     ) -> Result<Self, Obstacle> {
         let order = graph.firing_order(counters).ok_or(Obstacle::TooFewTokens)?;
-        let place = |transition| order.iter().position(|&index| index == transition);
+        let mut place = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(at, &transition)| place[transition] = at);
         let stations = &job.model.network.stations;
         let servers: Vec<usize> =
             stations.iter().map(|station| counters[station.free] as usize).collect();
@@ -96,7 +97,7 @@ impl<'a> Recursion<'a> {
         }
         let mut recursion = Self {
             graph,
-            forward: graph.arcs.iter().map(|arc| place(arc.from) < place(arc.to)).collect(),
+            forward: graph.arcs.iter().map(|arc| place[arc.from] < place[arc.to]).collect(),
             order,
             servers,
             batches,
@@ -141,7 +142,9 @@ impl<'a> Recursion<'a> {
         let Self { graph, servers, .. } = &*self;
         let has_initial_parts =
             graph.arcs.iter().zip(&lags).any(|(arc, [_, most])| arc.carries_parts && *most > 0);
-        let queues = |to| graph.arcs.iter().filter(move |arc| arc.carries_parts && arc.to == to);
+        let mut inflows = vec![Vec::new(); servers.len()];
+        graph.arcs.iter().filter(|arc| arc.carries_parts).for_each(|arc| inflows[arc.to].push(arc));
+        let queues = |to: usize| inflows[to].iter();
         let is_tree =
             !has_initial_parts && (0..servers.len()).all(|index| queues(index).count() <= 1);
         // After a split, a machine can stand idle for long. But in a tree a single server never

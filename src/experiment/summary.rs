@@ -1,7 +1,7 @@
 //! The summary of how a job was run.
 
 use super::fit::Fit;
-use crate::engine::{Backend, Kernel};
+use crate::engine::{Backend, Kernel, Length};
 use crate::error::{count, grouped};
 use crate::scenario::expression::Metric;
 
@@ -30,6 +30,17 @@ impl RunSummary {
     pub fn doubt(&mut self, Doubt { line, warning }: Doubt) {
         self.doubts.push(line);
         self.warnings.push(warning);
+    }
+
+    /// Records that a selection was stopped, and had time to measure its choice only at this length.
+    pub fn cut_short(&mut self, Length { parts, warmup, replications, .. }: Length) {
+        let length = RunLength { parts, warmup, replications, reason: None };
+        self.length = self.length.take().and(Some(length));
+        self.warnings.push(format!(
+            "the figures are from runs of only {}, because the selection was stopped, so they may \
+             not be long-run figures",
+            count(parts, "part")
+        ));
     }
 }
 

@@ -253,6 +253,8 @@ struct Builder<'a> {
     network: &'a Network,
     /// For each counter, the first counter of its arc. They differ only in a queue of classes.
     heads: Vec<Counter>,
+    /// For each such first counter, the stations that give to its arc.
+    givers: Vec<Vec<usize>>,
     arcs: Vec<Arc>,
 }
 
@@ -265,7 +267,14 @@ impl<'a> Builder<'a> {
                 heads[start.takes[0]] = station.starts[0].takes[0];
             }
         }
-        Self { network, heads, arcs: Vec::new() }
+        let mut givers = vec![Vec::new(); heads.len()];
+        for (index, station) in network.stations.iter().enumerate() {
+            for &counter in station.routes.iter().flat_map(|route| &route.gives) {
+                givers[heads[counter]].push(index);
+            }
+        }
+        givers.iter_mut().for_each(Vec::dedup);
+        Self { network, heads, givers, arcs: Vec::new() }
     }
 
     fn transition(&mut self, index: usize) -> Result<Transition, Obstacle> {
@@ -341,8 +350,7 @@ impl<'a> Builder<'a> {
         let carries_parts =
             !matches!(network.counters[counter], CounterKind::Space | CounterKind::Cards);
         let gives = |route: &Route| self.gives(route).filter(|&given| given == counter).count();
-        let mut givers = (0..network.stations.len())
-            .filter(|&station| network.stations[station].routes.iter().any(|r| gives(r) > 0));
+        let mut givers = self.givers[counter].iter().copied();
         let Some(from) = givers.next() else { return Err(Obstacle::Supply(to)) };
         let merge = Obstacle::Merge(if carries_parts { to } else { from });
         if givers.next().is_some() || self.arcs.iter().any(|arc| arc.counters[0] == counter) {

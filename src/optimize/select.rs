@@ -257,7 +257,14 @@ fn measure(
     };
     let sample = match sample {
         Some(sample) => sample,
-        None => selector.short_sample(model, candidates.subset(&finalists), least)?,
+        None => {
+            let sample = selector.short_sample(model, candidates.subset(&finalists), least)?;
+            choice.is_complete = false;
+            if selector.length.expected() < selector.unit.expected() {
+                selector.runner.summary.cut_short(selector.length);
+            }
+            sample
+        }
     };
     Ok((choice, sample))
 }

@@ -57,7 +57,7 @@ impl Needs {
         let machine = |at| &stations[job.model.network.machine_of(at)];
         let shifts = |at| machine(at).shifts().cloned().unwrap_or_default();
         let differ = (0..stations.len()).any(|at| shifts(at) != job.model.counted_shifts);
-        for probe in probes(study, job)? {
+        for probe in probes(study, job)?.into_iter().take_while(|_| !job.hooks.should_stop()) {
             let Some(sketch) = or_nothing(Sketch::of(job, probe as usize))?.flatten() else {
                 continue;
             };

@@ -1,5 +1,7 @@
 //! What the procedures share: fresh input, the tolerance, and the record of stages.
 
+use std::time::{Duration, Instant};
+
 use crate::engine::{Hooks, Job, Length, MAX_BATCHES};
 use crate::error::{Error, Result};
 use crate::experiment::monitor::Event;
@@ -13,8 +15,12 @@ use crate::optimize::ranking::frontier::Frontier;
 use crate::scenario::candidates::Candidates;
 use crate::scenario::expression::{Metric, MetricValues};
 
-/// The most parts in the warm-up, and the most after it, in a run that cannot be stopped.
+/// The most parts in the warm-up of a short run, and the most after it.
 const SHORT_RUN: u64 = 20_000;
+/// Once a selection is stopped, a short run has the `GLIMPSE` parts that cannot be stopped, and is then
+/// made longer for this much time.
+const GRACE: Duration = Duration::from_millis(300);
+const GLIMPSE: u64 = 100;
 
 /// Runs the replays of a selection procedure, and records its stages.
 pub(super) struct Selector<'a> {
@@ -100,17 +106,33 @@ impl Selector<'_> {
         self.replay(model, candidates, self.hooks)
     }
 
-    /// Replays candidates on fresh input, in a short run that is made even if time has run out.
+    /// Replays candidates on fresh input, in a short run. If the selection is stopped, the run is as long
+    /// as a moment allows.
     pub fn short_sample(
         &mut self,
         model: &Model,
         candidates: Candidates,
         replications: u32,
     ) -> Result<Sample> {
-        self.length = self.fresh(replications.min(4 * CACHE_LINE as u32)).at_most(SHORT_RUN);
-        Ok(self
-            .replay(model, candidates, self.hooks.unstoppable())?
-            .expect("these hooks never stop a replay"))
+        let whole = self.fresh(replications.min(4 * CACHE_LINE as u32)).at_most(SHORT_RUN);
+        self.length = whole;
+        if let Some(sample) = self.sample_again(model, candidates.clone())? {
+            return Ok(sample);
+        }
+        let unstoppable = self.hooks.unstoppable();
+        let hurried = Hooks { deadline: Some(Instant::now() + GRACE), ..unstoppable };
+        let (mut parts, mut done) = (GLIMPSE, whole.at_most(GLIMPSE));
+        self.length = done;
+        let sample = self.replay(model, candidates.clone(), unstoppable)?;
+        let mut sample = sample.expect("these hooks never stop a replay");
+        while done.expected() < whole.expected() {
+            parts *= 6;
+            self.length = whole.at_most(parts);
+            let Some(longer) = self.replay(model, candidates.clone(), hurried)? else { break };
+            (sample, done) = (longer, self.length);
+        }
+        self.length = done;
+        Ok(sample)
     }
 
     fn fresh(&self, replications: u32) -> Length {
@@ -124,6 +146,9 @@ impl Selector<'_> {
         candidates: Candidates,
         hooks: Hooks<'_>,
     ) -> Result<Option<Sample>> {
+        if hooks.should_stop() {
+            return Ok(None);
+        }
         let estimates = {
             let job =
                 Job { model, candidates: &candidates, length: self.length, ..self.study.job() };

@@ -90,6 +90,7 @@ impl<'s, 'a> Climber<'s, 'a> {
     /// Replays those of the points that are new on this input.
     fn replay(&mut self, points: &[Point]) -> Result<()> {
         let study = self.selector.study;
+        self.is_stopped |= self.selector.hooks.should_stop();
         let new = points.iter().filter(|point| !self.known.contains_key(&key(point)));
         let batch = Candidates::of(study.scenario, new.cloned());
         if batch.len() == 0 || self.is_stopped {
@@ -172,7 +173,9 @@ impl<'s, 'a> Climber<'s, 'a> {
             goals.push(Goal { floor: Some(goal.merit(&slopes.centre, &slopes.figures)), ..goal });
         }
         let mut points = Vec::new();
-        for path in goals.into_iter().map(|goal| Walk::new(slopes, &self.space).path(goal)) {
+        for goal in goals {
+            let path = Walk::new(slopes, &self.space).path(goal);
+            let path = Vec::from_iter(path.take_while(|_| !self.selector.hooks.should_stop()));
             let along = SHARES
                 .iter()
                 .filter_map(|share| path.get((share * path.len() as f64) as usize).or(path.last()));

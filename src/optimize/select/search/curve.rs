@@ -46,7 +46,8 @@ pub(super) fn follow(
                 walk.stride = 1;
                 walk.go_to(&anchor);
                 offers.add(&mut walk);
-                points.extend((1..stretch).map_while(|_| offers.predict_next(&mut walk)));
+                let stretch = (1..stretch).take_while(|_| !climber.selector.hooks.should_stop());
+                points.extend(stretch.map_while(|_| offers.predict_next(&mut walk)));
             }
             next = offers.take_next();
         }

@@ -89,9 +89,9 @@ impl<'a> Walk<'a> {
     }
 
     /// Returns the points of the best moves, one after another, until none is a gain.
-    pub fn path(mut self, goal: Goal<'_>) -> Vec<Point> {
+    pub fn path(mut self, goal: Goal<'_>) -> impl Iterator<Item = Point> {
         let most = 4 * MOVES_IN_A_STEP as usize * self.offsets.len();
-        std::iter::from_fn(|| self.improve(goal).then(|| self.point.clone())).take(most).collect()
+        std::iter::from_fn(move || self.improve(goal).then(|| self.point.clone())).take(most)
     }
 
     /// Makes the best move, if that is a gain.
