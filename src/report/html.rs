@@ -3,9 +3,11 @@
 //! `ranking`, `explanation` and `control` each fill a `page` with notes, tables and pictures.
 //! `plant` and `charts` draw the pictures with the shapes in `svg`.
 
+mod activities;
 mod charts;
 mod control;
 mod explanation;
+mod gantt;
 mod page;
 mod plant;
 mod ranking;
@@ -24,6 +26,9 @@ use crate::scenario::candidates::Candidates;
 /// The most bars in a chart.
 const SHOWN: usize = 10;
 const KEEP: &str = "Keep the plant as it is";
+
+/// A study of each candidate shown, with its label in the report. The last is the chosen one.
+type Studies<'a> = [(&'a str, Study<'a>)];
 
 /// Describes the recommended change, as in `Change b3 from 2 to 0 and b5 from 2 to 4`.
 fn changes(scenario: &Scenario, today: Option<&[f64]>, chosen: &[f64]) -> String {

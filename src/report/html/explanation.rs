@@ -2,7 +2,7 @@
 
 use super::charts::{self, Bar};
 use super::page::Page;
-use super::{SHOWN, plant, studies};
+use super::{SHOWN, activities, gantt, plant, studies};
 use crate::analysis::explain::{Derivative, Explanation};
 use crate::error::Result;
 use crate::experiment::options::Options;
@@ -35,7 +35,7 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
     ];
     page.note(&Vec::from_iter(notes.into_iter().flatten()).join("\n"));
     plant::layout(&mut page, &studies);
-    plant::activities(&mut page, &studies)?;
+    activities::draw(&mut page, &studies)?;
 
     let bar = |each: &Derivative| {
         let (value, width) = advice::saving(each, cycle_time?);
@@ -48,6 +48,6 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
         let caption = "What a tenth off each mean takes off the cycle time.";
         page.figure("What to speed up", caption, charts::bars(&bars, "%"));
     }
-    plant::gantt(&mut page, &studies)?;
+    gantt::draw(&mut page, &studies)?;
     page.render()
 }

@@ -2,7 +2,7 @@
 
 use super::charts::{self, Bar};
 use super::page::Page;
-use super::{KEEP, SHOWN, changes, plant, studies};
+use super::{KEEP, SHOWN, activities, changes, gantt, plant, studies};
 use crate::error::{Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
@@ -47,7 +47,7 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
 
     plant::layout(&mut page, &studies);
     leaders(&mut page, ranking);
-    plant::activities(&mut page, &studies)?;
+    activities::draw(&mut page, &studies)?;
     if let Some(selection) = ranking.selection() {
         page.figure(
             "How long each candidate was simulated",
@@ -56,7 +56,7 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
             charts::stages(&selection.stages),
         );
     }
-    plant::gantt(&mut page, &studies)?;
+    gantt::draw(&mut page, &studies)?;
     page.render()
 }
 

@@ -6,6 +6,8 @@ use unicode_width::UnicodeWidthChar;
 use crate::report::format::{decimals, plain};
 
 pub(super) const WIDTH: f64 = 380.0;
+/// The width of a column of station names.
+pub(super) const LABELS: f64 = 104.0;
 /// The height after which a picture starts a new strip, so that a printed page can end between two
 /// of its rows.
 const STRIP: f64 = 240.0;
