@@ -56,6 +56,7 @@ struct Keywords<'a, 'py>(&'a Bound<'py, PyDict>);
 impl<'py> Keywords<'_, 'py> {
     fn options(&self) -> PyResult<Options> {
         let mut options = Options::default();
+        options.seeks_alternatives = true;
         options.set = self.get("set")?.unwrap_or_default();
         options.candidates = self.get("candidates")?;
         options.candidate_table = self.table("candidates")?;

@@ -78,6 +78,9 @@ pub struct Options {
     /// Receives warnings and progress as they come, and can cancel the job.
     pub monitor: Monitor,
 
+    /// For tables and reports: `select` also looks for smaller steps than the one to its choice.
+    #[doc(hidden)]
+    pub seeks_alternatives: bool,
     /// For tests: the only kernel that may run. It is an error if it cannot run every candidate.
     #[doc(hidden)]
     pub kernel: Option<Kernel>,

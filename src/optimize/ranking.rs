@@ -2,8 +2,10 @@
 //!
 //! `sample` compares candidates on one input, and `bounds` puts confidence bounds on that. `frontier`
 //! groups them by the value of an expression, and `outcome` holds one candidate's results.
-//! `standing` says how sure it is that the best meets the constraints on metrics.
+//! `standing` says how sure it is that the best meets the constraints on metrics. `alternatives` picks
+//! smaller steps from today's plant.
 
+pub(crate) mod alternatives;
 pub(crate) mod bounds;
 pub(crate) mod frontier;
 pub(crate) mod outcome;
@@ -14,6 +16,7 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
+use self::alternatives::Alternatives;
 use self::frontier::Frontier;
 pub use self::outcome::Outcome;
 pub use self::sample::Gain;
@@ -39,6 +42,8 @@ pub struct Ranking {
     pub(crate) log: Option<Input>,
     /// How many times as wide the interval of a gain over the baseline must be.
     widening: OnceLock<f64>,
+    /// Unless a selection has looked further, they are picked from the sample when first wanted.
+    pub(crate) alternatives: OnceLock<Alternatives>,
 }
 
 impl Ranking {
@@ -61,6 +66,7 @@ impl Ranking {
             selection: None,
             log: None,
             widening: OnceLock::new(),
+            alternatives: OnceLock::new(),
         }
     }
 
@@ -191,6 +197,15 @@ impl Ranking {
     pub(crate) fn standing(&self) -> Option<(Standing, Outcome)> {
         let (standing, place) = Standing::of(&self.sample, &self.order)?;
         Some((standing, self.at(place)))
+    }
+
+    /// Returns smaller steps than the one to the best candidate.
+    pub(crate) fn alternatives(&self) -> &Alternatives {
+        self.alternatives.get_or_init(|| match &self.selection {
+            None => Alternatives::among(&self.sample, self.order[0] as usize, 0.0),
+            // A few finalists do not show which move is the best.
+            Some(_) => Alternatives::default(),
+        })
     }
 
     /// How many results have this status.

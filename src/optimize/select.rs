@@ -6,8 +6,10 @@
 //! - `ordinal` is Algorithm A3 of Xie (1994).
 //! - `search` is a local search for spaces that are too large to list.
 //! - `bootstrap` allows for the shortness of a log.
+//! - `alternatives` looks for smaller steps than the one to the choice.
 //! - `selector` runs the replays for all three procedures, and `choice` is their result.
 
+mod alternatives;
 mod bootstrap;
 mod choice;
 mod guaranteed;
@@ -29,6 +31,7 @@ use crate::experiment::length::{self, Pace};
 use crate::experiment::options::Options;
 use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::selection::{Ordinal, Procedure};
+use crate::experiment::sketch::or_nothing;
 use crate::experiment::stops;
 use crate::experiment::study::{InputSource, Study};
 use crate::log::visits::Visits;
@@ -123,7 +126,21 @@ pub fn select(scenario: &Scenario, options: &Options) -> Result<Ranking> {
             (_, Some(space)) => search_and_measure(&mut selector, space, in_log)?,
         };
         choice.confidence = choice.confidence.filter(|_| !is_doubtful);
-        Ok(report(selector, procedure, choice, sample))
+        let summary = selector.runner.summary.clone();
+        let is_open = options.set.is_empty() && options.candidate_source()?.is_none();
+        let alternatives = match choice.tolerance {
+            _ if !options.seeks_alternatives || !is_open || frontier.is_given() => None,
+            Some(tolerance) if summary.doubts.is_empty() => {
+                let winner = choice.winners[0] as usize;
+                or_nothing(alternatives::find(&mut selector, &sample, winner, tolerance, in_log))?
+            }
+            _ => None,
+        };
+        // The summary is that of the choice alone.
+        selector.runner.summary = summary;
+        let mut ranking = report(selector, procedure, choice, sample);
+        ranking.alternatives = alternatives.flatten().unwrap_or_default().into();
+        Ok(ranking)
     })?;
     ranking.log = study.into_log();
     Ok(ranking)

@@ -70,6 +70,25 @@ impl Domain {
         }
     }
 
+    /// Returns the domain with one more value, and for a range with the steps up to it. Returns `None` if
+    /// those miss it.
+    pub fn reaching(&self, value: f64) -> Option<Self> {
+        let [least, most] = self.bounds();
+        let wider = match self {
+            _ if self.position(value).is_some() => self.clone(),
+            Self::Values(values) => Self::Values([&values[..], &[value]].concat()),
+            &Self::Range { step, .. } => {
+                let min = least.min(value);
+                Self::Range {
+                    min,
+                    step,
+                    len: (((most.max(value) - min) / step) as usize).checked_add(1)?,
+                }
+            }
+        };
+        wider.position(value).and(wider.position(least)).map(|_| wider)
+    }
+
     /// The least and the greatest value.
     pub fn bounds(&self) -> [f64; 2] {
         match self {

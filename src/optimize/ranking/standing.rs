@@ -8,7 +8,7 @@ use crate::experiment::status::Status;
 
 /// The chance that one side of a 95% interval fails. To say that every candidate misses is wrong
 /// only if the bound of one feasible candidate fails, so the risk need not be divided among them.
-const RISK: f64 = 0.025;
+pub(super) const RISK: f64 = 0.025;
 
 /// How the results stand to the constraints on metrics.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,12 +7,14 @@
 //! - `goal` says which of two candidates is better.
 //! - `slopes` predicts candidates from marginal gains, and `climber` replays them.
 //! - `curve` follows a frontier, and `ladder` settles what meets the constraints on metrics.
+//! - `smaller_steps` uses the same means to propose changes to today's plant, after any selection.
 
 mod climber;
 mod curve;
 mod goal;
 pub(super) mod ladder;
 mod slopes;
+pub(super) mod smaller_steps;
 
 use self::climber::Climber;
 use self::goal::Goal;

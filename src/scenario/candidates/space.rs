@@ -42,14 +42,7 @@ impl<'a> Space<'a> {
         seed: u64,
     ) -> Result<(Self, Vec<Point>)> {
         let pins = pins(scenario, set)?;
-        let mut domains = domains(scenario, &pins);
-        for domain in &mut domains {
-            if let Domain::Values(values) = domain {
-                values.sort_by(f64::total_cmp);
-            }
-        }
-        let free = (0..domains.len()).filter(|&variable| domains[variable].len() > 1).collect();
-        let mut space = Self { scenario, domains, free, rng: Pcg64Mcg::seed_from_u64(seed) };
+        let mut space = Self::of(scenario, domains(scenario, &pins), seed);
         // Each target puts every variable at the same fraction of its range. The fractions fall
         // geometrically from 1 to a thousandth, and the last is 0.
         let shares = (0..=80).map(|step| libm::pow(0.917, step.into())).chain([0.0]);
@@ -77,6 +70,28 @@ impl<'a> Space<'a> {
         let leaps: Vec<Point> = starts.iter().filter_map(|start| space.leap(start)).collect();
         starts.extend(leaps);
         Ok((space, starts))
+    }
+
+    /// Returns the space with each domain widened to reach today's value, unless that is off its steps.
+    pub fn reaching(scenario: &'a Scenario, today: &[f64]) -> Option<Self> {
+        let all = scenario.variables.iter().zip(today);
+        let domains = all.map(|(variable, &now)| variable.domain.reaching(now));
+        Some(Self::of(scenario, domains.collect::<Option<_>>()?, 0))
+    }
+
+    fn of(scenario: &'a Scenario, mut domains: Vec<Domain>, seed: u64) -> Self {
+        for domain in &mut domains {
+            if let Domain::Values(values) = domain {
+                values.sort_by(f64::total_cmp);
+            }
+        }
+        let free = (0..domains.len()).filter(|&variable| domains[variable].len() > 1).collect();
+        Self { scenario, domains, free, rng: Pcg64Mcg::seed_from_u64(seed) }
+    }
+
+    /// Whether each of a point's values is in its variable's domain.
+    pub fn contains(&self, point: &[f64]) -> bool {
+        self.domains.iter().zip(point).all(|(domain, &value)| domain.position(value).is_some())
     }
 
     /// Returns the points that are one step or one transfer from `centre` and meet the constraints.

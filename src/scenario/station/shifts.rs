@@ -50,8 +50,8 @@ impl Shifts {
         Self { gaps: complement(complement(pieces.filter(|gap| !gap.is_empty()).collect())).into() }
     }
 
-    /// Returns the texts that `read` would take for these shifts.
-    pub fn texts(&self) -> Vec<String> {
+    /// Returns the beginning and the length of each span of work, cut into pieces of at most a day.
+    fn daily_spans(&self) -> impl Iterator<Item = [u32; 2]> {
         let mut spans = complement(self.gaps.to_vec());
         // Sunday's night shift ends on Monday.
         if let [first, .., last] = &mut spans[..]
@@ -60,12 +60,29 @@ impl Shifts {
             last.end += first.end;
             spans.remove(0);
         }
+        spans.into_iter().flat_map(|span| {
+            span.clone().step_by(DAY as usize).map(move |begin| [begin, DAY.min(span.end - begin)])
+        })
+    }
+
+    /// Returns the number of working days. One takes in all the work that begins within a day of its
+    /// first, so that a night shift with a break counts once.
+    pub fn days_a_week(&self) -> usize {
+        let begins = Vec::from_iter(self.daily_spans().map(|[begin, _]| begin));
+        let days_from = |first: usize| {
+            let later = begins[first..].iter().copied();
+            let mut days = Vec::from_iter(later.chain(begins[..first].iter().map(|it| it + WEEK)));
+            days.dedup_by(|next, day| *next < *day + DAY);
+            days.len()
+        };
+        (0..begins.len()).map(days_from).min().unwrap_or(1)
+    }
+
+    /// Returns the texts that `read` would take for these shifts.
+    pub fn texts(&self) -> Vec<String> {
         let mut days_of = BTreeMap::<[u32; 2], Vec<u32>>::new();
-        for span in spans {
-            for begin in span.clone().step_by(DAY as usize) {
-                let length = DAY.min(span.end - begin);
-                days_of.entry([begin % DAY, length]).or_default().push(begin / DAY % 7);
-            }
+        for [begin, length] in self.daily_spans() {
+            days_of.entry([begin % DAY, length]).or_default().push(begin / DAY % 7);
         }
         let text = |([from, length], mut days): ([u32; 2], Vec<u32>)| {
             days.sort_unstable();
