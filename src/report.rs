@@ -4,7 +4,7 @@
 //! command and the Python package both use these modules, so they show the same things.
 //!
 //! - `ranking` writes the result of `run` and `select`, and `headline` writes its opening lines,
-//!   with `constraints`.
+//!   with `constraints`, `changes` and `gains`.
 //! - `explanation` writes the result of `explain`, and `advice` writes its part on what to speed
 //!   up.
 //! - `control`, `check`, `reachability` and `bench` each write the result of one command.
@@ -14,6 +14,7 @@
 
 mod advice;
 pub(crate) mod bench;
+mod changes;
 pub(crate) mod check;
 mod constraints;
 pub mod control;
@@ -21,6 +22,7 @@ pub mod destination;
 pub mod explanation;
 mod features;
 pub(crate) mod format;
+mod gains;
 mod headline;
 pub mod html;
 pub mod ranking;

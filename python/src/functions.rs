@@ -99,7 +99,7 @@ fn control(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
 fn explain(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
     let (scenario, file) = open(&arguments)?;
     let found = manypath::explain(&scenario, &arguments.options)?;
-    report::explanation::write(out, &found, Format::Json)?;
+    report::explanation::write(out, &found, None, Format::Json)?;
     if let Some(file) = file {
         file.write(html::of_explanation(&found, &arguments.options, &arguments.typed)?.as_bytes())?;
     }

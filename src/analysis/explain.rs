@@ -153,9 +153,7 @@ impl Explanation {
     /// Returns the station that is busy, down or setting up for the greatest share of its time on
     /// shift, or `None` if the candidate has no estimates.
     pub fn bottleneck(&self) -> Option<&StationTime> {
-        // `max_by` returns the last of equal items, so reverse the list to get the first.
-        let stations = self.stations.iter().rev();
-        stations.max_by(|a, b| a.load().total_cmp(&b.load())).filter(|_| self.status == Status::Ok)
+        shares::bottleneck(&self.stations).filter(|_| self.status == Status::Ok)
     }
 }
 

@@ -75,6 +75,9 @@ pub(super) enum Command {
         /// For an event graph or a line: print the matrix A of x(k+1) = A ⊗ x(k)
         #[arg(long)]
         matrix: bool,
+        /// How many durations the table shows: a number, or "all" [default: the few worth shortening]
+        #[arg(long, value_name = "N", value_parser = top)]
+        top: Option<usize>,
     },
     /// Validate a scenario, and say what was understood
     #[command(after_help = "Example: manypath check cell.toml")]
@@ -325,7 +328,8 @@ impl Controlling {
 
 impl Output {
     pub fn options(&self, options: Options) -> Options {
-        Options { frontier: self.frontier.clone(), ..options }
+        let seeks_alternatives = self.format == Format::Table || self.report.file.is_some();
+        Options { frontier: self.frontier.clone(), seeks_alternatives, ..options }
     }
 }
 

@@ -62,9 +62,10 @@ impl Console {
                 trace_with(&job.read()?, &shown(job.options()), |visit| writer.write(&visit))?;
                 Ok(writer.finish()?)
             }
-            Command::Explain { job, format, report, matrix } => self.explain(
+            Command::Explain { job, format, report, matrix, top } => self.explain(
                 &job.read()?,
                 Options { matrix, ..shown(job.options()) },
+                top,
                 format,
                 &report.file,
             ),
@@ -150,13 +151,14 @@ impl Console {
         &mut self,
         scenario: &Scenario,
         options: Options,
+        top: Option<usize>,
         format: Format,
         report: &Option<PathBuf>,
     ) -> Result<()> {
         let file = Destination::of(report, scenario, &options)?;
         let found = explain(scenario, &options)?;
         self.present(
-            |out| report::explanation::write(out, &found, format),
+            |out| report::explanation::write(out, &found, top, format),
             file,
             |typed| html::of_explanation(&found, &options, typed),
         )

@@ -64,6 +64,11 @@ impl Pace {
             replications: 1,
         }
     }
+
+    /// Returns the parts that this much [cost](Job::cost) pays for.
+    pub fn parts_within(self, cost: f64) -> u64 {
+        (cost / self.part_cost) as u64
+    }
 }
 
 /// A run length, with the reason for it and any doubt about it.

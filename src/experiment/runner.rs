@@ -75,6 +75,7 @@ impl Runner {
             None => Self::new(options)?,
         };
         runner.summary.metrics = study.metrics.clone();
+        runner.summary.shifts = study.model.counted_shifts.clone();
         runner.summary.fit = study.fit.clone();
         runner.summary.doubts.extend(study.misfit.iter().map(|doubt| doubt.line.clone()));
         runner.summary.length = study.run_length.clone();

@@ -3,7 +3,9 @@
 use super::fit::Fit;
 use crate::engine::{Backend, Kernel, Length};
 use crate::error::{count, grouped};
+use crate::scenario::MAX_PARTS;
 use crate::scenario::expression::Metric;
+use crate::scenario::station::Shifts;
 
 /// Where a job ran, how much work it took, and what warnings it gave.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +20,8 @@ pub(crate) struct RunSummary {
     pub seconds: f64,
     /// Whether the input came from a log with dates or times of day.
     pub has_clock_times: bool,
+    /// When the output is made.
+    pub shifts: Shifts,
     pub fit: Option<Fit>,
     /// The length of a run, if the input has no end.
     pub length: Option<RunLength>,
@@ -77,6 +81,16 @@ pub(crate) struct RunLength {
 }
 
 impl RunLength {
+    pub fn length(&self) -> Length {
+        Length::new(self.warmup, self.parts, self.parts, self.replications)
+    }
+
+    /// Returns the length of a single replication that measures as many parts.
+    pub fn in_one(&self) -> Length {
+        let parts = self.length().parts_in_all().min(MAX_PARTS.into());
+        Length::new(self.warmup, parts, parts, 1)
+    }
+
     /// Returns a sentence that says what was chosen and why, unless the defaults were enough.
     pub fn note(&self) -> Option<String> {
         let (parts, warmup) = (count(self.parts, "part"), grouped(self.warmup));

@@ -5,10 +5,16 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::format::{self, decimals, estimate, plain};
+use super::scale::Scale;
 use crate::analysis::explain::{Derivative, Explanation, MaxPlus};
-use crate::error::{count, some_of};
+use crate::error::{count, significant, some_of};
 use crate::experiment::status::Status;
 use crate::scenario::expression::Metric;
+
+/// The durations that are shown by default.
+const FEW: usize = 5;
+/// A saving of less than this percentage is not worth a mention.
+const LEAST_SAVING: f64 = 0.05;
 
 pub(crate) fn name(derivative: &Derivative) -> String {
     match &derivative.class {
@@ -24,12 +30,26 @@ pub(crate) fn saving(derivative: &Derivative, cycle_time: f64) -> (f64, Option<f
     (scale * derivative.value, derivative.half_width.map(|width| scale * width))
 }
 
+/// Returns the durations that surely save cycle time if they are shortened, the greatest saving first.
+pub(crate) fn worthwhile(explanation: &Explanation) -> impl Iterator<Item = &Derivative> {
+    let cycle_time = explanation.metric(Metric::CycleTime).unwrap_or(f64::NAN);
+    explanation.derivatives.iter().filter(move |each| {
+        let (gain, width) = saving(each, cycle_time);
+        let is_work = each.duration != "arrival" && !each.duration.ends_with("uptime");
+        is_work && gain >= LEAST_SAVING.max(width.unwrap_or(0.0))
+    })
+}
+
+/// Returns the parts an hour that a saving of this percentage gains, if real time is known.
+fn hourly(explanation: &Explanation, saving: f64) -> Option<f64> {
+    let scale = Scale::of(Metric::Throughput, &explanation.scenario, explanation.has_clock_times);
+    let throughput = explanation.metric(Metric::Throughput).filter(|_| scale.is_hourly())?;
+    Some(scale.apply(throughput) * saving / (100.0 - saving))
+}
+
 pub(crate) fn headline(explanation: &Explanation) -> Option<String> {
     let cycle_time = explanation.metric(Metric::CycleTime)?;
-    let mut useful = explanation
-        .derivatives
-        .iter()
-        .filter(|each| each.value > 0.0 && each.duration != "arrival");
+    let mut useful = worthwhile(explanation);
     let best = useful.next()?;
     let (gain, width) = saving(best, cycle_time);
     let is_close = |other: &&Derivative| {
@@ -39,37 +59,50 @@ pub(crate) fn headline(explanation: &Explanation) -> Option<String> {
     let rival = useful.next().filter(is_close).map_or(String::new(), |rival| {
         format!(" The {} of {} is too close to call.", rival.duration, name(rival))
     });
-    (gain >= 0.05).then(|| {
-        format!(
-            "Speed up: {}. A tenth off its mean {} takes about {gain:.1}% off the cycle time.{rival}",
-            name(best),
-            best.duration
-        )
-    })
+    let parts = hourly(explanation, gain)
+        .map_or(String::new(), |parts| format!(": {} more parts an hour", significant(parts, 2)));
+    Some(format!(
+        "Speed up: {}. A tenth off its mean {} takes about {gain:.1}% off the cycle time{parts}.{rival}",
+        name(best),
+        best.duration
+    ))
 }
 
-pub(crate) fn write_derivatives(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+/// Writes the `top` derivatives or, by default, the few durations that are worth shortening.
+pub(crate) fn write_derivatives(
+    out: &mut impl Write,
+    explanation: &Explanation,
+    top: Option<usize>,
+) -> io::Result<()> {
     let Some(cycle_time) = explanation.metric(Metric::CycleTime) else { return Ok(()) };
-    let header = ["mean of", "", "now", "derivative", "a tenth off"].map(String::from).to_vec();
+    let shown: Vec<&Derivative> = match top {
+        Some(top) => explanation.derivatives.iter().take(top).collect(),
+        None => worthwhile(explanation).take(FEW).collect(),
+    };
+    let header = ["mean of", "", "now", "derivative", "a tenth off"].into_iter();
+    let header = header.chain(hourly(explanation, 0.0).map(|_| "parts/h"));
+    let header = Vec::from_iter(header.map(String::from));
     let row = |each: &Derivative| {
         let mean = plain(each.mean, decimals(each.mean, None));
         let value = match each.half_width.filter(|&width| width > 1e-9) {
             None => format!("{:.4}", each.value),
             width => estimate(each.value, width, ""),
         };
-        vec![
-            name(each),
-            each.duration.into(),
-            mean,
-            value,
-            // Rounding first keeps a tiny value from being printed as -0.00.
-            format!("{:+.2}%", 0.0 - (100.0 * saving(each, cycle_time).0).round() / 100.0),
-        ]
+        // Rounding first keeps a tiny value from being printed as -0.00.
+        let signed = |value: f64| format!("{:+.2}", (100.0 * value).round() / 100.0 + 0.0);
+        let (saving, _) = saving(each, cycle_time);
+        let cells = [name(each), each.duration.into(), mean, value, signed(-saving) + "%"];
+        cells.into_iter().chain(hourly(explanation, saving).map(signed)).collect()
     };
     writeln!(out)?;
-    format::table(out, 2, || {
-        [header.clone()].into_iter().chain(explanation.derivatives.iter().map(row))
-    })?;
+    if shown.is_empty() {
+        return writeln!(out, "No duration is clearly worth shortening; --top all lists them.");
+    }
+    format::table(out, 2, || [header.clone()].into_iter().chain(shown.iter().copied().map(row)))?;
+    match explanation.derivatives.len() - shown.len() {
+        0 => {}
+        rest => writeln!(out, "and {rest} more, which --top all lists")?,
+    }
     let method = match explanation.paired_parts {
         Some(parts) => format!("paired differences over {}", count(parts, "part")),
         None => "perturbation analysis of the same path".into(),

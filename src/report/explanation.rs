@@ -16,10 +16,16 @@ use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::unnamed;
 
-/// Writes an explanation in the given format. CSV has only the stations and their buffers.
-pub fn write(out: &mut impl Write, explanation: &Explanation, format: Format) -> Result<()> {
+/// Writes an explanation in the given format. CSV has only the stations and their buffers, and a table
+/// only the `top` derivatives.
+pub fn write(
+    out: &mut impl Write,
+    explanation: &Explanation,
+    top: Option<usize>,
+    format: Format,
+) -> Result<()> {
     match format {
-        Format::Table => table(out, explanation),
+        Format::Table => table(out, explanation, top),
         Format::Csv => {
             let mut out = csv::Writer::from_writer(out);
             // Programs may count the columns, so the shares that few plants have come last.
@@ -89,7 +95,7 @@ pub(crate) fn bottleneck(explanation: &Explanation) -> Option<String> {
     Some(sentences.join(" "))
 }
 
-fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
+fn table(out: &mut impl Write, explanation: &Explanation, top: Option<usize>) -> Result<()> {
     for line in [bottleneck(explanation), advice::headline(explanation)].iter().flatten() {
         writeln!(out, "{line}")?;
     }
@@ -118,6 +124,7 @@ fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
     if explanation.stations.is_empty() {
         return Ok(());
     }
+    advice::write_derivatives(out, explanation, top)?;
     writeln!(out)?;
     if explanation.scenario.is_net() {
         let row = |event: &StationTime| vec![event.name.clone(), percent(event.busy)];
@@ -139,7 +146,6 @@ fn table(out: &mut impl Write, explanation: &Explanation) -> Result<()> {
             "\nLevel: parts waiting in the buffer, on average. Full: time with no room for another."
         )?;
     }
-    advice::write_derivatives(out, explanation)?;
     if let Some(max_plus) = &explanation.max_plus {
         advice::write_algebra(out, max_plus)?;
     }

@@ -2,16 +2,20 @@
 
 use super::format::four_digits;
 use crate::experiment::study::Study;
-use crate::model::network::{Destination, Role};
+use crate::model::network::{Destination, Network, Role};
+
+/// Returns the belt that leads to a machine, if one does.
+pub(crate) fn belt(network: &Network, machine: usize) -> Option<usize> {
+    (0..machine)
+        .find(|&at| network.stations[at].role == Role::Belt && network.machine_of(at) == machine)
+}
 
 /// Returns a phrase for each feature of a machine, with the sizes that it has in one candidate.
 pub(crate) fn of(study: &Study<'_>, index: usize, values: &[f64]) -> Vec<String> {
     let Study { scenario, model, input, .. } = study;
     let (network, mut features) = (&model.network, Vec::new());
     let station = &network.stations[index];
-    let is_its_belt =
-        |&at: &usize| network.stations[at].role == Role::Belt && network.machine_of(at) == index;
-    if let Some(belt) = (0..index).find(is_its_belt)
+    if let Some(belt) = belt(network, index)
         && let Ok(means) = input.means(model, network.stations[belt].starts[0].stream, values)
     {
         features.push(format!(

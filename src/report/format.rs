@@ -38,6 +38,12 @@ pub(crate) fn four_digits(value: f64) -> String {
     plain(value, decimals(value, None).saturating_sub(1))
 }
 
+/// Returns the text with a capital as its first letter.
+pub(crate) fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
 /// Writes rows in columns. The first `left` columns are aligned left, and the others right. `rows`
 /// is called twice, to measure and then to write, so that the rows need not all be in memory.
 pub(crate) fn table<R: Iterator<Item = Vec<String>>>(

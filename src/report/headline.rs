@@ -2,22 +2,25 @@
 
 use std::io::Write;
 
-use super::constraints;
-use super::format::{decimals, estimate, half_width, plain};
+use super::changes::Settings;
+use super::format::{capitalised, decimals, estimate, half_width, plain};
 use super::scale::Scale;
+use super::{constraints, gains};
 use crate::error::{Result, count, grouped};
 use crate::experiment::selection::Procedure;
 use crate::experiment::status::Status;
+use crate::optimize::ranking::alternatives::{Alternative, Alternatives};
 use crate::optimize::ranking::{Gain, Outcome, Ranking, Selection};
 use crate::scenario::expression::{Expression, Metric};
 
 /// The most candidates that are named as too close to call.
 const NAMED: usize = 8;
+pub(crate) const KEEP: &str = "Keep the plant as it is";
 
 pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
     let (best, candidates) = (ranking.best(), grouped(ranking.candidates() as u64));
-    let values = ranking.sample.scenario.describe(&best.point());
     let (is_frontier, refusal) = (ranking.frontier.is_given(), constraints::refusal(ranking));
+    let mut values = String::new();
     ranking.summary.doubts.iter().try_for_each(|line| writeln!(out, "{line}"))?;
     match best.objective {
         None => writeln!(out, "No candidate has figures.")?,
@@ -28,22 +31,65 @@ pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
         )?,
         _ if refusal.is_some() => writeln!(out, "{}", refusal.unwrap_or_default())?,
         Some(objective) => {
-            if !values.is_empty() {
-                writeln!(out, "Best of {candidates}: {values}")?;
+            values = ranking.sample.scenario.describe(&best.point());
+            if let Some(advice) = advice(ranking) {
+                writeln!(out, "{advice}.")?;
             }
             let title = sole_metric(ranking).map_or("objective", Metric::name).replace('_', " ");
             let figure = objective_scale(ranking).estimate(objective, half_width(best.interval));
             let rivals = too_close(ranking, &best).map_or(String::new(), |them| format!(" {them}"));
             let today = against_today(ranking, &best);
-            writeln!(out, "{}{} {figure}{today}.{rivals}", title[..1].to_uppercase(), &title[1..])?;
+            writeln!(out, "{} {figure}{today}.{rivals}", capitalised(&title))?;
         }
     }
-    Ok(caveats(ranking).iter().try_for_each(|line| writeln!(out, "{line}"))?)
+    details(ranking).iter().try_for_each(|line| writeln!(out, "{line}"))?;
+    if !values.is_empty() {
+        writeln!(out, "Best of {candidates}: {values}")?;
+    }
+    Ok(())
 }
 
-/// Returns the statements that qualify the answer, one for each line.
-pub(crate) fn qualifications(ranking: &Ranking) -> Vec<String> {
-    too_close(ranking, &ranking.best()).into_iter().chain(caveats(ranking)).collect()
+/// Says what to do to the plant, in a sentence with no full stop. Returns `None` if there is no choice.
+pub(crate) fn advice(ranking: &Ranking) -> Option<String> {
+    let (best, today) = (ranking.best().point(), ranking.baseline().map(|today| today.point()));
+    let instruction = Settings::of(&ranking.sample.scenario).instruction(today.as_deref(), &best);
+    match instruction.filter(|_| as_good_today(ranking).is_none()) {
+        Some(instruction) => Some(capitalised(&instruction)),
+        None => today.map(|_| KEEP.into()),
+    }
+}
+
+/// Whether the ranking ends in one candidate that can be advised.
+fn has_answer(ranking: &Ranking) -> bool {
+    let has_figures = ranking.best().objective.is_some();
+    has_figures && !ranking.frontier.is_given() && constraints::refusal(ranking).is_none()
+}
+
+/// Returns the smaller steps that can be advised, each with a long title and a short one.
+pub(crate) fn alternatives(ranking: &Ranking) -> Vec<(&str, &str, &Alternative)> {
+    if !has_answer(ranking)
+        || as_good_today(ranking).is_some()
+        || !ranking.summary.doubts.is_empty()
+    {
+        return Vec::new();
+    }
+    let Alternatives { fewest_changes, single_move } = ranking.alternatives();
+    let all = [
+        ("Nearly as good, with fewer changes", "fewer changes", fewest_changes),
+        ("The best single move found", "single move", single_move),
+    ];
+    all.into_iter().filter_map(|(long, short, it)| Some((long, short, it.as_ref()?))).collect()
+}
+
+/// Returns the statements that follow the answer, one for each line.
+pub(crate) fn details(ranking: &Ranking) -> Vec<String> {
+    let advised = has_answer(ranking).then(|| as_good_today(ranking).unwrap_or(ranking.best()));
+    let mut lines = Vec::from_iter(advised.and_then(|advised| gains::in_parts(ranking, &advised)));
+    for (title, _, alternative) in alternatives(ranking) {
+        lines
+            .extend(gains::of_alternative(ranking, alternative).map(|it| format!("{title}: {it}")));
+    }
+    [lines, caveats(ranking)].concat()
 }
 
 /// Returns today's results, if those are feasible and the best candidate's gain over them may be luck.
@@ -167,11 +213,14 @@ pub(crate) fn gain_scale(ranking: &Ranking, today: f64) -> (f64, &'static str) {
     if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
 }
 
+/// Returns the results that are too close to call, where that is a question.
+pub(crate) fn rivals(ranking: &Ranking) -> Option<impl ExactSizeIterator<Item = Outcome>> {
+    let is_run = ranking.selection().is_none() && !ranking.frontier.is_given();
+    (is_run && ranking.best().status == Status::Ok).then(|| ranking.too_close())
+}
+
 fn too_close(ranking: &Ranking, best: &Outcome) -> Option<String> {
-    if ranking.selection().is_some() || ranking.frontier.is_given() || best.status != Status::Ok {
-        return None;
-    }
-    let close = ranking.too_close();
+    let close = rivals(ranking)?;
     let more = close.len().saturating_sub(NAMED) as u64;
     let name = |other: Outcome| {
         other

@@ -5,6 +5,7 @@ use std::io::Write;
 use serde_json::json;
 
 use super::Format;
+use super::changes::{Setting, Settings};
 use super::constraints::bound_metrics;
 use super::format::{self, decimals, half_width};
 use super::headline::{self, metric_scale, objective_scale, sole_metric};
@@ -14,6 +15,11 @@ use crate::experiment::status::Status;
 use crate::experiment::summary::RunLength;
 use crate::optimize::ranking::{Outcome, Ranking};
 use crate::scenario::expression::Metric;
+
+/// If the variables' columns would be wider than this, and no more than so many results are shown, the
+/// settings get a table of their own, with a column for each result.
+const MAX_WIDTH: usize = 48;
+const MAX_COLUMNS: usize = 12;
 
 /// Writes the `top` results, and the baseline.
 pub fn write(out: &mut impl Write, ranking: &Ranking, top: usize, format: Format) -> Result<()> {
@@ -38,9 +44,12 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     let shown = |value: Option<f64>| value.map(|value| scale.apply(value));
     let metrics = || ranking.summary.metrics.iter().copied().filter(|&metric| Some(metric) != sole);
     let bound = bound_metrics(&ranking.sample.scenario);
+    let width: usize = best.values.iter().map(|(name, _)| name.chars().count() + 2).sum();
+    let is_wide = width > MAX_WIDTH && ranking.results().len().min(top) <= MAX_COLUMNS;
+    let variables = if is_wide { 0 } else { best.values.len() };
     let header = || {
         let (variables, objective) = (
-            best.values.iter().map(|(name, _)| name.as_str()),
+            best.values[..variables].iter().map(|(name, _)| name.as_str()),
             scale.title(sole.map_or("objective", Metric::name)),
         );
         let titles = leading_titles(ranking).chain(variables).chain([objective, "±"]).chain(
@@ -70,7 +79,7 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         let mut cells = Vec::from_iter(outcome.frontier.map(|value| value.to_string()));
         cells.push(or_dash(outcome.rank.map(|rank| rank.to_string())));
         cells.push(or_dash(outcome.id.map(|id| id.to_string())));
-        cells.extend(outcome.values.iter().map(|(_, value)| value.to_string()));
+        cells.extend(outcome.values[..variables].iter().map(|(_, value)| value.to_string()));
         cells.extend(
             [outcome.objective, half_width(outcome.interval)]
                 .map(|value| figure(shown(value), places)),
@@ -105,6 +114,9 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
     format::table(out, 0, || {
         std::iter::once(header()).chain(ranking.results().take(top).chain(below.clone()).map(row))
     })?;
+    if is_wide {
+        settings(out, ranking, top)?;
+    }
     let is_hourly = metric_scale(ranking, Metric::Throughput).is_hourly();
     writeln!(
         out,
@@ -121,6 +133,24 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         writeln!(out, "{note}")?;
     }
     Ok(())
+}
+
+/// Writes a row for each setting, with a column for today and for each of the `top` results.
+fn settings(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
+    let today = ranking.baseline().map(|today| ("today".to_string(), today.point()));
+    let ranked =
+        |outcome: Outcome| (format!("rank {}", outcome.rank.unwrap_or_default()), outcome.point());
+    let columns = Vec::from_iter(today.into_iter().chain(ranking.results().take(top).map(ranked)));
+    let header = [String::new()].into_iter().chain(columns.iter().map(|(title, _)| title.clone()));
+    let row = |setting: &Setting| {
+        let amounts = columns.iter().map(|(_, values)| setting.amount.value(values).to_string());
+        [setting.title()].into_iter().chain(amounts).collect()
+    };
+    let Settings(settings) = Settings::of(&ranking.sample.scenario);
+    writeln!(out)?;
+    Ok(format::table(out, 1, || {
+        [header.clone().collect()].into_iter().chain(settings.iter().map(row))
+    })?)
 }
 
 fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {

@@ -51,6 +51,12 @@ impl StationTime {
     }
 }
 
+/// Returns the first of the stations with the greatest load.
+pub(crate) fn bottleneck(stations: &[StationTime]) -> Option<&StationTime> {
+    // `max_by` returns the last of equal items.
+    stations.iter().rev().max_by(|a, b| a.load().total_cmp(&b.load()))
+}
+
 /// Returns the numbers of the common activities, and of the others that these stations have.
 pub(crate) fn shown_activities<'a>(
     stations: impl IntoIterator<Item = &'a StationTime> + Clone,
