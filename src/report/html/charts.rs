@@ -1,6 +1,6 @@
 //! Bar, line and strip charts. A long series is thinned, so that its chart stays small.
 
-use super::svg::{BLUE, GREY, ORANGE, PALE, Scale, Svg, WIDTH};
+use super::svg::{BLUE, GREEN, GREY, ORANGE, PALE, Scale, Svg, WIDTH};
 use crate::error::{count, grouped};
 use crate::experiment::selection::Stage;
 use crate::report::format::{estimate, half_width};
@@ -34,19 +34,24 @@ pub(super) fn bars(bars: &[Bar], unit: &str) -> Svg {
     svg
 }
 
-/// Draws a line through `points`, with horizontal `levels` to compare it with. `across` is the
-/// label of the horizontal axis.
-pub(super) fn line(name: &str, points: &[[f64; 2]], across: &str, levels: &[(&str, f64)]) -> Svg {
+/// Draws a line through `points`, with horizontal `levels` or single `marks` to compare it with.
+/// `across` is the label of the horizontal axis.
+pub(super) fn line(
+    name: &str,
+    points: &[[f64; 2]],
+    across: &str,
+    levels: &[(&str, f64)],
+    marks: &[(&str, [f64; 2])],
+) -> Svg {
     let mean = |points: &[[f64; 2]]| {
         [0, 1].map(|axis| points.iter().map(|point| point[axis]).sum::<f64>() / points.len() as f64)
     };
     let points: Vec<[f64; 2]> =
         points.chunks(points.len().div_ceil(MAX_POINTS)).map(mean).collect();
-    let x = Scale::new(points.iter().map(|point| point[0]), [52.0, WIDTH - 14.0]);
-    let y = Scale::new(
-        points.iter().map(|point| point[1]).chain(levels.iter().map(|level| level.1)),
-        [170.0, 10.0],
-    );
+    let all = || points.iter().chain(marks.iter().map(|(_, point)| point));
+    let x = Scale::new(all().map(|point| point[0]), [52.0, WIDTH - 14.0]);
+    let heights = all().map(|point| point[1]).chain(levels.iter().map(|level| level.1));
+    let y = Scale::new(heights, [170.0, 10.0]);
     let mut svg = Svg::default();
     for (at, text) in y.ticks() {
         svg.line(&[[52.0, at], [WIDTH, at]], PALE, 1.0);
@@ -63,7 +68,13 @@ pub(super) fn line(name: &str, points: &[[f64; 2]], across: &str, levels: &[(&st
         BLUE,
         2.0,
     );
+    let marks = || marks.iter().zip([ORANGE, GREEN]);
+    for ((_, [across, up]), colour) in marks() {
+        let dot = format!("M{:.1} {:.1}a4 4 0 1 0 .1 0z", x.at(*across), y.at(*up) - 4.0);
+        svg.area(&dot, colour, None);
+    }
     let names = levels().map(|((name, _), colour)| (*name, colour));
+    let names = names.chain(marks().map(|((name, _), colour)| (*name, colour)));
     svg.legend(&Vec::from_iter([(name, BLUE)].into_iter().chain(names)));
     svg
 }

@@ -1,11 +1,14 @@
 //! The report of `control`: Figures 2 and 3 of Martinelli, Nicosia and Valigi (2000).
 
 use super::page::Page;
-use super::{changes, charts, plant, studies};
+use super::{charts, plant, studies};
 use crate::error::{Result, count};
 use crate::experiment::options::Options;
 use crate::optimize::control::ControlRun;
+use crate::report::changes::Settings;
 use crate::report::control;
+use crate::report::format::capitalised;
+use crate::report::headline::KEEP;
 use crate::scenario::unnamed;
 
 /// Returns the HTML report of a control run. `options` are those of the run, and `command` is what
@@ -21,7 +24,8 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
         format!(", with {:.1}% {side} throughput than with no control", 100.0 * gain.abs())
     });
     let (moves, periods) = (count(run.moves, "move"), count(run.periods, "period"));
-    let advice = changes(scenario, today.as_deref(), &chosen);
+    let advice = Settings::of(scenario).instruction(today.as_deref(), &chosen);
+    let advice = capitalised(advice.as_deref().unwrap_or(KEEP));
     let headline = format!("{advice}: control ended there after {moves} in {periods}{gain}.");
     let mut page = Page::new(scenario, options, command, &headline);
 
@@ -46,7 +50,7 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
         page.figure(
             "Throughput under control",
             &format!("Parts {per} in each period.{flat}"),
-            charts::line("each period", &points, "period", &means),
+            charts::line("each period", &points, "period", &means, &[]),
         );
         let history = |index: usize| {
             let values = decisions.iter().map(|each| each.values[index].1).collect();
@@ -60,11 +64,10 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
     }
     if let Some(comparison) = comparison {
         let rows = control::compare(run, comparison);
+        let last = rows.last().map(|row| format!("The {} is {}.", row[0], row[1]));
         // Leave out the candidates' values, which would make the table too wide for a phone.
-        page.table(rows.iter().map(|row| [&row[..1], &row[2..]].concat()));
-        if let Some(row) = rows.last() {
-            page.note(&format!("The {} is {}.", row[0], row[1]));
-        }
+        let rows = rows.iter().map(|row| [&row[..1], &row[2..]].concat());
+        page.table("With and without control", &last.unwrap_or_default(), rows);
     }
     // The plant is not drawn if the log cannot be studied: a growing log is not kept, and control
     // accepts some logs that a study refuses.
@@ -73,6 +76,6 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
         true => Vec::new(),
         false => studies(scenario, options, log, today.as_deref(), chosen).unwrap_or_default(),
     };
-    plant::layout(&mut page, &studies);
+    plant::draw(&mut page, &studies, &[]);
     page.render()
 }

@@ -1,5 +1,6 @@
 //! The report of `explain`.
 
+use super::activities::Timed;
 use super::charts::{self, Bar};
 use super::page::Page;
 use super::{SHOWN, activities, gantt, plant, studies};
@@ -33,21 +34,26 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
         cycle_time.map(|time| format!("A part leaves every {}.", span(time))),
         found.max_plus.as_ref().map(|algebra| steady(algebra.cycle_time)),
     ];
-    page.note(&Vec::from_iter(notes.into_iter().flatten()).join("\n"));
-    plant::layout(&mut page, &studies);
-    activities::draw(&mut page, &studies)?;
+    page.lead = notes.into_iter().flatten().collect();
+    page.notes.extend(
+        (!found.values.is_empty()).then(|| format!("Candidate: {}", scenario.describe(chosen.1))),
+    );
+    page.warn(&found.warnings);
+    let stations = if found.parts > 0 { found.stations.clone() } else { Vec::new() };
+    plant::draw(&mut page, &studies, &stations);
 
     let bar = |each: &Derivative| {
         let (value, width) = advice::saving(each, cycle_time?);
         let label = format!("{}, {}", advice::name(each), each.duration);
         Some(Bar { label, value, interval: width.map(|width| [value - width, value + width]) })
     };
-    let all = found.derivatives.iter().filter(|each| !each.duration.ends_with("uptime"));
-    let bars: Vec<Bar> = all.take(SHOWN).filter_map(bar).collect();
+    let bars: Vec<Bar> = advice::worthwhile(found).take(SHOWN).filter_map(bar).collect();
     if !bars.is_empty() {
         let caption = "What a tenth off each mean takes off the cycle time.";
         page.figure("What to speed up", caption, charts::bars(&bars, "%"));
     }
+    let timed = Timed { name: chosen.0, stations, crews: found.crews.clone(), parts: found.parts };
+    activities::draw(&mut page, &studies[0].1.model.network, &[timed]);
     gantt::draw(&mut page, &studies)?;
     page.render()
 }

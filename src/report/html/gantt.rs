@@ -114,8 +114,15 @@ pub(super) fn draw(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
             svg.legend(&legend);
         }
     }
+    let axis = |svg: &mut Svg| {
+        let y = svg.bottom + 16.0;
+        scale.ticks().for_each(|(at, text)| svg.text([at, y], "middle", 70.0, &text));
+    };
     for row in rows {
-        svg.allow_break();
+        if svg.is_full() {
+            axis(&mut svg);
+            svg.allow_break();
+        }
         let (top, servers) = (svg.bottom + 5.0, network.stations[row].servers.min(GANTT_SERVICES));
         let open = recent.starts[row]
             .iter()
@@ -142,8 +149,7 @@ pub(super) fn draw(page: &mut Page, studies: &Studies<'_>) -> Result<()> {
             }
         }
     }
-    let y = svg.bottom + 16.0;
-    scale.ticks().for_each(|(at, text)| svg.text([at, y], "middle", 70.0, &text));
+    axis(&mut svg);
     page.figure(
         "A short stretch",
         &format!(

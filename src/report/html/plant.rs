@@ -1,14 +1,26 @@
-//! The picture of the plant. Each station has its own row, so that even a hundred stations are
-//! legible.
+//! The picture of the plant as it flows. Each column of stations is a tile, and the tiles wrap like
+//! words, so that a hundred stations are legible on any screen.
 
-use super::Studies;
+use super::layers::{Cell, Layers};
 use super::page::Page;
-use super::svg::{BLUE, GREY, ORANGE, PALE, Scale, Svg, WIDTH};
+use super::svg::{BLUE, GREY, ORANGE, RED, Svg, WHITE, wrapped};
+use super::{Studies, activities};
+use crate::analysis::explain::StationTime;
+use crate::analysis::explain::shares::bottleneck;
 use crate::experiment::study::Study;
 use crate::model::counter::CounterKind;
 use crate::model::network::{Destination, Gate, Network, Role, Route};
 use crate::model::population::Population;
 use crate::report::features;
+
+/// The width of a tile, the distance between its lanes, and the height of the first one.
+const TILE: f64 = 160.0;
+const PITCH: f64 = 84.0;
+const FIRST_LANE: f64 = 34.0;
+/// Where, across a tile, the lines have joined, the buffer stands, and the station begins and ends.
+const JOINED: f64 = 20.0;
+const BUFFER: f64 = 42.0;
+const BOX: [f64; 2] = [68.0, 157.0];
 
 fn rows(network: &Network) -> Vec<usize> {
     let is_shown =
@@ -65,66 +77,146 @@ fn room(study: &Study<'_>) -> Vec<Option<i32>> {
     (0..network.stations.len()).map(room).collect()
 }
 
-/// Draws the stations with their routes as arrows and their capacities as bars, and adds a table of
-/// the variables.
-pub(super) fn layout(page: &mut Page, studies: &Studies<'_>) {
-    let Some((_, study)) = studies.last() else { return };
-    let (network, mut svg) = (&study.model.network, Svg::default());
-    let rooms: Vec<Vec<Option<i32>>> = studies.iter().map(|(_, study)| room(study)).collect();
-    let colours = &[GREY, BLUE][2 - studies.len()..];
-    let has_room = rooms.iter().flatten().any(Option::is_some);
-    if has_room {
-        svg.legend(
-            &studies.iter().map(|(name, _)| *name).zip(colours.iter().copied()).collect::<Vec<_>>(),
-        );
-    }
-    let scale = Scale::new(
-        rooms.iter().flatten().flatten().map(|&room| room.into()).chain([0.0]),
-        [200.0, WIDTH - 40.0],
-    );
-    let (rows, top) = (rows(network), svg.bottom + 16.0);
-    let notes =
-        |station: usize| features::of(study, station, study.candidates.values(0)).join(", ");
-    let pitch = if rows.iter().all(|&station| notes(station).is_empty()) { 30.0 } else { 46.0 };
-    let middle = |station: usize| top + pitch * rows.partition_point(|&row| row < station) as f64;
-    for &station in &rows {
-        let (y, own) = (middle(station), &network.stations[station]);
-        svg.allow_break();
-        for to in onward(network, station).into_iter().map(middle) {
-            let bulge = 68.0 - (12.0 + (to - y).abs() / 3.0).min(88.0);
-            let arrow = format!(
-                "M70 {:.0}C{bulge:.0} {0:.0} {bulge:.0} {1:.0} 69 {1:.0}m-5 -3l5 3l-5 3",
-                y + 4.0,
-                to - 4.0
-            );
-            svg.path(&arrow, if to > y { GREY } else { ORANGE }, 1.2);
-        }
-        svg.rect([70.0, 190.0], y - 11.0, 22.0, PALE);
-        let servers = if own.servers > 1 { format!(" ×{}", own.servers) } else { String::new() };
-        svg.text([130.0, y + 4.0], "middle", 118.0, &(own.name.clone() + &servers));
-        if !notes(station).is_empty() {
-            svg.text([74.0, y + 24.0], "start", WIDTH - 74.0, &notes(station));
-        }
-        for (index, (rooms, colour)) in rooms.iter().zip(colours).enumerate() {
-            let Some(room) = rooms[station] else { continue };
-            let y = y + 11.0 * index as f64 - 5.5 * studies.len() as f64;
-            svg.rect([199.0, scale.at(room.into())], y + 1.0, 9.0, colour);
-            svg.text([scale.at(room.into()) + 4.0, y + 9.5], "start", 40.0, &room.to_string());
-        }
-    }
-    let caption = "Arrows show the flow, in orange where it leads back up.".to_string()
-        + if has_room { " Bars show the slots before each station, or its cards." } else { "" };
-    page.figure("The plant", &caption, svg);
-    let header = ["variable"]
-        .into_iter()
-        .chain(studies.iter().map(|(name, _)| *name))
-        .map(String::from)
-        .collect();
-    let row = |index: usize| {
-        let values = studies.iter().map(|(_, study)| study.candidates.values(0)[index].to_string());
-        [study.scenario.variables[index].name.text.clone()].into_iter().chain(values).collect()
+/// Draws the last of the studies, with what its buffers were in the first. `times` are its stations'
+/// shares of time, if those are known.
+pub(super) fn draw(page: &mut Page, studies: &Studies<'_>, times: &[StationTime]) {
+    let (Some((before, first)), Some((after, study))) = (studies.first(), studies.last()) else {
+        return;
     };
-    if !study.scenario.variables.is_empty() {
-        page.table([header].into_iter().chain((0..study.scenario.variables.len()).map(row)));
+    let (network, rows) = (&study.model.network, rows(&study.model.network));
+    let as_rows = |to: Vec<usize>| to.iter().filter_map(|it| rows.binary_search(it).ok()).collect();
+    let layers = Layers::of(&Vec::from_iter(rows.iter().map(|&at| as_rows(onward(network, at)))));
+    let bottleneck = bottleneck(times).filter(|_| network.events.is_none());
+    let rooms = [room(first), room(study)];
+    let plant = Plant { study, rows, layers, rooms, times, bottleneck };
+
+    let mut caption = String::from("The flow runs from left to right, and on in the next row.");
+    if plant.rooms[1].iter().any(Option::is_some) {
+        caption += " A triangle shows the slots before a station, or its cards";
+        caption += &match studies.len() {
+            1 => ".".into(),
+            _ => format!(": {before} → {after}."),
+        };
+    }
+    let mut legend = Svg::default();
+    if !times.is_empty() {
+        caption += " The bar in each station shows where its time goes.";
+        activities::legend(&mut legend, network, times);
+    }
+    let tiles = plant.layers.columns.iter().map(|column| plant.tile(column)).collect();
+    page.tiles("The plant", &caption, legend, tiles);
+}
+
+/// All that is drawn of a plant.
+struct Plant<'a> {
+    study: &'a Study<'a>,
+    /// The stations of the network that are shown. The layers number them by their place here.
+    rows: Vec<usize>,
+    layers: Layers,
+    /// The room at each station of the network, before and after.
+    rooms: [Vec<Option<i32>>; 2],
+    times: &'a [StationTime],
+    bottleneck: Option<&'a StationTime>,
+}
+
+impl Plant<'_> {
+    fn tile(&self, column: &[Cell]) -> Svg {
+        let (mut svg, height) = (Svg::of_width(TILE), |lane| FIRST_LANE + PITCH * lane as f64);
+        for cell in column {
+            let y = height(cell.lane);
+            for from in cell.from.iter().copied().map(height) {
+                let middle = JOINED / 2.0;
+                svg.path(
+                    &format!("M0 {from}C{middle} {from} {middle} {y} {JOINED} {y}"),
+                    GREY,
+                    1.5,
+                );
+            }
+            if cell.is_passing || !self.layers.drawn[cell.station].is_empty() {
+                svg.line(
+                    &[[if cell.is_passing { JOINED } else { BOX[1] }, y], [TILE, y]],
+                    GREY,
+                    1.5,
+                );
+            }
+            if !cell.is_passing {
+                self.inflow(&mut svg, cell, y);
+                self.station(&mut svg, cell.station, y);
+            }
+            svg.bottom = svg.bottom.max(y + 20.0);
+        }
+        svg
+    }
+
+    /// Draws the way into a station, with its belt and its buffer.
+    fn inflow(&self, svg: &mut Svg, cell: &Cell, y: f64) {
+        let (index, network) = (self.rows[cell.station], &self.study.model.network);
+        let is_among =
+            |routes: &[Vec<usize>]| routes.iter().flatten().any(|&to| to == cell.station);
+        let is_returned_to = is_among(&self.layers.back) || is_among(&self.layers.far);
+        if is_returned_to {
+            svg.path(&format!("M8 {}Q8 {y} {JOINED} {y}", y + 18.0), ORANGE, 1.5);
+        }
+        let [old, new] = [0, 1].map(|when| self.rooms[when][index]);
+        if cell.from.is_empty()
+            && !is_returned_to
+            && network.stations[index].buffers.is_empty()
+            && new.is_none()
+        {
+            return;
+        }
+        svg.path(&format!("M{JOINED} {y}H{}m-5 -3l5 3l-5 3", BOX[0] - 1.0), GREY, 1.5);
+        if features::belt(network, index).is_some() {
+            let rollers = "m8 0a2.5 2.5 0 1 0 .1 0".repeat(5);
+            svg.path(&format!("M{JOINED} {}h44m-46 1{rollers}", y + 11.0), GREY, 1.0);
+        }
+        let (text, colour) = match (old, new) {
+            _ if network.events.is_some() => return,
+            (Some(old), Some(new)) if old != new => {
+                (format!("{old}→{new}"), if new > old { BLUE } else { ORANGE })
+            }
+            (_, new) => (new.map_or("∞".into(), |new| new.to_string()), GREY),
+        };
+        svg.area(&format!("M{BUFFER} {}l10 16h-20z", y - 9.0), colour, None);
+        svg.text([BUFFER - 3.0, y - 14.0], "middle", 56.0, &text);
+    }
+
+    /// Draws a station's box, with its name, its use of time, and notes below.
+    fn station(&self, svg: &mut Svg, row: usize, y: f64) {
+        let (index, [left, right]) = (self.rows[row], BOX);
+        let name_of = |row: usize| &self.study.model.network.stations[self.rows[row]].name;
+        let (name, middle, width) = (name_of(row), (left + right) / 2.0, right - left);
+        let outline = format!("M{left} {}h{width}v36H{left}z", y - 18.0);
+        svg.area(&outline, WHITE, Some(name));
+        let time = self.times.iter().find(|time| time.name == *name);
+        if let Some(time) = time {
+            activities::bar(svg, time, BOX, y + 11.0, 7.0);
+        }
+        if self.bottleneck.is_some_and(|bottleneck| bottleneck.name == *name) {
+            svg.path(&outline, RED, 2.5);
+            svg.text([middle, y - 23.0], "middle", width, "bottleneck");
+        } else {
+            svg.path(&outline, GREY, 1.0);
+        }
+        let lines = wrapped(name, width - 4.0);
+        let top = y + if time.is_some() { 6.0 } else { 9.5 } - 5.5 * lines.len() as f64;
+        for (number, line) in lines.iter().enumerate() {
+            svg.text([middle, top + 11.0 * number as f64], "middle", width - 4.0, line);
+        }
+
+        let values = self.study.candidates.values(0);
+        let routes = [("back to", &self.layers.back[row]), ("on to", &self.layers.far[row])];
+        let routes = routes
+            .into_iter()
+            .flat_map(|(way, all)| all.iter().map(move |&to| format!("{way} {}", name_of(to))));
+        let machines =
+            self.study.model.counter(self.study.model.network.stations[index].free, values);
+        let machines =
+            (machines > 1 && !self.study.scenario.is_net()).then(|| format!("{machines} machines"));
+        let notes = routes.chain(machines).chain(features::of(self.study, index, values));
+        let notes = Vec::from_iter(notes).join(", ");
+        for (number, line) in wrapped(&notes, right - JOINED).iter().enumerate() {
+            svg.text([right, y + 30.0 + 11.0 * number as f64], "end", right - JOINED, line);
+        }
     }
 }

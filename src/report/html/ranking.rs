@@ -1,21 +1,21 @@
 //! The report of `run` and `select`.
 
+use super::activities::Timed;
 use super::charts::{self, Bar};
 use super::page::Page;
-use super::{KEEP, SHOWN, activities, changes, gantt, plant, studies};
+use super::{SHOWN, activities, curve, gantt, plant, studies};
 use crate::error::{Result, count};
 use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::experiment::summary::RunLength;
 use crate::optimize::ranking::{Gain, Outcome, Ranking};
+use crate::report::changes::{Setting, Settings};
 use crate::report::constraints;
 use crate::report::format::half_width;
-use crate::report::headline::{self, objective_scale, sole_metric};
+use crate::report::headline::{self, KEEP, objective_scale, sole_metric};
 use crate::scenario::Objective;
 use crate::scenario::expression::Metric;
 
-/// A label that would be longer than this lists values without their names.
-const MAX_LABEL: usize = 50;
 const MAX_POINTS: usize = 40;
 const OBJECTIVE: &str = "the objective";
 
@@ -23,31 +23,28 @@ const OBJECTIVE: &str = "the objective";
 /// typed to start it.
 pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result<String> {
     let scenario = &ranking.sample.scenario;
-    let (today, chosen) = (ranking.baseline().as_ref().map(Outcome::point), ranking.best().point());
-    let (headline, name) = headline(ranking, options, today.as_deref());
+    let (headline, name, advised) = headline(ranking, options);
     let headline = [&ranking.summary.doubts[..], &[headline]].concat().join(" ");
     let mut page = Page::new(scenario, options, command, &headline);
-    let mut notes = headline::qualifications(ranking);
-    if title(ranking) == OBJECTIVE {
-        let Objective { maximize, text, .. } = &scenario.objective;
-        let verb = if *maximize { "maximize" } else { "minimize" };
-        notes.insert(0, format!("The objective is to {verb} {text}."));
-    }
-    if let Some(fit) = &ranking.summary.fit {
-        notes.push(fit.to_string());
-    }
-    notes.extend(ranking.summary.length.as_ref().and_then(RunLength::note));
-    notes.extend(ranking.warnings().iter().map(|warning| format!("Warning: {warning}.")));
-    page.note(&notes.join("\n"));
-    if let Some(expression) = &options.frontier {
-        frontier(&mut page, ranking, expression);
-    }
-    let studies =
-        studies(scenario, options, ranking.log.as_ref(), today.as_deref(), (name, &chosen))?;
+    page.lead = headline::details(ranking);
+    page.notes = notes(ranking);
+    page.warn(ranking.warnings());
 
-    plant::layout(&mut page, &studies);
+    let (today, log) = (ranking.baseline().as_ref().map(Outcome::point), ranking.log.as_ref());
+    let mut studies = studies(scenario, options, log, today.as_deref(), (name, &advised.point()))?;
+    let mut timed = Vec::new();
+    for (name, study) in &mut studies {
+        study.length = ranking.summary.length.as_ref().map_or(study.length, RunLength::in_one);
+        timed.push(Timed::of(name, study)?);
+    }
+    plant::draw(&mut page, &studies, &timed[timed.len() - 1].stations);
+    changes(&mut page, ranking, (name, &advised));
+    match &options.frontier {
+        Some(expression) => frontier(&mut page, ranking, expression),
+        None => curve::draw(&mut page, ranking, options, (name, &advised))?,
+    }
     leaders(&mut page, ranking);
-    activities::draw(&mut page, &studies)?;
+    activities::draw(&mut page, &studies[0].1.model.network, &timed);
     if let Some(selection) = ranking.selection() {
         page.figure(
             "How long each candidate was simulated",
@@ -58,6 +55,19 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
     }
     gantt::draw(&mut page, &studies)?;
     page.render()
+}
+
+fn notes(ranking: &Ranking) -> Vec<String> {
+    let Objective { maximize, text, .. } = &ranking.sample.scenario.objective;
+    let verb = if *maximize { "maximize" } else { "minimize" };
+    let rivals = headline::rivals(ranking).map(|rivals| rivals.len() as u64).filter(|&it| it > 0);
+    let notes = [
+        (title(ranking) == OBJECTIVE).then(|| format!("The objective is to {verb} {text}.")),
+        rivals.map(|rivals| format!("Too close to call: {}.", count(rivals, "other candidate"))),
+        ranking.summary.fit.as_ref().map(ToString::to_string),
+        ranking.summary.length.as_ref().and_then(RunLength::note),
+    ];
+    notes.into_iter().flatten().collect()
 }
 
 /// Returns a name for the objective: its metric in words, its text if that is short, or else "the
@@ -90,42 +100,75 @@ fn figure(ranking: &Ranking, outcome: &Outcome) -> Option<String> {
     Some(format!("{} is {figure}{unit}", title(ranking)))
 }
 
-/// Returns the recommendation, and the label of the best candidate in the pictures.
-fn headline(ranking: &Ranking, options: &Options, today: Option<&[f64]>) -> (String, &'static str) {
-    let (scenario, best) = (&ranking.sample.scenario, ranking.best());
+/// Returns the recommendation, and the candidate that the pictures show, with its label.
+fn headline(ranking: &Ranking, options: &Options) -> (String, &'static str, Outcome) {
+    let best = ranking.best();
     let Some(own) = figure(ranking, &best) else {
-        return ("No candidate has figures, so there is nothing to recommend.".into(), "first");
+        return (
+            "No candidate has figures, so there is nothing to recommend.".into(),
+            "first",
+            best,
+        );
     };
     if let Some(refusal) = constraints::refusal(ranking) {
-        return (refusal.into(), "best found");
+        return (refusal.into(), "best found", best);
     }
     if let Some(expression) = &options.frontier {
         let headline = format!(
             "Choose a value of {expression} from the frontier: at the best of its {}, {own}.",
             count(ranking.results().len() as u64, "point")
         );
-        return (headline, "best of all");
+        return (headline, "best of all", best);
     }
     if let Some(today) = headline::as_good_today(ranking) {
-        let today = figure(ranking, &today).unwrap_or_default();
-        return (format!("{KEEP}: {today}, and no candidate was clearly better."), "best found");
+        let own = figure(ranking, &today).unwrap_or_default();
+        return (format!("{KEEP}: {own}, and no candidate was clearly better."), "today", today);
     }
     let own = own + &headline::against_today(ranking, &best);
-    let headline = match best.values.is_empty() {
-        true => format!("In this plant, {own}."),
-        false => format!("{}: {own}.", changes(scenario, today, &best.point())),
+    let headline = match headline::advice(ranking) {
+        None => format!("In this plant, {own}."),
+        Some(advice) => format!("{advice}: {own}."),
     };
-    (headline, "recommended")
+    (headline, "recommended", best)
 }
 
-/// Draws the frontier as a line beside today's level, and adds a table of evenly spaced points.
+/// Lists the settings that differ between today, the advised candidate and the smaller steps.
+fn changes(page: &mut Page, ranking: &Ranking, (name, advised): (&str, &Outcome)) {
+    let today = ranking.baseline().map(|today| today.point());
+    let mut columns = Vec::from_iter(today.map(|today| ("today", today)));
+    columns.push((name, advised.point()));
+    for (_, title, alternative) in headline::alternatives(ranking) {
+        columns.push((title, alternative.values.clone()));
+    }
+    let settings = Settings::of(&ranking.sample.scenario);
+    let points = Vec::from_iter(columns.iter().map(|(_, values)| &values[..]));
+    let shown: Vec<&Setting> = match points.len() {
+        1 => settings.0.iter().collect(),
+        _ => settings.varied(&points).collect(),
+    };
+    let header = [""].into_iter().chain(columns.iter().map(|column| column.0)).map(String::from);
+    let row = |setting: &&Setting| {
+        let amounts = points.iter().map(|values| setting.amount.value(values).to_string());
+        [setting.title()].into_iter().chain(amounts).collect()
+    };
+    if !shown.is_empty() {
+        let caption = if shown.len() < settings.0.len() { "The rest stays as it is." } else { "" };
+        page.table(
+            "What to set",
+            caption,
+            [header.collect()].into_iter().chain(shown.iter().map(row)),
+        );
+    }
+}
+
+/// Draws the frontier as a line with today's plant marked, and adds a table of evenly spaced points.
 fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
     let (scenario, title) = (&ranking.sample.scenario, title(ranking));
     let scale = objective_scale(ranking);
     let shown = |outcome: &Outcome| outcome.objective.map(|value| scale.apply(value));
     let point = |outcome: Outcome| Some([outcome.frontier?, shown(&outcome)?]);
     let points = Vec::from_iter(ranking.results().filter_map(point));
-    let today = Vec::from_iter(ranking.baseline().and_then(|it| Some(("today", shown(&it)?))));
+    let today = Vec::from_iter(ranking.baseline().and_then(point).map(|today| ("today", today)));
     if points.len() > 1 {
         let caption = format!(
             "The best value of {} for each value of {expression}.",
@@ -134,7 +177,7 @@ fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
         page.figure(
             "The frontier",
             &caption,
-            charts::line("the best", &points, expression, &today),
+            charts::line("the best", &points, expression, &[], &today),
         );
     }
     let row = |outcome: Outcome| {
@@ -147,7 +190,8 @@ fn frontier(page: &mut Page, ranking: &Ranking, expression: &str) {
     };
     let rows =
         ranking.results().step_by(ranking.results().len().div_ceil(MAX_POINTS).max(1)).map(row);
-    page.table([vec![format!("{expression}: the best"), title]].into_iter().chain(rows));
+    let header = vec![format!("{expression}: the best"), title];
+    page.table("Points of the frontier", "", [header].into_iter().chain(rows));
 }
 
 /// Draws the best candidates' gains over today's. If today's candidate is missing, infeasible or
@@ -163,19 +207,17 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
         None => (objective_scale(ranking).apply(1.0), ""),
     };
 
-    let differs = |&at: &usize| leaders.iter().any(|(it, _)| it.values[at] != best.values[at]);
-    let varied: Vec<usize> = (0..best.values.len()).filter(differs).collect();
-    let named = |outcome: &Outcome| scenario.describe_some(varied.clone(), &outcome.point());
-    let is_long = named(best).len() > MAX_LABEL;
+    let settings = Settings::of(scenario);
     let bar = |(outcome, gain): &(Outcome, Option<Gain>)| {
         let (value, interval) = match base {
             Some(_) => gain.map(|gain| (gain.amount, gain.interval))?,
             None => (outcome.objective?, outcome.interval),
         };
-        let bare = || Vec::from_iter(varied.iter().map(|&at| outcome.values[at].1.to_string()));
         let label = [
-            outcome.id.map(|id| format!("No. {id}:")),
-            Some(if is_long { bare().join(", ") } else { named(outcome) }),
+            Some(match outcome.rank == best.rank {
+                true => "The best".into(),
+                false => settings.differences(&best.point(), &outcome.point()),
+            }),
             today.as_ref().filter(|today| today.rank == outcome.rank).map(|_| "(today)".into()),
             (outcome.status != Status::Ok).then(|| format!("({})", outcome.status.name())),
         ];
@@ -188,11 +230,9 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
         None => format!("The value of {}", title_with_unit(ranking)),
     };
     let tried = count(ranking.candidates() as u64, "candidate");
-    let mut caption = format!("{what}, with 95% intervals, of {tried} tried.");
-    if is_long {
-        let names = Vec::from_iter(varied.iter().map(|&at| &best.values[at].0[..]));
-        caption += &format!(" The labels give {}.", names.join(", "));
-    }
+    let caption = format!(
+        "{what}, with 95% intervals, of {tried} tried. Each label says how that one differs from the best."
+    );
     let bars: Vec<Bar> = leaders.iter().filter_map(bar).collect();
     page.figure("The best candidates", &caption, charts::bars(&bars, unit));
 }

@@ -1,4 +1,4 @@
-//! Pictures of one width, narrow enough for a phone, and as tall as they need to be.
+//! Pictures that are narrow enough for a phone, and as tall as they need to be.
 
 use serde::Serialize;
 use unicode_width::UnicodeWidthChar;
@@ -10,7 +10,7 @@ pub(super) const WIDTH: f64 = 380.0;
 pub(super) const LABELS: f64 = 104.0;
 /// The height after which a picture starts a new strip, so that a printed page can end between two
 /// of its rows.
-const STRIP: f64 = 240.0;
+const STRIP: f64 = 380.0;
 
 // These colours can be told apart with any kind of colour blindness (Okabe and Ito, 2008).
 pub(super) const BLUE: &str = "#0072b2";
@@ -20,6 +20,7 @@ pub(super) const GREEN: &str = "#009e73";
 pub(super) const PURPLE: &str = "#cc79a7";
 pub(super) const GREY: &str = "#8a949f";
 pub(super) const PALE: &str = "#dde2e8";
+pub(super) const WHITE: &str = "#fff";
 
 /// One SVG element. The template reads its fields by name.
 #[derive(Serialize)]
@@ -28,18 +29,19 @@ enum Shape {
     Rect { x: f64, y: f64, width: f64, height: f64, colour: &'static str },
     Text { x: f64, y: f64, anchor: &'static str, text: String },
     Path { data: String, colour: &'static str, width: f64 },
+    Area { data: String, colour: &'static str, title: Option<String> },
 }
 
 /// A horizontal slice of a picture, which is never split between printed pages.
-#[derive(Default, Serialize)]
+#[derive(Serialize)]
 pub(super) struct Strip {
     top: f64,
+    width: f64,
     height: f64,
     shapes: Vec<Shape>,
 }
 
 /// A picture that is being drawn from the top down.
-#[derive(Default)]
 pub(super) struct Svg {
     finished: Vec<Strip>,
     current: Strip,
@@ -47,20 +49,38 @@ pub(super) struct Svg {
     pub bottom: f64,
 }
 
+impl Default for Svg {
+    fn default() -> Self {
+        Self::of_width(WIDTH)
+    }
+}
+
 impl Svg {
+    pub fn of_width(width: f64) -> Self {
+        let current = Strip { top: 0.0, width, height: 0.0, shapes: Vec::new() };
+        Self { finished: Vec::new(), current, bottom: 0.0 }
+    }
+
     pub fn into_strips(mut self) -> Vec<Strip> {
         self.end_strip(self.bottom + 6.0);
+        self.finished.retain(|strip| !strip.shapes.is_empty());
         self.finished
     }
 
     fn end_strip(&mut self, end: f64) {
-        let strip = std::mem::replace(&mut self.current, Strip { top: end, ..Strip::default() });
-        self.finished.push(Strip { height: end - strip.top, ..strip });
+        let shapes = std::mem::take(&mut self.current.shapes);
+        self.finished.push(Strip { height: end - self.current.top, shapes, ..self.current });
+        self.current.top = end;
     }
 
-    /// Marks a place between two rows where a printed page may end.
+    /// Whether the present strip ends at the next place that allows it.
+    pub fn is_full(&self) -> bool {
+        self.bottom - self.current.top > STRIP
+    }
+
+    /// Marks a place between two rows where a printed page, or a column on a wide screen, may end.
     pub fn allow_break(&mut self) {
-        if self.bottom - self.current.top > STRIP {
+        if self.is_full() {
             self.end_strip(self.bottom + 2.0);
         }
     }
@@ -88,6 +108,15 @@ impl Svg {
         self.current.shapes.push(Shape::Path { data: data.into(), colour, width });
     }
 
+    /// Fills a shape. Its `title` is shown to a reader who points at it.
+    pub fn area(&mut self, data: &str, colour: &'static str, title: Option<&str>) {
+        self.current.shapes.push(Shape::Area {
+            data: data.into(),
+            colour,
+            title: title.map(String::from),
+        });
+    }
+
     /// Draws a legend: a row of names, each after a square of its colour.
     pub fn legend(&mut self, entries: &[(&str, &'static str)]) {
         let (mut x, mut y) = (0.0, self.bottom + 12.0);
@@ -107,11 +136,22 @@ impl Svg {
 /// Estimates the width of a character. The estimate is meant to be too wide rather than too narrow.
 fn advance(c: char) -> f64 {
     match c {
-        _ if c.width() == Some(2) || "MWmw…%".contains(c) => 11.0,
+        _ if c.width() == Some(2) || "MWmw…%→∞".contains(c) => 11.0,
         _ if c.is_uppercase() => 8.2,
         _ if c.is_numeric() || "=±".contains(c) => 7.0,
         _ if " .,:ijl".contains(c) => 3.6,
         _ => 6.6,
+    }
+}
+
+/// Breaks text into at most two lines, of which the first fills the width `room`.
+pub(super) fn wrapped(text: &str, room: f64) -> Vec<&str> {
+    let fits = |text: &str| text.chars().map(advance).sum::<f64>() <= room;
+    let after_comma = text.rmatch_indices(", ").map(|(at, _)| at + 1);
+    let mut breaks = after_comma.chain(text.rmatch_indices(' ').map(|(at, _)| at));
+    match breaks.find(|&at| fits(&text[..at])).filter(|_| !fits(text)) {
+        Some(at) => vec![&text[..at], &text[at + 1..]],
+        None => Vec::from_iter(Some(text).filter(|text| !text.is_empty())),
     }
 }
 
