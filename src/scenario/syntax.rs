@@ -25,7 +25,12 @@ pub(super) fn errors(source: &Arc<Source>, first: toml::de::Error) -> Error {
     };
     causes.sort_by_key(line);
     causes.dedup_by_key(|cause| line(cause));
-    let last = causes.iter().position(|cause| leaves_open(cause.message())).unwrap_or(usize::MAX);
+    let is_in_header = |cause: &toml::de::Error| {
+        source.text[line(cause).unwrap_or(0)..].trim_start().starts_with('[')
+    };
+    // The keys below a header that is wrong are taken for those of another table.
+    let last = causes.iter().position(|cause| leaves_open(cause.message()) || is_in_header(cause));
+    let last = last.unwrap_or(usize::MAX);
     let each =
         causes.iter().take(last.saturating_add(1)).map(|cause| Err::<(), _>(error(source, cause)));
     Errors::all(each).expect_err("there is a first")
