@@ -281,6 +281,7 @@ def explain(
     seed: int | None = None,
     metrics: Sequence[Metric] | None = None,
     matrix: bool = False,
+    top: int | Literal["all"] | None = None,
     report: Path | None = None,
     backend: Backend | None = None,
     device: int | str | None = None,
@@ -290,7 +291,7 @@ def explain(
     """Where one candidate's time goes, and what to speed up: the fields of the command's JSON.
 
     The candidate is today's, changed by `set`. With `matrix`, it adds an event graph's max-plus
-    matrix. The other arguments mean what they do in `run`.
+    matrix. `top` limits the derivatives. The other arguments mean what they do in `run`.
     """
     return dict(json.loads(Job("explain", locals()).text()))
 

@@ -64,6 +64,7 @@ fn rank(
     let (scenario, file) = open(&arguments)?;
     let Arguments { mut options, top, typed, .. } = arguments;
     let ranking = function(&scenario, &options)?;
+    let top = top.unwrap_or(report::ranking::default_top(&options));
     report::ranking::write(out, &ranking, top, Format::Json)?;
     if let Some(file) = file {
         file.write(html::of_ranking(&ranking, &options, &typed)?.as_bytes())?;
@@ -99,7 +100,7 @@ fn control(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
 fn explain(arguments: Arguments, out: &mut BufWriter<Pipe>) -> Outcome {
     let (scenario, file) = open(&arguments)?;
     let found = manypath::explain(&scenario, &arguments.options)?;
-    report::explanation::write(out, &found, None, Format::Json)?;
+    report::explanation::write(out, &found, arguments.top, Format::Json)?;
     if let Some(file) = file {
         file.write(html::of_explanation(&found, &arguments.options, &arguments.typed)?.as_bytes())?;
     }

@@ -15,7 +15,7 @@ pub struct Arguments {
     scenario_path: Option<PathBuf>,
     scenario_text: String,
     pub report: Option<PathBuf>,
-    pub top: usize,
+    pub top: Option<usize>,
     /// The call as a report shows it.
     pub typed: String,
     /// For `init`.
@@ -33,7 +33,7 @@ impl Arguments {
             scenario_path: keywords.get("scenario")?,
             scenario_text: keywords.get("scenario_text")?.unwrap_or_default(),
             report: keywords.get("report")?,
-            top: keywords.get("top")?.unwrap_or(manypath::report::ranking::default_top(&options)),
+            top: keywords.get("top")?,
             typed,
             name: keywords.get("name")?,
             pnml: keywords.get("pnml")?,

@@ -105,7 +105,7 @@ pub fn explain(scenario: &Scenario, options: &Options) -> Result<Explanation> {
     warning.into_iter().for_each(|warning| study.warn(warning));
     let TimeUse { stations, crews, measured, path } = TimeUse::of(&study, study.length)?;
     let derivatives = match measured {
-        Some(_) => Derivatives::of(&study, &options)?,
+        Some(_) => Derivatives::of(&study, &options, &stations)?,
         None => Derivatives::default(),
     };
 

@@ -75,7 +75,7 @@ pub(super) enum Command {
         /// For an event graph or a line: print the matrix A of x(k+1) = A ⊗ x(k)
         #[arg(long)]
         matrix: bool,
-        /// How many durations the table shows: a number, or "all" [default: the few worth shortening]
+        /// How many durations to show: a number, or "all" [default: in a table, the few that matter]
         #[arg(long, value_name = "N", value_parser = top)]
         top: Option<usize>,
     },

@@ -256,6 +256,9 @@ pub(super) fn run<'w>(
     mut advance: impl FnMut(&mut [Lane], &Window<'_>) -> Result<(), Abort>,
 ) -> Result<(), Abort> {
     let mut planner = WindowPlanner::new(job, window);
+    if spare.is_none() && lanes.len() > 1 {
+        planner.keep_brief();
+    }
     let mut is_guessed = false;
     let draw = |window: &mut Window<'w>, positions| {
         job.hooks.time(Phase::Drawing, || window.draw(positions))

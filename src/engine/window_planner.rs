@@ -24,6 +24,11 @@ const MOST_AHEAD: usize = 1 << 16;
 /// The number of positions drawn beyond the last one that is expected to be needed.
 pub(super) const MARGIN: u32 = 64;
 
+/// A group of vector lanes cannot be stopped within a window. It takes a few tenths of a second if the
+/// draws ahead, times the streams plus `STEP_OVERHEAD`, are this many.
+const BRIEF_WORK: usize = 50_000_000;
+const STEP_OVERHEAD: usize = 75;
+
 /// The most draws that a lane may take from one stream. Positions must fit in a `u32`.
 pub(super) const MAX_DRAWS: u32 = 4_000_000_000;
 /// The most draws that a lane of a network of stations may use without counting a part.
@@ -52,6 +57,8 @@ pub(super) struct WindowPlanner {
     is_in_step: bool,
     /// The number of draws that lanes in step are expected to need from each stream.
     last_needed: u64,
+    /// The furthest to reach past the fastest lane, if the lanes are not in step.
+    brief: u32,
     /// The lane that `check_progress` is watching: its index, its count of parts, and the number of
     /// draws that it had used when it was first seen with that count.
     watched: Option<(usize, u64, u64)>,
@@ -72,8 +79,15 @@ impl WindowPlanner {
             paces: Vec::new(),
             is_in_step: false,
             last_needed: job.length.expected(),
+            brief: u32::MAX,
             watched: None,
         }
+    }
+
+    /// Keeps each window so short that a job on the CPU can soon be stopped.
+    pub fn keep_brief(&mut self) {
+        let streams = self.limits.len().max(1);
+        self.brief = ((BRIEF_WORK / streams / (streams + STEP_OVERHEAD)) as u32).max(MARGIN);
     }
 
     /// Returns the positions of each stream to draw next, or `None` if all lanes have terminated.
@@ -132,6 +146,7 @@ impl WindowPlanner {
                 _ => job.length.expected().saturating_sub(parts) as u32 + MARGIN,
             };
             let ahead = to_come.unwrap_or(ahead).clamp(LEAST_AHEAD, most_ahead);
+            let ahead = if is_in_step { ahead } else { ahead.min(self.brief) };
             positions.push(start..(front + ahead).min(start + span));
         }
         Ok(positions)

@@ -59,7 +59,7 @@ impl Pace {
     pub fn of_stopwatch(job: &Job<'_>) -> Self {
         let stations = job.model.network.stations.len() as f64;
         Self {
-            part_cost: stations * (1_200.0 + 2.0 * stations),
+            part_cost: stations * (1_200.0 + 8.0 * stations),
             cap: 2.0 * AFFORDABLE,
             replications: 1,
         }

@@ -35,8 +35,7 @@ pub(crate) fn worthwhile(explanation: &Explanation) -> impl Iterator<Item = &Der
     let cycle_time = explanation.metric(Metric::CycleTime).unwrap_or(f64::NAN);
     explanation.derivatives.iter().filter(move |each| {
         let (gain, width) = saving(each, cycle_time);
-        let is_work = each.duration != "arrival" && !each.duration.ends_with("uptime");
-        is_work && gain >= LEAST_SAVING.max(width.unwrap_or(0.0))
+        each.is_work() && !each.is_rough && gain >= LEAST_SAVING.max(width.unwrap_or(0.0))
     })
 }
 
@@ -68,6 +67,19 @@ pub(crate) fn headline(explanation: &Explanation) -> Option<String> {
     ))
 }
 
+pub(crate) fn nothing_to_gain(explanation: &Explanation) -> String {
+    format!("No duration is shown to be worth shortening, by {}.", method(explanation))
+}
+
+fn method(explanation: &Explanation) -> String {
+    let Some(parts) = explanation.paired_parts else {
+        return "perturbation analysis of the same path".into();
+    };
+    let is_mixed = explanation.derivatives.iter().any(|each| each.is_rough);
+    let which = if is_mixed { " for the busiest stations, and far fewer for the rest" } else { "" };
+    format!("paired differences over {}{which}", count(parts, "part"))
+}
+
 /// Writes the `top` derivatives or, by default, the few durations that are worth shortening.
 pub(crate) fn write_derivatives(
     out: &mut impl Write,
@@ -96,17 +108,13 @@ pub(crate) fn write_derivatives(
     };
     writeln!(out)?;
     if shown.is_empty() {
-        return writeln!(out, "No duration is clearly worth shortening; --top all lists them.");
+        return writeln!(out, "{} --top all lists them.", nothing_to_gain(explanation));
     }
     format::table(out, 2, || [header.clone()].into_iter().chain(shown.iter().copied().map(row)))?;
-    match explanation.derivatives.len() - shown.len() {
-        0 => {}
-        rest => writeln!(out, "and {rest} more, which --top all lists")?,
+    if let rest @ 1.. = explanation.derivatives.len() - shown.len() {
+        writeln!(out, "and {rest} more, which --top all lists")?;
     }
-    let method = match explanation.paired_parts {
-        Some(parts) => format!("paired differences over {}", count(parts, "part")),
-        None => "perturbation analysis of the same path".into(),
-    };
+    let method = method(explanation);
     writeln!(out, "\nDerivative: of the cycle time with respect to the mean, by {method}.")
 }
 
@@ -136,7 +144,7 @@ pub(crate) fn write_algebra(out: &mut impl Write, algebra: &MaxPlus) -> io::Resu
     })
 }
 
-pub(crate) fn json(explanation: &Explanation) -> [(&'static str, Value); 3] {
+pub(crate) fn json(explanation: &Explanation, top: usize) -> [(&'static str, Value); 3] {
     let derivative = |each: &Derivative| {
         json!({
             "station": each.station,
@@ -158,7 +166,7 @@ pub(crate) fn json(explanation: &Explanation) -> [(&'static str, Value); 3] {
     );
     let method = explanation.paired_parts.map_or("perturbation-analysis", |_| "paired-differences");
     [
-        ("derivatives", explanation.derivatives.iter().map(derivative).collect()),
+        ("derivatives", explanation.derivatives.iter().take(top).map(derivative).collect()),
         ("derivatives_by", (explanation.status == Status::Ok).then_some(method).into()),
         ("max_plus", algebra.into()),
     ]

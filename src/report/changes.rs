@@ -14,7 +14,6 @@ pub(crate) enum Kind {
     Slots,
     Cards,
     Machines,
-    Parts,
     Crew,
     /// A size or a time, which is set and not moved.
     Other,
@@ -27,7 +26,6 @@ impl Kind {
             Self::Slots => ("slot", "before "),
             Self::Cards => ("card", ""),
             Self::Machines => ("machine", ""),
-            Self::Parts => ("part", ""),
             Self::Crew => ("worker", "the crew "),
             Self::Other => ("", ""),
         }
@@ -55,15 +53,19 @@ pub(crate) struct Setting {
 }
 
 impl Setting {
-    /// Returns the title of its row in a table, as in `slots before "mill"`.
-    pub fn title(&self) -> String {
+    /// Returns the words that go before its place, as `slots before` does.
+    fn lead(&self) -> &'static str {
         match self.kind {
-            Kind::Other => self.place.clone(),
-            Kind::Slots => format!("slots before {}", self.place),
-            Kind::Parts => format!("initial parts at {}", self.place),
-            Kind::Crew => format!("the crew {}", self.place),
-            kind => format!("{} at {}", kind.plural(), self.place),
+            Kind::Slots => "slots before",
+            Kind::Cards => "cards at",
+            Kind::Machines => "machines at",
+            Kind::Crew => "the crew",
+            Kind::Other => "",
         }
+    }
+
+    fn title(&self) -> String {
+        format!("{} {}", self.lead(), self.place).trim_start().into()
     }
 }
 
@@ -85,9 +87,8 @@ impl Settings {
                 let own = own.map(|(class, keys)| (format!("{name} for {}", class.text), keys));
                 for (place, keys) in [(name.clone(), &station.common)].into_iter().chain(own) {
                     if let Some(Buffer::Slots(slots)) = &keys.buffer {
-                        add(Kind::Slots, place.clone(), Some(slots));
+                        add(Kind::Slots, place, Some(slots));
                     }
-                    add(Kind::Parts, place, keys.initial.as_ref());
                 }
                 add(Kind::Cards, name.clone(), station.cards.as_ref());
                 add(Kind::Machines, name.clone(), station.servers.as_ref());
@@ -109,8 +110,32 @@ impl Settings {
         Self(all)
     }
 
+    fn is_one_kind(&self) -> bool {
+        self.0.windows(2).all(|pair| pair[0].kind == pair[1].kind)
+    }
+
+    /// Returns a table with a header, and a column for each of the named candidates. It has a row for each
+    /// setting in which they differ or, for one candidate, for every setting.
+    pub fn table(&self, columns: &[(String, Vec<f64>)]) -> Vec<Vec<String>> {
+        let corner = self.0.first().filter(|_| self.is_one_kind()).map(Setting::lead);
+        let names = columns.iter().map(|(name, _)| name.clone());
+        let header = [corner.unwrap_or_default().into()].into_iter().chain(names).collect();
+        let points = Vec::from_iter(columns.iter().map(|(_, values)| &values[..]));
+        let row = |setting: &Setting| {
+            let title = corner.map_or_else(|| setting.title(), |_| setting.place.clone());
+            let amounts = points.iter().map(|values| setting.amount.value(values).to_string());
+            [title].into_iter().chain(amounts).collect()
+        };
+        let shown: Vec<_> = if points.len() == 1 {
+            self.0.iter().collect()
+        } else {
+            self.varied(&points).collect()
+        };
+        [header].into_iter().chain(shown.into_iter().map(row)).collect()
+    }
+
     /// Returns those settings in which some of the candidates differ.
-    pub fn varied<'a>(&'a self, candidates: &'a [&[f64]]) -> impl Iterator<Item = &'a Setting> {
+    fn varied<'a>(&'a self, candidates: &'a [&[f64]]) -> impl Iterator<Item = &'a Setting> {
         self.0.iter().filter(|Setting { amount, .. }| {
             candidates.iter().any(|values| amount.value(values) != amount.value(candidates[0]))
         })
@@ -120,7 +145,7 @@ impl Settings {
     /// from before "saw" to before "mill"`. Returns `None` if there is nothing to do.
     pub fn instruction(&self, from: Option<&[f64]>, to: &[f64]) -> Option<String> {
         let mut clauses = Vec::new();
-        for kind in [Kind::Slots, Kind::Cards, Kind::Machines, Kind::Crew, Kind::Parts] {
+        for kind in [Kind::Slots, Kind::Cards, Kind::Machines, Kind::Crew] {
             let changes = self.0.iter().filter(|setting| setting.kind == kind).map(|setting| {
                 let old = from.map_or(0.0, |from| setting.amount.value(from));
                 (&setting.place[..], setting.amount.value(to) - old)
@@ -143,7 +168,7 @@ impl Settings {
 
     /// Lists the differences from one candidate to another in short, as in `+1 mill, -1 saw`.
     pub fn differences(&self, from: &[f64], to: &[f64]) -> String {
-        let is_one_kind = self.0.windows(2).all(|pair| pair[0].kind == pair[1].kind);
+        let is_one_kind = self.is_one_kind();
         let each = |setting: &Setting| match setting.kind {
             Kind::Other => format!("{} = {}", setting.place, setting.amount.value(to)),
             _ => {

@@ -16,8 +16,8 @@ use crate::file::sheet::guard_formula;
 use crate::optimize::ranking::outcome::Values;
 use crate::scenario::unnamed;
 
-/// Writes an explanation in the given format. CSV has only the stations and their buffers, and a table
-/// only the `top` derivatives.
+/// Writes an explanation in the given format. CSV has only the stations and their buffers. The other
+/// formats have the `top` derivatives, if that is given.
 pub fn write(
     out: &mut impl Write,
     explanation: &Explanation,
@@ -36,7 +36,7 @@ pub fn write(
                 .map_err(csv_io_error)?;
             Ok(out.flush()?)
         }
-        Format::Json => Ok(writeln!(out, "{:#}", json(explanation))?),
+        Format::Json => Ok(writeln!(out, "{:#}", json(explanation, top))?),
     }
 }
 
@@ -152,7 +152,7 @@ fn table(out: &mut impl Write, explanation: &Explanation, top: Option<usize>) ->
     Ok(())
 }
 
-fn json(explanation: &Explanation) -> Value {
+fn json(explanation: &Explanation, top: Option<usize>) -> Value {
     let Explanation { values, status, cause, parts, stations, deadlock, metrics, .. } = explanation;
     let buffer = |BufferUse { class, level, full }: &BufferUse| json!({ "class": class, "level": level, "full": full });
     let station = |station: &StationTime| {
@@ -177,7 +177,7 @@ fn json(explanation: &Explanation) -> Value {
         ("stations", stations.iter().map(station).collect()),
         ("crews", explanation.crews.iter().map(crew).collect()),
     ]);
-    fields.extend(advice::json(explanation));
+    fields.extend(advice::json(explanation, top.unwrap_or(usize::MAX)));
     object(fields.into_iter())
 }
 

@@ -22,7 +22,7 @@ pub(super) fn in_parts(ranking: &Ranking, advised: &Outcome) -> Option<String> {
         let (noun, side) =
             (if hour == "1" { "part" } else { "parts" }, if gain > 0.0 { "more" } else { "fewer" });
         match shifts.is_always() {
-            true => format!("That is {hour} {side} {noun} an hour."),
+            true => format!("It makes {hour} {side} {noun} an hour than today."),
             false => format!("That is {hour} {side} an hour, {day} a day and {week} a week."),
         }
     });

@@ -55,7 +55,15 @@ pub(crate) fn advice(ranking: &Ranking) -> Option<String> {
     let instruction = Settings::of(&ranking.sample.scenario).instruction(today.as_deref(), &best);
     match instruction.filter(|_| as_good_today(ranking).is_none()) {
         Some(instruction) => Some(capitalised(&instruction)),
-        None => today.map(|_| KEEP.into()),
+        None => today.map(|_| keep(ranking).into()),
+    }
+}
+
+/// Returns what to say if nothing was shown to be better than today's plant.
+pub(crate) fn keep(ranking: &Ranking) -> &'static str {
+    match ranking.selection().is_none_or(|selection| selection.is_complete) {
+        true => KEEP,
+        false => "Nothing better than today's plant was found before the stop",
     }
 }
 
@@ -66,7 +74,7 @@ fn has_answer(ranking: &Ranking) -> bool {
 }
 
 /// Returns the smaller steps that can be advised, each with a long title and a short one.
-pub(crate) fn alternatives(ranking: &Ranking) -> Vec<(&str, &str, &Alternative)> {
+fn alternatives(ranking: &Ranking) -> Vec<(&str, &str, &Alternative)> {
     if !has_answer(ranking)
         || as_good_today(ranking).is_some()
         || !ranking.summary.doubts.is_empty()
@@ -79,6 +87,18 @@ pub(crate) fn alternatives(ranking: &Ranking) -> Vec<(&str, &str, &Alternative)>
         ("The best single move found", "single move", single_move),
     ];
     all.into_iter().filter_map(|(long, short, it)| Some((long, short, it.as_ref()?))).collect()
+}
+
+/// Returns a table of the settings of today's plant, of the `chosen` candidates and of the smaller steps.
+pub(crate) fn settings(
+    ranking: &Ranking,
+    chosen: impl IntoIterator<Item = (String, Vec<f64>)>,
+) -> Vec<Vec<String>> {
+    let today = ranking.baseline().map(|today| ("today".into(), today.point()));
+    let smaller =
+        alternatives(ranking).into_iter().map(|(_, name, it)| (name.into(), it.values.clone()));
+    let columns = Vec::from_iter(today.into_iter().chain(chosen).chain(smaller));
+    Settings::of(&ranking.sample.scenario).table(&columns)
 }
 
 /// Returns the statements that follow the answer, one for each line.

@@ -5,7 +5,6 @@ use std::io::Write;
 use serde_json::json;
 
 use super::Format;
-use super::changes::{Setting, Settings};
 use super::constraints::bound_metrics;
 use super::format::{self, decimals, half_width};
 use super::headline::{self, metric_scale, objective_scale, sole_metric};
@@ -115,7 +114,12 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         std::iter::once(header()).chain(ranking.results().take(top).chain(below.clone()).map(row))
     })?;
     if is_wide {
-        settings(out, ranking, top)?;
+        let column = |it: Outcome| (format!("rank {}", it.rank.unwrap_or_default()), it.point());
+        let rows = headline::settings(ranking, ranking.results().take(top).map(column));
+        if rows.len() > 1 {
+            writeln!(out)?;
+            format::table(out, 1, || rows.iter().cloned())?;
+        }
     }
     let is_hourly = metric_scale(ranking, Metric::Throughput).is_hourly();
     writeln!(
@@ -133,24 +137,6 @@ fn table(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
         writeln!(out, "{note}")?;
     }
     Ok(())
-}
-
-/// Writes a row for each setting, with a column for today and for each of the `top` results.
-fn settings(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {
-    let today = ranking.baseline().map(|today| ("today".to_string(), today.point()));
-    let ranked =
-        |outcome: Outcome| (format!("rank {}", outcome.rank.unwrap_or_default()), outcome.point());
-    let columns = Vec::from_iter(today.into_iter().chain(ranking.results().take(top).map(ranked)));
-    let header = [String::new()].into_iter().chain(columns.iter().map(|(title, _)| title.clone()));
-    let row = |setting: &Setting| {
-        let amounts = columns.iter().map(|(_, values)| setting.amount.value(values).to_string());
-        [setting.title()].into_iter().chain(amounts).collect()
-    };
-    let Settings(settings) = Settings::of(&ranking.sample.scenario);
-    writeln!(out)?;
-    Ok(format::table(out, 1, || {
-        [header.clone().collect()].into_iter().chain(settings.iter().map(row))
-    })?)
 }
 
 fn csv(out: &mut impl Write, ranking: &Ranking, top: usize) -> Result<()> {

@@ -8,6 +8,7 @@
 
 use std::rc::Rc;
 
+use super::shares::StationTime;
 use crate::engine::{Hooks, Job, Observer, Service, State};
 use crate::error::Result;
 use crate::experiment::options::Options;
@@ -28,6 +29,10 @@ const EFFORT: f64 = 1e10;
 /// [cost](Job::cost) allows.
 const FEWEST_PARTS: u64 = 4_000;
 const COST: f64 = 4e9;
+/// If that leaves less than this share of a length that was not stated, the durations of so many of the
+/// busiest stations are tried again by themselves, in longer runs.
+const ROUGH_SHARE: f64 = 0.25;
+const BUSIEST: usize = 8;
 
 /// All the derivatives of one candidate.
 #[derive(Default)]
@@ -58,10 +63,19 @@ pub struct Derivative {
     /// The index into its stream's `scales`: 0 for the duration, 1 for the uptime, 2 for the
     /// repair.
     scale: usize,
+    /// Whether it comes from far shorter runs than those of the busiest stations.
+    pub(crate) is_rough: bool,
+}
+
+impl Derivative {
+    /// Whether the plant gains if this duration is shortened, and has it in its own hands.
+    pub(crate) fn is_work(&self) -> bool {
+        self.duration != "arrival" && !self.duration.ends_with("uptime")
+    }
 }
 
 impl Derivatives {
-    pub fn of(study: &Study<'_>, options: &Options) -> Result<Self> {
+    pub fn of(study: &Study<'_>, options: &Options, stations: &[StationTime]) -> Result<Self> {
         let model = &study.model;
         let mut list = durations(study)?;
         // Breakdowns rule out perturbation analysis: a longer service meets more failures, and a
@@ -72,7 +86,7 @@ impl Derivatives {
         let paired_parts = match is_smooth {
             true => perturbation_analysis(study, &mut list).map(|()| None)?,
             false => {
-                Some(in_thread_pool(options, || paired_differences(study, options, &mut list))?)
+                Some(in_thread_pool(options, || in_rounds(study, options, stations, &mut list))?)
             }
         };
         let mut list: Vec<Derivative> =
@@ -115,7 +129,16 @@ fn durations(study: &Study<'_>) -> Result<Vec<(Scaled, Derivative)>> {
             let station = stream.name.clone();
             list.push((
                 vec![index],
-                Derivative { station, class, duration, mean, value: 0.0, half_width: None, scale },
+                Derivative {
+                    station,
+                    class,
+                    duration,
+                    mean,
+                    value: 0.0,
+                    half_width: None,
+                    scale,
+                    is_rough: false,
+                },
             ));
         }
     }
@@ -197,13 +220,38 @@ fn perturbation_analysis(study: &Study<'_>, list: &mut [(Scaled, Derivative)]) -
     Ok(())
 }
 
+/// Tries all the durations and then, if those runs had to be short, the likeliest again. Returns the number
+/// of parts in each run of the last round.
+fn in_rounds(
+    study: &Study<'_>,
+    options: &Options,
+    stations: &[StationTime],
+    list: &mut [(Scaled, Derivative)],
+) -> Result<u64> {
+    let parts = paired_differences(study, options, list, FEWEST_PARTS)?;
+    let is_enough = parts as f64 >= ROUGH_SHARE * study.length.parts_in_all() as f64;
+    if is_enough || study.stated.parts || stations.len() <= 2 * BUSIEST {
+        return Ok(parts);
+    }
+    let mut busiest = Vec::from_iter(stations);
+    busiest.sort_by(|a, b| b.load().total_cmp(&a.load()));
+    for (_, each) in list.iter_mut() {
+        each.is_rough =
+            !each.is_work() || busiest[..BUSIEST].iter().all(|it| it.name != each.station);
+    }
+    list.sort_by_key(|(_, each)| each.is_rough);
+    let likeliest = list.partition_point(|(_, each)| !each.is_rough).max(1);
+    paired_differences(study, options, &mut list[..likeliest], u64::MAX)
+}
+
 /// Fills in the derivatives by paired differences. Each duration gets an extra variable that scales
-/// it, so that all the longer and shorter runs are candidates of one job. Returns the number of
-/// parts in each run.
+/// it, so that all the longer and shorter runs are candidates of one job. No run is shortened to
+/// fewer than `fewest` parts, if the cost allows. Returns the number of parts in each run.
 fn paired_differences(
     study: &Study<'_>,
     options: &Options,
     list: &mut [(Scaled, Derivative)],
+    fewest: u64,
 ) -> Result<u64> {
     let (values, mut model) = (study.candidates.values(0), study.model_for(&study.candidates)?);
     let mut points = Vec::new();
@@ -229,7 +277,7 @@ fn paired_differences(
         ..study.job()
     };
     let affordable = (COST * job.length.expected() as f64 / job.cost() / 2.0) as u64;
-    job.shorten(EFFORT, affordable.clamp(100, FEWEST_PARTS));
+    job.shorten(EFFORT, affordable.clamp(100, fewest));
     let parts = job.length.parts_in_all();
     let estimates = Runner::open(study, options)?.estimate_fully(study, TASK, job)?;
     for (number, (_, each)) in list.iter_mut().enumerate() {

@@ -2,17 +2,18 @@
 
 use super::page::Page;
 use super::svg::{BLUE, GREEN, GREY, LABELS, ORANGE, PALE, PURPLE, RED, Svg, WIDTH};
-use crate::analysis::explain::shares::{ACTIVITIES, shown_activities};
+use crate::analysis::explain::shares::{ACTIVITIES, bottleneck, shown_activities};
 use crate::analysis::explain::time::TimeUse;
 use crate::analysis::explain::{CrewUse, StationTime};
 use crate::error::{Result, count};
 use crate::experiment::length::Pace;
 use crate::experiment::study::Study;
-use crate::model::network::Network;
+use crate::input::Means;
+use crate::model::network::{Network, Role};
 
 const COLOURS: [&str; ACTIVITIES.len()] = [BLUE, RED, ORANGE, PALE, GREEN, GREY, PURPLE];
 /// Timing a candidate for a report may take this [cost](crate::engine::Job::cost), or so many parts.
-const COST: f64 = 2e9;
+const COST: f64 = 3e9;
 const PARTS: [u64; 2] = [1_000, 100_000];
 
 /// How one candidate's stations and crews use their time.
@@ -21,6 +22,7 @@ pub(super) struct Timed {
     pub stations: Vec<StationTime>,
     pub crews: Vec<CrewUse>,
     pub parts: u64,
+    pub bottleneck: Option<String>,
 }
 
 impl Timed {
@@ -30,8 +32,30 @@ impl Timed {
         let length = study.length.numbered(0..1).at_most(affordable.clamp(PARTS[0], PARTS[1]));
         let TimeUse { mut stations, crews, measured, .. } = TimeUse::of(study, length)?;
         stations.retain(|_| measured.is_some());
-        Ok(Self { name, stations, crews, parts: measured.map_or(0, |(parts, _)| parts) })
+        let expected = Vec::from_iter(stations.iter().map(|time| with_mean_repairs(study, time)));
+        let bottleneck = bottleneck(&expected).map(|station| station.name.clone());
+        Ok(Self {
+            name,
+            stations,
+            crews,
+            parts: measured.map_or(0, |(parts, _)| parts),
+            bottleneck,
+        })
     }
+}
+
+/// Puts the long-run share of repairs in place of the one that was measured, where it is known. In a short
+/// run, one long stop would make any station the bottleneck.
+fn with_mean_repairs(study: &Study<'_>, time: &StationTime) -> StationTime {
+    let Study { model, input, candidates, has_log, .. } = study;
+    let station =
+        model.network.stations.iter().find(|it| it.role == Role::Machine && it.name == time.name);
+    let repairs = station.filter(|it| it.outages().is_none() && !has_log).and_then(|station| {
+        let Means([_, uptime, repair]) =
+            input.means(model, station.starts.first()?.stream, candidates.values(0)).ok()?;
+        (uptime > 0.0).then(|| time.busy * repair / uptime)
+    });
+    StationTime { down: repairs.unwrap_or(time.down), ..time.clone() }
 }
 
 /// Draws the legend of the activities that some of these stations have.

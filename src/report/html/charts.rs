@@ -75,6 +75,7 @@ pub(super) fn line(
     }
     let names = levels().map(|((name, _), colour)| (*name, colour));
     let names = names.chain(marks().map(|((name, _), colour)| (*name, colour)));
+    svg.bottom += 6.0;
     svg.legend(&Vec::from_iter([(name, BLUE)].into_iter().chain(names)));
     svg
 }

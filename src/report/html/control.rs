@@ -76,6 +76,6 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
         true => Vec::new(),
         false => studies(scenario, options, log, today.as_deref(), chosen).unwrap_or_default(),
     };
-    plant::draw(&mut page, &studies, &[]);
+    plant::draw(&mut page, &studies, None);
     page.render()
 }

@@ -13,7 +13,7 @@ use crate::report::headline::metric_scale;
 use crate::scenario::expression::{Expression, Metric};
 
 /// The totals on the curve, as multiples of today's or the advised one.
-const MULTIPLES: [f64; 11] = [0.0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0, 1.3, 1.6, 2.0];
+const MULTIPLES: [f64; 9] = [0.25, 0.35, 0.5, 0.65, 0.8, 1.0, 1.3, 1.6, 2.0];
 /// The most [cost](Job::cost), and the least share of the ranking's run length that it must pay for.
 const COST: f64 = 3e9;
 const LEAST_SHARE: f64 = 1.0 / 16.0;
@@ -48,7 +48,7 @@ pub(super) fn draw(
     let per = if scale.is_hourly() { "an hour".into() } else { format!("per {unit}") };
     let caption = format!(
         "Parts {per} if the {things} grew or shrank in proportion, whatever the constraints. The \
-         best split of another total may do better: --frontier finds it."
+         best split of another total may do better: a frontier finds it."
     );
     let marks =
         Vec::from_iter(today.map(|today| ("today", today)).into_iter().chain([(name, own)]));

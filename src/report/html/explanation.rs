@@ -20,7 +20,7 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
     let chosen = ("this candidate", &unnamed(&found.values)[..]);
     let studies = studies(scenario, options, found.log.as_ref(), None, chosen)?;
     let headline = match cycle_time {
-        Some(_) => advice::headline(found).unwrap_or("No duration is worth shortening.".into()),
+        Some(_) => advice::headline(found).unwrap_or_else(|| advice::nothing_to_gain(found)),
         None => format!(
             "There are no figures: {}.",
             found.ending.as_deref().unwrap_or("no part was measured")
@@ -40,7 +40,9 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
     );
     page.warn(&found.warnings);
     let stations = if found.parts > 0 { found.stations.clone() } else { Vec::new() };
-    plant::draw(&mut page, &studies, &stations);
+    let (crews, bottleneck) = (found.crews.clone(), found.bottleneck().map(|it| it.name.clone()));
+    let timed = Timed { name: chosen.0, stations, crews, parts: found.parts, bottleneck };
+    plant::draw(&mut page, &studies, Some(&timed));
 
     let bar = |each: &Derivative| {
         let (value, width) = advice::saving(each, cycle_time?);
@@ -52,7 +54,6 @@ pub fn of_explanation(found: &Explanation, options: &Options, command: &str) -> 
         let caption = "What a tenth off each mean takes off the cycle time.";
         page.figure("What to speed up", caption, charts::bars(&bars, "%"));
     }
-    let timed = Timed { name: chosen.0, stations, crews: found.crews.clone(), parts: found.parts };
     activities::draw(&mut page, &studies[0].1.model.network, &[timed]);
     gantt::draw(&mut page, &studies)?;
     page.render()

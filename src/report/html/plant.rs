@@ -1,12 +1,12 @@
 //! The picture of the plant as it flows. Each column of stations is a tile, and the tiles wrap like
 //! words, so that a hundred stations are legible on any screen.
 
+use super::activities::Timed;
 use super::layers::{Cell, Layers};
 use super::page::Page;
 use super::svg::{BLUE, GREY, ORANGE, RED, Svg, WHITE, wrapped};
 use super::{Studies, activities};
 use crate::analysis::explain::StationTime;
-use crate::analysis::explain::shares::bottleneck;
 use crate::experiment::study::Study;
 use crate::model::counter::CounterKind;
 use crate::model::network::{Destination, Gate, Network, Role, Route};
@@ -77,16 +77,18 @@ fn room(study: &Study<'_>) -> Vec<Option<i32>> {
     (0..network.stations.len()).map(room).collect()
 }
 
-/// Draws the last of the studies, with what its buffers were in the first. `times` are its stations'
-/// shares of time, if those are known.
-pub(super) fn draw(page: &mut Page, studies: &Studies<'_>, times: &[StationTime]) {
+/// Draws the last of the studies, with what its buffers were in the first. `timed` is its use of time,
+/// if that is known.
+pub(super) fn draw(page: &mut Page, studies: &Studies<'_>, timed: Option<&Timed>) {
     let (Some((before, first)), Some((after, study))) = (studies.first(), studies.last()) else {
         return;
     };
     let (network, rows) = (&study.model.network, rows(&study.model.network));
     let as_rows = |to: Vec<usize>| to.iter().filter_map(|it| rows.binary_search(it).ok()).collect();
     let layers = Layers::of(&Vec::from_iter(rows.iter().map(|&at| as_rows(onward(network, at)))));
-    let bottleneck = bottleneck(times).filter(|_| network.events.is_none());
+    let times = timed.map_or(&[][..], |timed| &timed.stations);
+    let bottleneck =
+        timed.and_then(|timed| timed.bottleneck.as_ref()).filter(|_| network.events.is_none());
     let rooms = [room(first), room(study)];
     let plant = Plant { study, rows, layers, rooms, times, bottleneck };
 
@@ -116,7 +118,7 @@ struct Plant<'a> {
     /// The room at each station of the network, before and after.
     rooms: [Vec<Option<i32>>; 2],
     times: &'a [StationTime],
-    bottleneck: Option<&'a StationTime>,
+    bottleneck: Option<&'a String>,
 }
 
 impl Plant<'_> {
@@ -192,7 +194,7 @@ impl Plant<'_> {
         if let Some(time) = time {
             activities::bar(svg, time, BOX, y + 11.0, 7.0);
         }
-        if self.bottleneck.is_some_and(|bottleneck| bottleneck.name == *name) {
+        if self.bottleneck == Some(name) {
             svg.path(&outline, RED, 2.5);
             svg.text([middle, y - 23.0], "middle", width, "bottleneck");
         } else {
@@ -213,7 +215,12 @@ impl Plant<'_> {
             self.study.model.counter(self.study.model.network.stations[index].free, values);
         let machines =
             (machines > 1 && !self.study.scenario.is_net()).then(|| format!("{machines} machines"));
-        let notes = routes.chain(machines).chain(features::of(self.study, index, values));
+        let is_rework = |route: &Route| matches!(route.to, Destination::Again { .. });
+        let rework = self.study.model.network.stations[index].routes.iter().any(is_rework);
+        let notes = routes
+            .chain(rework.then(|| "rework".into()))
+            .chain(machines)
+            .chain(features::of(self.study, index, values));
         let notes = Vec::from_iter(notes).join(", ");
         for (number, line) in wrapped(&notes, right - JOINED).iter().enumerate() {
             svg.text([right, y + 30.0 + 11.0 * number as f64], "end", right - JOINED, line);

@@ -9,10 +9,10 @@ use crate::experiment::options::Options;
 use crate::experiment::status::Status;
 use crate::experiment::summary::RunLength;
 use crate::optimize::ranking::{Gain, Outcome, Ranking};
-use crate::report::changes::{Setting, Settings};
+use crate::report::changes::Settings;
 use crate::report::constraints;
 use crate::report::format::half_width;
-use crate::report::headline::{self, KEEP, objective_scale, sole_metric};
+use crate::report::headline::{self, objective_scale, sole_metric};
 use crate::scenario::Objective;
 use crate::scenario::expression::Metric;
 
@@ -37,8 +37,11 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
         study.length = ranking.summary.length.as_ref().map_or(study.length, RunLength::in_one);
         timed.push(Timed::of(name, study)?);
     }
-    plant::draw(&mut page, &studies, &timed[timed.len() - 1].stations);
-    changes(&mut page, ranking, (name, &advised));
+    plant::draw(&mut page, &studies, timed.last());
+    let settings = headline::settings(ranking, [(name.into(), advised.point())]);
+    if settings.len() > 1 {
+        page.table("What to set", "Whatever is not listed stays as it is.", settings.into_iter());
+    }
     match &options.frontier {
         Some(expression) => frontier(&mut page, ranking, expression),
         None => curve::draw(&mut page, ranking, options, (name, &advised))?,
@@ -122,7 +125,11 @@ fn headline(ranking: &Ranking, options: &Options) -> (String, &'static str, Outc
     }
     if let Some(today) = headline::as_good_today(ranking) {
         let own = figure(ranking, &today).unwrap_or_default();
-        return (format!("{KEEP}: {own}, and no candidate was clearly better."), "today", today);
+        return (
+            format!("{}: {own}, and no candidate was clearly better.", headline::keep(ranking)),
+            "today",
+            today,
+        );
     }
     let own = own + &headline::against_today(ranking, &best);
     let headline = match headline::advice(ranking) {
@@ -130,35 +137,6 @@ fn headline(ranking: &Ranking, options: &Options) -> (String, &'static str, Outc
         Some(advice) => format!("{advice}: {own}."),
     };
     (headline, "recommended", best)
-}
-
-/// Lists the settings that differ between today, the advised candidate and the smaller steps.
-fn changes(page: &mut Page, ranking: &Ranking, (name, advised): (&str, &Outcome)) {
-    let today = ranking.baseline().map(|today| today.point());
-    let mut columns = Vec::from_iter(today.map(|today| ("today", today)));
-    columns.push((name, advised.point()));
-    for (_, title, alternative) in headline::alternatives(ranking) {
-        columns.push((title, alternative.values.clone()));
-    }
-    let settings = Settings::of(&ranking.sample.scenario);
-    let points = Vec::from_iter(columns.iter().map(|(_, values)| &values[..]));
-    let shown: Vec<&Setting> = match points.len() {
-        1 => settings.0.iter().collect(),
-        _ => settings.varied(&points).collect(),
-    };
-    let header = [""].into_iter().chain(columns.iter().map(|column| column.0)).map(String::from);
-    let row = |setting: &&Setting| {
-        let amounts = points.iter().map(|values| setting.amount.value(values).to_string());
-        [setting.title()].into_iter().chain(amounts).collect()
-    };
-    if !shown.is_empty() {
-        let caption = if shown.len() < settings.0.len() { "The rest stays as it is." } else { "" };
-        page.table(
-            "What to set",
-            caption,
-            [header.collect()].into_iter().chain(shown.iter().map(row)),
-        );
-    }
 }
 
 /// Draws the frontier as a line with today's plant marked, and adds a table of evenly spaced points.

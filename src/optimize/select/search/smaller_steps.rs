@@ -24,7 +24,7 @@ const FEWEST_PARTS: u64 = 2_000;
 
 /// Returns the best single move that is found, and then the way back. Spends about the `budget` of cost,
 /// and returns nothing if that is too little.
-pub(in crate::optimize::select) fn propose(
+pub fn propose(
     selector: &mut Selector<'_>,
     [today, chosen]: [&Point; 2],
     budget: f64,
