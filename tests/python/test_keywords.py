@@ -113,6 +113,7 @@ def test_a_warning_names_the_keyword(bundled):
 def test_no_message_of_the_library_has_a_flag_that_python_would_see():
     """`error/spelling.rs` explains the guillemets. Only the command's own output may do without."""
     exempt = ("cli", "report/bench", "report/reach", "error/spelling", "analysis/discover/text")
+    exempt += ("analysis/table/text", "report/advice")
     for file in (ROOT / "src").rglob("*.rs"):
         if not file.relative_to(ROOT / "src").as_posix().startswith(exempt):
             code = file.read_text(encoding="utf-8").split("#[cfg(test)]\nmod ")[0]
@@ -136,6 +137,17 @@ def test_init_gives_what_the_other_functions_take(command, bundled, monkeypatch)
     for arguments in [{}, {"name": LOG}, {"name": "cell", "log": LOG}, {"name": "sell"}]:
         with pytest.raises(manypath.InputError, match='"cell"'):
             manypath.init(**arguments)
+
+
+def test_init_takes_a_sheet_as_a_file_or_a_frame(command, tmp_path):
+    pandas = pytest.importorskip("pandas")
+    path = tmp_path / "line.csv"
+    path.write_text("Station,CT (s),SD (s),Buffer before\nSaw,45,4.5,\nMill,48,,3\nPack,40,9,1\n")
+    expected = command("init", "--table", path).stdout
+    assert "b_mill + b_pack == 4" in expected
+    frame = pandas.read_csv(path)
+    for table in [path, frame, frame.set_index("Station")]:
+        assert manypath.init(table=table) == expected
 
 
 def test_a_seed_keeps_every_digit(command, bundled):

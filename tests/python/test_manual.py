@@ -2,7 +2,8 @@
 
 Each page starts in a folder of its own, which holds only a copy of `scenarios/`.
 
-- A `toml` block that begins with a comment such as `# line.toml` is saved under that name.
+- A `toml` block that begins with a comment such as `# line.toml` is saved under that name, and a
+  `csv` block as `machines.csv`.
 - In an `sh` block, each line that begins with `manypath` is run, unless it has `--follow`.
 - A `text` block straight after such commands holds whole lines of their output, in order. `...`
   stands for any text. Spacing, running times and devices are not compared.
@@ -89,6 +90,8 @@ def test_a_page_does_what_it_shows(page, tmp_path, program):
     for block in blocks(page):
         if block["language"] == "toml" and (name := re.match(r"# ([\w-]+\.\w+)\n", block["body"])):
             (tmp_path / name[1]).write_text(block["body"], encoding="utf-8")
+        if block["language"] == "csv":
+            (tmp_path / "machines.csv").write_text(block["body"], encoding="utf-8")
         output = "".join(run(command, tmp_path) for command in commands(block))
         if commands(block) and block["shown"]:
             missing = first_missing(block["shown"], output)

@@ -120,7 +120,7 @@ def test_it_prints_and_shows_its_report_even_after_pickling(tmp_path, monkeypatc
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     found = manypath.run(THREE_PARTS, log=manypath.trace(THREE_PARTS), seed=4)
     for each in [found, pickle.loads(pickle.dumps(found))]:
-        assert repr(each).splitlines()[1].startswith("Best of 2: b=1")
+        assert "\nBest of 2: b=1\n" in repr(each)
         assert repr(each).startswith("Do not rely on this answer: the log is too short")
         assert "<code>manypath.run(scenario, log=log, seed=4)</code>" in each.report()
         assert str(tmp_path) not in each.report()

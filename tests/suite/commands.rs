@@ -11,13 +11,14 @@ use crate::harness::{Folder, bundled, finish};
 fn run_leads_with_the_answer() {
     let table = Folder::with(&bundled("cell")).run("run plant.toml --top 2").ok().out;
     let lines: Vec<&str> = table.lines().collect();
-    assert_eq!(lines[0], "Best of 495: b2=1 b3=0 b4=0 b5=4 b6=3");
+    assert!(lines[0].starts_with("Move 4 slots from before \"m3\" (-2) and \"m4\" (-2) to"));
+    assert_eq!(lines[3], "Best of 495: b2=1 b3=0 b4=0 b5=4 b6=3");
     assert!(
         lines[1].starts_with("Throughput 0.")
             && lines[1].contains("% above today's 0.7")
             && lines[1].contains("oo close to call")
     );
-    assert!(lines[6].contains(" 242 ") && lines[6].ends_with("today"), "{table}");
+    assert!(lines[8].contains(" 242 ") && lines[8].ends_with("today"), "{table}");
 }
 
 #[test]

@@ -83,9 +83,7 @@ fn two_commands_take_the_cell_from_a_log_to_its_best_allocation() {
     assert!(scenario.contains("next = { m") && scenario.contains("== 8\""), "{scenario}");
     let answer = folder.write("found.toml", scenario).run("run found.toml --log log.csv").ok().out;
     assert!(answer.starts_with("Fit to the log: exact."), "{answer}");
-    for slots in ["b_m2=1", "b_m3=0", "b_m4=0"] {
-        assert!(answer.lines().nth(1).unwrap().contains(slots), "{answer}");
-    }
+    assert!(answer.contains("Best of 495: b_m2=1 b_m3=0 b_m4=0"), "{answer}");
 }
 
 #[test]

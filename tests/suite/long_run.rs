@@ -211,7 +211,10 @@ fn feasibility_is_said_to_be_sure_only_when_it_is() {
     };
     let out = |most, target| command(&pair(most, target), "run", "").out;
     let met = out(2, 0.71);
-    assert!(met.starts_with("Best of 3: b=1") && !met.contains("within the noise"), "{met}");
+    assert!(
+        met.starts_with("Put 1 slot before \"z\".") && !met.contains("within the noise"),
+        "{met}"
+    );
     let missed = out(2, 0.9);
     assert!(missed.starts_with("No candidate meets the constraints."), "{missed}");
     assert!(

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod algebra;
+mod answers;
 mod bad_input;
 mod candidates;
 mod commands;
@@ -36,6 +37,8 @@ mod report;
 mod search;
 mod select;
 mod shaders;
+mod sheets;
 mod shop_floor;
 mod theory;
+mod typed;
 mod units;

@@ -24,8 +24,12 @@ fn each_command_reports_what_applies_to_it() {
     let (cell, plant, time, stretch) =
         (bundled("cell"), "The plant", "Where the time goes", "A short stretch");
     let run = report(&cell, "run plant.toml");
-    assert!(run.contains("<h1>Change b3 from 2 to 0, b4 from 2 to 0, b5 from 2 to 4 and b6 from 1 to 3: throughput is 0.80"));
-    assert_eq!(headings(&run), [plant, "The best candidates", time, stretch]);
+    assert!(run.contains("<h1>Move 4 slots from before &quot;m3&quot; (-2) and &quot;m4&quot; (-2) to before &quot;m5&quot; (+2) \
+         and &quot;m6&quot; (+2): throughput is 0.80"));
+    assert_eq!(
+        headings(&run),
+        [plant, "What to set", "What more slots would give", "The best candidates", time, stretch]
+    );
     let select = report(&cell, "select plant.toml --parts 2000 --tolerance 0.02 --frontier b2");
     assert!(
         ["The frontier", "How long each candidate was simulated"]
@@ -34,18 +38,15 @@ fn each_command_reports_what_applies_to_it() {
     );
     assert_eq!(
         headings(&report(&cell, "control plant.toml --parts 2000")),
-        ["Throughput under control", "Allocation over time", plant]
+        ["Throughput under control", "Allocation over time", "With and without control", plant]
     );
     assert_eq!(
         headings(&report(&cell, "explain plant.toml --parts 2000")),
-        [plant, time, "What to speed up", stretch]
+        [plant, "What to speed up", time, stretch]
     );
     for name in ["kanban-1", "kanban-cells", "failing-queue", "assembly-cell", "pallet-loop"] {
-        assert_eq!(
-            headings(&report(&bundled(name), "run plant.toml --parts 300")).len(),
-            4,
-            "{name}"
-        );
+        let html = report(&bundled(name), "run plant.toml --parts 300");
+        assert!([plant, time, stretch].iter().all(|it| headings(&html).contains(it)), "{name}");
     }
     let stuck = r#"station = [
       { name = "a", service = 1, buffer = 0, initial = 1, next = "b" },
@@ -64,6 +65,47 @@ fn no_change_is_advised_for_a_gain_that_may_be_none() {
           { name = "quick", service = 1, buffer = "b" },
         ]"#;
     assert!(report(scenario, "run plant.toml").contains("<h1>Keep the plant as it is: throughput"));
+}
+
+// Two like exponential stations with n slots between them make (n + 2) / (n + 3) of their rate.
+#[test]
+fn the_curve_of_more_slots_follows_theory() {
+    let scenario = r#"variables.b = { values = [8], now = 4 }
+        station = [
+          { name = "a", service = "exponential(mean = 1)" },
+          { name = "c", service = "exponential(mean = 1)", buffer = "b" },
+        ]"#;
+    let html = report(scenario, "run plant.toml --parts 400000");
+    let chart = html.split("What more slots would give</h2>").nth(1).unwrap();
+    let line = chart.split("\" fill=\"none\" stroke=\"#0072b2\"").next().unwrap();
+    let points = line.rsplit('M').next().unwrap().split('L');
+    let points = Vec::from_iter(points.map(|point| {
+        let (x, y) = point.split_once(' ').unwrap();
+        [x, y].map(|number| number.parse::<f64>().unwrap())
+    }));
+    // The chart's own scales are divided out: it runs from 2 slots to 16.
+    let ([left, low], [right, high]) = (points[0], points[points.len() - 1]);
+    let theory = |slots: f64| (slots + 2.0) / (slots + 3.0);
+    assert_eq!(points.len(), 9);
+    for [x, y] in points {
+        let slots = 2.0 + 14.0 * (x - left) / (right - left);
+        let expected = (theory(slots) - theory(2.0)) / (theory(16.0) - theory(2.0));
+        crate::harness::assert_near((y - low) / (high - low), expected, 0.02);
+    }
+}
+
+#[test]
+fn one_long_stop_does_not_make_a_bottleneck() {
+    // In the long run the press needs 1.1 for a part, but one stop in this run makes that about 1.3.
+    let scenario = r#"station = [
+      { name = "press", service = 1, breakdown = { mtbf = 3000, mttr = 300 } },
+      { name = "mill", service = 1.3, buffer = 2 },
+    ]"#;
+    for seed in 1..=12 {
+        let html = report(scenario, &format!("run plant.toml --parts 1000 --seed {seed}"));
+        let tile = html.split("<svg").find(|tile| tile.contains(">bottleneck<")).unwrap();
+        assert!(tile.contains(">mill<"), "{seed}");
+    }
 }
 
 #[test]
