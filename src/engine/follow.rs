@@ -37,13 +37,33 @@ impl Job<'_> {
         replication: u32,
         observer: &mut impl Observer,
     ) -> Result<PathResult> {
+        self.follow_path::<true>(candidate, replication, observer)
+    }
+
+    /// The same for a path that is known not to deadlock. To watch for the very tick of a deadlock makes a
+    /// plant with a loop dozens of times as slow.
+    pub fn follow_live(
+        &self,
+        candidate: usize,
+        replication: u32,
+        observer: &mut impl Observer,
+    ) -> Result<PathResult> {
+        self.follow_path::<false>(candidate, replication, observer)
+    }
+
+    fn follow_path<const MAY_DEADLOCK: bool>(
+        &self,
+        candidate: usize,
+        replication: u32,
+        observer: &mut impl Observer,
+    ) -> Result<PathResult> {
         let mut variants = Variants::new(self.input, &self.model.streams);
         variants.add(self.input, self.candidates.values(candidate))?;
         let mut window = Window::new(self.input, &variants, replication..replication + 1, 1);
         let mut lanes = [Lane::new(candidate, 0, replication, self)];
         lanes[0].calendars = Calendars::new(self, candidate, replication)?;
         let effects = Effects::all(&self.model.network);
-        let observer = &mut Served::new(&self.model.network, observer);
+        let observer = &mut Served::<_, MAY_DEADLOCK>::new(&self.model.network, observer);
         let outcome = tile::run(self, &mut lanes, &mut window, None, |lanes, window| {
             self.with_progress(lanes, |lanes| {
                 Ok(scalar::marking::advance(self, &effects, &mut lanes[0], window, observer)?)

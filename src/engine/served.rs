@@ -9,8 +9,9 @@ use super::state::{Service, State};
 use crate::error::Result;
 use crate::model::network::{Activity, Destination, Network, Route, Start};
 
-/// An observer that passes on to another only what happens to true services.
-pub(super) struct Served<'a, O> {
+/// An observer that passes on to another only what happens to true services. Unless the path
+/// `MAY_DEADLOCK`, it is not watched for that.
+pub(super) struct Served<'a, O, const MAY_DEADLOCK: bool> {
     network: &'a Network,
     observer: &'a mut O,
     /// By station and then by the kernel's slot: the number and the end of the service, or `None`
@@ -21,7 +22,7 @@ pub(super) struct Served<'a, O> {
     services: u64,
 }
 
-impl<'a, O> Served<'a, O> {
+impl<'a, O, const MAY_DEADLOCK: bool> Served<'a, O, MAY_DEADLOCK> {
     pub fn new(network: &'a Network, observer: &'a mut O) -> Self {
         Self {
             network,
@@ -33,8 +34,8 @@ impl<'a, O> Served<'a, O> {
     }
 }
 
-impl<O: Observer> Observer for Served<'_, O> {
-    const STOPS_AT_DEADLOCK: bool = O::STOPS_AT_DEADLOCK;
+impl<O: Observer, const MAY_DEADLOCK: bool> Observer for Served<'_, O, MAY_DEADLOCK> {
+    const STOPS_AT_DEADLOCK: bool = O::STOPS_AT_DEADLOCK && MAY_DEADLOCK;
 
     fn elapse(&mut self, state: &State, until: u64) {
         self.observer.elapse(state, until);

@@ -146,7 +146,8 @@ impl WindowPlanner {
                 _ => job.length.expected().saturating_sub(parts) as u32 + MARGIN,
             };
             let ahead = to_come.unwrap_or(ahead).clamp(LEAST_AHEAD, most_ahead);
-            let ahead = if is_in_step { ahead } else { ahead.min(self.brief) };
+            // All lanes are in step until they have begun.
+            let ahead = if is_in_step && front > 0 { ahead } else { ahead.min(self.brief) };
             positions.push(start..(front + ahead).min(start + span));
         }
         Ok(positions)

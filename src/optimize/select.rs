@@ -275,7 +275,7 @@ fn measure(
     let sample = match sample {
         Some(sample) => sample,
         None => {
-            let sample = selector.short_sample(model, candidates.subset(&finalists), least)?;
+            let sample = selector.hurried_sample(model, candidates.subset(&finalists), least)?;
             choice.is_complete = false;
             if selector.length.expected() < selector.unit.expected() {
                 selector.runner.summary.cut_short(selector.length);

@@ -34,14 +34,21 @@ impl TimeUse {
         let (mut total, mut replication) = (Sums::default(), 0);
         let path = loop {
             // The span's end is known only once the path has been run.
-            let path = job.follow(0, replication, &mut Unobserved)?;
+            let mut path = job.follow(0, replication, &mut ())?;
+            let is_live = path.termination.anomaly().is_none();
+            if !is_live {
+                path = job.follow(0, replication, &mut Unobserved)?;
+            }
             let mut span = path.until - path.measured.ticks as u64..path.until;
             if let Some(deadlock) = &path.deadlock {
                 stopwatch = Stopwatch::new(study)?;
                 span = 0..deadlock.since;
             }
             stopwatch.begin(replication, span)?;
-            job.follow(0, replication, &mut stopwatch)?;
+            match is_live {
+                true => job.follow_live(0, replication, &mut stopwatch)?,
+                false => job.follow(0, replication, &mut stopwatch)?,
+            };
             stopwatch.end(&path.state);
             total += path.measured;
             replication += 1;
@@ -56,7 +63,7 @@ impl TimeUse {
     }
 }
 
-/// An observer that records nothing. It makes the first run stop where the measured run will.
+/// An observer that records nothing. It stops at the very tick of a deadlock, as the measured run will.
 struct Unobserved;
 
 impl Observer for Unobserved {}

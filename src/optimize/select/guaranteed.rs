@@ -47,7 +47,8 @@ pub(super) fn choose(
     let all_risk = 1.0 - selector.confidence;
 
     let entrants = union(races.iter().flat_map(|race| pilot(&race.survivors)).collect());
-    let sample = selector.short_sample(model, candidates.subset(&entrants), first)?;
+    let (sample, stride) = selector.pilot(model, candidates.subset(&entrants), first)?;
+    let entrants = Vec::from_iter(entrants.into_iter().step_by(stride));
     selector.tolerance.learn_scale(&sample);
     let stage = Stage { entrants: &entrants, bounds: Bounds::new(&sample, all_risk) };
     races.iter_mut().for_each(|race| race.open(&stage, &selector.tolerance));

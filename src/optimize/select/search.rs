@@ -60,7 +60,7 @@ pub(super) fn explore<'a>(
 ) -> Result<Found> {
     let (study, frontier) = (selector.study, selector.frontier.clone());
     let goal = Goal { scenario: study.scenario, frontier: &frontier, value: None, floor: None };
-    let starts = selector.short_sample(&study.model, study.candidates.clone(), 1)?;
+    let (starts, _) = selector.pilot(&study.model, study.candidates.clone(), 1)?;
     selector.tolerance.learn_scale(&starts);
     let tolerance = selector.tolerance.around(&starts, 0);
     let scored = (0..starts.candidates.ranked).rev().map(|start| {

@@ -21,6 +21,8 @@ const SHORT_RUN: u64 = 20_000;
 /// made longer for this much time.
 const GRACE: Duration = Duration::from_millis(300);
 const GLIMPSE: u64 = 100;
+/// The [cost](Job::cost) to which the glimpse of a pilot run is thinned.
+const GLIMPSE_COST: f64 = 3e7;
 
 /// Runs the replays of a selection procedure, and records its stages.
 pub(super) struct Selector<'a> {
@@ -106,26 +108,39 @@ impl Selector<'_> {
         self.replay(model, candidates, self.hooks)
     }
 
-    /// Replays candidates on fresh input, in a short run. If the selection is stopped, the run is as long
-    /// as a moment allows.
-    pub fn short_sample(
+    /// Replays candidates on fresh input, in a short run. If the selection is stopped, it replays only
+    /// every so many of them, and returns that stride too.
+    pub fn pilot(
+        &mut self,
+        model: &Model,
+        candidates: Candidates,
+        replications: u32,
+    ) -> Result<(Sample, usize)> {
+        self.length = self.short(replications);
+        if let Some(sample) = self.sample_again(model, candidates.clone())? {
+            return Ok((sample, 1));
+        }
+        let cost = self.cost(model, &candidates, self.short(1).at_most(GLIMPSE));
+        let stride = (cost / GLIMPSE_COST).ceil().max(1.0) as usize;
+        let some = Vec::from_iter((0..candidates.ranked as u32).step_by(stride));
+        Ok((self.hurried_sample(model, candidates.subset(&some), replications)?, stride))
+    }
+
+    /// Replays candidates on fresh input although the selection has been stopped, for as long as a moment
+    /// allows.
+    pub fn hurried_sample(
         &mut self,
         model: &Model,
         candidates: Candidates,
         replications: u32,
     ) -> Result<Sample> {
-        let whole = self.fresh(replications.min(4 * CACHE_LINE as u32)).at_most(SHORT_RUN);
-        self.length = whole;
-        if let Some(sample) = self.sample_again(model, candidates.clone())? {
-            return Ok(sample);
-        }
-        let unstoppable = self.hooks.unstoppable();
+        let (whole, unstoppable) = (self.short(replications), self.hooks.unstoppable());
         let hurried = Hooks { deadline: Some(Instant::now() + GRACE), ..unstoppable };
-        let (mut parts, mut done) = (GLIMPSE, whole.at_most(GLIMPSE));
+        let (mut parts, mut done) = (GLIMPSE, self.short(1).at_most(GLIMPSE));
         self.length = done;
         let sample = self.replay(model, candidates.clone(), unstoppable)?;
         let mut sample = sample.expect("these hooks never stop a replay");
-        while done.expected() < whole.expected() {
+        while done.parts_in_all() < whole.parts_in_all() || done.warmup < whole.warmup {
             parts *= 6;
             self.length = whole.at_most(parts);
             let Some(longer) = self.replay(model, candidates.clone(), hurried)? else { break };
@@ -133,6 +148,10 @@ impl Selector<'_> {
         }
         self.length = done;
         Ok(sample)
+    }
+
+    fn short(&self, replications: u32) -> Length {
+        self.fresh(replications.min(4 * CACHE_LINE as u32)).at_most(SHORT_RUN)
     }
 
     fn fresh(&self, replications: u32) -> Length {
