@@ -2,12 +2,13 @@
 //!
 //! `titles` says what each column holds, and `units` in what it is measured. `grid` finds the table in
 //! the sheet, and `cells` reads its figures. `stations` makes a station of each row, and `links` puts
-//! the buffers and belts between them. `text` writes the scenario. What has two meanings is refused, and
+//! the buffers and belts between them. `order` doubts that rows are in series. `text` writes the scenario. What has two meanings is refused, and
 //! what is assumed is kept in `remarks`.
 
 mod cells;
 mod grid;
 mod links;
+mod order;
 mod remarks;
 mod stations;
 mod text;
@@ -36,6 +37,7 @@ pub(crate) fn import(
 ) -> Result<String> {
     let remarks = Remarks::default();
     let grid = Grid::read(table, &remarks)?;
+    order::remark_on(&grid);
     let stations = stations::read(&grid)?;
     let links = links::read(&grid)?;
     let sizes = links.iter().filter_map(|link| link.slots);

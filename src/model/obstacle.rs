@@ -59,7 +59,7 @@ impl Obstacle {
                 format!("the \"servers\" of {} let its classes overtake", name(at))
             }
             Self::ServersWithRoutes(at) => {
-                format!("{} has several \"servers\" and a choice in \"next\"", name(at))
+                format!("{} has several \"servers\" and \"scrap\" or a choice in \"next\"", name(at))
             }
             Self::ClassBuffers(at) => format!("{} has a \"buffer\" for each class", name(at)),
             Self::SharedAssemblyBuffer(at) => {

@@ -2,10 +2,12 @@
 
 use std::io::Write;
 
+use super::format::four_digits;
 use super::{features, format};
 use crate::error::{Result, count, grouped, some_of};
 use crate::experiment::study::Study;
-use crate::model::network::{Destination, Form, Parts, Role};
+use crate::input::Means;
+use crate::model::network::{Destination, Form, Parts, Role, Start};
 use crate::scenario::net::Net;
 use crate::scenario::{MAX_PARTS, Plant};
 
@@ -58,13 +60,11 @@ pub(crate) fn write(out: &mut impl Write, study: &Study<'_>, is_listed: bool) ->
                 "too many to list: `manypath select` will search them".into()
             },
         ),
+        ("Baseline", baseline(study)),
         (
-            "Baseline",
-            candidates
-                .baseline
-                .map_or("none".into(), |index| scenario.describe(candidates.values(index))),
+            "Run",
+            run(study) + if is_listed { "" } else { " at first; a search then makes it longer" },
         ),
-        ("Run", run(study)),
         ("Input", format!("{source}, in ticks of {} {}", input.clock.tick(), scenario.time_unit)),
         ("Kernel", kernel(study)),
     ]);
@@ -134,7 +134,9 @@ fn station(study: &Study<'_>, index: usize) -> String {
             some_of(&classes, 12)
         ));
     }
-    facts.extend(features::of(study, index, candidates.values(candidates.baseline.unwrap_or(0))));
+    let values = candidates.values(candidates.baseline.unwrap_or(0));
+    facts.extend(pace(study, index, values));
+    facts.extend(features::of(study, index, values));
     let sender = stations.get(index + 1).filter(|next| next.role == Role::Store).unwrap_or(station);
     let mut onward: Vec<&str> = Vec::new();
     for route in &sender.routes {
@@ -156,6 +158,28 @@ fn station(study: &Study<'_>, index: usize) -> String {
         some_of(&onward, 12)
     ));
     format!("{}: {}", station.name, facts.join("; "))
+}
+
+/// Gives a station's mean service and its availability, in which a wrong unit would show.
+fn pace(study: &Study<'_>, index: usize, values: &[f64]) -> Option<String> {
+    let Study { model, input, scenario, has_log: false, .. } = study else { return None };
+    let means = |start: &Start| input.means(model, start.stream, values).ok();
+    let all: Vec<Means> =
+        model.network.stations[index].services().map(means).collect::<Option<_>>()?;
+    let Means([_, uptime, repair]) = *all.first()?;
+    let mut times = Vec::from_iter(all.iter().map(|means| four_digits(means.0[0])));
+    times.dedup();
+    let up = (uptime > 0.0).then(|| format!(", up {:.1}%", 100.0 * uptime / (uptime + repair)));
+    Some(format!("{} {}{}", some_of(&times, 4), scenario.time_unit, up.unwrap_or_default()))
+}
+
+fn baseline(study: &Study<'_>) -> String {
+    let Study { scenario, candidates, .. } = study;
+    let Some(values) = candidates.baseline.map(|at| candidates.values(at)) else {
+        return "none".into();
+    };
+    let holds = scenario.constraints.iter().all(|constraint| constraint.holds(values));
+    scenario.describe(values) + if holds { "" } else { ", which breaks a constraint" }
 }
 
 fn run(study: &Study<'_>) -> String {

@@ -3,6 +3,7 @@
 use super::format::four_digits;
 use crate::experiment::study::Study;
 use crate::model::network::{Destination, Network, Role};
+use crate::scenario::Plant;
 
 /// Returns the belt that leads to a machine, if one does.
 pub(crate) fn belt(network: &Network, machine: usize) -> Option<usize> {
@@ -38,8 +39,15 @@ pub(crate) fn of(study: &Study<'_>, index: usize, values: &[f64]) -> Vec<String>
         station.shifts().map(|shifts| format!("{} h a week", four_digits(shifts.hours_a_week()))),
     );
     features.extend(station.outages().map(|_| "outages by the calendar".into()));
-    features.extend(
-        station.routes.iter().any(|route| route.to == Destination::Scrap).then(|| "scrap".into()),
-    );
+    if station.routes.iter().any(|route| route.to == Destination::Scrap) {
+        let Plant::Stations(plant) = &scenario.plant else { return features };
+        let written = plant.list.iter().find(|written| written.name.text == station.name);
+        let share = written.and_then(|written| written.common.scrap.as_ref());
+        features.push(
+            share.map_or("scrap".into(), |(share, _)| {
+                format!("{}% scrap", four_digits(100.0 * share))
+            }),
+        );
+    }
     features
 }

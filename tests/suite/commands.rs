@@ -81,8 +81,8 @@ fn check_says_what_was_understood() {
     let said = Folder::with(&bundled("cell")).run("check plant.toml").ok().out;
     for piece in [
         "6 stations",
-        "m1: source; to m2",
-        "m2: to m3, m4, m5",
+        "m1: source; 0.5 s; to m2",
+        "m2: 1 s; to m3, m4, m5",
         "495",
         "b2=1 b3=2",
         "30,000 parts",

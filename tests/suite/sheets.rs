@@ -68,6 +68,14 @@ Wash,90,,,1,,,,,3
 Pack,96,,,,4,90,,,
 ";
 
+const TAKT: &str = "\
+Op #,Operation,Takt time (s),Machine time avg (s),CT min (s),CT max (s),Qty,Conveyor capacity to next op,Uptime,Downtime per stop (min),FPY,Travel before (s),Parts per cycle
+10,Saw,60,45,35,62,1,4,,,,,1
+20,Mill,60,90,,,2,2,92.5%,4.5,98.5%,,1
+30,Wash,60,120,,,1,1,,,,30,3
+40,Pack,60,37.5,,,1,,96%,1.5,,,1
+";
+
 fn figures(folder: &Folder, scenario: &str) -> serde_json::Value {
     let flags = "--parts 3000 --top all --format json";
     folder.write("plant.toml", scenario).run(&format!("run plant.toml {flags}")).ok().json()["results"].take()
@@ -98,7 +106,8 @@ fn every_form_of_one_sheet_gives_the_figures_of_the_scenario_written_by_hand() {
     let folder = Folder::with("");
     let expected = figures(&folder, BY_HAND);
     assert_eq!(expected.as_array().unwrap().len(), 36);
-    let forms: [(&str, Vec<u8>); 6] = [
+    let forms: [(&str, Vec<u8>); 7] = [
+        ("takt.csv", TAKT.into()),
         ("english.csv", ENGLISH.into()),
         ("german.csv", GERMAN.into()),
         ("windows.csv", GERMAN.replace('\n', "\r\n").chars().map(|c| c as u8).collect()),
@@ -123,6 +132,21 @@ fn what_is_assumed_or_unused_is_said_and_kept_in_the_scenario() {
 }
 
 #[test]
+fn rows_that_may_not_be_in_series_get_a_warning() {
+    let remarks = |rows: [&str; 4]| {
+        let sheet = format!("No,Station,CT (s),Buffer before\n{},45,2\n", rows.join(",45,2\n"));
+        Folder::with("").write("line.csv", sheet).run("init --table line.csv").ok()
+    };
+    remarks(["1,Saw", "2,Mill A", "3,Mill B", "4,Pack"])
+        .says(&["\"Mill A\", \"Mill B\" are taken"]);
+    remarks(["10,Saw", "20A,Old", "20B,New", "30,Pack"]).says(&["\"Old\", \"New\" are taken"]);
+    remarks(["3,Mill", "4,Pack", "1,Saw", "2,Turn"]).says(&["sort the sheet"]);
+    for rows in [["1,M1", "2,M2", "3,M3", "4,M4"], ["1,Op 10", "2,Op 20", "3,Op 25", "4,Säge"]] {
+        assert!(!remarks(rows).err.contains("one after another"));
+    }
+}
+
+#[test]
 fn what_has_two_meanings_is_refused() {
     let cases = [
         ("Station,CT (s),Buffer\na,45,2\nb,48,3", "before the station of its row, or after"),
@@ -132,7 +156,8 @@ fn what_has_two_meanings_is_refused() {
         ("Station,CT (s),Buffer before\na,45,\nb,fast,2", "\"fast\" in column \"CT (s)\""),
         ("Station,CT (s),Buffer before\na,45,\na,48,2", "the name of an earlier one"),
         ("Station,CT (s),Buffer before,Buffer after\na,45,,2\nb,48,3,", "differs from"),
-        ("Station,CT (s),Buffer before,MTTR (min)\na,45,,5\nb,48,3,", "only one figure"),
+        ("Station,CT (s),Buffer before,MTTR (min)\na,45,,5\nb,48,3,", "second figure"),
+        ("Station,CT (s),Buffer before,MTTR (min),OEE\na,45,,5,80%", "not understood: \"OEE\""),
         ("Station,CT (s),Buffer (m)\na,45,\nb,48,3", "no column gives the buffers"),
         ("Station,Setup (s),Buffer before\na,45,\nb,48,3", "no column gives the cycle time"),
     ];

@@ -63,6 +63,16 @@ fn a_variable_named_like_a_column_reads_back() {
 }
 
 #[test]
+fn check_shows_the_figures_in_which_a_slip_would_show() {
+    let top = "constraints = [\"b == 2\"]\nvariables.b = { min = 0, max = 5, now = 4 }";
+    let keys =
+        "service = 48\nbuffer = \"b\"\nscrap = 0.5\nbreakdown = { mtbf = 200, mttr = \"30 min\" }";
+    let out = line(top, keys).run("check plant.toml --parts 100").ok().out;
+    assert!(out.contains("mill: 48 s, up 10.0%; 50% scrap"), "{out}");
+    assert!(out.contains("b=4, which breaks a constraint"), "{out}");
+}
+
+#[test]
 fn escape_codes_stay_text() {
     let done = line("name = \"\\u001b[31mred\\u0007\"", "service = 1\nbuffer = 0")
         .run("check plant.toml")

@@ -25,6 +25,8 @@ pub(super) struct Column {
 
 pub(super) struct Row {
     pub name: String,
+    /// Its number in a column such as "Op no".
+    pub number: Option<u32>,
     pub place: Place,
     cells: Vec<String>,
 }
@@ -33,6 +35,8 @@ pub(super) struct Grid<'a> {
     pub columns: Vec<Column>,
     pub rows: Vec<Row>,
     pub header: Place,
+    /// The titles that are not understood, in quotes.
+    unknown: Vec<String>,
     /// The decimal mark that goes with the file's delimiter.
     pub usual_mark: DecimalMark,
     pub remarks: &'a Remarks,
@@ -77,7 +81,7 @@ impl<'a> Grid<'a> {
                     .help("give a row for each station; for a log of events, use «--log FILE»"));
             }
             let cells = sheet.cells().map(String::from).collect();
-            rows.push(Row { name: String::new(), place: sheet.place(), cells });
+            rows.push(Row { name: String::new(), number: None, place: sheet.place(), cells });
         }
         if rows.first().is_some_and(is_row_of_units) {
             let units = rows.remove(0).cells;
@@ -85,9 +89,12 @@ impl<'a> Grid<'a> {
             both.for_each(|(title, unit)| *title += &format!(" ({unit})"));
         }
         let usual_mark = DecimalMark::usual(sheet.header.delimiter);
-        let mut grid = Self { columns: columns(&titles), rows, header, usual_mark, remarks };
+        let unknown = titles.iter().filter(|title| !title.is_empty() && !is_title(title));
+        let unknown = unknown.map(|title| quoted(title)).collect();
+        let mut grid =
+            Self { columns: columns(&titles), rows, header, unknown, usual_mark, remarks };
         if grid.column(Role::Cycle).or(grid.column(Role::Rate)).is_none() {
-            return Err(grid.lacks("cycle time", "Cycle time (s)"));
+            return Err(grid.lacks("cycle time", "\"Cycle time (s)\""));
         }
         grid.drop_other_rows()?;
         grid.name_rows(&titles)?;
@@ -104,10 +111,15 @@ impl<'a> Grid<'a> {
         self.columns.iter().filter(move |column| column.title.role == role)
     }
 
-    pub fn lacks(&self, what: &str, example: &str) -> Error {
+    /// Returns the error that no column gives `what`, as one with these `titles` would.
+    pub fn lacks(&self, what: &str, titles: &str) -> Error {
+        let unknown = match self.unknown.is_empty() {
+            true => String::new(),
+            false => format!("; not understood: {}", some_of(&self.unknown, 12)),
+        };
         let help =
-            format!("give each station a row, and title one column \"{example}\"; {EXAMPLE_HELP}");
-        self.header.error(format!("no column gives the {what}")).help(help)
+            format!("give each station a row, and title one column {titles}; {EXAMPLE_HELP}");
+        self.header.error(format!("no column gives the {what}{unknown}")).help(help)
     }
 
     /// Leaves out totals, and the notes below the table.
@@ -148,6 +160,8 @@ impl<'a> Grid<'a> {
         let index = titled
             .map(|column| column.index)
             .or_else(|| (0..titles.len()).find(|&index| are_words(index) && are_distinct(index)));
+        let are_numbers = |index| cells(index).all(|cell| leading_whole(cell).is_some());
+        let numbers = self.all(Role::Name).map(|column| column.index).find(|&it| are_numbers(it));
         self.columns
             .retain(|column| column.title.role != Role::Name && Some(column.index) != index);
         match index {
@@ -161,6 +175,7 @@ impl<'a> Grid<'a> {
         let mut seen = HashSet::new();
         for (number, row) in (1..).zip(&mut self.rows) {
             let cell = index.map_or(format!("{number}"), |index| row.text(index).into());
+            row.number = numbers.and_then(|index| leading_whole(row.text(index)));
             let words = cell.split(|c: char| c.is_whitespace() || c.is_control());
             row.name = Vec::from_iter(words.filter(|word| !word.is_empty())).join(" ");
             if ["exit", "lost", "scrap"].contains(&&*row.name) {
@@ -186,7 +201,16 @@ impl<'a> Grid<'a> {
         self.columns.retain(|column| {
             column.title.role == Role::Buffer || rows.iter().any(|row| row.cell(column).is_some())
         });
-        let best = self.all(Role::Cycle).map(|column| column.title.rank).min();
+        let best = self.all(Role::Cycle).min_by_key(|column| column.title.rank);
+        if let Some(best) =
+            best.filter(|best| best.title.is_takt() || self.all(Role::Cycle).count() > 1)
+        {
+            self.remarks.warn(format!(
+                "{} is taken for the time that a machine needs for a part",
+                best.text
+            ));
+        }
+        let best = best.map(|column| column.title.rank);
         self.columns.retain(|it| it.title.role != Role::Cycle || Some(it.title.rank) == best);
         for (at, column) in self.columns.iter().enumerate() {
             let Title { role, side, .. } = column.title;
@@ -223,6 +247,10 @@ impl<'a> Grid<'a> {
             ));
         }
     }
+}
+
+fn leading_whole(cell: &str) -> Option<u32> {
+    cell.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
 }
 
 fn has_digit(cell: &str) -> bool {

@@ -22,7 +22,7 @@ pub(super) fn read<'a>(grid: &'a Grid<'a>) -> Result<Vec<Link>> {
     }
     let buffers = sided(grid, Role::Buffer, None)?;
     let only_side = match buffers[..] {
-        [] => return Err(grid.lacks("buffers", "Buffer before")),
+        [] => return Err(grid.lacks("buffers", "\"Buffer before\" or \"Buffer after\"")),
         [(_, side)] => Some(side),
         _ => None,
     };

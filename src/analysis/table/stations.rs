@@ -45,6 +45,13 @@ pub(super) enum Uptime {
 }
 
 pub(super) fn read<'a>(grid: &'a Grid<'a>) -> Result<Vec<Station>> {
+    let has = |role| grid.column(role).is_some();
+    if !has(Role::Availability) && !has(Role::Downtime) && has(Role::Mtbf) != has(Role::Mttr) {
+        let other = if has(Role::Mtbf) { "\"MTTR (min)\"" } else { "\"MTBF (h)\"" };
+        return Err(
+            grid.lacks("second figure for the stops", &format!("\"Availability\" or {other}"))
+        );
+    }
     let stations = Errors::all(grid.rows.iter().map(|row| station(grid, row)))?;
     remark_on(grid, &stations);
     Ok(stations)
@@ -163,6 +170,11 @@ fn spread_in_columns<'a>(
                     "correct one of them",
                 );
             }
+            if grid.column(Role::Cycle).is_some_and(|column| column.title.is_mean) {
+                grid.remarks.note("the standard deviation is taken to be a sixth of the longest cycle less the shortest");
+                let sd = (ends[1] - ends[0]) / 6.0;
+                return Ok(if sd > 0.0 { Spread::Sd(sd) } else { Spread::None });
+            }
             grid.remarks.note(
                 "between a shortest and a longest cycle, the cycle time is taken for the likeliest",
             );
@@ -245,7 +257,12 @@ fn remark_on(grid: &Grid<'_>, stations: &[Station]) {
         names(&|it| it.stops.is_some())
             .map(|_| "stops come at random in working time, and are of exponential length".into()),
     ];
+    let vague = grid.column(Role::Machines).filter(|column| column.title.is_vague);
     let warnings = [
+        vague.map(|column| format!("{} is taken for the number of machines side by side", column.text)),
+        names(&|it| it.machines > 1).filter(|_| grid.column(Role::Cycle).is_none()).map(|names| {
+            format!("the rate is taken to be that of each machine at {names}, and not of all together")
+        }),
         names(&|it| it.stops.as_ref().is_some_and(|stops| stops.is_mttr_assumed)).map(|names| format!(
             "no MTTR is given for {names}, so {assumed} is assumed; the best buffers depend on it, so give the true ones"
         )),

@@ -1,5 +1,8 @@
 //! Writes the stations of a sheet as the text of a scenario file.
 
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
 use super::grid::Grid;
 use super::links::Link;
 use super::stations::{Spread, Station, Stops, Uptime};
@@ -21,7 +24,7 @@ pub(super) fn write(
     let mut lines = top(grid);
     let (mut names, mut sizes) = (Vec::new(), Vec::new());
     for (station, link) in stations[1..].iter().zip(links) {
-        names.extend(link.slots.map(|_| variable_name('b', &station.name, &names)));
+        names.extend(link.slots.map(|_| variable_name('b', &unaccented(&station.name), &names)));
         sizes.extend(link.slots);
     }
     if !names.is_empty() {
@@ -51,6 +54,10 @@ pub(super) fn write(
         lines.extend(keys(station, &time));
     }
     lines.join("\n") + "\n"
+}
+
+fn unaccented(name: &str) -> String {
+    name.replace('ß', "ss").nfd().filter(|&c| !is_combining_mark(c)).collect()
 }
 
 /// Returns the lines that stand before the constraint.

@@ -69,7 +69,7 @@ const ROLES: [(Role, &str, &[&str]); 17] = [
         "availability avail uptime verfugbarkeit verfuegbarkeit verf disponibilite disponibilidad",
         &["technical technische techn tech"],
     ),
-    (Role::Downtime, "downtime ausfallquote", &["unplanned"]),
+    (Role::Downtime, "downtime ausfallquote", &["unplanned stop failure breakdown"]),
     (
         Role::Scrap,
         "scrap reject rejects ausschuss ausschussquote ausschussrate ausschussanteil rebut",
@@ -83,16 +83,21 @@ const ROLES: [(Role, &str, &[&str]); 17] = [
         &[
             BEFORE,
             AFTER,
-            "to zur size capacity places spaces number platze plaetze kapazitat grosse anzahl",
+            "to zur zum op operation process ag arbeitsgang size capacity max maximum limit places spaces \
+             number qty quantity platze plaetze kapazitat grosse anzahl",
         ],
     ),
     (
         Role::Travel,
         "travel transport transfer transit conveyor conveying belt transportzeit transportdauer \
          transferzeit forderzeit foerderzeit fahrzeit wegzeit",
-        &[BEFORE, AFTER, "to zur time zeit"],
+        &[BEFORE, AFTER, "to zur zum op operation ag time zeit"],
     ),
-    (Role::Batch, "batch batchsize charge chargengrosse chargengroesse", &["size"]),
+    (
+        Role::Batch,
+        "batch batchsize cavities charge chargengrosse chargengroesse",
+        &["size qty quantity"],
+    ),
     (
         Role::Rate,
         "rate speed throughput output capacity leistung ausbringung durchsatz kapazitat \
@@ -102,7 +107,7 @@ const ROLES: [(Role, &str, &[&str]); 17] = [
     (Role::Cycle, CYCLE, &["process operation standard std nominal"]),
     (
         Role::Machines,
-        "machines servers parallel stations count maschinen maschinenanzahl maschinenzahl anzahl \
+        "machines servers parallel stations count qty quantity maschinen maschinenanzahl maschinenzahl anzahl \
          parallele anlagen stationen",
         &["number no num nr identical"],
     ),
@@ -123,16 +128,30 @@ pub(super) struct Title {
     pub is_per_part: bool,
     /// Whether it names the cycle time, as "CT max" does and "Max" does not.
     pub names_cycle: bool,
+    pub is_mean: bool,
+    /// Whether it may well mean something else, as "Qty" may.
+    pub is_vague: bool,
     /// Lower is better.
     pub rank: usize,
 }
 
 impl Title {
+    pub fn is_takt(&self) -> bool {
+        self.rank == usize::MAX
+    }
+
     pub fn of(text: &str) -> Option<Self> {
         let Phrase { mut words, mut unit, is_per_part } =
             Phrase::of(Some(text).filter(|text| text.len() < 200)?);
         if words.is_empty() && matches!(unit, Unit::Rate(_)) {
             words.push("rate".into());
+        }
+        // The most that a belt or a queue can hold is its buffer.
+        if words.iter().any(|word| is_among(word, "max maximum limit capacity"))
+            && unit == Unit::None
+        {
+            let stores = words.iter_mut().filter(|word| is_among(word, "wip conveyor belt"));
+            stores.for_each(|word| *word = "buffer".into());
         }
         let has = |list: &str| words.iter().any(|word| is_among(word, list));
         let fits = |(_, needed, further): &&(Role, &str, &[&str])| {
@@ -142,6 +161,7 @@ impl Title {
         let &(mut role, needed, _) = ROLES.iter().find(fits)?;
         match (role, unit) {
             (Role::Availability, Unit::Time(_)) if has("uptime") => role = Role::Mtbf,
+            (Role::Downtime, Unit::Time(_)) if has("stop failure breakdown") => role = Role::Mttr,
             (Role::Rate, Unit::Share(1e6)) => unit = Unit::Rate(60.0),
             (Role::Rate, Unit::None) if !has("rate speed") => return None,
             _ => {}
@@ -151,8 +171,22 @@ impl Title {
             (true, false) => Some(Side::Before),
             (false, is_after) => is_after.then_some(Side::After),
         };
-        let rank = needed.split(' ').position(has)?;
-        let title = Self { role, unit, side, is_per_part, names_cycle: has(CYCLE), rank };
+        // A takt may be the pace that the customer asks for, so any other cycle time comes first.
+        let rank =
+            if has("takt taktzeit") { usize::MAX } else { needed.split(' ').position(has)? };
+        let is_mean = has("mean avg average mittlere mittel mittelwert durchschnittliche");
+        let is_vague = role == Role::Machines
+            && words.iter().all(|it| is_among(it, "qty quantity count anzahl"));
+        let title = Self {
+            role,
+            unit,
+            side,
+            is_per_part,
+            names_cycle: has(CYCLE),
+            is_mean,
+            is_vague,
+            rank,
+        };
         (unit == Unit::None || role.takes(unit)).then_some(title)
     }
 }

@@ -7,8 +7,11 @@ const PER: &str = "per pro je par por";
 const PARTS: &str = "part parts piece pieces pc pcs pce unit units job jobs item items ea stuck \
                      stueck stk st teil teile einheiten";
 
+/// So many parts for each of these are a batch.
+const CYCLES: &str = "cycle load shot stroke zyklus takt hub";
+
 /// Signs and abbreviations, each with the word that stands for it.
-const SIGNS: [(&str, &str); 14] = [
+const SIGNS: [(&str, &str); 15] = [
     ("+/-", "plusminus"),
     ("+-", "plusminus"),
     ("±", "plusminus"),
@@ -20,6 +23,7 @@ const SIGNS: [(&str, &str); 14] = [
     ("h:mm:ss", "hms"),
     ("mm:ss", "minutesseconds"),
     ("hh:mm", "hoursminutes"),
+    ("h:mm", "hoursminutes"),
     ("%", "percent"),
     ("#", "number"),
     ("/", "per"),
@@ -55,7 +59,7 @@ impl Phrase {
         let text = SIGNS.into_iter().fold(text.to_string(), spell);
         let all = split(&text);
         let mut phrase = Self::default();
-        let mut is_after_per = false;
+        let (mut is_after_per, mut has_noun) = (false, false);
         for (at, span) in all.iter().enumerate() {
             let word = plain(&text[span.clone()]);
             let is_in_brackets = text[..span.start].contains(['(', '[']);
@@ -76,7 +80,9 @@ impl Phrase {
             };
             let is_noun = is_among(&word, PARTS);
             phrase.is_per_part |= is_noun && is_after_per;
-            is_after_per = is_among(&word, PER);
+            let counts_parts = is_after_per && has_noun && phrase.unit == Unit::None;
+            let word = if counts_parts && is_among(&word, CYCLES) { "batch".into() } else { word };
+            (is_after_per, has_noun) = (is_among(&word, PER), has_noun || is_noun);
             match (unit, phrase.unit) {
                 (Unit::None, _) if is_noun || is_after_per => {}
                 (Unit::None, _) => phrase.words.push(word),

@@ -4,7 +4,7 @@
 use super::activities::Timed;
 use super::layers::{Cell, Layers};
 use super::page::Page;
-use super::svg::{BLUE, GREY, ORANGE, RED, Svg, WHITE, wrapped};
+use super::svg::{GREY, INK, ORANGE, RED, Svg, WHITE, wrapped};
 use super::{Studies, activities};
 use crate::analysis::explain::StationTime;
 use crate::experiment::study::Study;
@@ -174,9 +174,7 @@ impl Plant<'_> {
         }
         let (text, colour) = match (old, new) {
             _ if network.events.is_some() => return,
-            (Some(old), Some(new)) if old != new => {
-                (format!("{old}→{new}"), if new > old { BLUE } else { ORANGE })
-            }
+            (Some(old), Some(new)) if old != new => (format!("{old}→{new}"), INK),
             (_, new) => (new.map_or("∞".into(), |new| new.to_string()), GREY),
         };
         svg.area(&format!("M{BUFFER} {}l10 16h-20z", y - 9.0), colour, None);

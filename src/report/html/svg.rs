@@ -20,6 +20,7 @@ pub(super) const GREEN: &str = "#009e73";
 pub(super) const PURPLE: &str = "#cc79a7";
 pub(super) const GREY: &str = "#8a949f";
 pub(super) const PALE: &str = "#dde2e8";
+pub(super) const INK: &str = "#1c2530";
 pub(super) const WHITE: &str = "#fff";
 
 /// One SVG element. The template reads its fields by name.
