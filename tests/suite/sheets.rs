@@ -106,7 +106,8 @@ fn every_form_of_one_sheet_gives_the_figures_of_the_scenario_written_by_hand() {
     let folder = Folder::with("");
     let expected = figures(&folder, BY_HAND);
     assert_eq!(expected.as_array().unwrap().len(), 36);
-    let forms: [(&str, Vec<u8>); 7] = [
+    let forms: [(&str, Vec<u8>); 8] = [
+        ("units-twice.csv", ENGLISH.replacen('\n', "\n,s,s,-,-,%,min,%,s,-\n", 1).into()),
         ("takt.csv", TAKT.into()),
         ("english.csv", ENGLISH.into()),
         ("german.csv", GERMAN.into()),

@@ -45,9 +45,7 @@ pub(super) struct Grid<'a> {
 impl Row {
     /// Returns a cell, unless it is empty or says that there is nothing.
     pub fn cell(&self, column: &Column) -> Option<&str> {
-        let cell = self.text(column.index);
-        let is_blank = cell.chars().all(|c| "-–—/".contains(c)) || is_among(&plain(cell), BLANKS);
-        (!is_blank).then_some(cell)
+        Some(self.text(column.index)).filter(|cell| !is_blank(cell))
     }
 
     fn text(&self, index: usize) -> &str {
@@ -83,10 +81,15 @@ impl<'a> Grid<'a> {
             let cells = sheet.cells().map(String::from).collect();
             rows.push(Row { name: String::new(), number: None, place: sheet.place(), cells });
         }
+        rows.retain(|row| !row.cells.iter().all(|cell| is_blank(cell)));
         if rows.first().is_some_and(is_row_of_units) {
             let units = rows.remove(0).cells;
-            let both = titles.iter_mut().zip(units).filter(|(_, unit)| !unit.is_empty());
-            both.for_each(|(title, unit)| *title += &format!(" ({unit})"));
+            for (title, unit) in titles.iter_mut().zip(units) {
+                let own = Phrase::of(title).unit;
+                if !is_blank(&unit) && (own == Unit::None || own != Phrase::of(&unit).unit) {
+                    *title += &format!(" ({unit})");
+                }
+            }
         }
         let usual_mark = DecimalMark::usual(sheet.header.delimiter);
         let unknown = titles.iter().filter(|title| !title.is_empty() && !is_title(title));
@@ -247,6 +250,10 @@ impl<'a> Grid<'a> {
             ));
         }
     }
+}
+
+fn is_blank(cell: &str) -> bool {
+    cell.chars().all(|c| "-–—/".contains(c)) || is_among(&plain(cell), BLANKS)
 }
 
 fn leading_whole(cell: &str) -> Option<u32> {
