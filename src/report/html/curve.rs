@@ -116,7 +116,8 @@ impl Rooms {
         let (least, mut left_over) = (if self.kind == Kind::Cards { 1.0 } else { 0.0 }, 0.0);
         for index in (0..values.len()).filter(|index| self.variables.contains(index)) {
             let exact = factor * values[index] + left_over;
-            (values[index], left_over) = (exact.round().max(least), exact - exact.round());
+            values[index] = exact.round().max(least);
+            left_over = exact - values[index];
         }
         values
     }
