@@ -71,6 +71,18 @@ fn among_those_too_close_to_call_the_fewest_changes_are_named() {
 }
 
 #[test]
+fn a_search_finds_the_single_move_that_trying_them_all_does() {
+    let single = |folder: &Folder, command: &str| {
+        let out = folder.run(&format!("{command} plant.toml --parts 60000")).ok().out;
+        line_with(&out, "The best single move").split(" It gains").next().unwrap().to_string()
+    };
+    for name in ["cell", "assembly-cell"] {
+        let folder = Folder::with(&bundled(name));
+        assert_eq!(single(&folder, "select --procedure search"), single(&folder, "run"), "{name}");
+    }
+}
+
+#[test]
 fn looking_for_smaller_steps_leaves_the_choice_and_its_figures_alone() {
     let folder = Folder::with(LINE);
     let [mut plain, mut looked] = ["", "--report out.html"]

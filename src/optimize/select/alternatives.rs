@@ -12,8 +12,8 @@ use crate::scenario::candidates::Candidates;
 /// Proposing them, and then measuring them, may each add this share to the selection's
 /// [cost](crate::engine::Job::cost), within these bounds.
 const SHARE: f64 = 0.15;
-const BUDGET: [f64; 2] = [5e8, 3e9];
-/// So many proposals are measured whatever they cost.
+const BUDGET: [f64; 2] = [1e9, 3e9];
+/// So many stops on the way back are measured whatever they cost.
 const FEWEST: usize = 4;
 
 /// Measures the proposals beside the `finalists`, on the same input. Returns `None` if there is nothing
@@ -33,13 +33,13 @@ pub(super) fn find(
     }
     let budget = (SHARE * selector.spent).clamp(BUDGET[0], BUDGET[1]);
     let proposals = smaller_steps::propose(selector, [&today, &chosen], budget)?;
-    let Some((single, way_back)) = proposals.split_first() else { return Ok(None) };
+    let Some([singles, way_back]) = proposals else { return Ok(None) };
     selector.length = length;
 
-    let all = Candidates::of(study.scenario, proposals.iter().cloned());
+    let all = Candidates::of(study.scenario, [&chosen].into_iter().chain(&way_back).cloned());
     let excess = selector.cost(&study.model_for(&all)?, &all, length) / budget;
     let stride = (excess.ceil() as usize).min(way_back.len() / FEWEST).max(1);
-    let points = [&chosen, single].into_iter().chain(way_back.iter().step_by(stride));
+    let points = [&chosen].into_iter().chain(&singles).chain(way_back.iter().step_by(stride));
     let points = points.cloned().chain(finalists.candidates.iter().map(Vec::from));
     let mut candidates = Candidates::of(study.scenario, points);
     candidates.set_baseline(&today);

@@ -1,6 +1,8 @@
 //! Proposes candidates that change less of today's plant than the choice does: the best single move,
 //! and the stops on a way back from the choice to today.
 
+use std::collections::HashSet;
+
 use super::climber::Climber;
 use super::goal::Goal;
 use super::slopes::Walk;
@@ -15,31 +17,36 @@ const SHARES: [f64; 2] = [1.0, 0.4];
 /// From each of those, so many moves are replayed at each of so many sizes.
 const MOVES: usize = 4;
 const SIZES: i64 = 4;
-/// The best of them is then tried at this many sizes, up to twice its own.
-const FINE_SIZES: i64 = 16;
+/// The best of them is then tried at these multiples of its size.
+const MULTIPLES: [f64; 12] = [0.25, 0.5, 0.7, 0.85, 1.2, 1.4, 1.7, 2.0, 3.0, 5.0, 8.0, 16.0];
+/// More positions than any domain has.
+const ALL: i64 = 1 << 40;
+/// So many single moves, each between other variables, are proposed.
+const FINALISTS: usize = 4;
 /// The way back looks for a pair among this many of the cheapest changes to undo, each way.
 const SHORTLIST: usize = 12;
 /// Shorter runs than this would propose by luck.
 const FEWEST_PARTS: u64 = 2_000;
 
-/// Returns the best single move that is found, and then the way back. Spends about the `budget` of cost,
-/// and returns nothing if that is too little.
+/// Returns the best single moves that are found, and the way back. Spends about the `budget` of cost, and
+/// returns `None` if that is too little.
 pub fn propose(
     selector: &mut Selector<'_>,
     [today, chosen]: [&Point; 2],
     budget: f64,
-) -> Result<Vec<Point>> {
+) -> Result<Option<[Vec<Point>; 2]>> {
     let (scenario, frontier) = (selector.study.scenario, selector.frontier.clone());
-    let Some(space) = Space::reaching(scenario, today) else { return Ok(Vec::new()) };
-    let replayed = (2 * SHARES.len() + 1) * space.free().len()
+    let Some(space) = Space::reaching(scenario, today) else { return Ok(None) };
+    // Each variable has its slopes, three turns as a partner, and one on the way back.
+    let replayed = (2 * SHARES.len() + 4) * space.free().len()
         + SHARES.len() * MOVES * SIZES as usize
-        + FINE_SIZES as usize;
-    let Some(length) = affordable(selector, today, replayed, budget) else { return Ok(Vec::new()) };
+        + 2 * MULTIPLES.len();
+    let Some(length) = affordable(selector, today, replayed, budget) else { return Ok(None) };
     let goal = Goal { scenario, frontier: &frontier, value: None, floor: None };
     let mut climber = Climber::new(selector, space);
     climber.use_input(length);
-    let single = single_move(&mut climber, goal, today)?;
-    Ok([vec![single], way_back(&mut climber, goal, today, chosen)?].concat())
+    let singles = single_moves(&mut climber, goal, today)?;
+    Ok(Some([singles, way_back(&mut climber, goal, today, chosen)?]))
 }
 
 /// Returns the length for which the budget can replay so many candidates.
@@ -54,7 +61,11 @@ fn affordable(selector: &Selector<'_>, like: &Point, count: usize, budget: f64) 
     }
 }
 
-fn single_move(climber: &mut Climber<'_, '_>, goal: Goal<'_>, today: &Point) -> Result<Point> {
+fn single_moves(
+    climber: &mut Climber<'_, '_>,
+    goal: Goal<'_>,
+    today: &Point,
+) -> Result<Vec<Point>> {
     let mut points = Vec::new();
     for share in SHARES {
         let Some(slopes) = climber.slopes(today, share)? else { continue };
@@ -65,18 +76,60 @@ fn single_move(climber: &mut Climber<'_, '_>, goal: Goal<'_>, today: &Point) -> 
             points.extend(walk.neighbours(goal, MOVES));
         }
     }
-    let best = climber.best(goal, today, points)?;
+    let mut best = climber.best(goal, today, points.clone())?;
+    for vary in [other_sizes, other_partners, other_sizes] {
+        let space = &climber.space;
+        let step = |&at: &usize| (at, space.position(&best, at) - space.position(today, at));
+        let steps = Vec::from_iter(space.free().iter().map(step).filter(|&(_, by)| by != 0));
+        let moves = vary(space, today, &steps).into_iter().map(|it| space.stepped(today, &it));
+        let moves = Vec::from_iter(moves.filter(|point| goal.allows(point)));
+        points.extend(moves.clone());
+        best = climber.best(goal, &best, moves)?;
+    }
+    let score = |point: &Point| climber.score(goal, point);
+    points.sort_by(|a, b| score(b).partial_cmp(&score(a)).expect("scores are numbers"));
+    let mut seen = HashSet::new();
+    points.retain(|point| seen.insert(changed(today, point)));
+    points.truncate(FINALISTS);
+    Ok(points)
+}
 
-    let space = &climber.space;
-    let step = |&at: &usize| (at, space.position(&best, at) - space.position(today, at));
-    let steps = Vec::from_iter(space.free().iter().map(step).filter(|&(_, by)| by != 0));
-    let scaled = |size: i64| {
-        let factor = 2.0 * size as f64 / FINE_SIZES as f64;
-        let steps = steps.iter().map(|&(at, by)| (at, (factor * by as f64).round() as i64));
-        space.stepped(today, &Vec::from_iter(steps))
+/// Returns the variables in which a point differs from today's.
+fn changed(today: &Point, point: &Point) -> Vec<usize> {
+    (0..today.len()).filter(|&at| today[at] != point[at]).collect()
+}
+
+/// The variables that a move changes, each with the positions that it goes up.
+type Steps = Vec<(usize, i64)>;
+
+/// Returns how much of a step from today a variable's domain has room for.
+fn within(space: &Space<'_>, today: &Point, (at, by): (usize, i64)) -> i64 {
+    (space.position(&space.stepped(today, &[(at, by)]), at) - space.position(today, at)).abs()
+}
+
+fn other_sizes(space: &Space<'_>, today: &Point, steps: &[(usize, i64)]) -> Vec<Steps> {
+    let scaled = |multiple: f64| {
+        let times = |&(at, by): &(usize, i64)| (at, (multiple * by as f64).round() as i64);
+        Vec::from_iter(steps.iter().map(times))
     };
-    let points = (1..=FINE_SIZES).map(scaled).filter(|point| goal.allows(point)).collect();
-    climber.best(goal, &best, points)
+    let most = MULTIPLES[MULTIPLES.len() - 1];
+    let room =
+        |(step, &(_, by)): (_, &(usize, i64))| within(space, today, step) as f64 / by.abs() as f64;
+    let most = scaled(most).into_iter().zip(steps).map(room).fold(most, f64::min);
+    MULTIPLES.map(|multiple| scaled(multiple.min(most))).into()
+}
+
+/// Puts each other variable in the place of one of the two. One that gives may also give all that it can.
+fn other_partners(space: &Space<'_>, today: &Point, steps: &[(usize, i64)]) -> Vec<Steps> {
+    let &[a, b] = steps else { return Vec::new() };
+    let [up, down] = if a.1 > 0 { [a, b] } else { [b, a] };
+    let others = space.free().iter().filter(|&&other| other != up.0 && other != down.0);
+    let moves = others.flat_map(|&other| {
+        let more = [(up.0, ALL), (other, -ALL)].map(|step| within(space, today, step));
+        let more = more[0].min(more[1]);
+        [vec![(other, up.1), down], vec![up, (other, down.1)], vec![(up.0, more), (other, -more)]]
+    });
+    moves.collect()
 }
 
 /// A change to one variable that can be undone, and what each unit of that loses.
@@ -93,7 +146,7 @@ fn way_back(
     today: &Point,
     chosen: &Point,
 ) -> Result<Vec<Point>> {
-    let changed = Vec::from_iter((0..today.len()).filter(|&at| today[at] != chosen[at]));
+    let changed = changed(today, chosen);
     let without = |&variable: &usize| undone(chosen, today, &[variable], f64::INFINITY);
     climber.best(goal, chosen, changed.iter().map(without).collect())?;
     let merit = |point: &Point| Some(goal.merit(point, climber.figures(point)?));
