@@ -2,7 +2,7 @@
 
 use super::changes::Settings;
 use super::format::{estimate, half_width};
-use super::headline::{gain_scale, metric_scale};
+use super::scale::{gain_scale, metric_scale};
 use crate::error::{grouped, significant};
 use crate::experiment::status::Status;
 use crate::optimize::ranking::alternatives::Alternative;

@@ -4,14 +4,14 @@ use std::io::Write;
 
 use super::changes::Settings;
 use super::format::{capitalised, decimals, estimate, half_width, plain};
-use super::scale::Scale;
+use super::scale::{Scale, gain_scale, objective_scale, sole_metric};
 use super::{constraints, gains};
 use crate::error::{Result, count, grouped};
 use crate::experiment::selection::Procedure;
 use crate::experiment::status::Status;
 use crate::optimize::ranking::alternatives::{Alternative, Alternatives};
 use crate::optimize::ranking::{Gain, Outcome, Ranking, Selection};
-use crate::scenario::expression::{Expression, Metric};
+use crate::scenario::expression::Metric;
 
 /// The most candidates that are named as too close to call.
 const NAMED: usize = 8;
@@ -173,24 +173,6 @@ fn claim(selection: &Selection, is_frontier: bool, scale: Scale) -> String {
     }
 }
 
-/// Returns the objective's metric, if the objective is just one metric.
-pub(crate) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
-    match ranking.sample.scenario.objective.formula.expression {
-        Expression::Metric(metric) => Some(metric),
-        _ => None,
-    }
-}
-
-/// Returns the scale in which a metric of this ranking is shown.
-pub(crate) fn metric_scale(ranking: &Ranking, metric: Metric) -> Scale {
-    Scale::of(metric, &ranking.sample.scenario, ranking.summary.has_clock_times)
-}
-
-/// Returns the scale in which the objective is shown. An expression is never converted.
-pub(crate) fn objective_scale(ranking: &Ranking) -> Scale {
-    sole_metric(ranking).map_or(Scale::AsMeasured, |metric| metric_scale(ranking, metric))
-}
-
 /// Returns a clause that compares the best candidate with today's, or nothing if there is no
 /// baseline.
 pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
@@ -225,12 +207,6 @@ pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
         "below"
     };
     format!(", {amount} {side} today's {figure}")
-}
-
-/// Returns the factor and the unit for showing a gain over `today`. The gain is a percentage if the
-/// objective is one metric and `today` is positive. Other objectives may have an arbitrary zero.
-pub(crate) fn gain_scale(ranking: &Ranking, today: f64) -> (f64, &'static str) {
-    if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
 }
 
 /// Returns the results that are too close to call, where that is a question.

@@ -4,8 +4,9 @@
 //! reports give it in parts an hour where real time is known.
 
 use super::format::{estimate, four_digits};
+use crate::optimize::ranking::Ranking;
 use crate::scenario::Scenario;
-use crate::scenario::expression::Metric;
+use crate::scenario::expression::{Expression, Metric};
 
 const SECONDS_IN_AN_HOUR: f64 = 3_600.0;
 
@@ -62,4 +63,28 @@ impl Scale {
         let half_width = half_width.map(|width| self.apply(width));
         estimate(self.apply(value), half_width, "") + self.suffix()
     }
+}
+
+/// Returns the objective's metric, if the objective is just one metric.
+pub(crate) fn sole_metric(ranking: &Ranking) -> Option<Metric> {
+    match ranking.sample.scenario.objective.formula.expression {
+        Expression::Metric(metric) => Some(metric),
+        _ => None,
+    }
+}
+
+/// Returns the scale in which a metric of this ranking is shown.
+pub(crate) fn metric_scale(ranking: &Ranking, metric: Metric) -> Scale {
+    Scale::of(metric, &ranking.sample.scenario, ranking.summary.has_clock_times)
+}
+
+/// Returns the scale in which the objective is shown. An expression is never converted.
+pub(crate) fn objective_scale(ranking: &Ranking) -> Scale {
+    sole_metric(ranking).map_or(Scale::AsMeasured, |metric| metric_scale(ranking, metric))
+}
+
+/// Returns the factor and the unit for showing a gain over `today`. The gain is a percentage if the
+/// objective is one metric and `today` is positive. Other objectives may have an arbitrary zero.
+pub(crate) fn gain_scale(ranking: &Ranking, today: f64) -> (f64, &'static str) {
+    if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
 }

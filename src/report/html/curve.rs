@@ -9,7 +9,7 @@ use crate::experiment::runner::{Runner, in_thread_pool};
 use crate::experiment::sketch::or_nothing;
 use crate::optimize::ranking::{Outcome, Ranking};
 use crate::report::changes::{Kind, Settings};
-use crate::report::headline::metric_scale;
+use crate::report::scale::metric_scale;
 use crate::scenario::expression::{Expression, Metric};
 
 /// The totals on the curve, as multiples of today's or the advised one.

@@ -12,7 +12,8 @@ use crate::optimize::ranking::{Gain, Outcome, Ranking};
 use crate::report::changes::Settings;
 use crate::report::constraints;
 use crate::report::format::half_width;
-use crate::report::headline::{self, objective_scale, sole_metric};
+use crate::report::headline;
+use crate::report::scale::{gain_scale, objective_scale, sole_metric};
 use crate::scenario::Objective;
 use crate::scenario::expression::Metric;
 
@@ -181,7 +182,7 @@ fn leaders(page: &mut Page, ranking: &Ranking) {
     let today = ranking.baseline().filter(|today| today.status == Status::Ok);
     let base = today.as_ref().and_then(|today| today.objective);
     let (scale, unit) = match base {
-        Some(base) => headline::gain_scale(ranking, base),
+        Some(base) => gain_scale(ranking, base),
         None => (objective_scale(ranking).apply(1.0), ""),
     };
 
