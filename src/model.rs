@@ -36,7 +36,7 @@ pub(crate) mod network;
 pub(crate) mod obstacle;
 mod places;
 pub(crate) mod population;
-mod room;
+pub(crate) mod room;
 mod stations;
 pub(crate) mod stream;
 mod supply;

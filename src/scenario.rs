@@ -71,7 +71,7 @@ use crate::error::{Errors, Place, Result, Source, inert};
 pub(crate) const SCHEMA: &str = include_str!("scenario/schema.json");
 const MAX_MEGABYTES: u64 = 16;
 /// The most entries in each top-level list, such as the stations or the constraints.
-const MAX_LISTED: usize = 1_000;
+pub(crate) const MAX_LISTED: usize = 1_000;
 /// The name of each unit of time, and its length in seconds.
 pub(crate) const TIME_UNITS: [(&str, f64); 3] = [("s", 1.0), ("min", 60.0), ("h", 3_600.0)];
 

@@ -2,8 +2,8 @@
 //!
 //! `titles` says what each column holds, and `units` in what it is measured. `grid` finds the table in
 //! the sheet, and `cells` reads its figures. `stations` makes a station of each row, and `links` puts
-//! the buffers and belts between them. `order` doubts that rows are in series. `text` writes the scenario. What has two meanings is refused, and
-//! what is assumed is kept in `remarks`.
+//! the buffers and belts between them. `order` doubts that rows are in series. `text` writes the
+//! scenario. What has two meanings is refused, and what is assumed is kept in `remarks`.
 
 mod cells;
 mod grid;

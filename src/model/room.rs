@@ -20,8 +20,8 @@ use crate::error::{Error, Result, quoted};
 use crate::scenario::expression::{Expression, Operator};
 use crate::scenario::station::Buffer;
 
-const MAX_SERVERS: u32 = 256;
-const MAX_BATCH: u32 = 1_000_000;
+pub(crate) const MAX_SERVERS: u32 = 256;
+pub(crate) const MAX_BATCH: u32 = 1_000_000;
 
 /// The counters of one station. `queues` has one entry for each class, or none at a source.
 pub(super) struct Room {

@@ -42,7 +42,7 @@ pub struct Ranking {
     pub(crate) log: Option<Input>,
     /// How many times as wide the interval of a gain over the baseline must be.
     widening: OnceLock<f64>,
-    /// Unless a selection has looked further, they are picked from the sample when first wanted.
+    /// `select` sets these. For `run`, they are picked from the sample when first wanted.
     pub(crate) alternatives: OnceLock<Alternatives>,
 }
 
@@ -54,10 +54,7 @@ impl Ranking {
         frontier: Frontier,
         summary: RunSummary,
     ) -> Self {
-        let mut rank_keys: Vec<RankKey> =
-            shown.par_iter().map(|&candidate| sample.rank_key(candidate as usize)).collect();
-        rank_keys.par_sort_unstable_by(RankKey::order);
-        let order = rank_keys.iter().map(|rank_key| rank_key.candidate).collect();
+        let order = sample.in_order(shown.par_iter().map(|&candidate| candidate as usize));
         Self {
             sample,
             frontier,
@@ -201,11 +198,8 @@ impl Ranking {
 
     /// Returns smaller steps than the one to the best candidate.
     pub(crate) fn alternatives(&self) -> &Alternatives {
-        self.alternatives.get_or_init(|| match &self.selection {
-            None => Alternatives::among(&self.sample, self.order[0] as usize, 0.0),
-            // A few finalists do not show which move is the best.
-            Some(_) => Alternatives::default(),
-        })
+        let best = self.order[0] as usize;
+        self.alternatives.get_or_init(|| Alternatives::among(&self.sample, best, 0.0))
     }
 
     /// How many results have this status.

@@ -1,8 +1,7 @@
 //! Puts gains over today's plant into words: in parts, and for smaller steps than the advised one.
 
 use super::changes::Settings;
-use super::format::{estimate, half_width};
-use super::scale::{gain_scale, metric_scale};
+use super::scale::{metric_scale, show_gain};
 use crate::error::{grouped, significant};
 use crate::experiment::status::Status;
 use crate::optimize::ranking::alternatives::Alternative;
@@ -55,7 +54,6 @@ pub(super) fn of_alternative(ranking: &Ranking, alternative: &Alternative) -> Op
     if today.status != Status::Ok {
         return Some(format!("{instruction}."));
     }
-    let (scale, unit) = gain_scale(ranking, today.objective?);
-    let width = half_width(gain.interval).map(|width| scale * width);
-    Some(format!("{instruction}. It gains {}.", estimate(scale * gain.amount, width, unit)))
+    let gain = show_gain(ranking, today.objective?, gain.amount, gain.interval);
+    Some(format!("{instruction}. It gains {gain}."))
 }

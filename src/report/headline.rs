@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use super::changes::Settings;
-use super::format::{capitalised, decimals, estimate, half_width, plain};
-use super::scale::{Scale, gain_scale, objective_scale, sole_metric};
+use super::format::{capitalised, decimals, half_width, plain};
+use super::scale::{Scale, objective_scale, show_gain, sole_metric};
 use super::{constraints, gains};
 use crate::error::{Result, count, grouped};
 use crate::experiment::selection::Procedure;
@@ -195,12 +195,7 @@ pub(crate) fn against_today(ranking: &Ranking, best: &Outcome) -> String {
     if gain.amount == 0.0 {
         return format!(", the same as today's {figure}");
     }
-    let (scale, unit) = gain_scale(ranking, objective);
-    let amount = estimate(
-        gain.amount.abs() * scale,
-        half_width(gain.interval).map(|width| width * scale),
-        unit,
-    );
+    let amount = show_gain(ranking, objective, gain.amount.abs(), gain.interval);
     let side = if (gain.amount > 0.0) == ranking.sample.scenario.objective.maximize {
         "above"
     } else {

@@ -3,7 +3,7 @@
 //! Throughput is measured per `time_unit`, and stays so in expressions, CSV and JSON. Tables and
 //! reports give it in parts an hour where real time is known.
 
-use super::format::{estimate, four_digits};
+use super::format::{estimate, four_digits, half_width};
 use crate::optimize::ranking::Ranking;
 use crate::scenario::Scenario;
 use crate::scenario::expression::{Expression, Metric};
@@ -48,6 +48,11 @@ impl Scale {
         if self.is_hourly() { " parts an hour" } else { "" }
     }
 
+    /// Returns the words that follow "parts" in a throughput, as in `an hour` or `per min`.
+    pub fn per(self, time_unit: &str) -> String {
+        if self.is_hourly() { "an hour".into() } else { format!("per {time_unit}") }
+    }
+
     /// Returns the title of a column of such figures, which is `name` unless they are converted.
     pub fn title(self, name: &str) -> &str {
         if self.is_hourly() { "parts/h" } else { name }
@@ -87,4 +92,15 @@ pub(crate) fn objective_scale(ranking: &Ranking) -> Scale {
 /// objective is one metric and `today` is positive. Other objectives may have an arbitrary zero.
 pub(crate) fn gain_scale(ranking: &Ranking, today: f64) -> (f64, &'static str) {
     if sole_metric(ranking).is_some() && today > 0.0 { (100.0 / today, "%") } else { (1.0, "") }
+}
+
+/// Formats the `amount` of a gain over `today`, with the width of its `interval`.
+pub(crate) fn show_gain(
+    ranking: &Ranking,
+    today: f64,
+    amount: f64,
+    interval: Option<[f64; 2]>,
+) -> String {
+    let (scale, unit) = gain_scale(ranking, today);
+    estimate(scale * amount, half_width(interval).map(|width| scale * width), unit)
 }

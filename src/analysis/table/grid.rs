@@ -9,9 +9,9 @@ use crate::error::{Error, Place, Result, quoted, some_of};
 use crate::file::sheet::{DecimalMark, Sheet};
 use crate::file::table::{Expected, TableSource};
 use crate::log::words::{is_among, is_sum, plain};
+use crate::scenario::MAX_LISTED;
 
 const MAX_MEGABYTES: u64 = 16;
-const MAX_STATIONS: usize = 1_000;
 const BLANKS: &str = "na none no nan null ka kein keine nein entfallt";
 pub(super) const EXAMPLE_HELP: &str =
     "`manypath init table` prints a sheet with titles that are known";
@@ -70,9 +70,9 @@ impl<'a> Grid<'a> {
         let (header, mut titles) = (sheet.place(), sheet.header.titles.clone());
         let mut rows = Vec::new();
         while sheet.advance()? {
-            if rows.len() == MAX_STATIONS {
+            if rows.len() == MAX_LISTED {
                 let message =
-                    format!("there are more rows than the limit of {MAX_STATIONS} stations");
+                    format!("there are more rows than the limit of {MAX_LISTED} stations");
                 return Err(sheet
                     .place()
                     .error(message)

@@ -5,6 +5,7 @@ use super::grid::{Grid, Row};
 use super::titles::Role;
 use super::units::Unit;
 use crate::error::{Errors, Result, quoted, significant, some_of};
+use crate::model::room::{MAX_BATCH, MAX_SERVERS};
 
 /// The MTTR, in seconds, of a station whose row gives only its availability.
 const USUAL_MTTR: f64 = 600.0;
@@ -60,8 +61,10 @@ pub(super) fn read<'a>(grid: &'a Grid<'a>) -> Result<Vec<Station>> {
 fn station<'a>(grid: &'a Grid<'a>, row: &'a Row) -> Result<Station> {
     let cell = |role| grid.cell(row, role);
     let count = |role, least, most| cell(role).map_or(Ok(1), |cell| cell.count(least, most));
-    let (machines, batch) =
-        (count(Role::Machines, 1, 256)?, count(Role::Batch, 0, 1_000_000)?.max(1));
+    let (machines, batch) = (
+        count(Role::Machines, 1, MAX_SERVERS as usize)?,
+        count(Role::Batch, 0, MAX_BATCH as usize)?.max(1),
+    );
     if machines > 1 && batch > 1 {
         return Err(row.place.error("a station that serves batches can have only one machine").help(
             "write one machine with a batch for all of them, or edit the scenario to make each a station",

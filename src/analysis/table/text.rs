@@ -8,7 +8,7 @@ use super::links::Link;
 use super::stations::{Spread, Station, Stops, Uptime};
 use crate::analysis::ranges::{Ranges, variable_name};
 use crate::error::{Spelling, significant};
-use crate::scenario::string;
+use crate::scenario::{TIME_UNITS, string};
 
 /// Enough digits for any figure that was typed, and too few to show the error of floating point.
 const DIGITS: i32 = 10;
@@ -127,7 +127,6 @@ fn with_unit(seconds: f64) -> String {
         let halves = 2.0 * seconds / unit;
         halves >= 4.0 && (halves - halves.round()).abs() < 1e-9
     };
-    let (name, unit) =
-        [("h", 3_600.0), ("min", 60.0)].into_iter().find(suits).unwrap_or(("s", 1.0));
+    let (name, unit) = TIME_UNITS.into_iter().rfind(suits).unwrap_or(TIME_UNITS[0]);
     format!("{} {name}", significant(seconds / unit, DIGITS))
 }

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::bounds::{Bounds, Feasibility};
-use super::sample::{Gain, RankKey, Sample};
+use super::sample::{Gain, Sample};
 use super::standing::RISK;
 use crate::experiment::status::Status;
 
@@ -60,9 +60,7 @@ impl Alternatives {
 fn ranked(sample: &Sample, wanted: impl Fn(usize) -> bool + Sync) -> Vec<usize> {
     let all = (0..sample.candidates.ranked).into_par_iter();
     let feasible = all.filter(|&it| wanted(it) && sample.status(it) == Status::Ok);
-    let mut keys: Vec<RankKey> = feasible.map(|candidate| sample.rank_key(candidate)).collect();
-    keys.par_sort_unstable_by(RankKey::order);
-    keys.iter().map(|key| key.candidate as usize).collect()
+    sample.in_order(feasible).into_iter().map(|candidate| candidate as usize).collect()
 }
 
 /// Returns the first of the `pool` that can be advised. Its interval allows for the size of the pool.

@@ -85,6 +85,13 @@ impl Sample {
         }
     }
 
+    /// Sorts candidates by rank key, the best first.
+    pub fn in_order(&self, candidates: impl ParallelIterator<Item = usize>) -> Vec<u32> {
+        let mut rank_keys: Vec<RankKey> = candidates.map(|it| self.rank_key(it)).collect();
+        rank_keys.par_sort_unstable_by(RankKey::order);
+        rank_keys.iter().map(|rank_key| rank_key.candidate).collect()
+    }
+
     /// Returns the best of `candidates` by rank key.
     pub fn best_of(&self, candidates: &[u32]) -> u32 {
         let rank_keys = candidates.iter().map(|&candidate| self.rank_key(candidate as usize));

@@ -42,11 +42,7 @@ pub fn of_control(run: &ControlRun, options: &Options, command: &str) -> Result<
         plants.filter_map(|(name, plant)| Some((name, shown(plant.throughput)?))).collect();
     if points.len() > 1 {
         let flat = if means.is_empty() { "" } else { " The means are over the whole run." };
-        let per = if scale.is_hourly() {
-            "an hour".into()
-        } else {
-            format!("per {}", scenario.time_unit)
-        };
+        let per = scale.per(scenario.time_unit);
         page.figure(
             "Throughput under control",
             &format!("Parts {per} in each period.{flat}"),

@@ -44,8 +44,7 @@ pub(super) fn draw(
     curve.iter_mut().for_each(|[_, throughput]| *throughput *= factor);
     curve.sort_by(|a, b| a[0].total_cmp(&b[0]));
 
-    let (things, unit) = (rooms.kind.plural(), ranking.sample.scenario.time_unit);
-    let per = if scale.is_hourly() { "an hour".into() } else { format!("per {unit}") };
+    let (things, per) = (rooms.kind.plural(), scale.per(ranking.sample.scenario.time_unit));
     let caption = format!(
         "Parts {per} if the {things} grew or shrank in proportion, whatever the constraints. The \
          best split of another total may do better: a frontier finds it."
