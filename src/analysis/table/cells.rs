@@ -63,8 +63,10 @@ impl<'a> Grid<'a> {
 
     /// Returns the largest number in a column that has no unit beside it.
     fn largest_bare(&'a self, column: &'a Column) -> Option<f64> {
-        let figures = self.cells(column).filter_map(|cell| cell.figure().ok());
-        figures.filter(|it| it.unit == Unit::None).map(|it| it.number).reduce(f64::max)
+        *column.largest_bare.get_or_init(|| {
+            let figures = self.cells(column).filter_map(|cell| cell.figure().ok());
+            figures.filter(|it| it.unit == Unit::None).map(|it| it.number).reduce(f64::max)
+        })
     }
 }
 

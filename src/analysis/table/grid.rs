@@ -1,5 +1,6 @@
 //! Finds the table in a sheet: the column that has each role, and the rows that are stations.
 
+use std::cell::OnceCell;
 use std::collections::HashSet;
 
 use super::remarks::Remarks;
@@ -21,6 +22,14 @@ pub(super) struct Column {
     /// The title, in quotes.
     pub text: String,
     pub title: Title,
+    /// The largest number that has no unit beside it. Every share in the column asks for that.
+    pub largest_bare: OnceCell<Option<f64>>,
+}
+
+impl Column {
+    fn new(index: usize, titles: &[String], title: Title) -> Self {
+        Self { index, text: quoted(&titles[index]), title, largest_bare: OnceCell::new() }
+    }
 }
 
 pub(super) struct Row {
@@ -168,11 +177,9 @@ impl<'a> Grid<'a> {
         self.columns
             .retain(|column| column.title.role != Role::Name && Some(column.index) != index);
         match index {
-            Some(index) => self.columns.extend(Title::of("name").map(|title| Column {
-                index,
-                text: quoted(&titles[index]),
-                title,
-            })),
+            Some(index) => {
+                self.columns.extend(Title::of("name").map(|it| Column::new(index, titles, it)))
+            }
             None => self.remarks.note("no column has names, so the stations are numbered"),
         }
         let mut seen = HashSet::new();
@@ -291,7 +298,7 @@ fn columns(titles: &[String]) -> Vec<Column> {
             _ => false,
         };
         if !is_of_another {
-            columns.push(Column { index, text: quoted(&titles[index]), title });
+            columns.push(Column::new(index, titles, title));
         }
     }
     columns
