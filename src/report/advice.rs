@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::format::{self, decimals, estimate, plain};
 use super::scale::Scale;
 use crate::analysis::explain::{Derivative, Explanation, MaxPlus};
-use crate::error::{count, significant, some_of};
+use crate::error::{Spelling, count, significant, some_of};
 use crate::experiment::status::Status;
 use crate::scenario::expression::Metric;
 
@@ -106,13 +106,14 @@ pub(crate) fn write_derivatives(
         let cells = [name(each), each.duration.into(), mean, value, signed(-saving) + "%"];
         cells.into_iter().chain(hourly(explanation, saving).map(signed)).collect()
     };
+    let flag = Spelling::Flags.apply("«--top all»");
     writeln!(out)?;
     if shown.is_empty() {
-        return writeln!(out, "{} --top all lists them.", nothing_to_gain(explanation));
+        return writeln!(out, "{} {flag} lists them.", nothing_to_gain(explanation));
     }
     format::table(out, 2, || [header.clone()].into_iter().chain(shown.iter().copied().map(row)))?;
     if let rest @ 1.. = explanation.derivatives.len() - shown.len() {
-        writeln!(out, "and {rest} more, which --top all lists")?;
+        writeln!(out, "and {rest} more, which {flag} lists")?;
     }
     let method = method(explanation);
     writeln!(out, "\nDerivative: of the cycle time with respect to the mean, by {method}.")

@@ -113,7 +113,7 @@ def test_a_warning_names_the_keyword(bundled):
 def test_no_message_of_the_library_has_a_flag_that_python_would_see():
     """`error/spelling.rs` explains the guillemets. Only the command's own output may do without."""
     exempt = ("cli", "report/bench", "report/reach", "error/spelling", "analysis/discover/text")
-    exempt += ("analysis/table/text", "report/advice")
+    exempt += ("analysis/table/text",)
     for file in (ROOT / "src").rglob("*.rs"):
         if not file.relative_to(ROOT / "src").as_posix().startswith(exempt):
             code = file.read_text(encoding="utf-8").split("#[cfg(test)]\nmod ")[0]
