@@ -15,6 +15,7 @@ use crate::scenario::expression::Metric;
 
 /// The most candidates that are named as too close to call.
 const NAMED: usize = 8;
+pub(crate) const NO_INTERVAL: &str = "There is too little data for an interval.";
 pub(crate) const KEEP: &str = "Keep the plant as it is";
 
 pub(crate) fn write(out: &mut impl Write, ranking: &Ranking) -> Result<()> {
@@ -223,8 +224,8 @@ fn too_close(ranking: &Ranking, best: &Outcome) -> Option<String> {
         names += &format!(" and {} more", grouped(more));
     }
     Some(match (best.interval, names.is_empty()) {
-        (None, true) => "There is too little data for an interval.".into(),
-        (None, false) => format!("There is too little data for an interval. Tied: {names}."),
+        (None, true) => NO_INTERVAL.into(),
+        (None, false) => format!("{NO_INTERVAL} Tied: {names}."),
         (Some(_), false) => format!("Too close to call: {names}."),
         (Some(_), true) if ranking.results().len() > 1 => "No other is too close to call.".into(),
         (Some(_), true) => return None,

@@ -109,6 +109,12 @@ fn one_long_stop_does_not_make_a_bottleneck() {
 }
 
 #[test]
+fn a_figure_with_no_interval_says_so() {
+    let html = report(&bundled("cell"), "run plant.toml --parts 20");
+    assert!(html.contains("There is too little data for an interval."));
+}
+
+#[test]
 fn a_hundred_stations_make_a_small_file() {
     let station = |index| {
         format!(

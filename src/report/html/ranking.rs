@@ -64,9 +64,12 @@ pub fn of_ranking(ranking: &Ranking, options: &Options, command: &str) -> Result
 fn notes(ranking: &Ranking) -> Vec<String> {
     let Objective { maximize, text, .. } = &ranking.sample.scenario.objective;
     let verb = if *maximize { "maximize" } else { "minimize" };
-    let rivals = headline::rivals(ranking).map(|rivals| rivals.len() as u64).filter(|&it| it > 0);
+    let rivals = headline::rivals(ranking).map(|rivals| rivals.len() as u64);
+    let lacks_interval = rivals.is_some() && ranking.best().interval.is_none();
+    let rivals = rivals.filter(|&rivals| rivals > 0);
     let notes = [
         (title(ranking) == OBJECTIVE).then(|| format!("The objective is to {verb} {text}.")),
+        lacks_interval.then(|| headline::NO_INTERVAL.into()),
         rivals.map(|rivals| format!("Too close to call: {}.", count(rivals, "other candidate"))),
         ranking.summary.fit.as_ref().map(ToString::to_string),
         ranking.summary.length.as_ref().and_then(RunLength::note),
