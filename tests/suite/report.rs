@@ -44,9 +44,18 @@ fn each_command_reports_what_applies_to_it() {
         headings(&report(&cell, "explain plant.toml --parts 2000")),
         [plant, "What to speed up", time, stretch]
     );
-    for name in ["kanban-1", "kanban-cells", "failing-queue", "assembly-cell", "pallet-loop"] {
+    // The last three are best kept as they are, so there is nothing to set.
+    let advised: [(&str, &[&str]); 5] = [
+        ("kanban-1", &["What to set", "What more cards would give"]),
+        ("kanban-cells", &["What to set"]),
+        ("failing-queue", &[]),
+        ("assembly-cell", &["What more slots would give"]),
+        ("pallet-loop", &["What more slots would give"]),
+    ];
+    for (name, advice) in advised {
         let html = report(&bundled(name), "run plant.toml --parts 300");
-        assert!([plant, time, stretch].iter().all(|it| headings(&html).contains(it)), "{name}");
+        let expected = [&[plant], advice, &["The best candidates", time, stretch]].concat();
+        assert_eq!(headings(&html), expected, "{name}");
     }
     let stuck = r#"station = [
       { name = "a", service = 1, buffer = 0, initial = 1, next = "b" },
